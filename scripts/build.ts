@@ -1,0 +1,18 @@
+// Bundles the program into dist/. The tests, the npm package and both kinds of executable all run this one bundle.
+import { fileURLToPath } from "node:url";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const dist = `${root}dist`;
+
+await Deno.remove(dist, { recursive: true }).catch(() => {});
+// Split into chunks, so that a CLI call does not load the MCP SDK or the daemon.
+const { success, stderr } = await new Deno.Command(Deno.execPath(), {
+  args: ["bundle", "--quiet", "--code-splitting", "--outdir", dist, "main.ts"],
+  cwd: root,
+}).output();
+if (!success) {
+  await Deno.stderr.write(stderr);
+  Deno.exit(1);
+}
+// Without this, Deno would take the module type from whatever package.json lies above an unpacked copy.
+await Deno.writeTextFile(`${dist}/package.json`, '{ "type": "module" }\n');

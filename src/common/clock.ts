@@ -1,0 +1,33 @@
+/** A wall clock that disagrees by more than this has been stepped; `Date.now()` itself is only good to 1 ms. */
+const STEP_MS = 3;
+
+let threadShift = 0;
+let wallAtZero = performance.timeOrigin;
+
+/** Milliseconds on a clock that never steps. After `alignClock`, a worker reads the same time as the main thread. */
+export function now(): number {
+  return performance.now() + threadShift;
+}
+
+/** Moves this thread's zero to that of the thread whose `performance.timeOrigin` is given. */
+export function alignClock(mainOrigin: number): void {
+  threadShift = performance.timeOrigin - mainOrigin;
+  wallAtZero = mainOrigin;
+}
+
+/** What to add to `now()` for Unix milliseconds. It changes only when the wall clock is stepped. */
+export function wallOffset(): number {
+  const before = now();
+  const wall = Date.now() + 0.5;
+  if (Math.abs(wall - wallAtZero - before) > STEP_MS) {
+    // A slow pair of readings means that this thread was preempted, not that the clock moved.
+    const after = now();
+    if (after - before < 1) wallAtZero = wall - after;
+  }
+  return wallAtZero;
+}
+
+/** Rounds milliseconds to whole microseconds, for results. */
+export function roundToMicros(ms: number): number {
+  return Math.round(ms * 1000) / 1000;
+}
