@@ -1,0 +1,1 @@
+export { createWaiter, createWakeup } from "./waiter.ts";

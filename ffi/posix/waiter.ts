@@ -1,0 +1,53 @@
+import type { Waiter, WaitHandle, Wakeup, WakeupToken } from "../system.ts";
+import { check, EINTR, errno, IS_MACOS, libc, LIBC_PATH, SystemError } from "./libc.ts";
+
+const FD_SETSIZE = 1024;
+const PR_SET_TIMERSLACK = 29;
+const QOS_CLASS_USER_INTERACTIVE = 0x21;
+
+export function createWakeup(): Wakeup {
+  const ends = new Int32Array(2);
+  check(libc.pipe(ends));
+  const byte = new Uint8Array(1);
+  return { token: ends[0], signal: () => void libc.write(ends[1], byte, 1) };
+}
+
+/** Waits with `select`, the one call that has microsecond time-outs and takes serial ports on both Linux and macOS. */
+export function createWaiter(wakeup: WakeupToken): Waiter {
+  askForPreciseTimers();
+  const descriptors = new Int32Array(FD_SETSIZE / 32);
+  // struct timeval, as 32-bit halves: seconds at 0, microseconds at 2.
+  const timeval = new Int32Array(4);
+  const discarded = new Uint8Array(4096);
+  const isReady = (fd: number): boolean => (descriptors[fd >> 5] & 1 << fd) !== 0;
+  return {
+    wait(handle: WaitHandle | undefined, timeoutMs: number): boolean {
+      const watched = handle ?? wakeup;
+      if (watched >= FD_SETSIZE) throw new Error(`descriptor ${watched} is too high to wait on`);
+      descriptors.fill(0);
+      descriptors[wakeup >> 5] |= 1 << wakeup;
+      descriptors[watched >> 5] |= 1 << watched;
+      const micros = Math.max(0, Math.ceil(timeoutMs * 1000));
+      timeval[0] = micros / 1e6;
+      timeval[2] = micros % 1e6;
+      if (libc.select(Math.max(wakeup, watched) + 1, descriptors, null, null, timeval) < 0) {
+        const cause = errno();
+        if (cause === EINTR) return false;
+        throw new SystemError(cause);
+      }
+      if (isReady(wakeup)) libc.read(wakeup, discarded, discarded.length);
+      return handle !== undefined && isReady(handle);
+    },
+  };
+}
+
+/** By default both kernels delay a thread's timers so as to merge them with others'. */
+function askForPreciseTimers(): void {
+  if (IS_MACOS) {
+    Deno.dlopen(LIBC_PATH, { pthread_set_qos_class_self_np: { parameters: ["u32", "i32"], result: "i32" } })
+      .symbols.pthread_set_qos_class_self_np(QOS_CLASS_USER_INTERACTIVE, 0);
+  } else {
+    Deno.dlopen(LIBC_PATH, { prctl: { parameters: ["i32", "usize"], result: "i32" } })
+      .symbols.prctl(PR_SET_TIMERSLACK, 1n);
+  }
+}

@@ -1,0 +1,75 @@
+import type { WaitHandle } from "../../ffi/system.ts";
+import type { Frame } from "./frame.ts";
+
+export type ControllerState = "error-active" | "error-warning" | "error-passive" | "bus-off";
+
+export interface AdapterOptions {
+  /** What follows the colon in the adapter's name. */
+  channel: string;
+  bitrate?: number;
+  dataBitrate?: number;
+  fd: boolean;
+  listenOnly: boolean;
+  /** What the last successful open found, when this one follows a loss of the device. */
+  previous?: AdapterInfo;
+}
+
+/** The settings that are really in force. */
+export interface AdapterInfo {
+  bitrate?: number;
+  dataBitrate?: number;
+  fd: boolean;
+  /** True only if the adapter is known to put nothing on the wire, not even acknowledgements. */
+  silent: boolean;
+  /** Tells a device that was plugged in again from one that was only switched off. */
+  instance?: number;
+}
+
+/** Where an adapter delivers what it learns. */
+export interface BusEvents {
+  /** A frame whose payload starts at `source[offset]`. `time` is on the clock of `now()`. */
+  frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number): void;
+  /** Frames were lost before they reached us. */
+  dropped(count: number, cause: string): void;
+  /** Something is wrong, but the adapter carries on. */
+  trouble(cause: string): void;
+  controller(state: ControllerState): void;
+}
+
+/**
+ * One open bus. It lives on the bus thread, where no method may block.
+ * Throwing from any of them means that the device is lost: it is closed, and opened again until it returns.
+ */
+export interface Adapter {
+  readonly info: AdapterInfo;
+  /** Becomes ready when `receive` has work. */
+  readonly handle?: WaitHandle;
+  /** When `receive` must be called even though the handle is not ready. */
+  readonly dueAt?: number;
+  /** Sent frames come back through `receive`, marked TX, once they have been on the wire. */
+  readonly echoes?: boolean;
+  /** Frames are timestamped and queued below us, so they lose nothing by being collected in batches. */
+  readonly buffers?: boolean;
+  /** Delivers a bounded batch. True if more is waiting; a promise if the adapter must await more input. */
+  receive(): boolean | Promise<void>;
+  /** Queues a frame. False if there is no room just now. */
+  send(frame: Frame): boolean;
+  /** Something that the user should know and that is no fault. */
+  readonly note?: string;
+  /** Reports slow-changing state. Called about once a second, and before each status. */
+  inspect?(): void;
+  close(): void;
+}
+
+/** A bus that is present on this machine. */
+export interface AdapterListing {
+  name: string;
+  description: string;
+}
+
+/** What each module under `adapters/` exports. */
+export interface AdapterModule {
+  open(options: AdapterOptions, events: BusEvents): Adapter | Promise<Adapter>;
+  /** Finds devices without opening any. */
+  discover?(): AdapterListing[] | Promise<AdapterListing[]>;
+}

@@ -1,0 +1,121 @@
+import { CANFD_MTU } from "../../../../ffi/linux/can_socket.ts";
+import { bringUp, type CanSettings, getLink, type NetworkLink } from "../../../../ffi/linux/netlink.ts";
+import { EPERM, SystemError } from "../../../../ffi/posix/libc.ts";
+import { causeOf, Failure, quote } from "../../../common/failure.ts";
+import type { AdapterInfo, AdapterListing, AdapterOptions } from "../../adapter.ts";
+
+const EOPNOTSUPP = 95;
+/** A controller's clock rarely divides into a bitrate exactly, and the kernel reports what it achieved. */
+const BITRATE_TOLERANCE = 0.001;
+
+export function discover(): AdapterListing[] {
+  // /proc/net follows the network namespace, and reading it touches no device.
+  const names = Deno.readTextFileSync("/proc/net/dev").matchAll(/^\s*([^\s:]+):/gm);
+  return [...names].flatMap(([, name]) => {
+    const link = getLink(name);
+    if (!link?.isCan) return [];
+    const facts = [
+      link.kind === "can" ? "SocketCAN controller" : `SocketCAN ${link.kind ?? "interface"}`,
+      link.up ? "up" : "down",
+      link.bitrate && `${link.bitrate} bit/s`,
+      link.mtu >= CANFD_MTU && "FD",
+      link.listenOnly && "listen-only",
+    ];
+    return [{ name: `socketcan:${name}`, description: facts.filter(Boolean).join(", ") }];
+  });
+}
+
+/** Finds the interface and has it up at the settings asked for. One that is already up is never changed. */
+export function prepareInterface(options: AdapterOptions): { link: NetworkLink; info: AdapterInfo } {
+  const { channel, previous } = options;
+  const wanted = previous ? { ...options, ...previous } : options;
+  let link = findInterface(channel);
+  if (!link.up) {
+    // Whoever took the interface down meant it. Only a new one, as after an unplug, is ours to set up.
+    if (previous && (previous.instance === link.index || link.kind !== "can")) throw isDown(channel, link, wanted);
+    start(link, wanted);
+    link = findInterface(channel);
+  }
+  refuseMismatch(link, wanted);
+  const info = {
+    bitrate: wanted.bitrate ?? link.bitrate,
+    dataBitrate: wanted.dataBitrate ?? link.dataBitrate,
+    fd: wanted.fd || link.fd,
+    silent: link.listenOnly || (options.listenOnly && link.kind === "vcan"),
+    instance: link.index,
+  };
+  return { link, info };
+}
+
+export function findInterface(name: string): NetworkLink {
+  // Names go into commands that the user is told to run, so one that a shell would act on is refused.
+  const link = /^[\w.@-]{1,15}$/.test(name) ? getLink(name) : undefined;
+  if (link?.isCan) return link;
+  const cause = link ? `${name} is not a CAN interface.` : `There is no CAN interface ${quote(name)}.`;
+  throw new Failure("adapter_error", cause, "Plug the adapter in; {{adapters_list}} shows what is present.");
+}
+
+export function isDown(name: string, link: NetworkLink, options: AdapterOptions): Failure {
+  return new Failure("adapter_error", `${name} is down.`, `Bring it up: ${upCommand(link, options)}`);
+}
+
+function settingsFor(link: NetworkLink, options: AdapterOptions): CanSettings | undefined {
+  const bitrate = options.bitrate ?? link.bitrate;
+  if (link.kind !== "can" || bitrate === undefined) return undefined;
+  const dataBitrate = options.dataBitrate ?? link.dataBitrate ?? (options.fd ? bitrate : undefined);
+  return { bitrate, dataBitrate, listenOnly: options.listenOnly };
+}
+
+function start(link: NetworkLink, options: AdapterOptions): void {
+  const settings = settingsFor(link, options);
+  if (link.kind === "can" && !settings) {
+    throw new Failure("invalid_argument", `${options.channel} is down and has no bitrate.`, "Give {{.bitrate}}.");
+  }
+  try {
+    try {
+      bringUp(link, settings);
+    } catch (thrown) {
+      // A controller without listen-only still serves a read-only session; status then says that it is not silent.
+      if (!(settings?.listenOnly && thrown instanceof SystemError && thrown.errno === EOPNOTSUPP)) throw thrown;
+      bringUp(link, { ...settings, listenOnly: false });
+    }
+  } catch (thrown) {
+    if (thrown instanceof SystemError && thrown.errno === EPERM) throw isDown(options.channel, link, options);
+    throw new Failure(
+      "adapter_error",
+      `The kernel would not bring ${options.channel} up: ${causeOf(thrown)}.`,
+      `Check that the controller can do these settings: ${upCommand(link, options)}`,
+    );
+  }
+}
+
+function refuseMismatch(link: NetworkLink, options: AdapterOptions): void {
+  const differs = (actual?: number, wanted?: number): boolean =>
+    actual !== undefined && wanted !== undefined && Math.abs(actual - wanted) > wanted * BITRATE_TOLERANCE;
+  const mismatch = [
+    differs(link.bitrate, options.bitrate) && `at ${link.bitrate} bit/s, not ${options.bitrate}`,
+    differs(link.dataBitrate, options.dataBitrate) &&
+    `at a data bitrate of ${link.dataBitrate}, not ${options.dataBitrate}`,
+    options.fd && link.mtu < CANFD_MTU && "without CAN FD",
+    link.listenOnly && !options.listenOnly && "in listen-only mode, where it cannot send",
+  ].find(Boolean);
+  if (!mismatch) return;
+  throw new Failure(
+    "adapter_error",
+    `${options.channel} is up ${mismatch}.`,
+    `Connect with its settings, or change them: sudo ip link set ${options.channel} down && ${
+      upCommand(link, options)
+    }`,
+  );
+}
+
+function upCommand(link: NetworkLink, options: AdapterOptions): string {
+  const settings = settingsFor(link, options);
+  const words = [`sudo ip link set ${options.channel} up`];
+  if (settings) {
+    words.push(`type can bitrate ${settings.bitrate}`);
+    if (settings.dataBitrate) words.push(`dbitrate ${settings.dataBitrate} fd on`);
+    if (settings.listenOnly !== link.listenOnly) words.push(`listen-only ${settings.listenOnly ? "on" : "off"}`);
+  } else if (options.fd && link.mtu < CANFD_MTU) words.push(`mtu ${CANFD_MTU}`);
+  return words.join(" ");
+}

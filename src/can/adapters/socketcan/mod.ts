@@ -1,0 +1,146 @@
+import { BATCH, CAN_MTU, CANFD_MTU, CanSocket, RECEIVE_BUFFER_BYTES } from "../../../../ffi/linux/can_socket.ts";
+import { now, wallOffset } from "../../../common/clock.ts";
+import { causeOf, Failure } from "../../../common/failure.ts";
+import type { Adapter, AdapterInfo, AdapterOptions, BusEvents, ControllerState } from "../../adapter.ts";
+import { BRS, ERROR, ESI, EXTENDED, FD, type Frame, MAX_EXTENDED_ID, REMOTE, TX } from "../../frame.ts";
+import { describeErrorFrame } from "./error_frames.ts";
+import { findInterface, isDown, prepareInterface } from "./interface.ts";
+
+export { discover } from "./interface.ts";
+
+const CAN_EFF_FLAG = 1 << 31;
+const CAN_RTR_FLAG = 1 << 30;
+const CAN_ERR_FLAG = 1 << 29;
+const CANFD_BRS = 1;
+const CANFD_ESI = 2;
+
+/** By enum can_state. */
+const CONTROLLER_STATES: ControllerState[] = ["error-active", "error-warning", "error-passive", "bus-off"];
+
+export function open(options: AdapterOptions, events: BusEvents): Adapter {
+  const { link, info } = prepareInterface(options);
+  try {
+    return new SocketCan(new CanSocket(link.index), info, link.overruns, options, events);
+  } catch (thrown) {
+    const cause = `Cannot open a CAN socket on ${options.channel}: ${causeOf(thrown)}.`;
+    throw new Failure("adapter_error", cause, "Load the kernel's raw CAN module: sudo modprobe can_raw");
+  }
+}
+
+class SocketCan implements Adapter {
+  readonly echoes = true;
+  readonly buffers = true;
+  readonly handle: number;
+  readonly #ids: Int32Array;
+  readonly #outgoing = new Uint8Array(CANFD_MTU);
+  readonly #outgoingId = new Int32Array(this.#outgoing.buffer, 0, 1);
+  #drops = 0;
+
+  constructor(
+    readonly socket: CanSocket,
+    readonly info: AdapterInfo,
+    private overruns: number,
+    readonly options: AdapterOptions,
+    readonly events: BusEvents,
+  ) {
+    this.handle = socket.fd;
+    this.#ids = new Int32Array(socket.frames.buffer);
+  }
+
+  receive(): boolean {
+    try {
+      return this.#receiveBatch() === BATCH;
+    } catch (thrown) {
+      throw this.#lost(thrown);
+    }
+  }
+
+  send({ id, flags, len, data }: Frame): boolean {
+    this.#outgoing.fill(0);
+    this.#outgoingId[0] = id | (flags & EXTENDED ? CAN_EFF_FLAG : 0) | (flags & REMOTE ? CAN_RTR_FLAG : 0);
+    this.#outgoing[4] = len;
+    this.#outgoing[5] = flags & BRS ? CANFD_BRS : 0;
+    this.#outgoing.set(data, 8);
+    try {
+      return this.socket.send(this.#outgoing, flags & FD ? CANFD_MTU : CAN_MTU);
+    } catch (thrown) {
+      throw this.#lost(thrown);
+    }
+  }
+
+  inspect(): void {
+    this.#countDrops();
+    const link = findInterface(this.options.channel);
+    const state = CONTROLLER_STATES[link.state ?? -1];
+    if (state) this.events.controller(state);
+    if (link.overruns > this.overruns) {
+      this.events.dropped(link.overruns - this.overruns, "The controller's receive buffer overflowed.");
+    }
+    this.overruns = link.overruns;
+  }
+
+  close(): void {
+    try {
+      // Frames that arrived before a link went down are still in the socket. The bound holds against a flood.
+      for (let batches = 0; batches < 1000 && this.#receiveBatch() === BATCH; batches++);
+      this.#countDrops();
+    } finally {
+      this.socket.close();
+    }
+  }
+
+  #receiveBatch(): number {
+    const { socket, events } = this;
+    const count = socket.receive();
+    if (count === 0) return 0;
+    const offset = wallOffset();
+    const latest = now();
+    const { frames } = socket;
+    let trouble: string | undefined;
+    for (let index = 0; index < count; index++) {
+      const at = index * CANFD_MTU;
+      const word = this.#ids[at >> 2];
+      const time = Math.min(socket.unixMs(index) - offset, latest);
+      let flags = 0;
+      if (word & CAN_ERR_FLAG) {
+        flags = ERROR;
+        trouble = describeErrorFrame(word, frames[at + 9]) ?? trouble;
+      } else {
+        if (word & CAN_EFF_FLAG) flags |= EXTENDED;
+        if (socket.isOwn(index)) flags |= TX;
+        if (socket.isFd(index)) {
+          flags |= FD | (frames[at + 5] & CANFD_BRS ? BRS : 0) | (frames[at + 5] & CANFD_ESI ? ESI : 0);
+        } else if (word & CAN_RTR_FLAG) flags |= REMOTE;
+      }
+      events.frame(
+        word & (flags & (EXTENDED | ERROR) ? MAX_EXTENDED_ID : 0x7ff),
+        flags,
+        frames[at + 4],
+        frames,
+        at + 8,
+        time,
+      );
+    }
+    if (trouble) events.trouble(trouble);
+    return count;
+  }
+
+  #countDrops(): void {
+    const drops = this.socket.drops();
+    if (drops === this.#drops) return;
+    const advice = `sudo sysctl -w net.core.rmem_max=${RECEIVE_BUFFER_BYTES}`;
+    this.events.dropped(
+      drops - this.#drops >>> 0,
+      `The kernel dropped frames: its socket buffer was full. Unprivileged sessions get a larger one after: ${advice}`,
+    );
+    this.#drops = drops;
+  }
+
+  /** The interface itself explains a failed call better than errno does. */
+  #lost(thrown: unknown): Failure {
+    const { channel } = this.options;
+    const link = findInterface(channel);
+    if (!link.up) return isDown(channel, link, { ...this.options, ...this.info });
+    return new Failure("adapter_error", `${channel} failed: ${causeOf(thrown)}.`);
+  }
+}

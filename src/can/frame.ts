@@ -1,0 +1,107 @@
+import { hexDigits } from "../common/hex.ts";
+
+export const EXTENDED = 1;
+export const FD = 2;
+export const BRS = 4;
+export const ESI = 8;
+export const REMOTE = 16;
+export const TX = 32;
+/** An error frame: an event on the bus with no identity or payload. */
+export const ERROR = 64;
+
+export const MAX_STANDARD_ID = 0x7ff;
+export const MAX_EXTENDED_ID = 0x1fffffff;
+export const MAX_PAYLOAD = 64;
+
+/** Payload length by DLC code on CAN FD. */
+export const FD_LENGTHS: readonly number[] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64];
+
+export interface Frame {
+  id: number;
+  flags: number;
+  /** Payload length in bytes. For a remote frame, the length that it asks for. */
+  len: number;
+  /** May be longer than `len`. */
+  data: Uint8Array;
+}
+
+/** A frame with its place in time. Hot paths refill one of these instead of making an object per frame. */
+export class FrameEvent implements Frame {
+  seq = 0;
+  /** Milliseconds: on the session's steady clock, or since the start of a trace file. */
+  time = 0;
+  unixMs = 0;
+  channel = 1;
+  id = 0;
+  flags = 0;
+  len = 0;
+  readonly data: Uint8Array = new Uint8Array(MAX_PAYLOAD);
+
+  copy(from: FrameEvent): this {
+    this.seq = from.seq;
+    this.time = from.time;
+    this.unixMs = from.unixMs;
+    this.channel = from.channel;
+    this.id = from.id;
+    this.flags = from.flags;
+    this.len = from.len;
+    for (let index = 0; index < from.len; index++) this.data[index] = from.data[index];
+    return this;
+  }
+}
+
+/** How many payload bytes the frame carries. */
+export function payloadLength({ flags, len }: Pick<Frame, "flags" | "len">): number {
+  return flags & REMOTE ? 0 : len;
+}
+
+/** The smallest DLC code that holds `len` bytes. */
+export function dlcFor(len: number): number {
+  return len <= 8 ? len : FD_LENGTHS.findIndex((length) => length >= len);
+}
+
+/** A frame's identity, its ID and format, as one small integer. */
+export type FrameKey = number;
+
+const EXTENDED_KEY = 0x20000000;
+
+export function keyFor(id: number, extended: boolean): FrameKey {
+  return extended ? id | EXTENDED_KEY : id;
+}
+
+export function keyOf({ id, flags }: Pick<Frame, "id" | "flags">): FrameKey {
+  return flags & EXTENDED ? id | EXTENDED_KEY : id;
+}
+
+export function idOf(key: FrameKey): number {
+  return key & MAX_EXTENDED_ID;
+}
+
+export function isExtended(key: FrameKey): boolean {
+  return key >= EXTENDED_KEY;
+}
+
+/** The ID in three digits, or eight if extended: how candump, SLCAN and socketcand all tell the formats apart. */
+export function idDigits(key: FrameKey): string {
+  return hexDigits(idOf(key), isExtended(key) ? 8 : 3);
+}
+
+/** The selector that names this identity. */
+export function arbId(key: FrameKey): string {
+  return `0x${idDigits(key)}`;
+}
+
+/** Whether a CAN bus could carry a frame of this ID, kind and length. */
+export function isPossible({ id, flags, len }: Omit<Frame, "data">): boolean {
+  if (!(id >= 0 && id <= (flags & EXTENDED ? MAX_EXTENDED_ID : MAX_STANDARD_ID))) return false;
+  return flags & FD ? !(flags & REMOTE) && FD_LENGTHS[dlcFor(len)] === len : len >= 0 && len <= 8;
+}
+
+/** Seconds that the frame and the gap after it occupy the bus, without stuff bits: a lower bound. */
+export function wireSeconds(frame: Pick<Frame, "flags" | "len">, bitrate: number, dataBitrate?: number): number {
+  const extended = frame.flags & EXTENDED;
+  const payloadBits = 8 * payloadLength(frame);
+  if (!(frame.flags & FD)) return ((extended ? 67 : 47) + payloadBits) / bitrate;
+  const dataPhaseBits = payloadBits + (frame.len > 16 ? 38 : 33);
+  return (extended ? 48 : 29) / bitrate + dataPhaseBits / (frame.flags & BRS ? dataBitrate ?? bitrate : bitrate);
+}

@@ -1,0 +1,162 @@
+import { loadSystem, type Waiter } from "../../../ffi/system.ts";
+import { sleep } from "../../common/async.ts";
+import { alignClock, now } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { loadAdapter } from "../adapters/catalog.ts";
+import { Ring } from "../ring.ts";
+import { Link } from "./link.ts";
+import { Mailbox } from "./mailbox.ts";
+import type { Command, Health, Reply, Startup, ThreadMessage } from "./protocol.ts";
+import { Transmitter } from "./transmitter.ts";
+
+const INSPECT_EVERY_MS = 500;
+/** On a busy bus, frames gather in the kernel for this long between reads: one wake-up serves many. */
+const GATHER_MS = 4;
+/** After a command, an echo or an answer is probably awaited, so frames are read as they come. */
+const ATTENTIVE_MS = 20;
+/** How often commands are looked for while the adapter is lost and the event loop must run to reopen it. */
+const OUTAGE_POLL_MS = 10;
+
+interface WorkerScope {
+  onmessage: (event: MessageEvent<Startup>) => void;
+  postMessage(message: ThreadMessage): void;
+}
+
+const scope = self as unknown as WorkerScope;
+
+/** Opens the adapter and serves it until the session closes. */
+export async function runBusThread(startup: Startup): Promise<void> {
+  alignClock(startup.timeOrigin);
+  const ring = new Ring(startup.ring);
+  const opened = replyTo(0, ring);
+  try {
+    const waiter = (await loadSystem()).createWaiter(startup.wakeup);
+    const link = new Link(await loadAdapter(startup.kind), startup.options, ring);
+    opened.resolve(await link.open());
+    await new BusLoop(link, new Mailbox(startup.mailbox), waiter).run();
+  } catch (thrown) {
+    opened.reject(thrown);
+  }
+}
+
+function replyTo<T>(call: number, ring: Ring): Reply<T> {
+  return {
+    resolve(value: T): void {
+      // Whoever gets the answer may at once look for the frames that it speaks of.
+      ring.publish();
+      scope.postMessage({ call, value });
+    },
+    reject: (cause) => scope.postMessage({ call, failure: Failure.from(cause).toJSON() }),
+  };
+}
+
+/** Obeys commands, sends what is due, receives, and sleeps in the kernel until one of those is needed again. */
+class BusLoop {
+  readonly #transmitter: Transmitter;
+  #reported: Health["state"] = "connected";
+  #running = true;
+  #readable = true;
+  #gatherUntil = 0;
+  #attentiveUntil = 0;
+  #inspectAt = 0;
+
+  constructor(readonly link: Link, readonly mailbox: Mailbox, readonly waiter: Waiter) {
+    this.#transmitter = new Transmitter(link, (key) => scope.postMessage({ notice: { kind: "expired", key } }));
+  }
+
+  async run(): Promise<void> {
+    while (this.#running) {
+      try {
+        const pause = this.#turn();
+        if (pause) await pause;
+      } catch (thrown) {
+        this.link.lose(thrown);
+        await sleep(OUTAGE_POLL_MS);
+      }
+    }
+  }
+
+  /** One round. Returns a promise only when the thread must go back to its event loop. */
+  #turn(): Promise<void> | undefined {
+    for (let command; (command = this.mailbox.take());) {
+      const reply = replyTo(command.call, this.link.ring);
+      try {
+        this.#obey(command, reply);
+      } catch (thrown) {
+        reply.reject(thrown);
+      }
+    }
+    if (!this.#running) return;
+    this.#transmitter.service();
+    const time = now();
+    const more = this.#receive(time);
+    this.link.ring.publish();
+    this.#transmitter.settleStops();
+    if (more instanceof Promise) return more;
+    if (time >= this.#inspectAt) this.#inspect();
+    if (more) return;
+    const { adapter } = this.link;
+    if (!adapter) {
+      this.link.reopenWhenDue();
+      this.#readable = true;
+      return sleep(OUTAGE_POLL_MS);
+    }
+    const gathering = time < this.#gatherUntil;
+    const receiveAt = gathering ? this.#gatherUntil : adapter.dueAt ?? Infinity;
+    const wakeAt = Math.min(receiveAt, this.#transmitter.dueAt, this.#inspectAt);
+    this.#readable = this.waiter.wait(gathering ? undefined : adapter.handle, wakeAt - now()) || gathering;
+  }
+
+  #receive(time: number): boolean | Promise<void> {
+    const { adapter, recorded } = this.link;
+    if (!adapter || time < this.#gatherUntil) return false;
+    if (!this.#readable && time < (adapter.dueAt ?? Infinity)) return false;
+    const more = adapter.receive();
+    this.#readable = true;
+    const busy = adapter.buffers && this.link.recorded > recorded;
+    if (busy && !more && time > this.#attentiveUntil) this.#gatherUntil = time + GATHER_MS;
+    return more;
+  }
+
+  #inspect(): void {
+    this.#inspectAt = now() + INSPECT_EVERY_MS;
+    this.link.inspect();
+    this.#transmitter.checkDeliveries();
+    const { health } = this.link;
+    if (health.state !== this.#reported) scope.postMessage({ notice: { kind: "health", health } });
+    this.#reported = health.state;
+  }
+
+  #obey(command: Command, reply: Reply<unknown>): void {
+    if (command.name === "send" || command.name === "stop") {
+      this.#gatherUntil = 0;
+      this.#attentiveUntil = now() + ATTENTIVE_MS;
+    }
+    switch (command.name) {
+      case "send":
+        return this.#transmitter.send(command.argument, reply);
+      case "preview":
+        return reply.resolve(this.#transmitter.preview(command.argument));
+      case "stop":
+        return this.#transmitter.stop(command.argument.key, reply);
+      case "snapshot":
+        this.#catchUp();
+        return reply.resolve({ ...this.link.snapshot(), schedules: this.#transmitter.schedules() });
+      case "close":
+        this.#catchUp();
+        this.#running = false;
+        this.link.close();
+        return reply.resolve(true);
+    }
+  }
+
+  /** Collects the frames that are gathering and the adapter's state, so that an answer is up to date. */
+  #catchUp(): void {
+    try {
+      if (this.link.adapter?.buffers) this.link.adapter.receive();
+      this.#inspect();
+    } catch (thrown) {
+      this.link.lose(thrown);
+    }
+  }
+}

@@ -1,0 +1,100 @@
+import type { WakeupToken } from "../../../ffi/system.ts";
+import type { FailureData } from "../../common/failure.ts";
+import type { AdapterInfo, AdapterOptions, ControllerState } from "../adapter.ts";
+import type { AdapterKind } from "../adapters/catalog.ts";
+import type { FrameKey } from "../frame.ts";
+import type { Protection } from "../protection.ts";
+import type { RingMemory } from "../ring.ts";
+
+/** The one message that the bus thread gets by `postMessage`. It is answered as call 0, with an `AdapterInfo`. */
+export interface Startup {
+  kind: AdapterKind;
+  options: AdapterOptions;
+  ring: RingMemory;
+  mailbox: SharedArrayBuffer;
+  wakeup: WakeupToken;
+  timeOrigin: number;
+}
+
+/** A frame in a form that survives JSON. */
+export interface PlainFrame {
+  id: number;
+  flags: number;
+  len: number;
+  data: number[];
+}
+
+export interface SendOrder {
+  frame: PlainFrame;
+  protection?: Protection;
+  /** Makes it a schedule, in place of any other for this identity. */
+  periodMs?: number;
+  durationMs?: number;
+  /** The earliest time to send a single frame. */
+  notBefore?: number;
+}
+
+export interface SendReceipt {
+  frame: PlainFrame;
+  seq: number;
+  time: number;
+  unixMs: number;
+  replaced?: boolean;
+  /** Set when a replaced schedule's next slot is too far off to wait for; `seq` is then the newest frame's. */
+  startsInMs?: number;
+}
+
+export interface StopReceipt {
+  stopped: FrameKey[];
+  /** Frames that the adapter still holds and cannot be made to give back. */
+  stillQueued: number;
+}
+
+export interface ScheduleState {
+  frame: PlainFrame;
+  periodMs: number;
+  remainingMs?: number;
+  sent: number;
+  missed: number;
+  failed: number;
+}
+
+export interface Health {
+  state: "connected" | "degraded" | "error";
+  lastError?: string;
+}
+
+export interface Snapshot extends Health {
+  info: AdapterInfo;
+  controller?: ControllerState;
+  note?: string;
+  counters: { rx: number; tx: number; dropped: number; errors: number };
+  /** How many times the adapter has been lost. */
+  outages: number;
+  schedules: ScheduleState[];
+}
+
+/** Each command's argument and answer. */
+export interface Commands {
+  send: [SendOrder, SendReceipt];
+  /** The frame that `send` would put out next. */
+  preview: [SendOrder, PlainFrame];
+  /** Without a key: every schedule, and every single frame still waiting. */
+  stop: [{ key?: FrameKey }, StopReceipt];
+  snapshot: [null, Snapshot];
+  close: [null, true];
+}
+
+export type Command = {
+  [Name in keyof Commands]: { call: number; name: Name; argument: Commands[Name][0] };
+}[keyof Commands];
+
+export type BusNotice = { kind: "health"; health: Health } | { kind: "expired"; key: FrameKey };
+
+export type ThreadMessage = { call: number; value?: unknown; failure?: FailureData } | { notice: BusNotice };
+
+/** How the bus thread answers one call, now or later. */
+export interface Reply<T> {
+  resolve(value: T): void;
+  reject(cause: unknown): void;
+}

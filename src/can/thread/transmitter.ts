@@ -1,0 +1,238 @@
+import { now, wallOffset } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { type Frame, type FrameEvent, type FrameKey, keyOf, payloadLength } from "../frame.ts";
+import { protect } from "../protection.ts";
+import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
+import type { Link } from "./link.ts";
+import type { PlainFrame, Reply, ScheduleState, SendOrder, SendReceipt, StopReceipt } from "./protocol.ts";
+import { Schedule, Timetable } from "./timetable.ts";
+
+/** A queue that is full for a moment is how a busy bus feels; one that stays full is a fault. */
+const QUEUE_FULL_AFTER_MS = 100;
+const QUEUE_FULL = "The transmit queue is full: no other node acknowledges frames, or the bus is saturated.";
+/** How long a stop waits for frames that the adapter already holds. */
+const STOP_DRAIN_MS = 200;
+/** How long the caller of an overwrite waits for the first new frame. */
+const LONGEST_WAIT_FOR_SLOT_MS = 1000;
+/** Counters of single sends are remembered for this many identities. */
+const MAX_COUNTERS = 4096;
+
+/** A caller that waits for a frame to be handed to the adapter. */
+interface Request {
+  order: SendOrder;
+  reply: Reply<SendReceipt>;
+  giveUpAt: number;
+  /** Set if the frame is the first of a new or overwritten schedule. */
+  schedule?: Schedule;
+  replaced?: boolean;
+}
+
+/** Sends single frames in order and schedules on time, and answers each caller once its frame is on the wire. */
+export class Transmitter {
+  readonly #timetable = new Timetable();
+  readonly #deliveries = new Deliveries();
+  /** The next counter value by identity. */
+  readonly #counts = new Map<FrameKey, number>();
+  #requests: Request[] = [];
+  #stops: { at: number; key?: FrameKey; stopped: FrameKey[]; reply: Reply<StopReceipt> }[] = [];
+  #blockedSince = Infinity;
+  #retryAt = 0;
+
+  constructor(readonly link: Link, readonly onExpired: (key: FrameKey) => void) {
+    link.listener = this.#deliveries;
+  }
+
+  /** When `service` must next run. */
+  get dueAt(): number {
+    let due = this.#timetable.first?.wakeAt ?? Infinity;
+    for (const { order, schedule, giveUpAt } of this.#requests) {
+      due = Math.min(due, schedule ? giveUpAt : order.notBefore ?? 0);
+    }
+    return Math.min(Math.max(due, this.#retryAt), (this.#stops[0]?.at ?? Infinity) + STOP_DRAIN_MS);
+  }
+
+  schedules(): ScheduleState[] {
+    const time = now();
+    return this.#timetable.all.toSorted((a, b) => a.key - b.key).map((schedule) => schedule.state(time));
+  }
+
+  preview(order: SendOrder): PlainFrame {
+    this.#timetable.admit(order, this.link.info);
+    return plain(this.#build(order));
+  }
+
+  send(order: SendOrder, reply: Reply<SendReceipt>): void {
+    if (this.link.health.state === "error") return reply.reject(notSent(this.link.lastError));
+    const time = now();
+    if (order.periodMs === undefined) {
+      this.#requests.push({ order, reply, giveUpAt: Math.max(time, order.notBefore ?? 0) + CONFIRM_WITHIN_MS });
+      return;
+    }
+    this.#timetable.admit(order, this.link.info);
+    const running = this.#timetable.find(keyOf(order.frame));
+    const schedule = running ?? new Schedule(order, order.periodMs, time);
+    running?.overwrite(order, order.periodMs, time);
+    this.#timetable.place(schedule);
+    const request = { order, reply, schedule, replaced: !!running, giveUpAt: schedule.due + CONFIRM_WITHIN_MS };
+    if (schedule.due - time > LONGEST_WAIT_FOR_SLOT_MS) return this.#promise(request, schedule);
+    this.#requests.push(request);
+  }
+
+  stop(key: FrameKey | undefined, reply: Reply<StopReceipt>): void {
+    const stopped = this.#timetable.all.filter((schedule) => (key ?? schedule.key) === schedule.key);
+    for (const schedule of stopped) this.#end(schedule, "Its schedule was stopped first.");
+    if (key === undefined) this.#refuse(() => true, "It was stopped first.");
+    this.#stops.push({ at: now(), key, stopped: stopped.map(({ key }) => key).sort((a, b) => a - b), reply });
+  }
+
+  /** Sends whatever is due. */
+  service(): void {
+    if (this.#requests.length === 0 && !this.#timetable.first) return;
+    const time = now();
+    if (time < this.#retryAt) return;
+    this.#sendScheduled(time);
+    if (this.#requests.length === 0) return;
+    for (const request of this.#requests.filter(({ schedule, order }) => !schedule && time >= (order.notBefore ?? 0))) {
+      // An order that waited out a pause of the whole process is stale, and its caller has gone.
+      if (time > request.giveUpAt || !this.#transmit(request.order, now(), [request])) break;
+    }
+    for (const { schedule, replaced, giveUpAt } of this.#requests) {
+      if (schedule && !replaced && time > giveUpAt) this.#end(schedule, this.#obstacle);
+    }
+    this.#refuse(({ giveUpAt }) => time > giveUpAt || !this.link.adapter, this.#obstacle);
+  }
+
+  /** Answers stops whose frames have all left. Call it after receiving, when the echoes are in. */
+  settleStops(): void {
+    if (this.#stops.length === 0) return;
+    this.#stops = this.#stops.filter(({ at, key, stopped, reply }) => {
+      const stillQueued = this.#deliveries.count(at, key);
+      if (stillQueued > 0 && !this.#deliveries.stuck && now() < at + STOP_DRAIN_MS) return true;
+      reply.resolve({ stopped, stillQueued });
+      return false;
+    });
+  }
+
+  /** Gives up on frames that were never confirmed. Call it when the adapter has nothing more to deliver. */
+  checkDeliveries(): void {
+    this.#deliveries.expire();
+    if (this.#deliveries.stuck) this.link.trouble(NOT_CONFIRMED);
+  }
+
+  get #obstacle(): string | undefined {
+    if (!this.link.adapter) return this.link.lastError;
+    return this.#blockedSince < Infinity ? QUEUE_FULL : "The daemon was held up for too long.";
+  }
+
+  #sendScheduled(dueBy: number): void {
+    for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= dueBy;) {
+      const time = now();
+      const blocked = !this.link.adapter || this.#blockedSince < Infinity;
+      schedule[blocked ? "failed" : "missed"] += schedule.skipOverdue(time);
+      if (schedule.isOver(time)) {
+        this.#end(schedule, "Its duration ran out first.");
+        this.onExpired(schedule.key);
+        continue;
+      }
+      if (schedule.due <= time) {
+        const waiting = this.#requests.filter((request) => request.schedule === schedule);
+        if (!this.link.adapter) schedule.failed++;
+        else if (!this.#transmit(schedule.order, time, waiting, schedule)) return this.#timetable.place(schedule);
+        schedule.due += schedule.periodMs;
+      }
+      this.#timetable.place(schedule);
+    }
+  }
+
+  /** Hands one frame to the adapter. False if it has no room. */
+  #transmit(order: SendOrder, time: number, requests: Request[], schedule?: Schedule): boolean {
+    const frame = this.#build(order);
+    if (this.#deliveries.full || !this.link.send(frame)) {
+      this.#blockedSince = Math.min(this.#blockedSince, time);
+      const jammed = time - this.#blockedSince > QUEUE_FULL_AFTER_MS;
+      if (jammed && this.link.adapter) this.link.trouble(QUEUE_FULL);
+      this.#retryAt = time + (jammed ? 5 : 0.2);
+      return false;
+    }
+    this.#blockedSince = Infinity;
+    if (order.protection?.counter) this.#advanceCounter(order);
+    if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
+    this.#deliveries.expect(frame, time, this.#outcome(requests, schedule));
+    this.link.assumeSent(frame, time);
+    return true;
+  }
+
+  #outcome(requests: Request[], schedule?: Schedule): Outcome {
+    return {
+      confirmed: (frame: FrameEvent) => {
+        if (schedule) schedule.sent++;
+        const { seq, time, unixMs } = frame;
+        for (const { reply, replaced } of requests) reply.resolve({ frame: plain(frame), seq, time, unixMs, replaced });
+      },
+      lost: (cause: string) => {
+        if (schedule) schedule.failed++;
+        for (const { reply, replaced } of requests) {
+          if (schedule && !replaced) this.#end(schedule, cause);
+          reply.reject(sendFailure(`The frame was not confirmed. ${cause}`, replaced));
+        }
+      },
+    };
+  }
+
+  /** Answers an overwrite with the frame that its next slot will carry. */
+  #promise({ order, reply }: Request, { due }: Schedule): void {
+    this.link.ring.publish();
+    const timing = { seq: this.link.ring.head, time: due, unixMs: due + wallOffset(), startsInMs: due - now() };
+    reply.resolve({ frame: this.preview(order), replaced: true, ...timing });
+  }
+
+  #build(order: SendOrder): Frame {
+    const { id, flags, len } = order.frame;
+    const data = Uint8Array.from(order.frame.data);
+    if (order.protection) protect(data, order.protection, this.#count(order));
+    return { id, flags, len, data };
+  }
+
+  #count({ frame, protection }: SendOrder): number {
+    const count = this.#counts.get(keyOf(frame)) ?? 0;
+    return count > (protection?.counter?.max ?? 0) ? 0 : count;
+  }
+
+  #advanceCounter(order: SendOrder): void {
+    this.#counts.set(keyOf(order.frame), this.#count(order) + 1);
+    if (this.#counts.size <= MAX_COUNTERS) return;
+    this.#counts.delete(this.#counts.keys().find((key) => !this.#timetable.find(key))!);
+  }
+
+  #end(schedule: Schedule, cause?: string): void {
+    if (this.#timetable.find(schedule.key) !== schedule) return;
+    this.#timetable.remove(schedule);
+    this.#counts.delete(schedule.key);
+    this.#refuse((request) => request.schedule === schedule, cause);
+  }
+
+  #refuse(test: (request: Request) => boolean, cause?: string): void {
+    const refused = this.#requests.filter(test);
+    this.#requests = this.#requests.filter((request) => !refused.includes(request));
+    for (const { reply, schedule, replaced } of refused) {
+      if (schedule && !replaced) this.#end(schedule, cause);
+      reply.reject(notSent(cause, schedule && this.#timetable.all.includes(schedule)));
+    }
+  }
+}
+
+function plain(frame: Frame): PlainFrame {
+  const { id, flags, len, data } = frame;
+  return { id, flags, len, data: [...data.subarray(0, payloadLength(frame))] };
+}
+
+function notSent(cause = "", scheduleRuns = false): Failure {
+  return sendFailure(`The frame was not sent. ${cause}`, scheduleRuns);
+}
+
+function sendFailure(message: string, scheduleRuns = false): Failure {
+  const hint = scheduleRuns
+    ? "The schedule keeps trying with the new data; {{message_stop}} ends it."
+    : "{{status}} shows the state of the bus.";
+  return new Failure("adapter_error", message, hint);
+}
