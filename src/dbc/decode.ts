@@ -1,0 +1,72 @@
+import { MAX_EXACT_BITS, readBits, readWideBits } from "../can/bit_field.ts";
+import { isFloat, type Message, type Raw, type Signal, toRaw, type Value } from "./model.ts";
+import { isActive } from "./multiplexing.ts";
+
+const floatBits = new DataView(new ArrayBuffer(8));
+
+/** A signal's raw value in the first `len` bytes of `data`; nothing if the frame is too short or on another branch. */
+export function readRaw(signal: Signal, data: Uint8Array, len: number): Raw | undefined {
+  if (signal.branch && !isOnBranch(signal, data, len)) return undefined;
+  return readField(signal, data, len);
+}
+
+/** Kept apart from `readRaw` so that signals without a branch pay nothing for the closure. */
+function isOnBranch(signal: Signal, data: Uint8Array, len: number): boolean {
+  return isActive(signal, (selector) => {
+    const raw = readField(selector, data, len);
+    return raw === undefined ? raw : Number(raw);
+  });
+}
+
+function readField({ field, type }: Signal, data: Uint8Array, len: number): Raw | undefined {
+  if (field.byteEnd > len) return undefined;
+  const bits = field.bitLength;
+  switch (type) {
+    case "unsigned":
+      return bits <= MAX_EXACT_BITS ? readBits(data, field) : toRaw(readWideBits(data, field));
+    case "signed":
+      return bits <= 32
+        ? readBits(data, field) << 32 - bits >> 32 - bits
+        : toRaw(BigInt.asIntN(bits, readWideBits(data, field)));
+    case "float32":
+      floatBits.setUint32(0, readBits(data, field));
+      return shortestFloat32(floatBits.getFloat32(0));
+    case "float64":
+      floatBits.setBigUint64(0, readWideBits(data, field));
+      return floatBits.getFloat64(0);
+    case "opaque":
+      return undefined;
+  }
+}
+
+/** 0.1 as a 32-bit float is 0.10000000149…; a short decimal that gives the same bits is what its sender meant. */
+function shortestFloat32(value: number): number {
+  const short = Number(value.toPrecision(6));
+  return Math.fround(short) === value ? short : value;
+}
+
+export function physicalValue(signal: Signal, raw: Raw): Value {
+  return isFloat(signal) ? signal.scale.physicalOfFloat(Number(raw)) : signal.scale.physical(raw);
+}
+
+/** Calls `visit` for each signal that the payload holds. Surplus bytes are ignored, and values are never clamped. */
+export function decodeSignals(
+  message: Message,
+  data: Uint8Array,
+  len: number,
+  visit: (signal: Signal, value: Value, raw: Raw, index: number) => void,
+): void {
+  const { signals } = message;
+  for (let index = 0; index < signals.length; index++) {
+    const signal = signals[index];
+    const raw = readRaw(signal, data, len);
+    if (raw !== undefined) visit(signal, physicalValue(signal, raw), raw, index);
+  }
+}
+
+/** The physical values in a payload, by signal name. */
+export function decodeValues(message: Message, data: Uint8Array, len: number): Map<string, Value> {
+  const values = new Map<string, Value>();
+  decodeSignals(message, data, len, ({ name }, value) => values.set(name, value));
+  return values;
+}

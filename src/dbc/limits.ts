@@ -1,0 +1,34 @@
+import { physicalValue } from "./decode.ts";
+import { isFloat, type Signal, toRaw, type Value } from "./model.ts";
+
+/** The lowest and highest raw value that an integer signal's bits can hold. */
+export function rawBounds({ type, field }: Signal): [bigint, bigint] {
+  const span = 1n << BigInt(field.bitLength);
+  return type === "signed" ? [-span / 2n, span / 2n - 1n] : [0n, span - 1n];
+}
+
+/** The physical values that the bits can hold, as in `-40..215`. */
+export function describeWidth(signal: Signal): string {
+  const ends = rawBounds(signal).map((raw) => signal.scale.physical(toRaw(raw)));
+  return (signal.scale.factor < 0 ? ends.reverse() : ends).join("..");
+}
+
+/** The physical value that the DBC says a signal starts with. */
+export function initialValue(signal: Signal): Value | undefined {
+  const { initial, scale } = signal;
+  if (initial === undefined) return undefined;
+  return Number.isInteger(initial) ? physicalValue(signal, initial) : scale.physicalOfFloat(initial);
+}
+
+/** What a signal accepts, for error messages: range, unit, initial value and some labels. */
+export function describeAccepted(signal: Signal): string {
+  const { range, unit, labels } = signal;
+  const limits = range ? `${range.min}..${range.max}` : isFloat(signal) ? "any number" : describeWidth(signal);
+  const initial = initialValue(signal);
+  const names = [...labels?.values().take(7) ?? []];
+  return [
+    `${limits} ${unit}`.trim(),
+    initial !== undefined && `initial ${initial}`,
+    names.length > 0 && `or ${names.slice(0, 6).join("|")}${names.length > 6 ? "|…" : ""}`,
+  ].filter(Boolean).join(", ");
+}

@@ -1,0 +1,33 @@
+import { type FrameKey, idOf, isExtended } from "../can/frame.ts";
+import type { Message } from "./model.ts";
+
+/** The J1939 parameter group of an extended ID. Below PDU format 240, the low byte is a destination and no part of it. */
+export function pgnOf(key: FrameKey): number {
+  const group = idOf(key) >> 8 & 0x3ffff;
+  return (group >> 8 & 0xff) < 240 ? group & 0x3ff00 : group;
+}
+
+/** The J1939 address of a frame's sender. */
+export function sourceAddress(key: FrameKey): number {
+  return key & 0xff;
+}
+
+/** Finds the messages of one DBC that describe a frame. */
+export class Matcher<T extends Message> {
+  readonly #byKey: Map<FrameKey, T[]>;
+  readonly #byPgn: Map<number, T[]>;
+
+  constructor(messages: T[]) {
+    this.#byKey = Map.groupBy(messages, ({ key }) => key);
+    this.#byPgn = Map.groupBy(messages.filter(({ j1939 }) => j1939), ({ key }) => pgnOf(key));
+  }
+
+  /** By exact ID; failing that by PGN, where a definition for this very sender beats those for others. */
+  match(key: FrameKey): readonly T[] {
+    const exact = this.#byKey.get(key);
+    if (exact) return exact;
+    const group = isExtended(key) && this.#byPgn.get(pgnOf(key)) || [];
+    const sameSender = group.filter((message) => sourceAddress(message.key) === sourceAddress(key));
+    return sameSender.length > 0 ? sameSender : group;
+  }
+}

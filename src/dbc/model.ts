@@ -1,0 +1,60 @@
+import type { BitField } from "../can/bit_field.ts";
+import type { FrameKey } from "../can/frame.ts";
+import type { Warnings } from "../common/warnings.ts";
+import type { Scale } from "./scale.ts";
+
+/** A raw value: a number wherever that is exact, so that equal values are equal map keys. */
+export type Raw = number | bigint;
+
+/** A physical value. Integers beyond 2^53, NaN and the infinities are text, because JSON cannot hold them. */
+export type Value = number | string;
+
+/** `opaque` is a tool's private type, which is never decoded. */
+export type SignalType = "unsigned" | "signed" | "float32" | "float64" | "opaque";
+
+export interface Signal {
+  name: string;
+  type: SignalType;
+  startBit: number;
+  bigEndian: boolean;
+  field: BitField;
+  scale: Scale;
+  /** Absent where the file gives none, or only a placeholder. */
+  range?: { min: number; max: number };
+  unit: string;
+  /** Value-table text by raw value. */
+  labels?: Map<Raw, string>;
+  /** Raw, as the file gives it. */
+  initial?: number;
+  comment?: string;
+  isSelector: boolean;
+  /** The signal is present only while `selector` is present and its raw value lies in one of the ranges. */
+  branch?: { selector: Signal; ranges: [number, number][] };
+}
+
+export interface Message {
+  name: string;
+  key: FrameKey;
+  len: number;
+  fd: boolean;
+  brs: boolean;
+  j1939: boolean;
+  cycleMs?: number;
+  comment?: string;
+  signals: Signal[];
+  /** Why the definition cannot be trusted. A damaged message is never sent. */
+  damage?: string;
+}
+
+export interface Database {
+  messages: Message[];
+  warnings: Warnings;
+}
+
+export function toRaw(value: bigint): Raw {
+  return value >= -Number.MAX_SAFE_INTEGER && value <= Number.MAX_SAFE_INTEGER ? Number(value) : value;
+}
+
+export function isFloat({ type }: Signal): boolean {
+  return type === "float32" || type === "float64";
+}
