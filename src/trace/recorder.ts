@@ -1,0 +1,168 @@
+import { ERROR, FrameEvent } from "../can/frame.ts";
+import type { Ring } from "../can/ring.ts";
+import { within } from "../common/async.ts";
+import { now, wallOffset } from "../common/clock.ts";
+import { causeOf, Failure } from "../common/failure.ts";
+import { fileFailure } from "../common/files.ts";
+import { ascWriter } from "./write/asc.ts";
+import { candumpWriter } from "./write/candump.ts";
+import type { TraceWriter } from "./write/format.ts";
+import { LineBuffer } from "./write/line_buffer.ts";
+
+const FLUSH_EVERY_MS = 200;
+/** Formatting this many takes about a millisecond, which is as long as other requests are kept waiting. */
+const FRAMES_PER_WRITE = 4096;
+/** A write that takes longer is reported, and a stop waits no longer for it. */
+const STALLED_AFTER_MS = 3000;
+const LINE_FEED = 10;
+
+export interface TraceState {
+  path: string;
+  /** Frames in the file, error frames aside. */
+  frames: number;
+  errorFrames: number;
+  /** Frames that will never be in it. */
+  missing: number;
+  error?: string;
+}
+
+/**
+ * Copies the ring into a file. The ring is its only buffer, so a slow or full disk holds up nothing else,
+ * and loses nothing unless it lasts until the frames are overwritten.
+ */
+export class Recorder {
+  readonly #writer: TraceWriter;
+  readonly #out = new LineBuffer();
+  readonly #frame = new FrameEvent();
+  readonly #startTime: number;
+  readonly #finished: Promise<void>;
+  readonly #stopping = Promise.withResolvers<void>();
+  /** The next frame to format, and the last one that belongs in the file. */
+  #next: number;
+  #last = Infinity;
+  /** Text that the disk has not yet taken, and for each of its lines what it is. */
+  #unwritten: Uint8Array;
+  #lines: ("frames" | "errorFrames" | "text")[] = [];
+  #counts = { frames: 0, errorFrames: 0, text: 0 };
+  #overwritten = 0;
+  #fileBytes = 0;
+  #wholeLineBytes = 0;
+  #writingSince = Infinity;
+  #error?: string;
+  #abandoned = false;
+
+  static async start(path: string, overwrite: boolean, ring: Ring): Promise<Recorder> {
+    const opening = Deno.open(
+      path,
+      overwrite ? { write: true, create: true, truncate: true } : { write: true, createNew: true },
+    );
+    const file = await within(STALLED_AFTER_MS, opening).catch((thrown) =>
+      Promise.reject(fileFailure("write", path, thrown))
+    );
+    if (file) return new Recorder(path, file, ring);
+    opening.then((late) => late.close(), () => {});
+    throw new Failure("io_error", `Opening ${path} takes too long.`, "Choose a path on another disk.");
+  }
+
+  private constructor(readonly path: string, readonly file: Deno.FsFile, readonly ring: Ring) {
+    this.#next = ring.head + 1;
+    // Frames still gathering in the kernel are older than this call, and no trace should start below zero.
+    const earliest = ring.head > 0 && ring.read(ring.head, this.#frame) ? this.#frame.time : -Infinity;
+    const startUnixMs = Math.floor(Math.max(earliest, now() - 20) + wallOffset());
+    this.#startTime = startUnixMs - wallOffset();
+    this.#writer = (/\.log$/i.test(path) ? candumpWriter : ascWriter)(startUnixMs);
+    this.#unwritten = this.#plainText(this.#writer.header);
+    this.#finished = this.#record();
+  }
+
+  get state(): TraceState {
+    const stalled = now() - this.#writingSince > STALLED_AFTER_MS;
+    const { frames, errorFrames } = this.#counts;
+    return {
+      path: this.path,
+      frames,
+      errorFrames,
+      missing: this.#overwritten + Math.max(0, Math.min(this.ring.tail, this.#last + 1) - this.#next),
+      error: stalled ? `The disk has stalled: a write to ${this.path} has not returned.` : this.#error,
+    };
+  }
+
+  /** Writes what is left and closes the file. Waits for as long as the disk makes progress. */
+  async stop(): Promise<TraceState> {
+    this.#last = this.ring.head;
+    this.#stopping.resolve();
+    while (!await within(100, this.#finished.then(() => true)) && now() - this.#writingSince <= STALLED_AFTER_MS);
+    this.#abandoned = true;
+    const unwritten = this.#lines.filter((kind) => kind !== "text").length + this.#last + 1 - this.#next;
+    return { ...this.state, missing: this.#overwritten + unwritten };
+  }
+
+  async #record(): Promise<void> {
+    for (let closing = false; !closing;) {
+      closing = this.#last < Infinity;
+      await this.#catchUp();
+      if (!closing) await within(FLUSH_EVERY_MS, this.#stopping.promise);
+    }
+    if (!this.#error && !this.#abandoned) {
+      this.#unwritten = this.#plainText(this.#writer.footer);
+      await this.#catchUp();
+    }
+    await this.#close();
+  }
+
+  async #catchUp(): Promise<void> {
+    const goal = Math.min(this.ring.head, this.#last);
+    try {
+      while (!this.#abandoned && (this.#unwritten.length > 0 || this.#next <= Math.min(goal, this.#last))) {
+        if (this.#unwritten.length === 0) this.#format(Math.min(goal, this.#last));
+        else await this.#write();
+      }
+    } catch (thrown) {
+      this.#error = `Cannot write ${this.path}: ${causeOf(thrown)}.`;
+    } finally {
+      this.#writingSince = Infinity;
+    }
+  }
+
+  #format(goal: number): void {
+    const frame = this.#frame;
+    for (; this.#next <= goal && this.#lines.length < FRAMES_PER_WRITE; this.#next++) {
+      if (!this.ring.read(this.#next, frame)) this.#overwritten++;
+      else {
+        frame.time = Math.max(0, frame.time - this.#startTime);
+        this.#writer.write(this.#out, frame);
+        this.#lines.push(frame.flags & ERROR ? "errorFrames" : "frames");
+      }
+    }
+    this.#unwritten = this.#out.take();
+  }
+
+  async #write(): Promise<void> {
+    this.#writingSince = now();
+    const taken = this.#unwritten.subarray(0, await this.file.write(this.#unwritten));
+    this.#error = undefined;
+    this.#unwritten = this.#unwritten.subarray(taken.length);
+    const lines = this.#unwritten.length === 0 ? this.#lines.length : taken.filter((byte) => byte === LINE_FEED).length;
+    for (const kind of this.#lines.splice(0, lines)) this.#counts[kind]++;
+    if (lines > 0) this.#wholeLineBytes = this.#fileBytes + taken.lastIndexOf(LINE_FEED) + 1;
+    this.#fileBytes += taken.length;
+  }
+
+  #plainText(text: string): Uint8Array {
+    this.#lines = text.split("\n").slice(1).map(() => "text");
+    return this.#out.unicode(text).take();
+  }
+
+  async #close(): Promise<void> {
+    this.#writingSince = now();
+    try {
+      // Half a line would read as a frame with fewer bytes.
+      if (this.#fileBytes > this.#wholeLineBytes) await this.file.truncate(this.#wholeLineBytes);
+      if ((await this.file.stat()).isFile) await this.file.syncData();
+    } catch (thrown) {
+      this.#error ??= `Cannot finish ${this.path}: ${causeOf(thrown)}.`;
+    }
+    this.#writingSince = Infinity;
+    this.file.close();
+  }
+}

@@ -1,0 +1,10 @@
+import type { FrameEvent } from "../../can/frame.ts";
+import type { LineBuffer } from "./line_buffer.ts";
+
+/** A text format that frames are written in. */
+export interface TraceWriter {
+  readonly header: string;
+  readonly footer: string;
+  /** `frame.time` is milliseconds since the start that the writer was made with. */
+  write(out: LineBuffer, frame: FrameEvent): void;
+}
