@@ -1,0 +1,204 @@
+import * as z from "zod/mini";
+import { formatDuration, parseBitrate, parseDuration } from "./units.ts";
+
+const MAX_SELECTOR_LENGTH = 600;
+const MAX_PATH_LENGTH = 4096;
+const MAX_DBC_FILES = 32;
+/** The most that one page of a list may be asked to hold. */
+const MAX_PAGE = 10_000;
+
+/** One argument of a verb: its validation, its help, and how a command line spells it. */
+export interface Argument<T = unknown> {
+  /** Accepts its own output, because the front end and then the daemon both apply it. */
+  schema: z.ZodMiniType<T>;
+  help: string;
+  /** Completes "must be …" in an error. */
+  expects: string;
+  /** The placeholder in help. A switch has none. */
+  placeholder?: string;
+  required?: boolean;
+  /** The flag may be repeated. */
+  repeats?: boolean;
+  /** What a shell can complete it with. */
+  completes?: "message" | "adapter" | "file" | readonly string[];
+  /** Rewrites the paths inside a value. */
+  mapPaths?(value: T, map: (path: string) => string): T;
+}
+
+/** Clients send numbers, booleans, arrays and objects as strings; `revive` turns one back, or leaves it to be refused. */
+function fromText<T>(revive: (text: string) => unknown, schema: z.ZodMiniType<T>): z.ZodMiniType<T> {
+  return z.pipe(z.transform((value) => typeof value === "string" ? revive(value.trim()) : value), schema);
+}
+
+function numberFromText(text: string): unknown {
+  return /^(-?\d+|0x[0-9a-f]+)$/i.test(text) ? Number(text) : text;
+}
+
+function listFromText(text: string): unknown {
+  try {
+    return /^[[{]/.test(text) ? [JSON.parse(text)].flat() : text.split(",").map((item) => item.trim());
+  } catch {
+    return text;
+  }
+}
+
+function wholeNumber(min: number, max: number): z.ZodMiniType<number> {
+  return fromText(numberFromText, z.int().check(z.gte(min), z.lte(max)));
+}
+
+function boundedText(maxLength: number): z.ZodMiniString<string> {
+  return z.string().check(z.minLength(1), z.maxLength(maxLength));
+}
+
+function quantity(
+  parse: (value: number | string) => number,
+  schema: z.ZodMiniType<number, number>,
+): z.ZodMiniType<number> {
+  return z.pipe(z.pipe(z.union([z.number(), z.string()]), z.transform(parse)), schema);
+}
+
+export function required<T>(argument: Argument<T>): Argument<T> & { required: true } {
+  return { ...argument, required: true };
+}
+
+export function toggle(help: string): Argument<boolean> {
+  const revive = (text: string): unknown => /^(true|false)$/i.test(text) ? text.toLowerCase() === "true" : text;
+  return { schema: fromText(revive, z.boolean()), help, expects: "true or false" };
+}
+
+export function integer(help: string, min: number, max: number): Argument<number> {
+  return { schema: wholeNumber(min, max), help, expects: `a whole number from ${min} to ${max}`, placeholder: "N" };
+}
+
+/** One whole number, or a list of them. */
+export function integers(help: string, max: number, most: number): Argument<number[]> {
+  const list = z.array(wholeNumber(0, max)).check(z.minLength(1), z.maxLength(most));
+  const asList = (value: number | string | (number | string)[]): unknown =>
+    typeof value === "string" ? listFromText(value) : [value].flat();
+  return {
+    schema: z.pipe(
+      z.pipe(z.union([z.int(), z.string(), z.array(z.union([z.int(), z.string()]))]), z.transform(asList)),
+      list,
+    ),
+    help,
+    expects: `a whole number from 0 to ${max}, or up to ${most} of them with commas between`,
+    placeholder: "N",
+  };
+}
+
+export function text(help: string, placeholder: string, maxLength: number = MAX_SELECTOR_LENGTH): Argument<string> {
+  return { schema: boundedText(maxLength), help, expects: `text of 1 to ${maxLength} characters`, placeholder };
+}
+
+export function choice<const T extends string>(help: string, values: readonly T[]): Argument<T> {
+  return {
+    schema: z.enum(values),
+    help,
+    expects: `one of ${values.join(", ")}`,
+    placeholder: "NAME",
+    completes: values,
+  };
+}
+
+export function selector(help: string): Argument<string> {
+  const expects = "a selector in a string, such as 0x123 or alias.Message";
+  return { ...text(help, "SELECTOR"), expects, completes: "message" };
+}
+
+export function texts(help: string, placeholder: string, most: number): Argument<string[]> {
+  const split = (value: unknown): unknown =>
+    [value].flat().flatMap((item) => typeof item === "string" ? listFromText(item.trim()) : item);
+  return {
+    schema: z.pipe(z.transform(split), z.array(boundedText(MAX_SELECTOR_LENGTH)).check(z.maxLength(most))),
+    help,
+    expects: `a list of up to ${most} strings`,
+    placeholder,
+    repeats: true,
+  };
+}
+
+export function duration(help: string, minMs: number, maxMs: number): Argument<number> {
+  return {
+    schema: quantity(parseDuration, z.number().check(z.gte(minMs), z.lte(maxMs))),
+    help,
+    expects: `a duration from ${formatDuration(minMs)} to ${
+      formatDuration(maxMs)
+    }, in milliseconds or as in 10ms, 1.5s, 2m`,
+    placeholder: "DURATION",
+  };
+}
+
+export function bitrate(help: string, max: number): Argument<number> {
+  return {
+    schema: quantity(parseBitrate, z.int().check(z.gte(5000), z.lte(max))),
+    help,
+    expects: `a bitrate from 5k to ${max / 1e6}M, in bit/s or as in 500k`,
+    placeholder: "BITRATE",
+  };
+}
+
+export function path(help: string): Argument<string> {
+  return { ...text(help, "PATH", MAX_PATH_LENGTH), completes: "file", mapPaths: (value, map) => map(value) };
+}
+
+export function adapter(help: string): Argument<string> {
+  return {
+    ...text(help, "ADAPTER", MAX_PATH_LENGTH),
+    completes: "adapter",
+    mapPaths: (value, map) => value.replace(/(?<=^replay:).+/s, map),
+  };
+}
+
+export interface DbcSource {
+  alias: string;
+  path: string;
+  encoding?: string;
+}
+
+export function dbcSources(help: string): Argument<DbcSource[]> {
+  const source = z.strictObject({
+    alias: z.string().check(z.regex(/^(?!0[xX])[\p{L}\p{N}_-]{1,64}$/u)),
+    path: boundedText(MAX_PATH_LENGTH),
+    encoding: z.optional(boundedText(40)),
+  });
+  const revive = (item: unknown): unknown => {
+    if (typeof item !== "string") return item;
+    const [, alias, encoding, path] = /^([^=@[{]*)(?:@([\w-]+))?=(.*)$/s.exec(item) ?? [];
+    return path === undefined ? listFromText(item.trim()) : { alias, path, encoding };
+  };
+  const distinct = z.refine<DbcSource[]>((all) =>
+    new Set(all.map(({ alias }) => alias.toLowerCase())).size === all.length
+  );
+  return {
+    schema: z.pipe(
+      z.transform((value) => [value].flat().flatMap(revive)),
+      z.array(source).check(z.maxLength(MAX_DBC_FILES), distinct),
+    ),
+    help,
+    expects:
+      `up to ${MAX_DBC_FILES} entries of alias=path, each with an alias of its own made of letters, digits, _ or -`,
+    placeholder: "ALIAS[@ENCODING]=PATH",
+    repeats: true,
+    mapPaths: (all, map) =>
+      all.map((one) => ({ ...one, path: one.path.startsWith("builtin:") ? one.path : map(one.path) })),
+  };
+}
+
+export type Payload = string | Record<string, unknown>;
+
+/** Hex bytes or signal values. Which it must be depends on the target, so the daemon looks inside. */
+export function payload(help: string): Argument<Payload> {
+  return {
+    schema: z.union([z.record(z.string(), z.unknown()), z.string().check(z.maxLength(200_000))]),
+    help,
+    expects: "hex bytes in a string, or signal values",
+    placeholder: "DATA",
+  };
+}
+
+export function paging(): { limit: Argument<number>; offset: Argument<number> } {
+  return {
+    limit: integer("Page size; by default, what fits.", 1, MAX_PAGE),
+    offset: integer("The next_offset of the last page.", 0, 1e9),
+  };
+}

@@ -1,0 +1,28 @@
+// What help, MCP instructions, the skill and the reference all teach, written once.
+
+export const PITCH =
+  "Watch, decode, drive and record a CAN bus. A local daemon owns the bus, and every front end shares it.";
+
+export const SELECTOR_RULES =
+  "A selector is a raw ID or a DBC name. 0x123 is a standard ID; one above 0x7FF, or with eight " +
+  "digits, is extended; a filter matches the number in either format. Anything else is a case-insensitive glob (* and ?) " +
+  "over alias.Message, where the alias may be left out. An exact name wins; where one message is needed, several " +
+  "matches are an error.";
+
+export const SCHEMA_OR_LIST = "{{schema}} says what the DBCs define, seen or not; {{message_list}} says what has " +
+  "really been on the bus.";
+
+export const UNITS = "Durations are milliseconds, or text such as 10ms, 1.5s or 2m. Bitrates are bit/s, or 500k or 2M.";
+
+export const WORKFLOW: readonly string[] = [
+  "{{status}} says whether there is a session. If not, {{adapters_list}}, then {{connect}} (adapter sim needs no hardware).",
+  "Look before sending: {{message_list}} for the traffic, {{schema}} for signals, ranges and labels, {{message_read}} for values.",
+  "{{trace_start}} first if the run is to be saved.",
+  "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
+  "Prove the effect: {{message_wait}} with the send's seq as {{.after}}, and {{signal_history}} for what happened over time.",
+  "Send a safe command, then {{message_stop}}, {{trace_stop}} and {{disconnect}}.",
+];
+
+export const CAUTION =
+  "A frame can move a real machine: never guess an ID, a bitrate or a value. Schedules outlive the " +
+  "client that started them, unless given a {{.duration}}. The emergency stop is {{message_stop}} with {{.all}}.";

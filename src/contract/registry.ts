@@ -1,0 +1,35 @@
+import type { InputOf, Verb } from "./verb.ts";
+import { message_list, message_read, message_wait, schema, signal_history } from "./verbs/observe.ts";
+import { adapters_list, connect, disconnect, status } from "./verbs/session.ts";
+import { trace_start, trace_stop } from "./verbs/trace.ts";
+import { message_send, message_stop } from "./verbs/transmit.ts";
+
+const REGISTRY = {
+  adapters_list,
+  connect,
+  disconnect,
+  status,
+  schema,
+  message_list,
+  message_read,
+  message_wait,
+  message_send,
+  message_stop,
+  signal_history,
+  trace_start,
+  trace_stop,
+};
+
+export type VerbName = keyof typeof REGISTRY;
+export type Input<Name extends VerbName> = InputOf<typeof REGISTRY[Name]["args"]>;
+export type Output<Name extends VerbName> = typeof REGISTRY[Name] extends Verb<infer _Args, infer Result> ? Result
+  : never;
+
+/** Every verb, by its MCP tool name. Its CLI command is that name with a space for the underscore. */
+export const VERBS: Record<VerbName, Verb> = REGISTRY;
+
+export const VERB_NAMES = Object.keys(VERBS) as VerbName[];
+
+export function isVerb(name: string): name is VerbName {
+  return Object.hasOwn(VERBS, name);
+}

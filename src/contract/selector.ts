@@ -1,0 +1,35 @@
+import { type FrameKey, keyFor, MAX_EXTENDED_ID, MAX_STANDARD_ID } from "../can/frame.ts";
+import { Failure, quote } from "../common/failure.ts";
+
+/** The identity that a `0x…` selector names; nothing if the selector is a name. */
+export function parseRawSelector(selector: string): FrameKey | undefined {
+  if (!/^0x/i.test(selector)) return undefined;
+  const digits = selector.slice(2);
+  const id = /^[0-9a-f]{1,8}$/i.test(digits) ? parseInt(digits, 16) : NaN;
+  if (id <= MAX_EXTENDED_ID) return keyFor(id, id > MAX_STANDARD_ID || digits.length === 8);
+  throw new Failure(
+    "invalid_argument",
+    `${quote(selector)} is not a CAN ID.`,
+    "Give up to eight hex digits, at most 0x1FFFFFFF.",
+  );
+}
+
+export function hasWildcard(pattern: string): boolean {
+  return /[*?]/.test(pattern);
+}
+
+/** Case-insensitive `*` and `?`. It retries only from the latest star, so no pattern can make it backtrack for long. */
+export function globMatcher(glob: string): (text: string) => boolean {
+  const pattern = glob.toLowerCase().replace(/\*+/g, "*");
+  return (candidate) => {
+    const text = candidate.toLowerCase();
+    let [at, star, starMatchedTo] = [0, -1, 0];
+    for (let index = 0; index < text.length;) {
+      if (pattern[at] === "*") [star, starMatchedTo] = [at++, index];
+      else if (pattern[at] === "?" || pattern[at] === text[index]) [at, index] = [at + 1, index + 1];
+      else if (star < 0) return false;
+      else [at, index] = [star + 1, ++starMatchedTo];
+    }
+    return at + (pattern[at] === "*" ? 1 : 0) === pattern.length;
+  };
+}

@@ -1,0 +1,61 @@
+import * as z from "zod/mini";
+
+// Result shapes that several verbs share. They are functions so that a call which needs none builds none.
+
+export function maybeNumber(): z.ZodMiniOptional<z.ZodMiniNumber<number>> {
+  return z.optional(z.number());
+}
+
+export function maybeText(): z.ZodMiniOptional<z.ZodMiniString<string>> {
+  return z.optional(z.string());
+}
+
+export function maybeFlag(): z.ZodMiniOptional<z.ZodMiniBoolean<boolean>> {
+  return z.optional(z.boolean());
+}
+
+export function maybeTexts(): z.ZodMiniOptional<z.ZodMiniType<string[]>> {
+  return z.optional(z.array(z.string()));
+}
+
+/** Integers beyond 2^53, NaN and the infinities are strings. */
+export function value(): z.ZodMiniType<number | string> {
+  return z.union([z.number(), z.string()]);
+}
+
+export function pageFields() {
+  return { total: z.number(), next_offset: maybeNumber() };
+}
+
+export function identityFields() {
+  return { arb_id: z.string(), extended: z.boolean(), fd: z.boolean(), len: z.number() };
+}
+
+export function frameShape() {
+  return z.object({
+    seq: maybeNumber(),
+    unix_ms: z.number(),
+    direction: z.enum(["rx", "tx"]),
+    ...identityFields(),
+    payload_hex: z.string(),
+    brs: maybeFlag(),
+    esi: maybeFlag(),
+    remote: maybeFlag(),
+    name: maybeText(),
+    signals: z.optional(z.record(z.string(), z.object({ value: value(), unit: maybeText(), label: maybeText() }))),
+    signals_omitted: maybeNumber(),
+    age_ms: maybeNumber(),
+  });
+}
+
+export type FrameResult = z.infer<ReturnType<typeof frameShape>>;
+
+export function traceFields() {
+  return {
+    path: z.string(),
+    frames: z.number(),
+    error_frames: maybeNumber(),
+    missing: maybeNumber(),
+    error: maybeText(),
+  };
+}

@@ -1,0 +1,25 @@
+import type { Failure, FailureData } from "../common/failure.ts";
+import { isVerb } from "./registry.ts";
+
+export type Transport = "cli" | "mcp";
+
+export function commandOf(verb: string): string {
+  return verb.replace("_", " ");
+}
+
+export function flagOf(argument: string): string {
+  return `--${argument.replaceAll("_", "-")}`;
+}
+
+/** Fills in `{{verb_name}}` and `{{.argument_name}}` as the transport writes them. */
+export function spell(text: string, transport: Transport): string {
+  return text.replace(/\{\{(\.?)([a-z_]+)\}\}/g, (whole, dot: string, name: string) => {
+    if (!dot) return !isVerb(name) ? whole : transport === "cli" ? `\`agent-can ${commandOf(name)}\`` : name;
+    return transport === "cli" ? flagOf(name) : `\`${name}\``;
+  });
+}
+
+/** The error object of the contract. */
+export function errorResult({ code, message, hint }: Failure, transport: Transport): { error: FailureData } {
+  return { error: { code, message: spell(message, transport), hint: hint ? spell(hint, transport) : undefined } };
+}

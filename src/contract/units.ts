@@ -1,0 +1,38 @@
+const DURATION_UNITS: Record<string, number> = {
+  "": 1,
+  ms: 1,
+  us: 0.001,
+  µs: 0.001,
+  s: 1000,
+  m: 60_000,
+  min: 60_000,
+  h: 3_600_000,
+};
+const BITRATE_UNITS: Record<string, number> = { "": 1, k: 1e3, m: 1e6 };
+
+/** Milliseconds from `250`, `10ms`, `1.5s` or `2m`; NaN from anything else. */
+export function parseDuration(value: number | string): number {
+  return typeof value === "number" ? value : withUnit(value, DURATION_UNITS);
+}
+
+/** Bits per second from `500000`, `500k` or `2M`; NaN from anything else. */
+export function parseBitrate(value: number | string): number {
+  return typeof value === "number" ? value : withUnit(value.replace(/(bit\/s|bps|bit)$/i, ""), BITRATE_UNITS);
+}
+
+/** A duration in its shortest form, as in `1.5s`. */
+export function formatDuration(ms: number): string {
+  const [size, unit] = ms >= 3_600_000
+    ? [3_600_000, "h"]
+    : ms >= 120_000
+    ? [60_000, "m"]
+    : ms >= 1000
+    ? [1000, "s"]
+    : [1, "ms"];
+  return `${Number((ms / size).toPrecision(3))}${unit}`;
+}
+
+function withUnit(text: string, units: Record<string, number>): number {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d*)?|\.\d+) ?([a-zµ]{0,3})$/.exec(text.trim().toLowerCase()) ?? [];
+  return Number((Number(amount) * units[unit]).toPrecision(15));
+}

@@ -1,0 +1,64 @@
+import { Failure, quote } from "../common/failure.ts";
+import { didYouMean } from "../common/nearest.ts";
+import type { Argument } from "./arguments.ts";
+import { type Input, type VerbName, VERBS } from "./registry.ts";
+import type { Arguments } from "./verb.ts";
+
+/** A call that is malformed in itself, whatever the session holds. */
+export class UsageFailure extends Failure {
+  constructor(message: string, hint?: string) {
+    super("invalid_argument", message, hint);
+  }
+}
+
+/** Checks and normalises a call's arguments. Unknown ones are refused, never ignored. */
+export function parseInput<Name extends VerbName>(verb: Name, given: Record<string, unknown>): Input<Name> {
+  const { args, oneOf } = VERBS[verb];
+  const input = parseArguments(`{{${verb}}}`, args, given);
+  if (oneOf && oneOf.filter((name) => input[name]).length !== 1) {
+    throw new UsageFailure(
+      `{{${verb}}} needs either ${oneOf.map((name) => `{{.${name}}}`).join(" or ")}.`,
+      "Give exactly one of them.",
+    );
+  }
+  return input as Input<Name>;
+}
+
+/** `owner` is what errors call the verb or command. */
+export function parseArguments(
+  owner: string,
+  args: Arguments,
+  given: Record<string, unknown>,
+): Record<string, unknown> {
+  const unknown = Object.keys(given).find((name) => !Object.hasOwn(args, name));
+  if (unknown !== undefined) {
+    const hint = didYouMean(unknown, Object.keys(args)) || "It takes no arguments.";
+    throw new UsageFailure(`${owner} has no argument ${quote(unknown)}.`, hint);
+  }
+  const input: Record<string, unknown> = {};
+  for (const [name, argument] of Object.entries(args)) {
+    const value = given[name];
+    // Some clients send null, or an empty filter, for an argument that they mean to leave out.
+    const absent = value === undefined || value === null || value === "" && name === "filter";
+    if (!absent) input[name] = parseArgument(name, argument, value);
+    else if (argument.required) throw new UsageFailure(`${owner} needs {{.${name}}}.`, argument.help);
+  }
+  return input;
+}
+
+export function parseArgument<T>(name: string, { schema, expects, help }: Argument<T>, value: unknown): T {
+  const { success, data } = schema.safeParse(value);
+  if (!success) throw new UsageFailure(`{{.${name}}} must be ${expects}, not ${quote(value)}.`, help);
+  return data;
+}
+
+/** The same input with every path in it passed through `map`. */
+export function mapPaths<Name extends VerbName>(
+  verb: Name,
+  input: Input<Name>,
+  map: (path: string) => string,
+): Input<Name> {
+  const { args } = VERBS[verb];
+  const entries = Object.entries(input).map(([name, value]) => [name, args[name].mapPaths?.(value, map) ?? value]);
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,95 @@
+import * as z from "zod/mini";
+import { adapter, bitrate, dbcSources, paging, required, texts, toggle } from "../arguments.ts";
+import { identityFields, maybeFlag, maybeNumber, maybeText, maybeTexts, traceFields } from "../shapes.ts";
+import { defineVerb } from "../verb.ts";
+
+function statusShape() {
+  const schedule = z.object({
+    ...identityFields(),
+    brs: maybeFlag(),
+    remote: maybeFlag(),
+    payload_hex: z.string(),
+    periodicity: z.number(),
+    remaining_ms: maybeNumber(),
+    sent: z.number(),
+    missed: z.number(),
+    failed: z.number(),
+  });
+  return z.object({
+    state: z.enum(["disconnected", "connected", "degraded", "error"]),
+    pid: maybeNumber(),
+    adapter: maybeText(),
+    bitrate: maybeNumber(),
+    bitrate_data: maybeNumber(),
+    fd: maybeFlag(),
+    read_only: maybeFlag(),
+    allow_tx: maybeTexts(),
+    dbc: z.optional(
+      z.array(z.object({ alias: z.string(), path: z.string(), messages: z.number(), warnings: z.number() })),
+    ),
+    trace: z.optional(z.object(traceFields())),
+    schedules: z.optional(z.array(schedule)),
+    total: maybeNumber(),
+    next_offset: maybeNumber(),
+    counters: z.optional(z.object({ rx: z.number(), tx: z.number(), dropped: z.number(), errors: z.number() })),
+    bus: z.optional(
+      z.object({ load_percent: maybeNumber(), controller: maybeText(), silent: z.boolean(), note: maybeText() }),
+    ),
+    audit_log: maybeText(),
+    last_error: maybeText(),
+  });
+}
+
+export const adapters_list = defineVerb({
+  summary: "List the CAN adapters present on this machine.",
+  details: "Each name can be given to {{connect}}. No device is opened.",
+  effect: "reads",
+  args: {},
+  output: () => z.object({ adapters: z.array(z.object({ name: z.string(), description: z.string() })) }),
+  examples: [{ does: "See what can be connected", args: {} }],
+});
+
+export const connect = defineVerb({
+  summary: "Start the session on a bus, or attach to it if it is the same.",
+  details:
+    "The session runs in a daemon until {{disconnect}}, which is also the only way to change its settings or DBCs. " +
+    "A wrong bitrate disturbs a live bus.",
+  effect: "sets_up",
+  args: {
+    adapter: required(adapter(
+      "can0 (SocketCAN), sim (a simulated bench with its own DBC) or virtual.",
+    )),
+    bitrate: bitrate("As in 500k. Needed unless the adapter has its own.", 1e6),
+    bitrate_data: bitrate("CAN FD data-phase bitrate; implies {{.fd}}.", 20e6),
+    fd: toggle("Allow CAN FD."),
+    dbc: dbcSources("DBC files; their messages become alias.Message."),
+    read_only: toggle("Refuse every send, and be listen-only where the hardware can."),
+    allow_tx: { ...texts("Allow sends only to the IDs of these selectors.", "SELECTOR", 256), completes: "message" },
+  },
+  positional: ["adapter"],
+  output: () => z.object({ already_connected: z.boolean(), status: statusShape(), warnings: maybeTexts() }),
+  examples: [
+    { does: "Try it without hardware", args: { adapter: "sim" } },
+    { does: "A SocketCAN bus with a DBC", args: { adapter: "can0", bitrate: "500k", dbc: ["car=vehicle.dbc"] } },
+    { does: "Only listen", args: { adapter: "can0", bitrate: "500k", read_only: true } },
+  ],
+});
+
+export const disconnect = defineVerb({
+  summary: "End the session for every client.",
+  details: "Stops all schedules, finishes the trace, lets go of the bus and forgets the history.",
+  effect: "stops",
+  args: {},
+  output: () =>
+    z.object({ disconnected: z.boolean(), trace: z.optional(z.object(traceFields())), warnings: maybeTexts() }),
+  examples: [{ does: "End the session", args: {} }],
+});
+
+export const status = defineVerb({
+  summary: "Show the session: state, settings, DBCs, trace, schedules and counters.",
+  details: "When the state is degraded or error, last_error gives the cause. The schedules are paged.",
+  effect: "reads",
+  args: paging(),
+  output: statusShape,
+  examples: [{ does: "Check the bus and what is being sent", args: {} }],
+});

@@ -1,0 +1,79 @@
+import * as z from "zod/mini";
+import { CHECKSUM_TYPES } from "../../can/protection.ts";
+import { choice, duration, integers, payload, required, selector, text, toggle } from "../arguments.ts";
+import { frameShape, maybeFlag, maybeNumber, maybeTexts } from "../shapes.ts";
+import { defineVerb } from "../verb.ts";
+
+const DAY_MS = 86_400_000;
+
+export const message_send = defineVerb({
+  summary: "Send a frame, once or periodically. It can move a real machine.",
+  details:
+    "Every signal needs a value (of a multiplexed message, those of one branch); nothing is filled in or padded. " +
+    "A schedule runs until {{message_stop}}, also after this client has gone. Sending again with {{.periodicity}} changes " +
+    "it without a gap. The result shows what was really sent.",
+  effect: "transmits",
+  args: {
+    target: required(selector("An ID (0x123) for raw bytes, or alias.Message for signals.")),
+    data: required(payload(
+      'For a name, signal values (numbers or labels) as an object or Name=value pairs. For an ID, hex bytes; "" for none; ' +
+        "R or R4 for a remote frame.",
+    )),
+    periodicity: duration("Repeat at this interval, from 1ms.", 1, DAY_MS),
+    duration: duration("End the schedule after this long.", 1, 30 * DAY_MS),
+    fd: toggle("Send as CAN FD; implied by more than 8 bytes."),
+    brs: toggle("CAN FD with the faster data phase."),
+    dry_run: toggle("Show the frame, but send nothing."),
+    ignore_range: toggle("Allow values outside the DBC's limits, to inject faults."),
+    counter: text("A rolling counter, filled in on every frame: a signal, or for an ID START_BIT:LENGTH.", "SIGNAL"),
+    checksum: text("A checksum, named and filled in likewise. Leave both out of {{.data}}.", "SIGNAL"),
+    checksum_type: choice("Computed over all the other bytes.", CHECKSUM_TYPES),
+    data_id: integers("The data ID of the e2e types; for e2e_p02, one or a list of 16.", 0xffff, 16),
+  },
+  positional: ["target", "data"],
+  output: () =>
+    z.object({
+      frame: frameShape(),
+      periodicity: maybeNumber(),
+      duration: maybeNumber(),
+      replaced: maybeFlag(),
+      starts_in_ms: maybeNumber(),
+      warnings: maybeTexts(),
+    }),
+  examples: [
+    { does: "One raw frame", args: { target: "0x123", data: "DEADBEEF" } },
+    {
+      does: "Spin the simulated motor",
+      args: { target: "sim.InverterCommand", data: { Enable: "ON", TargetSpeed: 3000 }, periodicity: "20ms" },
+    },
+    {
+      does: "A command with a counter and a CRC, for ten seconds",
+      args: {
+        target: "sim.ProtectedCommand",
+        data: { Enable: "ON", TargetSpeed: 3000 },
+        periodicity: "20ms",
+        duration: "10s",
+        counter: "Counter",
+        checksum: "Crc",
+        checksum_type: "crc8_j1850",
+      },
+    },
+  ],
+});
+
+export const message_stop = defineVerb({
+  summary: "Stop one periodic send, or all of them.",
+  details: "No frame of it follows the reply. It only falls silent: it does not send a safe value.",
+  effect: "stops",
+  args: {
+    target: selector("The schedule's ID (0x123) or alias.Message."),
+    all: toggle("Emergency stop: every schedule, and anything waiting to be sent."),
+  },
+  positional: ["target"],
+  oneOf: ["target", "all"],
+  output: () => z.object({ stopped: z.array(z.string()), warnings: maybeTexts() }),
+  examples: [
+    { does: "Stop one schedule", args: { target: "sim.InverterCommand" } },
+    { does: "Stop everything", args: { all: true } },
+  ],
+});

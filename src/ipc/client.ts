@@ -1,0 +1,110 @@
+import { Failure } from "../common/failure.ts";
+import { VERSION } from "../common/program.ts";
+import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
+import { Channel } from "./channel.ts";
+import { checkPrivate, type Endpoint, IS_WINDOWS } from "./endpoint.ts";
+import {
+  type Cancellation,
+  HEARTBEAT_MS,
+  MAX_RESPONSE_BYTES,
+  type Request,
+  type Response,
+  SILENCE_LIMIT_MS,
+} from "./messages.ts";
+import { readRecord } from "./ownership.ts";
+import { dialSocket } from "./socket.ts";
+
+/** The daemon went away before it answered. */
+export class DaemonGone extends Failure {
+  constructor() {
+    super("not_connected", "The daemon ended before it answered.", "{{status}} says what became of the session.");
+  }
+}
+
+export class DaemonSilent extends Failure {
+  constructor() {
+    super(
+      "timeout",
+      `The daemon has not answered for ${SILENCE_LIMIT_MS / 1000} s.`,
+      "{{disconnect}} ends it, by force if need be.",
+    );
+  }
+}
+
+interface PendingCall extends PromiseWithResolvers<unknown> {
+  context: CallContext;
+  silentBeats: number;
+}
+
+/** One connection to the daemon, which any number of calls may share. */
+export class Client {
+  /** Resolves when the connection has ended. */
+  readonly closed: Promise<void>;
+  isOpen = true;
+  readonly #calls = new Map<number, PendingCall>();
+  #nextId = 1;
+
+  /** Nothing if no daemon is listening. */
+  static async dial(endpoint: Endpoint): Promise<Client | undefined> {
+    if (!checkPrivate(endpoint.home)) return undefined;
+    const pipe = IS_WINDOWS ? readRecord(endpoint)?.pipe : undefined;
+    const connection = IS_WINDOWS
+      ? pipe && await (await import("./named_pipe.ts")).dialPipe(pipe)
+      : await dialSocket(endpoint);
+    return connection ? new Client(new Channel(connection, MAX_RESPONSE_BYTES)) : undefined;
+  }
+
+  private constructor(readonly channel: Channel<Request | Cancellation>) {
+    this.closed = this.#listen();
+  }
+
+  async call(verb: string, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    const { caller, signal } = context;
+    signal.throwIfAborted();
+    if (!this.isOpen) throw new DaemonGone();
+    const id = this.#nextId++;
+    const call = { ...Promise.withResolvers<unknown>(), context, silentBeats: 0 };
+    const cancel = (): void => this.#giveUp(id, signal.reason);
+    this.#calls.set(id, call);
+    signal.addEventListener("abort", cancel);
+    const expires = Date.now() + SILENCE_LIMIT_MS - HEARTBEAT_MS;
+    this.channel.send({ id, version: VERSION, verb, args, caller, expires });
+    try {
+      return await call.promise;
+    } finally {
+      this.#calls.delete(id);
+      signal.removeEventListener("abort", cancel);
+    }
+  }
+
+  async #listen(): Promise<void> {
+    // Counting beats rather than time means that a pause of this process is not held against the daemon.
+    const watchdog = setInterval(() => {
+      for (const [id, call] of this.#calls) {
+        if (++call.silentBeats * HEARTBEAT_MS > SILENCE_LIMIT_MS) this.#giveUp(id, new DaemonSilent());
+      }
+    }, HEARTBEAT_MS);
+    for await (const message of this.channel.messages()) {
+      if (!message) break;
+      this.#receive(message as Response);
+    }
+    clearInterval(watchdog);
+    this.isOpen = false;
+    this.channel.close();
+    for (const call of this.#calls.values()) call.reject(new DaemonGone());
+  }
+
+  #receive({ id, result, error, consent, progress }: Response): void {
+    const call = this.#calls.get(id);
+    if (!call) return;
+    call.silentBeats = 0;
+    if (error) call.reject(consent ? new ConsentNeeded(error.message, consent) : Failure.revive(error));
+    else if (result !== undefined) call.resolve(result);
+    else if (progress) call.context.progress(progress);
+  }
+
+  #giveUp(id: number, reason: unknown): void {
+    this.channel.send({ cancel: id });
+    this.#calls.get(id)?.reject(reason);
+  }
+}

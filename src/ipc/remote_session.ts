@@ -1,0 +1,104 @@
+import { sleep, within } from "../common/async.ts";
+import { Failure } from "../common/failure.ts";
+import type { CallContext } from "../contract/caller.ts";
+import type { Output, VerbName } from "../contract/registry.ts";
+import { Client, DaemonGone, DaemonSilent } from "./client.ts";
+import { type Endpoint, socketPath } from "./endpoint.ts";
+import { claim, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
+
+/** A daemon holds its lock but no socket only for a moment, as it starts and as it ends. */
+const TRANSITION_POLLS = 250;
+const POLL_MS = 20;
+/** A connect tries again when it reached a daemon that was just leaving. */
+const CONNECT_ATTEMPTS = 20;
+
+/** A session as a front end sees it: finds its daemon, starts one for `connect`, and answers for one that is absent. */
+export class RemoteSession {
+  #client?: Promise<Client | undefined>;
+
+  constructor(readonly endpoint: Endpoint) {}
+
+  async call(verb: VerbName, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    if (verb === "connect") return this.#connect(args, context);
+    if (verb === "disconnect") return this.#disconnect(context);
+    const client = await this.#reach();
+    if (client) return client.call(verb, args, context);
+    const death = this.#death();
+    if (verb === "status") return { state: "disconnected", last_error: death } satisfies Output<"status">;
+    throw new Failure(
+      "not_connected",
+      death ?? "There is no session.",
+      "Start one with {{connect}}; the adapter sim needs no hardware.",
+    );
+  }
+
+  async #connect(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    for (let attempt = 1; attempt <= CONNECT_ATTEMPTS; attempt++) {
+      let client = await this.#reach();
+      if (!client) {
+        await (await import("./launch.ts")).launchDaemon(this.endpoint);
+        client = await this.#reach();
+      }
+      try {
+        if (client) return await client.call("connect", args, context);
+      } catch (thrown) {
+        // A daemon that died while connecting would die the same way again.
+        if (!(thrown instanceof DaemonGone) || this.#death()) throw thrown;
+      }
+    }
+    throw new DaemonGone();
+  }
+
+  async #disconnect(context: CallContext): Promise<Output<"disconnect">> {
+    try {
+      const client = await this.#reach();
+      if (!client) {
+        const death = this.#death();
+        if (death) await this.#tidy();
+        return { disconnected: false, warnings: death ? [death] : undefined };
+      }
+      const result = await client.call("disconnect", {}, context) as Output<"disconnect">;
+      await within(2000, client.closed);
+      return result;
+    } catch (thrown) {
+      if (thrown instanceof DaemonGone) return { disconnected: false };
+      if (!(thrown instanceof DaemonSilent)) throw thrown;
+      const killed = await (await import("./launch.ts")).endByForce(this.endpoint);
+      await this.#tidy();
+      const outcome = killed ? "was killed; a trace may lack its last frames" : "was ended by a signal";
+      return { disconnected: true, warnings: [`The daemon did not answer, and ${outcome}.`] };
+    }
+  }
+
+  /** The open connection, which calls made at the same moment share. */
+  #reach(): Promise<Client | undefined> {
+    const dial = (): Promise<Client | undefined> => this.#dial();
+    return this.#client = (this.#client ?? Promise.resolve(undefined)).then(
+      (client) => client?.isOpen ? client : dial(),
+      dial,
+    );
+  }
+
+  async #dial(): Promise<Client | undefined> {
+    for (let polls = 0; polls < TRANSITION_POLLS; polls++) {
+      const client = await Client.dial(this.endpoint);
+      if (client || !isClaimed(this.endpoint)) return client;
+      await sleep(POLL_MS);
+    }
+    throw new DaemonSilent();
+  }
+
+  #death(): string | undefined {
+    const record = readRecord(this.endpoint);
+    if (!record || isClaimed(this.endpoint)) return undefined;
+    return `The daemon (pid ${record.pid}) died without a disconnect, and its schedules ended with it. Its log is ${this.endpoint.log}.`;
+  }
+
+  /** Clears what a dead daemon left, holding the lock so as not to clear a new one's. */
+  async #tidy(): Promise<void> {
+    const { path } = await socketPath(this.endpoint);
+    const stepDown = claim(this.endpoint, { pid: Deno.pid });
+    if (stepDown) removeIfPresent(path);
+    stepDown?.();
+  }
+}

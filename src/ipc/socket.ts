@@ -1,0 +1,59 @@
+import { causeOf, Failure } from "../common/failure.ts";
+import type { Connection } from "./channel.ts";
+import { checkPrivate, type Endpoint, makePrivate, socketPath } from "./endpoint.ts";
+import { inodeOf, removeIfPresent } from "./ownership.ts";
+
+export interface Listener {
+  /** False once front ends can no longer find it. */
+  reachable(): boolean;
+  close(): void;
+}
+
+/** Listens on the session's Unix socket. The caller holds the lock, so any socket already there is stale. */
+export async function listenOnSocket(endpoint: Endpoint, accept: (connection: Connection) => void): Promise<Listener> {
+  const { folder, path } = await socketPath(endpoint);
+  makePrivate(folder);
+  removeIfPresent(path);
+  const umask = Deno.umask(0o177);
+  const listener = Deno.listen({ transport: "unix", path });
+  Deno.umask(umask);
+  const inode = inodeOf(path);
+  let open = true;
+  const acceptNext = (): void =>
+    void listener.accept().then((connection) => {
+      accept(connection);
+      acceptNext();
+      // Running out of descriptors passes once other clients leave.
+    }, () => open && setTimeout(acceptNext, 50));
+  acceptNext();
+  const reachable = (): boolean => inodeOf(path) === inode;
+  return {
+    reachable,
+    close(): void {
+      open = false;
+      // Closing unlinks the path, which by now may be another daemon's.
+      if (!reachable()) return;
+      listener.close();
+      removeIfPresent(path);
+    },
+  };
+}
+
+/** Nothing if no daemon is listening. */
+export async function dialSocket(endpoint: Endpoint): Promise<Connection | undefined> {
+  const { folder, path } = await socketPath(endpoint);
+  if (!checkPrivate(folder)) return undefined;
+  try {
+    return await Deno.connect({ transport: "unix", path });
+  } catch (thrown) {
+    const { NotFound, ConnectionRefused, ConnectionReset, WouldBlock } = Deno.errors;
+    if ([NotFound, ConnectionRefused, ConnectionReset, WouldBlock].some((kind) => thrown instanceof kind)) {
+      return undefined;
+    }
+    throw new Failure(
+      "io_error",
+      `Cannot reach the daemon at ${path}: ${causeOf(thrown)}.`,
+      "Check what may block local sockets, such as a sandbox.",
+    );
+  }
+}

@@ -1,0 +1,47 @@
+import { now, roundToMicros } from "../../common/clock.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { parseRawSelector } from "../../contract/selector.ts";
+import type { Definition } from "../catalog.ts";
+import { MAX_IDENTITIES, newestTrack, type Observation } from "../latest_index.ts";
+import { paginate } from "../paging.ts";
+import { identityResult, someWarnings } from "../results.ts";
+import type { Session } from "../session.ts";
+
+export function messageList({ catalog, latest }: Session, input: Input<"message_list">): Output<"message_list"> {
+  const { filter, include_tx: includeTx } = input;
+  const wanted = catalog.filter(filter);
+  const byId = filter !== undefined && parseRawSelector(filter) !== undefined;
+  const showRaw = input.allow_raw || byId || catalog.files.length === 0;
+  const entries: { observation: Observation; definition?: Definition }[] = [];
+  let hiddenRaw = 0;
+  for (const observation of latest.all().sort((a, b) => a.key - b.key)) {
+    if (!newestTrack(observation, includeTx)) continue;
+    const { key } = observation;
+    const definitions = catalog.describing(key);
+    for (const definition of definitions) if (wanted(key, definition)) entries.push({ observation, definition });
+    if (definitions.length > 0 || !wanted(key)) continue;
+    if (showRaw) entries.push({ observation });
+    else hiddenRaw++;
+  }
+  const time = now();
+  const { page, ...paging } = paginate(entries, input, ({ observation, definition }) => {
+    const { rx, tx } = observation;
+    const { latest: frame, cycleMs } = newestTrack(observation, includeTx)!;
+    return {
+      name: definition?.name,
+      ...identityResult(frame),
+      count: (rx?.count ?? 0) + (includeTx ? tx?.count ?? 0 : 0),
+      last_seen_unix_ms: roundToMicros(frame.unixMs),
+      age_ms: Math.round(Math.max(0, time - frame.time)),
+      cycle_ms: cycleMs && Number(cycleMs.toPrecision(3)),
+      has_rx: rx !== undefined,
+      has_tx: tx !== undefined,
+    };
+  });
+  const warnings = someWarnings(
+    latest.forgotten &&
+      `The list holds ${MAX_IDENTITIES} IDs at most; ${latest.forgotten} rare extended IDs were dropped from it.`,
+    latest.uncounted && `${latest.uncounted} frames left the history before they were counted here.`,
+  );
+  return { messages: page, hidden_raw: hiddenRaw, ...paging, warnings };
+}

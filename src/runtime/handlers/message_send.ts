@@ -1,0 +1,73 @@
+import { arbId, type FrameKey, TX } from "../../can/frame.ts";
+import { now, wallOffset } from "../../common/clock.ts";
+import { shorten } from "../../common/failure.ts";
+import type { CallContext } from "../../contract/caller.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { formatDuration } from "../../contract/units.ts";
+import { frameResult, someWarnings } from "../results.ts";
+import { buildSendOrder } from "../send_order.ts";
+import type { Session } from "../session.ts";
+
+/** Another node counts as sending an ID until it has been silent for this long, or for three of its cycles. */
+const RIVAL_SILENCE_MS = 2000;
+
+export async function messageSend(
+  session: Session,
+  input: Input<"message_send">,
+  { caller }: CallContext,
+): Promise<Output<"message_send">> {
+  const { periodicity, duration } = input;
+  const selection = session.catalog.select(input.target);
+  const { key, message } = selection;
+  const order = buildSendOrder(selection, input);
+  const rival = rivalWarning(session, key);
+  if (input.dry_run) {
+    const preview = await session.gate.preview(order);
+    const refusal = session.gate.refusal(key, caller);
+    const frame = frameResult({ ...preview, flags: preview.flags | TX, unixMs: now() + wallOffset() }, message);
+    return {
+      frame,
+      periodicity,
+      duration,
+      warnings: someWarnings(rival, refusal && `A real send would be refused. ${refusal.message}`),
+    };
+  }
+  const repetition = periodicity === undefined ? "once" : `every ${formatDuration(periodicity)}`;
+  const purpose = `${selection.label} ${shorten(JSON.stringify(input.data), 400)}, ${repetition}`;
+  const { seq, unixMs, replaced, startsInMs, ...receipt } = await session.gate.send(order, caller, purpose);
+  const frame = frameResult({ ...receipt.frame, flags: receipt.frame.flags | TX, seq, unixMs }, message);
+  const { arb_id, name, payload_hex, remote } = frame;
+  await session.audit(caller, "send", { arb_id, name, payload_hex, remote, seq, periodicity, duration, replaced });
+  return {
+    frame,
+    periodicity,
+    duration,
+    replaced,
+    starts_in_ms: startsInMs && Math.round(startsInMs),
+    warnings: someWarnings(rival),
+  };
+}
+
+export async function messageStop(
+  session: Session,
+  { target }: Input<"message_stop">,
+  { caller }: CallContext,
+): Promise<Output<"message_stop">> {
+  const receipt = await session.gate.stop(target === undefined ? target : session.catalog.select(target).key);
+  const stopped = receipt.stopped.map(arbId);
+  await session.audit(caller, "stop", { target: target ?? "all", stopped });
+  const stuck =
+    `The adapter still holds ${receipt.stillQueued} frames that nobody has acknowledged, and may send them ` +
+    "when a node appears. Only taking the interface down discards them.";
+  return { stopped, warnings: someWarnings(receipt.stillQueued && stuck) };
+}
+
+function rivalWarning({ latest }: Session, key: FrameKey): string | undefined {
+  const track = latest.get(key)?.rx;
+  const age = now() - (track?.latest.time ?? -Infinity);
+  if (age > Math.max(RIVAL_SILENCE_MS, 3 * (track?.cycleMs ?? 0))) return undefined;
+  return `Another node is transmitting ${arbId(key)} (last seen ${
+    formatDuration(Math.max(0, Math.round(age)))
+  } ago). ` +
+    "Receivers will get both, and the frames can collide.";
+}

@@ -1,0 +1,46 @@
+import type { CallContext } from "../../contract/caller.ts";
+import type { Input, Output, VerbName } from "../../contract/registry.ts";
+import type { Session } from "../session.ts";
+import { messageList } from "./message_list.ts";
+import { messageRead } from "./message_read.ts";
+import { messageSend, messageStop } from "./message_send.ts";
+import { messageWait } from "./message_wait.ts";
+import { schema } from "./schema.ts";
+import { signalHistory } from "./signal_history.ts";
+import { status } from "./status.ts";
+import { traceStart, traceStop } from "./trace.ts";
+
+/** The verbs that work on an open session. */
+type SessionVerb = Exclude<VerbName, "adapters_list" | "trace_decode" | "connect" | "disconnect">;
+
+type Handler<Name extends VerbName> = (
+  session: Session,
+  input: Input<Name>,
+  context: CallContext,
+) => Output<Name> | Promise<Output<Name>>;
+
+const HANDLERS: { [Name in SessionVerb]: Handler<Name> } = {
+  status: (session, input) => status(session, input),
+  schema,
+  message_list: messageList,
+  message_read: messageRead,
+  message_wait: messageWait,
+  message_send: messageSend,
+  message_stop: messageStop,
+  signal_history: signalHistory,
+  trace_start: traceStart,
+  trace_stop: traceStop,
+};
+
+export function isSessionVerb(verb: VerbName): verb is SessionVerb {
+  return verb in HANDLERS;
+}
+
+export function runSessionVerb<Name extends SessionVerb>(
+  verb: Name,
+  session: Session,
+  input: Input<Name>,
+  context: CallContext,
+): Output<Name> | Promise<Output<Name>> {
+  return HANDLERS[verb](session, input, context);
+}

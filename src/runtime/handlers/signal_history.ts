@@ -1,0 +1,200 @@
+import { bitField } from "../../can/bit_field.ts";
+import { arbId, FrameEvent, type FrameKey, keyOf, MAX_PAYLOAD, payloadLength, REMOTE } from "../../can/frame.ts";
+import { HISTORY_WINDOW_MS } from "../../can/ring.ts";
+import { roundToMicros } from "../../common/clock.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import { writeWhole } from "../../common/files.ts";
+import type { CallContext } from "../../contract/caller.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { formatDuration } from "../../contract/units.ts";
+import { physicalValue, readRaw } from "../../dbc/decode.ts";
+import { sourceAddress } from "../../dbc/matcher.ts";
+import type { Raw, Signal, Value } from "../../dbc/model.ts";
+import { Scale } from "../../dbc/scale.ts";
+import { pickSignals, type Selection } from "../catalog.ts";
+import { historyStart, type Scan, scanHistory } from "../history.ts";
+import { DEFAULT_BUDGET, paginate } from "../paging.ts";
+import { MAX_PLOTTED, PLOT_POINTS, renderPlot } from "../plot.ts";
+import { someWarnings } from "../results.ts";
+import { Extremes, Thinner } from "../series.ts";
+import type { Session } from "../session.ts";
+import { notSeen } from "./message_read.ts";
+
+type Summary = Output<"signal_history">["signals"][string];
+
+const DEFAULT_POINTS = 100;
+const MAX_LABELS = 16;
+/** Signals times points, which bounds the memory of one call. */
+const MAX_SAMPLES = 500_000;
+
+/** A raw frame is read as a message whose signals are its bytes. */
+const BYTES: Signal[] = Array.from({ length: MAX_PAYLOAD }, (_, byte) => ({
+  name: `byte${byte}`,
+  type: "unsigned",
+  startBit: 8 * byte,
+  bigEndian: false,
+  field: bitField(8 * byte, 8),
+  scale: new Scale(1, 0),
+  unit: "",
+  isSelector: false,
+}));
+
+export async function signalHistory(
+  session: Session,
+  input: Input<"signal_history">,
+  context: CallContext,
+): Promise<Output<"signal_history">> {
+  const selection = session.catalog.select(input.select, input.source);
+  const { ring } = session.bus;
+  const window = Math.min(input.window ?? Infinity, HISTORY_WINDOW_MS);
+  const scan = {
+    from: historyStart(ring, window),
+    to: ring.head,
+    covers: selection.covers,
+    includeTx: input.include_tx,
+    signal: context.signal,
+  };
+  const [first, last] = [await firstFrame(session, scan), await firstFrame(session, { ...scan, newestFirst: true })];
+  if (!first || !last) throw notSeen(session, selection, ` in the last ${formatDuration(window)}`);
+
+  const signals = pickSignals(selection.message ?? { name: selection.label, signals: BYTES }, input.signals);
+  const likely = selection.message || input.signals ? signals.length : Math.max(1, last.len);
+  const points = input.points ??
+    Math.max(8, Math.min(DEFAULT_POINTS, Math.floor((DEFAULT_BUDGET / likely - 250) / 26)));
+  checkSize(input, signals.length, likely, points);
+  const span = last.time - first.time;
+  const recordings = signals.map((signal) => new Recording(signal, points, input.plot ? PLOT_POINTS : 0, span));
+  const senders = new Map<number, FrameKey>();
+  await scanHistory(ring, { ...scan, from: first.seq, to: last.seq }, (frame) => {
+    if (selection.message?.j1939) senders.set(sourceAddress(keyOf(frame)), keyOf(frame));
+    for (const recording of recordings) recording.add(frame, frame.time - first.time);
+  });
+  refuseMixedSenders(selection, senders);
+
+  const present = recordings.filter(({ count }) => count > 0);
+  if (input.plot) {
+    const lines = present.map(({ signal, plotted, labels }) => ({
+      name: signal.name,
+      unit: signal.unit,
+      points: plotted!.points(),
+      labels,
+    }));
+    const svg = renderPlot(selection.label, first.unixMs, span, lines);
+    await writeWhole(input.plot, input.overwrite ?? false, (write) => write(new TextEncoder().encode(svg)));
+  }
+  const absent = selection.message || input.signals ? recordings.filter(({ count }) => count === 0) : [];
+  // Asking for a number of points is asking for a larger reply.
+  const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
+  const { page, ...position } = paginate(
+    present,
+    paging,
+    (one) => [one.signal.name, one.summary(!selection.message)] as const,
+    1000,
+  );
+  const warnings = someWarnings(
+    (input.window ?? 0) > window &&
+      `The history holds only the last ${formatDuration(window)}; record a trace for more.`,
+    scan.from <= ring.tail && ring.tail > 1 && "The bus is so busy that the history is shorter than the window.",
+    absent.length && `No frame held ${listSome(absent.map(({ signal }) => signal.name), 10)}.`,
+  );
+  return {
+    signals: Object.fromEntries(page),
+    start_unix_ms: roundToMicros(first.unixMs),
+    ...position,
+    plot: input.plot,
+    warnings,
+  };
+}
+
+async function firstFrame({ bus }: Session, scan: Scan): Promise<FrameEvent | undefined> {
+  let found: FrameEvent | undefined;
+  await scanHistory(bus.ring, scan, (frame) => !(frame.flags & REMOTE) && !!(found = new FrameEvent().copy(frame)));
+  return found;
+}
+
+function checkSize({ plot }: Input<"signal_history">, signals: number, shown: number, points: number): void {
+  const hint = "Pick some with {{.signals}}.";
+  if (signals * points > MAX_SAMPLES) {
+    throw new Failure(
+      "limit",
+      `${signals} signals of ${points} points are over the limit of ${MAX_SAMPLES} points.`,
+      hint,
+    );
+  }
+  if (plot === undefined) return;
+  if (!/\.svg$/i.test(plot)) {
+    throw new Failure("invalid_argument", `A plot is SVG, but ${plot} does not end in .svg.`, "Rename it.");
+  }
+  if (shown > MAX_PLOTTED) throw new Failure("limit", `A plot holds ${MAX_PLOTTED} signals, not ${shown}.`, hint);
+}
+
+function refuseMixedSenders({ label }: Selection, senders: Map<number, FrameKey>): void {
+  if (senders.size <= 1) return;
+  const list = listSome([...senders].map(([address, key]) => `${address} (${arbId(key)})`));
+  throw new Failure(
+    "ambiguous",
+    `${label} comes from ${senders.size} source addresses: ${list}.`,
+    "Pick one with {{.source}}.",
+  );
+}
+
+/** One signal's statistics and thinned series, gathered in a single pass. */
+class Recording {
+  count = 0;
+  readonly labels = new Map<Value, string>();
+  readonly plotted?: Thinner;
+  readonly #series: Thinner;
+  readonly #extremes = new Extremes();
+  #first: Value = 0;
+  #last: Value = 0;
+  #lastRaw?: Raw;
+  #sum = 0;
+  #finite = 0;
+  #changes = -1;
+  #changedBits = 0;
+
+  constructor(readonly signal: Signal, points: number, plotPoints: number, spanMs: number) {
+    this.#series = new Thinner(points, spanMs);
+    this.plotted = plotPoints ? new Thinner(plotPoints, spanMs) : undefined;
+  }
+
+  add(frame: FrameEvent, ms: number): void {
+    const raw = readRaw(this.signal, frame.data, payloadLength(frame));
+    if (raw === undefined) return;
+    if (!Object.is(raw, this.#lastRaw)) this.#change(raw);
+    if (this.count++ === 0) this.#first = this.#last;
+    const number = Number(this.#last);
+    if (!Number.isFinite(number)) return;
+    this.#sum += number;
+    this.#finite++;
+    this.#series.add(ms, number);
+    this.plotted?.add(ms, number);
+  }
+
+  summary(withBits: boolean): Summary {
+    const mean = this.#sum / this.#finite;
+    return {
+      unit: this.signal.unit || undefined,
+      count: this.count,
+      min: this.#extremes.min!,
+      max: this.#extremes.max!,
+      mean: Number.isFinite(mean) ? Number(mean.toPrecision(9)) : String(mean),
+      first: this.#first,
+      last: this.#last,
+      changes: this.#changes,
+      labels: this.labels.size > 0 ? Object.fromEntries(this.labels) : undefined,
+      changed_bits: withBits ? [0, 1, 2, 3, 4, 5, 6, 7].filter((bit) => this.#changedBits >> bit & 1) : undefined,
+      series: this.#series.points().map(([ms, value]) => [roundToMicros(ms), value]),
+    };
+  }
+
+  #change(raw: Raw): void {
+    this.#changes++;
+    this.#changedBits |= Number(raw) ^ Number(this.#lastRaw ?? raw);
+    this.#lastRaw = raw;
+    this.#last = physicalValue(this.signal, raw);
+    this.#extremes.add(this.#last);
+    const label = this.signal.labels?.get(raw);
+    if (label !== undefined && this.labels.size < MAX_LABELS) this.labels.set(this.#last, label);
+  }
+}

@@ -1,0 +1,53 @@
+import { arbId } from "../../can/frame.ts";
+import { listSome } from "../../common/failure.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { spell } from "../../contract/spelling.ts";
+import { busLoadPercent } from "../history.ts";
+import { paginate, sizeOf } from "../paging.ts";
+import { contentResult, traceResult } from "../results.ts";
+import type { Session } from "../session.ts";
+
+/** `reserved` is the size of the reply that this status is to be a part of. */
+export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
+  const { bus, settings, catalog, gate, journals } = session;
+  const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
+  const trace = session.recorder?.state;
+  const diskError = trace?.error ?? journals.audit.error;
+  const cause = state === "connected" ? diskError ?? lastError : lastError;
+  const result: Output<"status"> = {
+    state: state === "connected" && diskError ? "degraded" : state,
+    pid: Deno.pid,
+    adapter: settings.adapter.name,
+    bitrate: info.bitrate,
+    bitrate_data: info.dataBitrate,
+    fd: info.fd,
+    read_only: settings.readOnly,
+    allow_tx: gate.allowed && listSome([...gate.allowed].map(arbId), 256).split(", ").filter(Boolean),
+    dbc: catalog.files.map(({ alias, path, messages, warnings }) => ({
+      alias,
+      path,
+      messages: messages.length,
+      warnings: warnings.count,
+    })),
+    trace: trace && traceResult(trace),
+    counters,
+    bus: { load_percent: busLoadPercent(bus.ring, info), controller, silent: info.silent, note },
+    audit_log: journals.audit.path,
+    // A result is the same on every transport, so it cannot spell commands for one of them.
+    last_error: cause && spell(cause, "mcp"),
+  };
+  const { page, total, next_offset } = paginate(
+    schedules,
+    input,
+    ({ frame, periodMs, remainingMs, sent, missed, failed }) => ({
+      ...contentResult(frame),
+      periodicity: periodMs,
+      remaining_ms: remainingMs && Math.round(remainingMs),
+      sent,
+      missed,
+      failed,
+    }),
+    reserved + sizeOf(result),
+  );
+  return { ...result, schedules: page, total, next_offset };
+}

@@ -1,0 +1,45 @@
+import { Failure } from "../../common/failure.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { Recorder } from "../../trace/recorder.ts";
+import { traceResult } from "../results.ts";
+import type { Session } from "../session.ts";
+
+/** Tools pick a reader by the ending, so ASC under one of these would be a file that nothing opens. */
+const OTHER_FORMATS = /\.(blf|trc|mf4|mdf|csv|jsonl?|pcap|pcapng|gz|zip|dbc)$/i;
+
+export function traceStart(
+  session: Session,
+  { path, overwrite = false }: Input<"trace_start">,
+): Promise<Output<"trace_start">> {
+  if (OTHER_FORMATS.test(path)) {
+    throw new Failure(
+      "invalid_argument",
+      `The ending of ${path} names a format that is not recorded.`,
+      "End it in .asc or .log.",
+    );
+  }
+  return session.traceTurns.take(async () => {
+    if (session.recorder) {
+      throw new Failure(
+        "session_conflict",
+        `A trace is already being written to ${session.recorder.path}.`,
+        "End it with {{trace_stop}}.",
+      );
+    }
+    session.ended.throwIfAborted();
+    // A snapshot makes the bus thread collect the frames that are older than this call.
+    await session.bus.snapshot();
+    session.recorder = await Recorder.start(path, overwrite, session.bus.ring);
+    return { path };
+  });
+}
+
+export function traceStop(session: Session): Promise<Output<"trace_stop">> {
+  return session.traceTurns.take(async () => {
+    if (!session.recorder) throw new Failure("not_found", "No trace is being written.", "{{trace_start}} begins one.");
+    await session.bus.snapshot();
+    const state = await session.recorder.stop();
+    session.recorder = undefined;
+    return traceResult(state);
+  });
+}

@@ -1,0 +1,149 @@
+import { Turns } from "../common/async.ts";
+import { Failure, quote, shorten } from "../common/failure.ts";
+import { VERSION } from "../common/program.ts";
+import { type CallContext, type Caller, ConsentNeeded } from "../contract/caller.ts";
+import { type Input, isVerb, type Output, type VerbName, VERBS } from "../contract/registry.ts";
+import { spell } from "../contract/spelling.ts";
+import { mapPaths, parseInput } from "../contract/validation.ts";
+import type { Request } from "../ipc/messages.ts";
+import { dbcWarnings, modifiedAt } from "./dbc_files.ts";
+import { isSessionVerb, runSessionVerb } from "./handlers/mod.ts";
+import { status } from "./handlers/status.ts";
+import { sizeOf } from "./paging.ts";
+import { someWarnings, traceResult } from "./results.ts";
+import { type Journals, Session } from "./session.ts";
+import { differences, settingsFrom } from "./settings.ts";
+
+/** The answer to a connect that reached a daemon on its way out. When the socket closes, its front end starts another. */
+const NEVER = new Promise<never>(() => {});
+
+/** Validates each request and routes it; opens and closes the session. */
+export class Service {
+  #session?: Session;
+  #leaving = false;
+  readonly #lifecycle = new Turns();
+
+  /** `leave` gives up the socket and the lock, and ends the process once the answers are out. */
+  constructor(readonly journals: Journals, readonly leave: () => void) {}
+
+  async handle(request: Request, context: CallContext): Promise<unknown> {
+    const { verb, version } = request;
+    if (verb === "disconnect") return this.disconnect(context.caller);
+    if (version !== VERSION && verb !== "message_stop") {
+      const cause = `The running daemon is agent-can ${VERSION}, but this is ${shorten(version, 40)}.`;
+      throw new Failure("session_conflict", cause, "Run {{disconnect}}, then {{connect}} again.");
+    }
+    if (!isVerb(verb)) throw new Failure("invalid_argument", `There is no verb ${quote(verb)}.`);
+    if (verb === "connect") return this.#lifecycle.take(() => this.#connect(validated(verb, request.args), context));
+    if (!this.#session) await this.#lifecycle.take(() => Promise.resolve());
+    const session = this.#session;
+    if (!session && verb === "status") return { state: "disconnected" };
+    if (!session) throw new Failure("not_connected", "There is no session.", "Start one with {{connect}}.");
+    if (!isSessionVerb(verb)) throw new Failure("invalid_argument", `${verb} runs in the front end, not the daemon.`);
+    const transmits = VERBS[verb].effect === "transmits";
+    try {
+      if (transmits && Date.now() > request.expires) {
+        throw new Failure("timeout", "The request is too old to be sent safely.");
+      }
+      return await runSessionVerb(verb, session, validated(verb, request.args), context);
+    } catch (thrown) {
+      const { code, message } = Failure.from(thrown);
+      if (code === "internal" && !context.signal.aborted) {
+        this.journals.log.add({ event: "bug", verb, stack: (thrown as Error).stack });
+      }
+      if (transmits && request.args.dry_run !== true) {
+        const event = thrown instanceof ConsentNeeded
+          ? "held"
+          : code === "adapter_error" || code === "timeout"
+          ? "failed"
+          : "refused";
+        const what = { verb, target: quote(request.args.target).replaceAll('"', ""), code };
+        await session.audit(context.caller, event, { ...what, reason: shorten(spell(message, "mcp"), 300) });
+      }
+      throw thrown;
+    }
+  }
+
+  /** A daemon whose front end never sent its `connect` has no reason to stay. */
+  leaveIfUnused(): void {
+    if (!this.#session && this.#lifecycle.waiting === 0) this.#leave();
+  }
+
+  disconnect(caller: Caller): Promise<Output<"disconnect">> {
+    return this.#lifecycle.take(async () => {
+      const session = this.#session;
+      this.#session = undefined;
+      const trace = await session?.close();
+      await session?.audit(caller, "disconnect", {});
+      if (session) await this.journals.log.add({ event: "disconnected", by: caller.frontEnd, trace });
+      this.#leave();
+      return { disconnected: session !== undefined, trace: trace && traceResult(trace) };
+    });
+  }
+
+  async #connect(input: Input<"connect">, { caller }: CallContext): Promise<Output<"connect">> {
+    if (this.#leaving) return NEVER;
+    const already = this.#session !== undefined;
+    const warnings = this.#session ? await this.#attach(this.#session, input, caller) : await this.#open(input, caller);
+    return {
+      already_connected: already,
+      status: await status(this.#session!, {}, sizeOf(warnings)),
+      warnings: someWarnings(...warnings),
+    };
+  }
+
+  async #open(input: Input<"connect">, caller: Caller): Promise<string[]> {
+    try {
+      const settings = settingsFrom(input);
+      settings.readOnly ||= caller.ceiling?.readOnly ?? false;
+      const session = this.#session = await Session.open(settings, this.journals);
+      const { adapter, readOnly, allowTx } = settings;
+      this.journals.log.add({
+        event: "connected",
+        version: VERSION,
+        pid: Deno.pid,
+        adapter: adapter.name,
+        ...session.bus.info,
+      });
+      await session.audit(caller, "connect", { adapter: adapter.name, read_only: readOnly, allow_tx: allowTx });
+      return dbcWarnings(session.catalog.files);
+    } catch (thrown) {
+      // Another connect that is waiting its turn may be a good one.
+      if (this.#lifecycle.waiting === 1) this.#leave();
+      throw thrown;
+    }
+  }
+
+  async #attach({ settings, bus, catalog }: Session, input: Input<"connect">, { ceiling }: Caller): Promise<string[]> {
+    const request = settingsFrom(input);
+    // A read-only front end cannot send in any session, so it may attach to one that others can send in.
+    if (ceiling?.readOnly) request.readOnly = settings.readOnly;
+    const { bitrate, dataBitrate, fd } = bus.info;
+    const conflicts = differences({ ...settings, bitrate, dataBitrate, fd: request.fd ? fd : settings.fd }, request);
+    if (conflicts.length > 0) {
+      throw new Failure(
+        "session_conflict",
+        `A session with other settings is running: ${conflicts.join("; ")}.`,
+        "Use it as it is (see {{status}}), or end it with {{disconnect}}, which stops its schedules.",
+      );
+    }
+    const stale = await Promise.all(
+      catalog.files.map(async ({ path, modified }) => await modifiedAt(path) === modified ? [] : [path]),
+    );
+    return stale.flat().map((path) =>
+      `${path} has changed since it was loaded; disconnect and connect to load it again.`
+    );
+  }
+
+  #leave(): void {
+    if (!this.#leaving) this.leave();
+    this.#leaving = true;
+  }
+}
+
+function validated<Name extends VerbName>(verb: Name, args: Record<string, unknown>): Input<Name> {
+  return mapPaths(verb, parseInput(verb, args), (path) => {
+    if (/^([\\/]|[a-z]:[\\/])/i.test(path)) return path;
+    throw new Failure("invalid_argument", `The daemon needs an absolute path, not ${quote(path)}.`);
+  });
+}

@@ -1,0 +1,79 @@
+import { Bus } from "../can/bus.ts";
+import { arbId, type FrameKey } from "../can/frame.ts";
+import type { BusNotice } from "../can/thread/protocol.ts";
+import { Turns } from "../common/async.ts";
+import { Failure } from "../common/failure.ts";
+import type { Caller } from "../contract/caller.ts";
+import type { Recorder, TraceState } from "../trace/recorder.ts";
+import { Catalog } from "./catalog.ts";
+import { loadDbcs } from "./dbc_files.ts";
+import type { Journal } from "./journal.ts";
+import { LatestIndex } from "./latest_index.ts";
+import type { Settings } from "./settings.ts";
+import { resolveAllowed, TransmitGate } from "./transmit_gate.ts";
+
+/** Often enough that no request finds much left to index. */
+const INDEX_EVERY_MS = 250;
+
+export interface Journals {
+  log: Journal;
+  audit: Journal;
+}
+
+/** The one live bus of a daemon, and all the state that belongs to it. */
+export class Session {
+  readonly latest: LatestIndex;
+  readonly gate: TransmitGate;
+  recorder?: Recorder;
+  /** Starting and stopping a trace take turns. */
+  readonly traceTurns: Turns = new Turns();
+  readonly #ending = new AbortController();
+  readonly #indexTimer: ReturnType<typeof setInterval>;
+
+  /** Everything that can be checked is checked before the adapter is touched. */
+  static async open(settings: Settings, journals: Journals): Promise<Session> {
+    const catalog = new Catalog(await loadDbcs(settings.dbc));
+    const allowed = resolveAllowed(catalog, settings.allowTx);
+    const { adapter: { kind, channel }, bitrate, dataBitrate, fd, readOnly: listenOnly } = settings;
+    const bus = await Bus.open(
+      kind,
+      { channel, bitrate, dataBitrate, fd, listenOnly },
+      (notice) => record(notice, journals),
+    );
+    return new Session(settings, catalog, bus, journals, allowed);
+  }
+
+  private constructor(
+    readonly settings: Settings,
+    readonly catalog: Catalog,
+    readonly bus: Bus,
+    readonly journals: Journals,
+    allowed?: Set<FrameKey>,
+  ) {
+    this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0);
+    this.gate = new TransmitGate(bus, settings, catalog, allowed);
+    this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
+  }
+
+  /** Aborted on disconnect, with the failure that calls still under way should give. */
+  get ended(): AbortSignal {
+    return this.#ending.signal;
+  }
+
+  audit({ frontEnd, pid }: Caller, event: string, details: Record<string, unknown>): Promise<void> {
+    return this.journals.audit.add({ event, by: frontEnd, pid, ...details });
+  }
+
+  /** Lets go of the bus first, so that nothing is sent while the trace is being finished. */
+  async close(): Promise<TraceState | undefined> {
+    this.#ending.abort(new Failure("not_connected", "The session was disconnected.", "{{connect}} starts a new one."));
+    clearInterval(this.#indexTimer);
+    await this.bus.close();
+    return this.traceTurns.take(async () => await this.recorder?.stop());
+  }
+}
+
+function record(notice: BusNotice, { log, audit }: Journals): void {
+  if (notice.kind === "health") log.add({ event: notice.health.state, last_error: notice.health.lastError });
+  else audit.add({ event: "stop", by: "duration", stopped: [arbId(notice.key)] });
+}

@@ -1,0 +1,66 @@
+import { text, texts, toggle } from "../../contract/arguments.ts";
+import { VERB_NAMES, VERBS } from "../../contract/registry.ts";
+import { commandOf } from "../../contract/spelling.ts";
+import type { Arguments, Verb } from "../../contract/verb.ts";
+import { filter } from "../../contract/verbs/observe.ts";
+
+/** What the parser, help and completions need to know of a command, whether or not it is a verb. */
+export type Command = Pick<Verb, "summary" | "details" | "args" | "positional" | "examples">;
+
+export const MCP_COMMAND = "--mcp";
+
+export const GLOBAL_ARGS: Arguments = {
+  json: toggle("Print the result as JSON, the same object that MCP returns."),
+  session: text("Use a separate daemon, for another bus. Also AGENT_CAN_SESSION.", "NAME", 40),
+  help: toggle("Show help; also -h."),
+  version: toggle("Show the version."),
+};
+
+const OTHER_COMMANDS: Record<string, Command> = {
+  monitor: {
+    summary: "Watch the bus, the signals and the schedules in a live table.",
+    details:
+      "Arrows or j and k scroll, s shows or hides signals, q quits. When piped, it prints a line for each change.",
+    args: { filter },
+    positional: ["filter"],
+    examples: [{ does: "Watch everything", args: {} }, { does: "Watch the inverter", args: { filter: "Inverter*" } }],
+  },
+  demo: {
+    summary: "Drive the simulated bench, showing each command and its output.",
+    details: "It uses a private session, needs no hardware, and leaves nothing behind.",
+    args: {},
+    examples: [],
+  },
+  help: {
+    summary: "Show help for a command.",
+    details: "With --json it describes every verb, with the schemas of its arguments and result.",
+    args: { command: text("A command, such as: message send.", "COMMAND") },
+    positional: ["command"],
+    examples: [],
+  },
+  [MCP_COMMAND]: {
+    summary: "Serve the verbs as MCP tools on standard input and output.",
+    details: "The flags set a ceiling that no tool call can lift, in whatever session the agent opens or joins.",
+    args: {
+      read_only: toggle("Refuse every send, and list no tool that sends."),
+      allow_tx: texts(
+        "Allow sends only to these IDs. A name is fixed to its IDs the first time it resolves.",
+        "SELECTOR",
+        256,
+      ),
+      confirm_tx: toggle("Ask the person before the first send to each ID. A client that cannot ask is refused."),
+    },
+    examples: [{ does: "Let an agent send on one ID only", args: { allow_tx: ["0x100"] } }],
+  },
+};
+
+/** By the words that are typed, as in `message send`. */
+export const COMMANDS: ReadonlyMap<string, Command> = new Map([
+  ...VERB_NAMES.map((name): [string, Command] => [commandOf(name), VERBS[name]]),
+  ...Object.entries(OTHER_COMMANDS),
+]);
+
+/** The commands whose first word this is, such as all those of `message`. */
+export function commandsUnder(word: string): string[] {
+  return [...COMMANDS.keys()].filter((name) => name.startsWith(`${word} `));
+}

@@ -1,0 +1,87 @@
+import { Failure } from "../../common/failure.ts";
+import { printable, printableJson } from "../../common/printable.ts";
+import { VERSION } from "../../common/program.ts";
+import { isVerb, type Output, type VerbName } from "../../contract/registry.ts";
+import { errorResult } from "../../contract/spelling.ts";
+import { parseArguments, UsageFailure } from "../../contract/validation.ts";
+import { chosenEndpoint, type Endpoint } from "../../ipc/endpoint.ts";
+import { Dispatcher } from "../dispatcher.ts";
+import { findCommand, type Invocation, parseArgv } from "./argv.ts";
+import { COMMANDS, commandsUnder, MCP_COMMAND } from "./commands.ts";
+import { ProgressBar } from "./progress_bar.ts";
+import { Interrupted, interruptible, write } from "./terminal.ts";
+import { renderResult } from "./views/mod.ts";
+
+const FAILED = 1;
+const WRONG_USAGE = 2;
+const INTERRUPTED = 130;
+
+/** Runs one command line, and returns its exit status. */
+export async function runCli(argv: string[]): Promise<number> {
+  try {
+    return await run(parseArgv(argv));
+  } catch (thrown) {
+    if (thrown instanceof Interrupted) return INTERRUPTED;
+    const result = errorResult(Failure.from(thrown), "cli");
+    const { code, message, hint } = result.error;
+    if (argv.includes("--json")) write(`${printableJson(result)}\n`);
+    else write(`error (${code}): ${printable(message)}\n${hint ? `hint: ${printable(hint)}\n` : ""}`, Deno.stderr);
+    return thrown instanceof UsageFailure ? WRONG_USAGE : FAILED;
+  }
+}
+
+export function cliDispatcher(endpoint: Endpoint, baseFolder?: () => string): Dispatcher {
+  return new Dispatcher(endpoint, () => ({ frontEnd: "cli", pid: Deno.pid }), baseFolder);
+}
+
+async function run({ command, args, json, help, version, session }: Invocation): Promise<number> {
+  if (version) return print(json ? { version: VERSION } : `agent-can ${VERSION}\n`);
+  if (help || command === "" || command === "help") {
+    const topic = command !== "help" ? command : args.command ? findCommand([String(args.command)]) : "";
+    const { helpJson, helpText } = await import("./help.ts");
+    return print(json ? helpJson(topic) : helpText(topic));
+  }
+  const known = COMMANDS.get(command);
+  if (!known) {
+    throw new UsageFailure(
+      `"${command}" is only the first word of a command.`,
+      `Use one of: ${commandsUnder(command).join(", ")}.`,
+    );
+  }
+  const endpoint = chosenEndpoint(session);
+  const verb = command.replace(" ", "_");
+  if (isVerb(verb)) return runVerb(cliDispatcher(endpoint), verb, args, json);
+  const input = parseArguments(command, known.args, args);
+  switch (command) {
+    case MCP_COMMAND:
+      await (await import("../mcp/server.ts")).serveMcp(endpoint, input);
+      return 0;
+    case "monitor":
+      await (await import("./monitor/mod.ts")).runMonitor(cliDispatcher(endpoint), input.filter as string | undefined);
+      return 0;
+    default:
+      await (await import("./demo.ts")).runDemo();
+      return 0;
+  }
+}
+
+async function runVerb(
+  dispatcher: Dispatcher,
+  verb: VerbName,
+  args: Record<string, unknown>,
+  json: boolean,
+): Promise<number> {
+  const call = async (signal?: AbortSignal): Promise<Output<VerbName>> => {
+    using bar = new ProgressBar();
+    return await dispatcher.call(verb, args, { signal, progress: (progress) => bar.show(progress) });
+  };
+  // Any other verb can simply die on Ctrl-C: the daemon cancels the calls of a client that has gone.
+  const result = await (verb as string === "trace_decode" ? interruptible(call) : call());
+  print(json ? result : renderResult(verb, result));
+  return "matched" in result && !result.matched ? FAILED : 0;
+}
+
+function print(output: string | object): 0 {
+  write(typeof output === "string" ? output : `${printableJson(output)}\n`);
+  return 0;
+}

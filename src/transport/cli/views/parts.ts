@@ -1,0 +1,65 @@
+import type { Output } from "../../../contract/registry.ts";
+import type { FrameResult } from "../../../contract/shapes.ts";
+import { formatDuration } from "../../../contract/units.ts";
+import { phrase, plural } from "../layout.ts";
+
+// Pieces of text that several views share.
+
+export function spacedHex(hex: string): string {
+  return hex.replace(/..(?!$)/g, "$& ");
+}
+
+export function payloadText({ payload_hex, remote, len }: Pick<FrameResult, "payload_hex" | "remote" | "len">): string {
+  return remote ? `remote, asks for ${plural(len, "byte")}` : spacedHex(payload_hex) || "no data";
+}
+
+export function formatText({ fd, brs, esi }: Pick<FrameResult, "fd" | "brs" | "esi">): string {
+  return phrase([fd && "FD", brs && "BRS", esi && "ESI"], "+");
+}
+
+export function optionalDuration(ms?: number): string | undefined {
+  return ms === undefined ? undefined : formatDuration(ms);
+}
+
+/** Each signal as `Name=value unit`, or `Name=LABEL(value)`. */
+export function signalTexts({ signals = {} }: FrameResult): string[] {
+  return Object.entries(signals).map(([name, { value, unit, label }]) =>
+    label === undefined ? `${name}=${phrase([value, unit], " ")}` : `${name}=${label}(${value})`
+  );
+}
+
+/** Local time of day, to the millisecond. */
+export function clockTime(unixMs: number): string {
+  const date = new Date(unixMs);
+  return `${date.toTimeString().slice(0, 8)}.${String(date.getMilliseconds()).padStart(3, "0")}`;
+}
+
+export function frameLines(frame: FrameResult): string[] {
+  const { seq, unix_ms, direction, arb_id, name, age_ms, signals_omitted } = frame;
+  const heading = phrase([
+    seq !== undefined && `seq ${seq}  ${clockTime(unix_ms)}  ${direction}`,
+    arb_id,
+    name,
+    formatText(frame),
+    payloadText(frame),
+    age_ms !== undefined && `(${formatDuration(age_ms)} ago)`,
+  ], "  ");
+  const signals = phrase([
+    ...signalTexts(frame),
+    signals_omitted && `and ${signals_omitted} more; pick some with --signals`,
+  ], "  ");
+  return signals ? [heading, `  ${signals}`] : [heading];
+}
+
+export function traceText({ path, frames, error_frames, missing, error }: Output<"trace_stop">): string {
+  const counts = phrase([
+    plural(frames, "frame"),
+    error_frames && plural(error_frames, "error frame"),
+    missing && `${missing} MISSING`,
+  ]);
+  return phrase([`${path} (${counts})`, error], " ");
+}
+
+export function pageFooter({ total, next_offset }: { total?: number; next_offset?: number }): string[] {
+  return next_offset === undefined ? [] : [`${total! - next_offset} more of ${total}: --offset ${next_offset}`];
+}

@@ -1,0 +1,65 @@
+import type { Output } from "../../../contract/registry.ts";
+import { formatDuration } from "../../../contract/units.ts";
+import { indent, phrase, plural, table } from "../layout.ts";
+import { paint } from "../terminal.ts";
+import { formatText, optionalDuration, pageFooter, payloadText, traceText } from "./parts.ts";
+
+type Status = Output<"status">;
+
+const STATE_STYLES = { connected: "green", degraded: "yellow", error: "red", disconnected: "dim" } as const;
+
+/** The state, the adapter and its settings, on one line. */
+export function statusHeadline({ state, adapter, bitrate, bitrate_data, fd }: Status): string {
+  const settings = phrase([
+    adapter,
+    bitrate && `${bitrate / 1000} kbit/s`,
+    fd && "FD",
+    bitrate_data && `data ${bitrate_data / 1000} kbit/s`,
+  ]);
+  return phrase([paint(STATE_STYLES[state], state), settings], "  ");
+}
+
+export function trafficText({ counters, bus }: Status): string {
+  const counts = Object.entries(counters ?? {}).map(([name, count]) => `${name} ${count}`);
+  return phrase([...counts, bus?.load_percent !== undefined && `load ${bus.load_percent}%`, bus?.controller]);
+}
+
+export function policyText({ read_only, allow_tx, bus }: Status): string | undefined {
+  if (read_only) return `read-only; the adapter ${bus?.silent ? "is silent" : "may still acknowledge frames"}`;
+  return allow_tx && `sends only to ${allow_tx.join(", ") || "nothing"}`;
+}
+
+export function scheduleLines({ schedules = [] }: Status): string[] {
+  const rows = schedules.map((one) => [
+    one.arb_id,
+    formatDuration(one.periodicity),
+    optionalDuration(one.remaining_ms),
+    one.sent,
+    one.missed,
+    one.failed,
+    phrase([formatText(one), payloadText(one)], " "),
+  ]);
+  return rows.length > 0 ? table(rows, ["SENDING", "EVERY", "FOR", "SENT", "MISSED", "FAILED", "DATA"]) : [];
+}
+
+export function statusLines(status: Status): string[] {
+  const { dbc = [], trace, pid, audit_log, last_error, bus } = status;
+  const facts = [
+    ["last error", last_error],
+    ["note", bus?.note],
+    ["traffic", trafficText(status)],
+    ["policy", policyText(status)],
+    ...dbc.map(({ alias, path, messages, warnings }) => [
+      "dbc",
+      `${alias}=${path} (${phrase([plural(messages, "message"), warnings > 0 && plural(warnings, "warning")])})`,
+    ]),
+    ["trace", trace && traceText(trace)],
+    ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],
+  ];
+  return [
+    statusHeadline(status),
+    ...indent(table(facts.filter(([, value]) => value))),
+    ...scheduleLines(status),
+    ...pageFooter(status),
+  ];
+}

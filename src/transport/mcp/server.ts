@@ -1,0 +1,129 @@
+import { fileURLToPath } from "node:url";
+import { CallToolRequestSchema, type CallToolResult, ListToolsRequestSchema, Server } from "./sdk.ts";
+import { within } from "../../common/async.ts";
+import { Failure, quote, shorten } from "../../common/failure.ts";
+import { didYouMean } from "../../common/nearest.ts";
+import { VERSION } from "../../common/program.ts";
+import { type CallContext, ConsentNeeded } from "../../contract/caller.ts";
+import { isVerb, VERB_NAMES, type VerbName, VERBS } from "../../contract/registry.ts";
+import { errorResult } from "../../contract/spelling.ts";
+import type { Endpoint } from "../../ipc/endpoint.ts";
+import { Dispatcher } from "../dispatcher.ts";
+import { type CeilingFlags, OperatorCeiling } from "./operator_ceiling.ts";
+import { StdioTransport } from "./stdio.ts";
+import { describeTool, instructions } from "./tools.ts";
+
+/** When the input ends, calls under way get this long to answer, and as long again to tidy up once cancelled. */
+const DRAIN_MS = 900;
+const ROOTS_WITHIN_MS = 5000;
+
+type Control = Omit<CallContext, "caller">;
+
+/** Serves MCP until standard input ends or a signal says to stop. The daemon and its schedules carry on. */
+export async function serveMcp(endpoint: Endpoint, flags: CeilingFlags): Promise<void> {
+  const front = new McpFrontEnd(endpoint, new OperatorCeiling(flags));
+  const transport = new StdioTransport();
+  await front.server.connect(transport);
+  const signalled = new Promise<void>((resolve) => {
+    for (const signal of Deno.build.os === "windows" ? ["SIGINT"] as const : ["SIGINT", "SIGTERM"] as const) {
+      Deno.addSignalListener(signal, resolve);
+    }
+  });
+  await Promise.race([transport.listen().then(() => front.settled()), signalled]);
+  await within(DRAIN_MS, front.server.close());
+  await front.settled();
+}
+
+class McpFrontEnd {
+  readonly server: Server;
+  readonly #dispatcher: Dispatcher;
+  readonly #calls = new Set<Promise<unknown>>();
+
+  constructor(endpoint: Endpoint, readonly ceiling: OperatorCeiling) {
+    const server = this.server = new Server({ name: "agent-can", version: VERSION }, {
+      capabilities: { tools: {} },
+      instructions: instructions(ceiling.describe()),
+    });
+    this.#dispatcher = new Dispatcher(endpoint, () => ({
+      frontEnd: shorten(`mcp:${server.getClientVersion()?.name ?? "unknown"}`, 80),
+      pid: Deno.pid,
+      ceiling: ceiling.current,
+    }), () => this.#baseFolder());
+    const offered = VERB_NAMES.filter((verb) => ceiling.offers(verb));
+    server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: offered.map(describeTool) }));
+    server.setRequestHandler(CallToolRequestSchema, ({ params }, { signal, sendNotification }) => {
+      const progressToken = params._meta?.progressToken;
+      const progress: Control["progress"] = ({ done, total, message }) => {
+        if (progressToken === undefined) return;
+        sendNotification({
+          method: "notifications/progress",
+          params: { progressToken, progress: done, total, message },
+        }).catch(() => {});
+      };
+      const call = this.#callTool(params.name, params.arguments ?? {}, offered, { signal, progress }).finally(() =>
+        this.#calls.delete(call)
+      );
+      this.#calls.add(call);
+      return call;
+    });
+  }
+
+  /** Waits, briefly, for the calls under way. */
+  async settled(): Promise<void> {
+    // The SDK starts a handler, and sends its answer, some turns of the event loop later.
+    const turn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+    await within(DRAIN_MS, turn().then(() => Promise.all(this.#calls)).then(turn));
+  }
+
+  async #callTool(
+    name: string,
+    given: Record<string, unknown>,
+    offered: VerbName[],
+    control: Control,
+  ): Promise<CallToolResult> {
+    try {
+      // A tool that is not offered still goes to the daemon, whose refusal is then in the audit log.
+      if (!isVerb(name)) {
+        throw new Failure("invalid_argument", `There is no tool ${quote(name)}.`, didYouMean(name, offered));
+      }
+      // Gemini CLI adds this argument to every tool.
+      const { wait_for_previous: _, ...args } = given;
+      const result = await this.#run(name, args, control);
+      return { content: [{ type: "text", text: JSON.stringify(result) }], structuredContent: result };
+    } catch (thrown) {
+      // Text only: the SDK's client checks structured content against the output schema even on an error.
+      return {
+        isError: true,
+        content: [{ type: "text", text: JSON.stringify(errorResult(Failure.from(thrown), "mcp")) }],
+      };
+    }
+  }
+
+  async #run(verb: VerbName, args: Record<string, unknown>, control: Control): Promise<Record<string, unknown>> {
+    // Before a disconnect too, so that a session which a person set up defines the names, not the agent's next one.
+    if (VERBS[verb].effect === "transmits" || verb === "disconnect") await this.ceiling.pinNames(this.#dispatcher);
+    while (true) {
+      try {
+        const result = await this.#dispatcher.call(verb, args, control);
+        if (verb === "connect") await this.ceiling.pinNames(this.#dispatcher);
+        return result;
+      } catch (thrown) {
+        if (!(thrown instanceof ConsentNeeded)) throw thrown;
+        await this.ceiling.obtain(this.server, thrown, control.signal);
+      }
+    }
+  }
+
+  /** The client's first root if it offers one, since its working directory may well be `/`. */
+  async #baseFolder(): Promise<string> {
+    if (!this.server.getClientCapabilities()?.roots) return Deno.cwd();
+    const { roots } = await this.server.listRoots(undefined, { timeout: ROOTS_WITHIN_MS }).catch(() => {
+      throw new Failure(
+        "io_error",
+        "A relative path needs the client's root folder, but the client did not give it.",
+        "Give an absolute path.",
+      );
+    });
+    return roots.length > 0 ? fileURLToPath(roots[0].uri) : Deno.cwd();
+  }
+}

@@ -1,0 +1,38 @@
+import type { Tool, ToolAnnotations } from "./sdk.ts";
+import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
+import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
+import { type VerbName, VERBS } from "../../contract/registry.ts";
+import { commandOf, spell } from "../../contract/spelling.ts";
+import type { Effect } from "../../contract/verb.ts";
+
+const ANNOTATIONS: Record<Effect, ToolAnnotations> = {
+  reads: { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false },
+  // With `overwrite`, it can replace a file.
+  writes_file: { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: false },
+  sets_up: { readOnlyHint: false, destructiveHint: false, idempotentHint: true, openWorldHint: true },
+  stops: { readOnlyHint: false, destructiveHint: true, idempotentHint: true, openWorldHint: true },
+  transmits: { readOnlyHint: false, destructiveHint: true, idempotentHint: false, openWorldHint: true },
+};
+
+export function describeTool(name: VerbName): Tool {
+  const verb = VERBS[name];
+  const title = commandOf(name).replace(/^./, (initial) => initial.toUpperCase());
+  // A verb with a payload is the kind that is hard to call right from its schema alone.
+  const examples = "data" in verb.args
+    ? verb.examples.map(({ does, args }) => `\n${does}: ${JSON.stringify(args)}`).join("")
+    : "";
+  return {
+    name,
+    title,
+    description: spell(`${verb.summary} ${verb.details}`, "mcp") + examples,
+    inputSchema: inputSchema(verb, "mcp"),
+    outputSchema: outputSchema(verb),
+    annotations: { title, ...ANNOTATIONS[verb.effect] },
+  };
+}
+
+/** Claude Code keeps the first 2 KB, so the operator's limits come first. */
+export function instructions(limits: string[]): string {
+  const steps = WORKFLOW.map((step, index) => `${index + 1}. ${step}`).join("\n");
+  return spell([PITCH, ...limits, CAUTION, steps, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
+}
