@@ -1,0 +1,50 @@
+// Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
+// With CI set, a skipped test counts as a failure.
+import { fileURLToPath } from "node:url";
+import { stripVTControlCharacters } from "node:util";
+import { guestCommand } from "./guests.ts";
+
+Deno.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+const DENO_TEST = [Deno.execPath(), "test", "-A", "--no-check", "--quiet"];
+const totals = { passed: 0, failed: 0, skipped: 0 };
+
+async function runSuite([program, ...args]: string[]): Promise<void> {
+  const child = new Deno.Command(program, { args, stdin: "null", stdout: "piped" }).spawn();
+  const [shown, kept] = child.stdout.tee();
+  const [output] = await Promise.all([
+    new Response(kept).text(),
+    shown.pipeTo(Deno.stdout.writable, { preventClose: true }),
+  ]);
+  const summary = stripVTControlCharacters(output).match(/^(ok|FAILED) \| .*/m)?.[0] ?? "";
+  const count = (word: string): number => Number(summary.match(`(\\d+) ${word}`)?.[1] ?? 0);
+  totals.passed += count("passed");
+  totals.skipped += count("ignored");
+  // A suite that crashed, or never reached its summary, has failed whatever it counted.
+  totals.failed += count("failed") || Number(!(await child.status).success || !summary);
+}
+
+await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
+for (const guest of ["uml", "qemu"] as const) {
+  const command = await guestCommand(guest);
+  if (command) {
+    await runSuite([
+      ...command,
+      "env",
+      "AGENT_CAN_TEST_GUEST=1",
+      ...DENO_TEST,
+      "--cached-only",
+      `tests/kernel/${guest}`,
+    ]);
+  } else {
+    console.log(`Skipped tests/kernel/${guest}: its guest cannot boot here. .ci/run installs what it needs.`);
+    await runSuite([...DENO_TEST, `tests/kernel/${guest}`]);
+  }
+}
+
+const strict = Boolean(Deno.env.get("CI")) && !Deno.args.includes("--allow-skips");
+const failed = totals.failed + (strict ? totals.skipped : 0);
+console.log(
+  `${totals.passed} passed, ${failed} failed${totals.skipped && !strict ? `, ${totals.skipped} skipped` : ""}`,
+);
+Deno.exit(failed > 0 ? 1 : 0);

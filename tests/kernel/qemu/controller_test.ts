@@ -1,0 +1,61 @@
+import assert from "node:assert/strict";
+import { Bench, output, PROGRAM, until } from "../../support/bench.ts";
+import { candump, ip } from "../../support/guest.ts";
+import { kernelTest } from "../../support/needs.ts";
+
+// can0 and can1 are emulated Kvaser controllers, wired together.
+
+kernelTest("a controller that is down is configured and brought up; one that is up is never changed", async () => {
+  await using bench = new Bench();
+  const { call, fails, status } = await bench.mcp();
+  assert.match((await fails("invalid_argument", "connect", { adapter: "can0" })).message, /no bitrate/);
+  assert.match(
+    (await fails("adapter_error", "connect", { adapter: "can0", bitrate: "500k", fd: true })).message,
+    /would not bring can0 up/,
+  );
+  const connected = (await call("connect", { adapter: "can0", bitrate: "500k" })).status;
+  assert.deepEqual([connected.bitrate, connected.bus.controller], [500_000, "error-active"]);
+  assert.match(await ip("-details link show can0"), /\bUP\b[^]*bitrate 500000/);
+
+  await ip("link set can1 up type can bitrate 500000");
+  const dump = await candump(bench, "can1");
+  await call("message_send", { target: "0x123", data: "CAFE" });
+  await until("the other controller receives it", () => dump.frames().includes("123#CAFE"));
+  await output("cansend", "can1", "321#01");
+  await status("one frame each way", ({ counters }) => counters.rx === 1 && counters.tx === 1);
+
+  await ip("link set can0 down");
+  await ip("link set can0 up type can bitrate 125000");
+  await status(
+    "another bitrate is not taken for recovery",
+    ({ state, last_error }) => state === "error" && /125000/.test(last_error),
+  );
+  await call("disconnect");
+
+  const { message, hint } = await fails("adapter_error", "connect", { adapter: "can0", bitrate: "250k" });
+  assert.match(message, /up at 125000 bit\/s, not 250000/);
+  assert.match(await ip("-details link show can0"), /\bUP\b[^]*bitrate 125000/);
+  await output("sh", "-c", hint.slice(hint.indexOf("sudo")).replaceAll("sudo ", ""));
+  assert.equal(
+    (await call("connect", { adapter: "can0" })).status.bitrate,
+    250_000,
+    "the hint's command works as given",
+  );
+});
+
+kernelTest("without privilege the command is given; with it, read-only sets listen-only", async () => {
+  await ip("link set can0 down");
+  await using unprivileged = new Bench({ program: ["setpriv", "--bounding-set=-net_admin", ...PROGRAM] });
+  const { hint } = await unprivileged.fails("adapter_error", "connect", "can0", "--bitrate", "1M");
+  assert.match(hint, /sudo ip link set can0 up type can bitrate 1000000/);
+
+  await using bench = new Bench();
+  const { call, fails, connection } = await bench.connected("can0", { read_only: true });
+  assert.equal(connection.status.bus.silent, true);
+  assert.match(await ip("-details link show can0"), /LISTEN-ONLY/);
+  await call("disconnect");
+  assert.match((await fails("adapter_error", "connect", { adapter: "can0" })).hint, /listen-only off/);
+  await ip("link set can0 down");
+  await ip("link set can0 up type can listen-only off");
+  assert.equal((await call("connect", { adapter: "can0", read_only: true })).status.bus.silent, false);
+});

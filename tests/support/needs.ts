@@ -1,0 +1,32 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const CORPUS = fileURLToPath(new URL("../../../shared/corpus", import.meta.url));
+export const PYTHON = "/usr/bin/python3";
+export const peer = (name) => fileURLToPath(new URL(`../peers/${name}`, import.meta.url));
+
+const onPath = (program) => Deno.env.get("PATH").split(delimiter).some((folder) => existsSync(join(folder, program)));
+
+const PRESENT = {
+  // Only inside a guest: on a developer's own machine, can0 may be a real vehicle.
+  "a CAN guest": () => Deno.env.get("AGENT_CAN_TEST_GUEST") === "1",
+  "the corpus": () => existsSync(CORPUS),
+  "python-can": () =>
+    existsSync("/usr/lib/python3/dist-packages/can") && existsSync("/usr/lib/python3/dist-packages/serial"),
+  "can-utils": () => onPath("asc2log"),
+  Linux: () => Deno.build.os === "linux",
+  Unix: () => Deno.build.os !== "windows",
+};
+
+/** A test that is skipped, saying why, where something that it needs is absent. Unknown needs are programs. */
+export function testWith(needs, name, fn) {
+  const missing = needs.filter((need) => !(PRESENT[need]?.() ?? onPath(need)));
+  Deno.test({
+    name: missing.length ? `${name} (skipped: needs ${missing.join(", ")})` : name,
+    ignore: missing.length > 0,
+    fn,
+  });
+}
+
+export const kernelTest = (name, fn) => testWith(["a CAN guest"], name, fn);
