@@ -1,7 +1,7 @@
 import type { InputOf, Verb } from "./verb.ts";
 import { message_list, message_read, message_wait, schema, signal_history } from "./verbs/observe.ts";
 import { adapters_list, connect, disconnect, status } from "./verbs/session.ts";
-import { trace_start, trace_stop } from "./verbs/trace.ts";
+import { trace_decode, trace_start, trace_stop } from "./verbs/trace.ts";
 import { message_send, message_stop } from "./verbs/transmit.ts";
 
 const REGISTRY = {
@@ -18,6 +18,7 @@ const REGISTRY = {
   signal_history,
   trace_start,
   trace_stop,
+  trace_decode,
 };
 
 export type VerbName = keyof typeof REGISTRY;

@@ -1,6 +1,9 @@
 import { type FrameKey, idOf, isExtended } from "../can/frame.ts";
 import type { Message } from "./model.ts";
 
+/** J1939's null address, which DBCs write for "any sender". */
+const PLACEHOLDER_ADDRESS = 0xfe;
+
 /** The J1939 parameter group of an extended ID. Below PDU format 240, the low byte is a destination and no part of it. */
 export function pgnOf(key: FrameKey): number {
   const group = idOf(key) >> 8 & 0x3ffff;
@@ -22,12 +25,12 @@ export class Matcher<T extends Message> {
     this.#byPgn = Map.groupBy(messages.filter(({ j1939 }) => j1939), ({ key }) => pgnOf(key));
   }
 
-  /** By exact ID; failing that by PGN, where a definition for this very sender beats those for others. */
+  /** By exact ID; failing that by PGN, where a definition for this very sender wins, and then one for no sender. */
   match(key: FrameKey): readonly T[] {
     const exact = this.#byKey.get(key);
     if (exact) return exact;
     const group = isExtended(key) && this.#byPgn.get(pgnOf(key)) || [];
-    const sameSender = group.filter((message) => sourceAddress(message.key) === sourceAddress(key));
-    return sameSender.length > 0 ? sameSender : group;
+    const from = (address: number): T[] => group.filter((message) => sourceAddress(message.key) === address);
+    return [from(sourceAddress(key)), from(PLACEHOLDER_ADDRESS)].find(({ length }) => length > 0) ?? group;
   }
 }

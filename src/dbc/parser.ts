@@ -164,7 +164,11 @@ class Parser {
     const { scanner } = this;
     const from = scanner.position;
     const last = readNodes(scanner).at(-1) ?? "";
-    if (scanner.lineEnd(from) < scanner.text.length) return;
+    const end = scanner.lineEnd(from);
+    if (scanner.text.length - end < 8 && /^\n[ \t]+$/.test(scanner.text.slice(end))) {
+      this.#damage("the file ends with the indent of a further signal, and seems to be cut off");
+    }
+    if (end < scanner.text.length) return;
     const { nodes } = this.#found;
     const unfinished = !nodes.has(last) && [...nodes].some((node) => node.startsWith(last));
     if (unfinished || scanner.text.trimEnd().endsWith(",")) throw new SyntaxProblem("its node names are incomplete");

@@ -31,6 +31,11 @@ export class Dispatcher {
     switch (verb) {
       case "adapters_list":
         return { adapters: await (await import("../can/adapters/catalog.ts")).discoverAdapters() };
+      case "trace_decode":
+        return (await import("../runtime/handlers/trace_decode.ts")).traceDecode(
+          input as Input<"trace_decode">,
+          context,
+        );
       default:
         return this.#session.call(verb, input, context);
     }

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { ROOT } from "./bench.ts";
 
-export const CORPUS = fileURLToPath(new URL("../../../shared/corpus", import.meta.url));
+export const CORPUS = join(ROOT, "../shared/corpus");
 export const PYTHON = "/usr/bin/python3";
-export const peer = (name) => fileURLToPath(new URL(`../peers/${name}`, import.meta.url));
+export const peer = (name) => join(ROOT, "tests/peers", name);
 
 const onPath = (program) => Deno.env.get("PATH").split(delimiter).some((folder) => existsSync(join(folder, program)));
 

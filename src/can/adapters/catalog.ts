@@ -16,10 +16,15 @@ interface Entry {
   load(): Promise<AdapterModule>;
 }
 
-export type AdapterKind = "socketcan" | "sim" | "virtual";
+export type AdapterKind = "socketcan" | "replay" | "sim" | "virtual";
 
 export const ADAPTERS: Record<AdapterKind, Entry> = {
   socketcan: { example: "socketcan:can0", only: "linux", load: () => import("./socketcan/mod.ts") },
+  replay: {
+    example: "replay:FILE",
+    neverSends: "A replay is a recording, and cannot be sent to.",
+    load: () => import("./replay.ts"),
+  },
   sim: {
     description: "Built-in bench: a simulated motor inverter and battery, with their own DBC",
     load: () => import("./sim/mod.ts"),

@@ -1,7 +1,8 @@
 import * as z from "zod/mini";
-import { path, required, toggle } from "../arguments.ts";
-import { traceFields } from "../shapes.ts";
+import { dbcSources, integer, paging, path, required, toggle } from "../arguments.ts";
+import { maybeNumber, maybeText, pageFields, traceFields, value } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { filter } from "./observe.ts";
 
 export const trace_start = defineVerb({
   summary: "Record every raw frame from now on into a file.",
@@ -23,4 +24,47 @@ export const trace_stop = defineVerb({
   args: {},
   output: () => z.object(traceFields()),
   examples: [{ does: "Stop recording", args: {} }],
+});
+
+export const trace_decode = defineVerb({
+  summary: "Summarise, decode or convert a recorded trace. Needs no session.",
+  details: "Reads ASC, candump log, PEAK TRC and BLF, gzipped or not.",
+  effect: "writes_file",
+  args: {
+    path: required(path("The trace.")),
+    dbc: dbcSources("DBC files to decode with; the session's are not used. The sim's has the path builtin:sim."),
+    filter,
+    channel: integer("Only this bus, counted from 1 (can0 is 1).", 0, 65_535),
+    out: path("Also write a file: .asc or .log (raw), .csv (a row per signal value) or .jsonl (a line per frame)."),
+    overwrite: toggle("Replace that file."),
+    ...paging(),
+  },
+  positional: ["path"],
+  output: () =>
+    z.object({
+      format: z.enum(["asc", "candump", "trc", "blf"]),
+      frames: z.number(),
+      error_frames: z.number(),
+      duration_s: z.number(),
+      start_unix_ms: maybeNumber(),
+      channels: z.array(z.number()),
+      warnings: z.array(z.string()),
+      out: maybeText(),
+      messages: z.array(z.object({
+        name: maybeText(),
+        arb_id: z.string(),
+        count: z.number(),
+        cycle_ms: maybeNumber(),
+        signals: z.optional(z.record(z.string(), z.object({ min: value(), max: value(), unit: maybeText() }))),
+        signals_omitted: maybeNumber(),
+      })),
+      ...pageFields(),
+    }),
+  examples: [
+    { does: "Summarise a run on the simulated bench", args: { path: "run.asc", dbc: ["sim=builtin:sim"] } },
+    {
+      does: "Export signals for a spreadsheet",
+      args: { path: "drive.blf", dbc: ["car=vehicle.dbc"], out: "drive.csv" },
+    },
+  ],
 });

@@ -1,3 +1,4 @@
+import { ADAPTERS } from "../../can/adapters/catalog.ts";
 import { arbId } from "../../can/frame.ts";
 import { listSome } from "../../common/failure.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -21,7 +22,7 @@ export async function status(session: Session, input: Input<"status">, reserved 
     bitrate: info.bitrate,
     bitrate_data: info.dataBitrate,
     fd: info.fd,
-    read_only: settings.readOnly,
+    read_only: settings.readOnly || ADAPTERS[settings.adapter.kind].neverSends !== undefined,
     allow_tx: gate.allowed && listSome([...gate.allowed].map(arbId), 256).split(", ").filter(Boolean),
     dbc: catalog.files.map(({ alias, path, messages, warnings }) => ({
       alias,

@@ -1,4 +1,5 @@
-const HEX = new TextEncoder().encode("0123456789ABCDEF");
+const encoder = new TextEncoder();
+const HEX = encoder.encode("0123456789ABCDEF");
 const SPACE = 32;
 
 /** Builds ASCII text straight into bytes. Making a string per frame would cost more than receiving it. */
@@ -31,7 +32,7 @@ export class LineBuffer {
   /** Any text, as UTF-8. */
   unicode(text: string): this {
     this.reserve(3 * text.length);
-    this.length += new TextEncoder().encodeInto(text, this.#bytes.subarray(this.length)).written;
+    this.length += encoder.encodeInto(text, this.#bytes.subarray(this.length)).written;
     return this;
   }
 

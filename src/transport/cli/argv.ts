@@ -45,7 +45,7 @@ export function findCommand(words: string[]): string {
   if (COMMANDS.has(`${first} ${second}`)) return `${first} ${second}`;
   const group = commandsUnder(first);
   if (group.length > 0 && second === undefined) return first;
-  const typed = group.length > 0 ? `${first} ${second}` : first;
+  const typed = second === undefined ? first : `${first} ${second}`;
   throw new UsageFailure(
     `There is no command ${quote(typed)}.`,
     `${didYouMean(typed, COMMANDS.keys())} \`agent-can help\` lists them.`,
@@ -57,7 +57,8 @@ function splitCommand(argv: string[]): { command: string; rest: string[] } {
   const places = argv.flatMap((word, index) => word.startsWith("-") || argv[index - 1] === "--session" ? [] : [index]);
   if (argv.includes(MCP_COMMAND)) return { command: MCP_COMMAND, rest: argv.filter((word) => word !== MCP_COMMAND) };
   if (places.length === 0) return { command: "", rest: argv };
-  const taken = places.slice(0, commandsUnder(argv[places[0]]).length > 0 ? 2 : 1);
+  const first = argv[places[0]];
+  const taken = places.slice(0, COMMANDS.has(first.replace("_", " ")) ? 1 : 2);
   return {
     command: findCommand(taken.map((index) => argv[index])),
     rest: argv.filter((_, index) => !taken.includes(index)),

@@ -76,7 +76,7 @@ async function runVerb(
     return await dispatcher.call(verb, args, { signal, progress: (progress) => bar.show(progress) });
   };
   // Any other verb can simply die on Ctrl-C: the daemon cancels the calls of a client that has gone.
-  const result = await (verb as string === "trace_decode" ? interruptible(call) : call());
+  const result = await (verb === "trace_decode" ? interruptible(call) : call());
   print(json ? result : renderResult(verb, result));
   return "matched" in result && !result.matched ? FAILED : 0;
 }

@@ -69,6 +69,31 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   signal_history: historyLines,
   trace_start: ({ path }) => [`Recording to ${path}`],
   trace_stop: (trace) => [`Saved ${traceText(trace)}`],
+  trace_decode: (result) => {
+    const { format, frames, error_frames, duration_s, messages, out } = result;
+    const rows = messages.map(({ arb_id, name, count, cycle_ms }) => [arb_id, name, count, optionalDuration(cycle_ms)]);
+    const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE"]);
+    const details = messages.flatMap(({ signals = {}, signals_omitted }, index) => {
+      const ranges = Object.entries(signals).map(([name, { min, max, unit }]) =>
+        phrase([`${name}=${min}${min === max ? "" : `..${max}`}`, unit], " ")
+      );
+      return [
+        lines[index],
+        ...ranges.length > 0
+          ? indent([phrase([...ranges, signals_omitted && `and ${signals_omitted} more`], "  ")])
+          : [],
+      ];
+    });
+    const totals = `${format}: ${plural(frames, "frame")}, ${plural(error_frames, "error frame")}, ${
+      formatDuration(duration_s * 1000)
+    }`;
+    return [
+      totals,
+      ...rows.length > 0 ? [header, ...details] : [],
+      ...pageFooter(result),
+      ...out ? [`Wrote ${out}`] : [],
+    ];
+  },
 };
 
 /** A result as text for a person or an agent at a shell. */

@@ -1,0 +1,138 @@
+import { BRS, ERROR, ESI, EXTENDED, FD, FD_LENGTHS, MAX_STANDARD_ID, REMOTE, TX } from "../../can/frame.ts";
+import { ASC_FD, ASC_REMOTE, parseAscDate } from "../asc_format.ts";
+import { TextReader } from "./text_reader.ts";
+
+const LOWER_X = 120;
+
+/** Vector's ASC, and the dialects of python-can and can-utils. */
+export class AscReader extends TextReader {
+  #radix = 16;
+  #relative = false;
+  #seconds = 0;
+  #inBlock = false;
+
+  protected readLine(): boolean {
+    const { fields, frame } = this;
+    const seconds = fields.decimal(0);
+    if (Number.isNaN(seconds)) return this.#header(fields.text());
+    this.#seconds = this.#relative ? this.#seconds + seconds : seconds;
+    frame.time = this.#seconds * 1000;
+    frame.channel = fields.integer(1, 10);
+    if (frame.channel >= 0) return this.#classic();
+    if (fields.is(1, "canfd") && fields.integer(2, 10) >= 0) return this.#fd();
+    if (fields.count === 1 || this.unterminated) return false;
+    const event = fields.text(1);
+    if (/Start (of measurement|der Messung)/i.test(event)) return true;
+    return this.passOver(/^CAN \d+ +Status/i.test(event) ? "Status" : /^\p{L}{0,12}/u.exec(event)![0] || "other");
+  }
+
+  override finish(): void {
+    super.finish();
+    if (this.#inBlock) {
+      this.output.warnings.addUrgent('there is no "End TriggerBlock": the recording is still running, or was cut off');
+    }
+  }
+
+  #header(text: string): boolean {
+    if (/^(date|Begin +TriggerBlock)\b/i.test(text)) {
+      this.#inBlock ||= /^Begin/i.test(text);
+      const start = parseAscDate(text);
+      if (start === undefined && /^date/i.test(text)) {
+        this.output.warnings.add("the date could not be read; times are offsets only", this.line);
+      }
+      // Times count from the start of measurement, whatever later blocks say. python-can alone puts it on the first block.
+      if (this.#seconds === 0) this.output.startUnixMs = start ?? this.output.startUnixMs;
+    } else if (/^End +TriggerBlock/i.test(text)) this.#inBlock = false;
+    else if (/^base +(hex|dec)\b/i.test(text)) {
+      this.#radix = /^base +dec/i.test(text) ? 10 : 16;
+      this.#relative = /timestamps +relative/i.test(text);
+    } else return /^(\/\/|(no +)?internal events)/i.test(text);
+    return true;
+  }
+
+  /** time channel id direction d|r dlc bytes… */
+  #classic(): boolean {
+    const { fields, frame } = this;
+    if (!this.#direction(3)) return this.#otherEvent(2);
+    if (!this.#identifier(2, this.#radix) && !this.#identifierFromTrailer()) return false;
+    const dlc = fields.integer(5, 16);
+    if (fields.is(4, "r")) {
+      frame.flags |= REMOTE;
+      frame.len = Math.min(8, dlc || 0);
+      return !(this.unterminated && fields.count === 5 && this.#inBlock) && this.emitFrame();
+    }
+    frame.len = Math.min(8, dlc);
+    if (!fields.is(4, "d") || !fields.payload(6, frame.len, this.#radix, frame.data)) return false;
+    if (fields.width(6 + frame.len) === 2 && fields.integer(6 + frame.len, 16) >= 0) {
+      this.output.warnings.add(
+        `the line has more bytes than this classic frame's ${frame.len}; the rest were left out`,
+        this.line,
+      );
+    }
+    return this.emitFrame();
+  }
+
+  /** time CANFD channel direction id [name] brs esi dlc length bytes… duration bits flags… */
+  #fd(): boolean {
+    const { fields, frame } = this;
+    frame.channel = fields.integer(2, 10);
+    if (!this.#direction(3)) return this.#otherEvent(3);
+    if (fields.is(4, "errorframe")) return this.#otherEvent(4);
+    if (!this.#identifier(4, this.#radix)) return false;
+    const at = fields.width(5) === 1 && fields.integer(5, 2) >= 0 ? 5 : 6;
+    const [brs, esi, dlc, len] = [
+      fields.integer(at, 2),
+      fields.integer(at + 1, 2),
+      fields.integer(at + 2, 16),
+      fields.integer(at + 3, 10),
+    ];
+    if (!(len <= 64 && brs + esi + dlc >= 0) || !fields.payload(at + 4, len, this.#radix, frame.data)) return false;
+    const flags = fields.integer(at + 4 + len + 2, 16);
+    // Only the flags tell a classic frame on such a line from an FD one, so a line cut off before their end is lost.
+    if (this.unterminated && fields.count <= at + 4 + len + 3) return false;
+    frame.len = len;
+    if (len > 8 || flags & ASC_FD || Number.isNaN(flags)) frame.flags |= FD | (brs ? BRS : 0) | (esi ? ESI : 0);
+    else if (flags & ASC_REMOTE) {
+      frame.flags |= REMOTE;
+      frame.len = Math.min(8, dlc);
+    }
+    if (frame.flags & FD && this.#radix === 16 && FD_LENGTHS[dlc] !== len) {
+      this.output.warnings.add(`the DLC and the length disagree; the length, ${len}, was used`, this.line);
+    }
+    return this.emitFrame();
+  }
+
+  #direction(field: number): boolean {
+    const received = this.fields.is(field, "rx");
+    this.frame.flags = received ? 0 : TX;
+    return received || this.fields.is(field, "tx");
+  }
+
+  #identifier(field: number, radix: number): boolean {
+    const { fields, frame } = this;
+    const marked = (fields.lastByte(field) | 32) === LOWER_X;
+    const id = fields.integer(field, radix, marked ? 1 : 0);
+    if (!(id < 2 ** 29)) return false;
+    frame.id = id;
+    if (marked || id > MAX_STANDARD_ID) frame.flags |= EXTENDED;
+    return true;
+  }
+
+  /** With symbolic logging a name takes the ID's place, and the trailer ends in `ID = decimal`. */
+  #identifierFromTrailer(): boolean {
+    const { fields } = this;
+    return !this.unterminated && fields.is(fields.count - 3, "id") && this.#identifier(fields.count - 1, 10);
+  }
+
+  #otherEvent(field: number): boolean {
+    const { fields, frame } = this;
+    if (fields.is(field, "errorframe")) {
+      [frame.id, frame.flags, frame.len] = [0, ERROR, 0];
+      this.output.emit(frame);
+      return true;
+    }
+    if (fields.is(3, "txrq")) return this.passOver("TxRq");
+    const kind = /^(Statistic|Status|J1939TP|OverloadFrame|CAN|ChipState)\b/i.exec(fields.text(field))?.[0];
+    return kind !== undefined && this.passOver(kind);
+  }
+}

@@ -1,0 +1,112 @@
+import {
+  BRS,
+  ERROR,
+  ESI,
+  EXTENDED,
+  FD,
+  FD_LENGTHS,
+  FrameEvent,
+  isPossible,
+  MAX_EXTENDED_ID,
+  REMOTE,
+  TX,
+} from "../../can/frame.ts";
+import { ASC_BRS, ASC_ESI, ASC_FD, ASC_REMOTE } from "../asc_format.ts";
+import type { TraceOutput } from "./format.ts";
+
+const CAN_MESSAGE = 1;
+const CAN_ERROR = 2;
+const CAN_ERROR_EXT = 73;
+const CAN_MESSAGE2 = 86;
+const CAN_FD_MESSAGE = 100;
+const CAN_FD_MESSAGE_64 = 101;
+const CAN_FD_ERROR_64 = 104;
+
+/** The bytes that each type's body has at least. */
+const BODY_BYTES: Record<number, number> = {
+  [CAN_MESSAGE]: 16,
+  [CAN_MESSAGE2]: 16,
+  [CAN_FD_MESSAGE]: 84,
+  [CAN_FD_MESSAGE_64]: 40,
+  [CAN_ERROR]: 2,
+  [CAN_ERROR_EXT]: 2,
+  [CAN_FD_ERROR_64]: 1,
+};
+
+const HEADER_BYTES = 32;
+const TIME_TEN_MICS = 1;
+
+/** Turns BLF's logged objects into frames. */
+export class BlfObjects {
+  readonly #frame = new FrameEvent();
+  #others = 0;
+  #damaged = 0;
+  #filled = 0;
+
+  constructor(readonly output: TraceOutput) {}
+
+  read(object: DataView): void {
+    const frame = this.#frame;
+    const [body, type] = [object.getUint16(4, true), object.getUint32(12, true)];
+    if (!(type in BODY_BYTES)) return void this.#others++;
+    if (body < HEADER_BYTES || body + BODY_BYTES[type] > object.byteLength) return void this.#damaged++;
+    const ticks = Number(object.getBigUint64(24, true));
+    frame.time = object.getUint32(16, true) === TIME_TEN_MICS ? ticks / 100 : ticks / 1e6;
+    frame.channel = type === CAN_FD_MESSAGE_64 || type === CAN_FD_ERROR_64
+      ? object.getUint8(body)
+      : object.getUint16(body, true);
+    if (BODY_BYTES[type] < 16) [frame.id, frame.flags, frame.len] = [0, ERROR, 0];
+    else {
+      const id = object.getUint32(body + 4, true);
+      frame.id = id & MAX_EXTENDED_ID;
+      frame.flags = id >>> 31 ? EXTENDED : 0;
+      if (type === CAN_FD_MESSAGE_64) this.#message64(object, body);
+      else this.#message(object, body, type === CAN_FD_MESSAGE);
+    }
+    if (isPossible(frame)) this.output.emit(frame);
+    else this.#damaged++;
+  }
+
+  finish(): void {
+    const { warnings } = this.output;
+    if (this.#others > 0) warnings.add(`passed over ${this.#others} objects that are not CAN frames`);
+    if (this.#damaged > 0) warnings.addUrgent(`skipped ${this.#damaged} frames that no bus could have carried`);
+    if (this.#filled > 0) {
+      warnings.add(`${this.#filled} frames store fewer bytes than they declare; the rest read as zero, as in CANoe`);
+    }
+  }
+
+  /** u16 channel, u8 flags, u8 DLC, u32 ID; then the data, or for FD its flags at 13 and the data at 20. */
+  #message(object: DataView, body: number, mayBeFd: boolean): void {
+    const frame = this.#frame;
+    const [flags, dlc, fdFlags] = [
+      object.getUint8(body + 2),
+      object.getUint8(body + 3),
+      mayBeFd ? object.getUint8(body + 13) : 0,
+    ];
+    if (flags & 1) frame.flags |= TX;
+    if (fdFlags & 1) frame.flags |= FD | (fdFlags & 2 ? BRS : 0) | (fdFlags & 4 ? ESI : 0);
+    else if (flags & 0x80) frame.flags |= REMOTE;
+    frame.len = fdFlags & 1 ? FD_LENGTHS[dlc & 15] : Math.min(8, dlc);
+    this.#copy(object, body + (mayBeFd ? 20 : 8), object.byteLength);
+  }
+
+  /** u8 channel, DLC and length; the ID at 4; flags as in ASC at 12; direction at 34; an offset at 35; data at 40. */
+  #message64(object: DataView, body: number): void {
+    const frame = this.#frame;
+    const [dlc, len, flags] = [object.getUint8(body + 1), object.getUint8(body + 2), object.getUint32(body + 12, true)];
+    if (object.getUint8(body + 34)) frame.flags |= TX;
+    if (flags & ASC_FD || len > 8) frame.flags |= FD | (flags & ASC_BRS ? BRS : 0) | (flags & ASC_ESI ? ESI : 0);
+    else if (flags & ASC_REMOTE) frame.flags |= REMOTE;
+    frame.len = frame.flags & REMOTE ? Math.min(8, dlc) : len;
+    // Where extra data follows the payload, its offset says where the payload ends.
+    const end = Math.min(object.getUint8(body + 35) || Infinity, object.byteLength);
+    if (!(frame.flags & REMOTE) && body + 40 + len > end) this.#filled++;
+    this.#copy(object, body + 40, end);
+  }
+
+  #copy(object: DataView, from: number, end: number): void {
+    const { data, len } = this.#frame;
+    for (let index = 0; index < len; index++) data[index] = from + index < end ? object.getUint8(from + index) : 0;
+  }
+}

@@ -1,0 +1,113 @@
+import { BRS, ERROR, ESI, EXTENDED, FD, keyOf, MAX_EXTENDED_ID, MAX_PAYLOAD, REMOTE, TX } from "../../can/frame.ts";
+import { CAN_ERR_FLAG, CANFD_BRS, CANFD_ESI } from "../candump_format.ts";
+import { TextReader } from "./text_reader.ts";
+
+const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R] = [..."#()._r"].map((character) => character.charCodeAt(0));
+const MAX_INTERFACES = 256;
+const LENGTH_SLOTS = 4093;
+
+/** The log format of candump: `(seconds) interface ID#DATA`, and perhaps `R` or `T`. */
+export class CandumpReader extends TextReader {
+  readonly #channels = new Map<string, number>();
+  #lastInterface: Uint8Array = new Uint8Array();
+  #firstSecond?: number;
+  #firstFraction = 0;
+  /** The last key and length seen in each slot, to judge a final line that has no line end. */
+  readonly #lengths = new Int32Array(2 * LENGTH_SLOTS).fill(-1);
+
+  protected readLine(): boolean {
+    const { fields, frame } = this;
+    if (fields.firstByte(0) === HASH) return true;
+    if (fields.count < 3 || fields.count > 4 || !this.#time() || !this.#channel()) return false;
+    const [from, to] = [fields.starts[2], fields.ends[2]];
+    const hash = fields.find(HASH, from, to);
+    const id = fields.integerAt(from, hash, 16);
+    if (hash - from === 5 && hash < to) return this.passOver("CAN XL");
+    if (hash === to || hash - from !== 3 && hash - from !== 8 || !(id < 2 * CAN_ERR_FLAG)) return false;
+    if (fields.count === 4 && !fields.is(3, "t") && !fields.is(3, "r")) return false;
+    frame.id = id & MAX_EXTENDED_ID;
+    frame.flags = (hash - from === 8 ? EXTENDED : 0) | (fields.is(3, "t") ? TX : 0);
+    if (!this.#content(hash + 1, to) || !this.#isWhole()) return false;
+    if (!(id & CAN_ERR_FLAG)) return this.emitFrame();
+    frame.flags = ERROR;
+    this.output.emit(frame);
+    return true;
+  }
+
+  /** Seconds and their fraction are kept apart, since one double cannot hold both to the nanosecond. */
+  #time(): boolean {
+    const { fields } = this;
+    const [from, to] = [fields.starts[0] + 1, fields.ends[0] - 1];
+    const point = fields.find(POINT, from, to);
+    const [second, fraction] = [fields.integerAt(from, point, 10), fields.fractionAt(point + 1, to)];
+    if (fields.firstByte(0) !== OPEN || fields.lastByte(0) !== CLOSE || Number.isNaN(second + fraction)) return false;
+    if (this.#firstSecond === undefined) {
+      [this.#firstSecond, this.#firstFraction] = [second, fraction];
+      this.output.startUnixMs = (second + fraction) * 1000;
+    }
+    this.frame.time = (second - this.#firstSecond + (fraction - this.#firstFraction)) * 1000;
+    return true;
+  }
+
+  /** `can0` is channel 1. An interface whose number is taken, or that has none, gets the next that is free. */
+  #channel(): boolean {
+    const { fields } = this;
+    const last = this.#lastInterface;
+    let same = fields.width(1) === last.length;
+    for (let index = 0; same && index < last.length; index++) {
+      same = last[index] === fields.bytes[fields.starts[1] + index];
+    }
+    if (same) return true;
+    const name = fields.text(1, 1);
+    if (!this.#channels.has(name)) {
+      if (this.#channels.size >= MAX_INTERFACES) return false;
+      let channel = Number(/\d{1,3}$/.exec(name)?.[0] ?? 0) + 1;
+      for (const taken = new Set(this.#channels.values()); taken.has(channel);) channel++;
+      this.#channels.set(name, channel);
+    }
+    this.frame.channel = this.#channels.get(name)!;
+    this.#lastInterface = fields.bytes.slice(fields.starts[1], fields.ends[1]);
+    return true;
+  }
+
+  #content(from: number, end: number): boolean {
+    const { fields, frame } = this;
+    const { bytes } = fields;
+    // A raw DLC above 8, after an underscore, still means eight bytes.
+    const to = end - from > 2 && bytes[end - 2] === UNDERSCORE ? end - 2 : end;
+    if (from < to && (bytes[from] | 32) === LOWER_R) {
+      frame.flags |= REMOTE;
+      frame.len = from + 1 === to ? 0 : fields.integerAt(from + 1, to, 10);
+      return true;
+    }
+    if (from < to && bytes[from] === HASH) {
+      const flags = from + 2 <= to ? fields.integerAt(from + 1, from + 2, 16) : NaN;
+      if (Number.isNaN(flags)) return false;
+      frame.flags |= FD | (flags & CANFD_BRS ? BRS : 0) | (flags & CANFD_ESI ? ESI : 0);
+      from += 2;
+    }
+    for (frame.len = 0; from < to; from += 2) {
+      if (bytes[from] === POINT) from++;
+      const byte = from + 2 <= to ? fields.integerAt(from, from + 2, 16) : NaN;
+      if (Number.isNaN(byte) || frame.len === MAX_PAYLOAD) return false;
+      frame.data[frame.len++] = byte;
+    }
+    return true;
+  }
+
+  /** The format states no length, so a last line cut between two bytes reads as a shorter frame. */
+  #isWhole(): boolean {
+    const { frame } = this;
+    const slot = 2 * (keyOf(frame) % LENGTH_SLOTS);
+    if (this.unterminated && this.fields.count === 3 && frame.len < (frame.flags & FD ? MAX_PAYLOAD : 8)) {
+      if (this.#lengths[slot] === keyOf(frame) && !(frame.flags & REMOTE)) return frame.len >= this.#lengths[slot + 1];
+      this.output.warnings.addUrgent(
+        "the last line has no line end; if the file was cut off, this frame may lack bytes",
+        this.line,
+      );
+    }
+    this.#lengths[slot] = keyOf(frame);
+    this.#lengths[slot + 1] = frame.len;
+    return true;
+  }
+}

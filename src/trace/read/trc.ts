@@ -1,0 +1,91 @@
+import { BRS, ERROR, ESI, EXTENDED, FD, FD_LENGTHS, MAX_STANDARD_ID, REMOTE, TX } from "../../can/frame.ts";
+import { Failure, quote } from "../../common/failure.ts";
+import { TextReader } from "./text_reader.ts";
+
+/**
+ * Columns by file version: Number, time Offset, Type, Bus, Id, direction, Reserved, length, DLC (L), Data.
+ * Before 2.0 the direction column doubles as the type.
+ */
+const COLUMNS: Record<string, string> = {
+  "1.0": "NOILD",
+  "1.1": "NOdILD",
+  "1.2": "NOBdILD",
+  "1.3": "NOBdIRLD",
+  "2.0": "NOTIdlD",
+  "2.1": "NOTBIdRLD",
+};
+
+const FRAME_TYPES: [string, number][] = [["dt", 0], ["fd", FD], ["fb", FD | BRS], ["fe", FD | ESI], [
+  "bi",
+  FD | BRS | ESI,
+], ["rr", REMOTE]];
+const STATUS_ID = 0xffffffff;
+const SEMICOLON = 59;
+const DAY_MS = 86_400_000;
+/** 1970-01-01, in days after 1899-12-30. */
+const UNIX_EPOCH_DAYS = 25_569;
+
+/** PEAK's TRC, versions 1.0 to 2.1. */
+export class TrcReader extends TextReader {
+  #columns = COLUMNS["1.0"];
+
+  protected readLine(): boolean {
+    const { fields, frame } = this;
+    if (fields.firstByte(0) === SEMICOLON) return this.#header(fields.text());
+    const column = (letter: string): number =>
+      this.#columns.includes(letter) ? this.#columns.indexOf(letter) : Infinity;
+    frame.time = fields.decimal(column("O"));
+    if (Number.isNaN(frame.time)) return false;
+    frame.channel = column("B") < Infinity ? fields.integer(column("B"), 10) : 1;
+    const type = Math.min(column("T"), column("d"));
+    if (fields.is(type, "er") || fields.is(type, "error")) {
+      [frame.id, frame.flags, frame.len] = [0, ERROR, 0];
+      frame.channel ||= 1;
+      this.output.emit(frame);
+      return true;
+    }
+    const id = fields.integer(column("I"), 16);
+    if (id === STATUS_ID || ["st", "ec", "ev", "warng"].some((word) => fields.is(type, word))) {
+      return this.passOver("status or event");
+    }
+    const kind = column("T") < Infinity
+      ? FRAME_TYPES.find(([word]) => fields.is(type, word))?.[1]
+      : fields.is(column("D"), "rtr")
+      ? REMOTE
+      : 0;
+    if (kind === undefined || !(id < 2 ** 29)) return false;
+    frame.id = id;
+    frame.flags = kind | (fields.width(column("I")) > 4 || id > MAX_STANDARD_ID ? EXTENDED : 0) |
+      (fields.is(column("d"), "tx") ? TX : 0);
+    const dlc = fields.integer(column("L"), 10);
+    frame.len = column("l") < Infinity
+      ? fields.integer(column("l"), 10)
+      : kind & FD
+      ? FD_LENGTHS[dlc]
+      : dlc <= 15
+      ? Math.min(8, dlc)
+      : NaN;
+    if (!(frame.len <= 64) || !(kind & REMOTE) && !fields.payload(column("D"), frame.len, 16, frame.data)) return false;
+    return this.emitFrame();
+  }
+
+  #header(text: string): true {
+    const [, name, value] = /^;\s*\$(\w+)\s*=\s*(.*)/.exec(text) ?? [];
+    if (name === "FILEVERSION") {
+      if (!Object.hasOwn(COLUMNS, value)) {
+        throw new Failure(
+          "invalid_argument",
+          `TRC version ${quote(value)} is not among 1.0 to 2.1`,
+          "Convert it with PEAK-Converter.",
+        );
+      }
+      this.#columns = COLUMNS[value];
+    } else if (name === "COLUMNS") this.#columns = value.replace(/[\s,]/g, "");
+    else if (name === "STARTTIME" && Number(value) > 0 && Number(value) < 1e6) {
+      // The days are counted on the local clock.
+      const asUtc = (Number(value) - UNIX_EPOCH_DAYS) * DAY_MS;
+      this.output.startUnixMs = Math.round(asUtc + new Date(asUtc).getTimezoneOffset() * 60_000);
+    }
+    return true;
+  }
+}

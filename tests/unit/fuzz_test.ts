@@ -1,0 +1,119 @@
+import assert from "node:assert/strict";
+import { deflateSync, gzipSync } from "node:zlib";
+import { isPossible } from "../../src/can/frame.ts";
+import { Failure } from "../../src/common/failure.ts";
+import { decodeDbc } from "../../src/dbc/database.ts";
+import { decodeValues } from "../../src/dbc/decode.ts";
+import { encodeMessage } from "../../src/dbc/encode.ts";
+import { describeAccepted } from "../../src/dbc/limits.ts";
+import { parseCondition } from "../../src/runtime/condition.ts";
+import { ascWriter } from "../../src/trace/write/asc.ts";
+import { candumpWriter } from "../../src/trace/write/candump.ts";
+import { Bench, fixture } from "../support/bench.ts";
+import { blf, filesIn, readTrace, writeTrace } from "../support/files.ts";
+import { seeded } from "../support/random.ts";
+
+/** FUZZ_ROUNDS makes the run that many times longer. */
+const SCALE = Number(Deno.env.get("FUZZ_ROUNDS") ?? 1);
+const encode = (text) => new TextEncoder().encode(text);
+const SPLINTERS = [
+  '"',
+  "\\",
+  ";",
+  "\n",
+  "\0",
+  "-",
+  "#",
+  "(",
+  " 0 ",
+  "1e999",
+  "1e-320",
+  "4294967296",
+  "9".repeat(40),
+  " M ",
+  " m1M ",
+  "BO_ ",
+  "SG_ ",
+  "LOBJ",
+  "\uffff",
+].map(encode);
+
+function mutate(random, original) {
+  let bytes = [...original];
+  for (let edits = 1 + random.below(4); edits > 0; edits--) {
+    const [at, from] = [random.below(bytes.length), random.below(bytes.length)];
+    const edit = random.below(12);
+    if (edit === 0) bytes = bytes.slice(0, at);
+    else if (edit < 3) bytes.splice(at, random.below(30));
+    else if (edit < 5) bytes.splice(at, 0, ...bytes.slice(from, from + random.below(80)));
+    else if (edit < 8) bytes.splice(at, random.below(2), ...random.pick(SPLINTERS));
+    else bytes[at] = edit < 10 ? random.below(256) : 48 + random.below(10);
+  }
+  return Uint8Array.from(bytes);
+}
+
+/** Runs `attempt` on mutants. It may refuse them, but only with our own errors; both outcomes must occur. */
+async function fuzz(seed, originals, rounds, attempt) {
+  const random = seeded(seed);
+  const outcomes = new Set();
+  for (let round = 0; round < rounds * SCALE; round++) {
+    const mutant = mutate(random, random.pick(originals));
+    try {
+      await attempt(mutant, random);
+      outcomes.add("accepted");
+    } catch (thrown) {
+      if (!(thrown instanceof Failure)) throw new Error(`round ${round}: ${mutant.toBase64()}`, { cause: thrown });
+      outcomes.add("refused");
+    }
+  }
+  assert.equal(outcomes.size, 2);
+}
+
+Deno.test("mutated DBCs load or are refused, and what loads decodes and encodes or is refused", () => {
+  const originals = [fixture("car.dbc"), ...filesIn(fixture("forms"), /\.dbc$/)].map((path) => Deno.readFileSync(path));
+  return fuzz(8, originals, 6000, (mutant, random) => {
+    for (const message of decodeDbc(mutant).messages) {
+      message.signals.forEach(describeAccepted);
+      const values = decodeValues(message, random.bytes(64), Math.min(64, message.len));
+      for (const value of values.values()) assert.ok(typeof value === "string" || Number.isFinite(value));
+      encodeMessage(message, values, { ignoreRange: random.below(2) });
+    }
+  });
+});
+
+Deno.test("mutated traces give only possible frames, or are refused", async () => {
+  await using bench = new Bench();
+  const frames = Array.from({ length: 40 }, seeded(9).frame);
+  const classic = frames.filter(({ flags }) => flags === 0);
+  const asc = writeTrace(ascWriter(0), frames.slice(0, 8));
+  const trc = encode(
+    ";$FILEVERSION=2.1\n;$STARTTIME=44548.6\n;$COLUMNS=N,O,T,B,I,d,R,L,D\n 1 1.5 FB 1 0123 Rx - 2 01 02\n 2 2.5 RR 1 0123 Tx - 1\n",
+  );
+  const originals = [
+    asc,
+    gzipSync(asc),
+    writeTrace(candumpWriter(0), frames.slice(0, 8)),
+    trc,
+    blf(classic, 100),
+    blf(classic, 100, deflateSync),
+  ];
+  await fuzz(10, originals, 2500, async (mutant) => {
+    const trace = await readTrace(bench.write("mutant", mutant));
+    assert.ok(
+      trace.frames.every(isPossible) && trace.times.every(Number.isFinite) && trace.channels.every(Number.isInteger),
+    );
+  });
+});
+
+Deno.test("mutated conditions parse or are refused", () => {
+  const engine = decodeDbc(Deno.readFileSync(fixture("car.dbc"))).messages[1];
+  const originals = ["Speed >= 3000 and (State == RUN or byte0 != 0x62)", "State = 'FAULT' || len < 4"].map(encode);
+  return fuzz(11, originals, 3000, (mutant, random) => {
+    const result = parseCondition(new TextDecoder().decode(mutant), engine)({
+      flags: 0,
+      len: random.below(5),
+      data: random.bytes(4),
+    });
+    assert.ok([true, false, undefined].includes(result));
+  });
+});
