@@ -1,8 +1,8 @@
 // Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
-// With CI set, a skipped test counts as a failure.
+// Arguments pick among host, uml and qemu. With CI set, a skipped test counts as a failure.
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
-import { guestCommand } from "./guests.ts";
+import { bundleForGuest, guestCommand } from "./guests.ts";
 
 Deno.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -24,21 +24,19 @@ async function runSuite([program, ...args]: string[]): Promise<void> {
   totals.failed += count("failed") || Number(!(await child.status).success || !summary);
 }
 
-await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
-for (const guest of ["uml", "qemu"] as const) {
+const named = Deno.args.filter((word) => !word.startsWith("-"));
+const wanted = (suite: string): boolean => named.length === 0 || named.includes(suite);
+
+if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
+for (const guest of (["uml", "qemu"] as const).filter(wanted)) {
+  const folder = `tests/kernel/${guest}`;
   const command = await guestCommand(guest);
-  if (command) {
-    await runSuite([
-      ...command,
-      "env",
-      "AGENT_CAN_TEST_GUEST=1",
-      ...DENO_TEST,
-      "--cached-only",
-      `tests/kernel/${guest}`,
-    ]);
-  } else {
-    console.log(`Skipped tests/kernel/${guest}: its guest cannot boot here. .ci/run installs what it needs.`);
-    await runSuite([...DENO_TEST, `tests/kernel/${guest}`]);
+  if (!command) console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);
+  if (!command) await runSuite([...DENO_TEST, folder]);
+  else {
+    const files = [...Deno.readDirSync(folder)].map(({ name }) => `${folder}/${name}`).sort();
+    const bundle = await bundleForGuest(guest, files);
+    await runSuite([...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", bundle]);
   }
 }
 

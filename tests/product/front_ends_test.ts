@@ -20,6 +20,7 @@ const SCRIPT = [
   ["message_stop", { target: "car.Drive" }],
   ["trace_stop", {}],
   ["disconnect", {}],
+  ["trace_decode", { path: "run.asc", dbc: [`car=${fixture("car.dbc")}`], out: "run.csv" }],
 ];
 
 Deno.test("every verb gives the same result through the CLI and through the SDK's client, in its declared shape", async () => {

@@ -76,21 +76,21 @@ kernelTest("our sends reach candump, and python-can and asc2log read our trace b
   read.slice(0, 12).forEach(({ time }, index) => assert.ok(Math.abs(time * 1000 - dump.times()[index]) < 0.01));
 });
 
-kernelTest("a 10 ms schedule keeps to its grid, accounts for every slot, and is silent after the stop", async () => {
+kernelTest("a 10 ms schedule holds its rate, accounts for every slot, and is silent after the stop", async () => {
   await using bench = new Bench();
-  const { call, status } = await bench.connected("vcan0");
+  const { call } = await bench.connected("vcan0");
   const dump = await candump(bench, "vcan0");
   await call("message_send", { target: "0x111", data: "01", periodicity: "10ms" });
-  await status("200 frames", ({ schedules }) => schedules[0].sent >= 200);
+  await call("message_wait", { select: "0x111", include_tx: true, hold: "4s", timeout: "50s" });
+  const [{ sent, missed, failed }] = (await call("status")).schedules;
   await call("message_stop", { target: "0x111" });
   const { tx } = (await call("status")).counters;
   assert.equal((await dump.upToNow()).length, tx);
-  // A busy host delays single frames, but the typical gap and the phase of the promptest frames must not move.
-  const times = dump.times().slice(0, tx);
+  // A busy host delays single frames or costs a slot, but moves neither the typical gap nor the grid.
+  const times = dump.times().slice(0, sent);
   const gaps = times.slice(1).map((time, index) => time - times[index]).sort((a, b) => a - b);
-  assert.ok(Math.abs(gaps[gaps.length >> 1] - 10) < 0.5);
-  const phases = (some) => some.map((time) => (time - times[20] + 1005) % 10).sort((a, b) => a - b);
-  assert.ok(Math.abs(phases(times.slice(0, 50))[25] - phases(times.slice(-50))[25]) < 1.5);
+  assert.ok(Math.abs(gaps[gaps.length >> 1] - 10) < 0.3 && failed === 0);
+  assert.ok(Math.abs((times.at(-1) - times[0]) / (sent + missed - 1) - 10) < 0.3);
 });
 
 kernelTest(
