@@ -26,10 +26,10 @@ export interface ByteStream {
   close(): void;
 }
 
-/** A TCP connection that may still be on its way. */
+/** A TCP connection. While it is on its way reads give nothing; if it is refused they throw. */
 export interface TcpStream extends ByteStream {
-  /** True once it is established. Throws if it was refused. */
-  connected(): boolean;
+  /** Makes `close` discard what the peer has not yet taken, instead of delivering it late. */
+  discardUnsent(): void;
 }
 
 export interface SerialPortListing {
@@ -42,9 +42,14 @@ export interface System {
   createWakeup(): Wakeup;
   /** Also prepares the calling thread for precise sleeps. */
   createWaiter(wakeup: WakeupToken): Waiter;
+  /** Opens a port for this process alone: raw, 8 data bits, no parity, no flow control. */
+  openSerial(path: string, baud: number): ByteStream;
+  /** Opens none of them. */
+  listSerialPorts(): SerialPortListing[];
+  connectTcp(ipAddress: string, port: number): TcpStream;
 }
 
 /** Loads the running system's code, and no other's. */
 export async function loadSystem(): Promise<System> {
-  return await import("./posix/mod.ts");
+  return Deno.build.os === "windows" ? await import("./windows/mod.ts") : await import("./posix/mod.ts");
 }

@@ -31,6 +31,8 @@ export interface BusEvents {
   frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number): void;
   /** Frames were lost before they reached us. */
   dropped(count: number, cause: string): void;
+  /** The oldest frame that is still to be echoed will not be sent. */
+  refused(cause: string): void;
   /** Something is wrong, but the adapter carries on. */
   trouble(cause: string): void;
   controller(state: ControllerState): void;

@@ -256,7 +256,7 @@ testWith(
     );
     bench.cleanups.push(() => tmux("kill-server"));
     await shows(/connected +sim[^]*0x100 +20ms[^]*sim\.InverterStatus +rx +[\d.]+\/s[^]*State=RUN[^]*1-\d+ of 101/);
-    await shows(RegExp("\\x1b\\[7m[0-9A-F]{2}"), "-e");
+    await shows(/\[7m[0-9A-F]{2}/, "-e");
     await tmux("send-keys", "G");
     await shows(/sim\.BatteryStatus[^]*-101 of 101/);
     await tmux("resize-window", "-x", "40", "-y", "8");

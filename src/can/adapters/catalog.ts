@@ -16,10 +16,13 @@ interface Entry {
   load(): Promise<AdapterModule>;
 }
 
-export type AdapterKind = "socketcan" | "replay" | "sim" | "virtual";
+export type AdapterKind = "socketcan" | "slcan" | "pcan" | "socketcand" | "replay" | "sim" | "virtual";
 
 export const ADAPTERS: Record<AdapterKind, Entry> = {
   socketcan: { example: "socketcan:can0", only: "linux", load: () => import("./socketcan/mod.ts") },
+  slcan: { example: "slcan:PORT", load: () => import("./slcan/mod.ts") },
+  pcan: { example: "pcan:PCAN_USBBUS1", load: () => import("./pcan/mod.ts") },
+  socketcand: { example: "socketcand:HOST/can0", lacksRemote: true, load: () => import("./socketcand.ts") },
   replay: {
     example: "replay:FILE",
     neverSends: "A replay is a recording, and cannot be sent to.",

@@ -68,6 +68,10 @@ export class Deliveries implements DeliveryListener {
     if (index >= 0) this.#outstanding.splice(index, 1)[0].outcome?.confirmed(echo);
   }
 
+  refused(cause: string): void {
+    this.#outstanding.shift()?.outcome?.lost(cause);
+  }
+
   abandoned(cause: string): void {
     for (const { outcome } of this.#outstanding.splice(0)) outcome?.lost(cause);
   }

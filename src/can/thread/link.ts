@@ -13,6 +13,7 @@ const LONGEST_RETRY_MS = 2000;
 /** Learns what became of the frames given to `Link.send`. */
 export interface DeliveryListener {
   delivered(frame: FrameEvent): void;
+  refused(cause: string): void;
   /** No confirmation will come for any frame sent so far. */
   abandoned(cause: string): void;
 }
@@ -115,6 +116,11 @@ export class Link implements BusEvents {
   dropped(count: number, cause: string): void {
     this.#counters.dropped += count;
     this.trouble(cause);
+  }
+
+  refused(cause: string): void {
+    this.trouble(cause);
+    this.listener?.refused(cause);
   }
 
   trouble(cause: string): void {

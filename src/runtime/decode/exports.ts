@@ -1,6 +1,5 @@
 import { arbId, ERROR, type FrameEvent, keyOf, payloadLength, TX } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
-import { toHex } from "../../common/hex.ts";
 import { printable, printableJson } from "../../common/printable.ts";
 import { decodeSignals } from "../../dbc/decode.ts";
 import type { Value } from "../../dbc/model.ts";

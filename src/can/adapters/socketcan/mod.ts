@@ -3,7 +3,7 @@ import { now, wallOffset } from "../../../common/clock.ts";
 import { causeOf, Failure } from "../../../common/failure.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents, ControllerState } from "../../adapter.ts";
 import { BRS, ERROR, ESI, EXTENDED, FD, type Frame, MAX_EXTENDED_ID, REMOTE, TX } from "../../frame.ts";
-import { describeErrorFrame } from "./error_frames.ts";
+import { describeErrorFrame } from "../shared/error_frames.ts";
 import { findInterface, isDown, prepareInterface } from "./interface.ts";
 
 export { discover } from "./interface.ts";

@@ -9,8 +9,8 @@ const CLASSES: [number, string][] = [
   [0x004, "a controller problem"],
 ];
 
-export const CAN_ERR_CRTL = 0x004;
-export const CAN_ERR_CRTL_ACTIVE = 0x40;
+const CAN_ERR_CRTL = 0x004;
+const CAN_ERR_CRTL_ACTIVE = 0x40;
 
 /** What an error frame reports, unless it is only news such as a restart or lost arbitration. */
 export function describeErrorFrame(classes: number, controllerDetail: number): string | undefined {

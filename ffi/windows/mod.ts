@@ -1,0 +1,3 @@
+export { listSerialPorts, openSerial } from "./serial.ts";
+export { connectTcp } from "./tcp.ts";
+export { createWaiter, createWakeup } from "./waiter.ts";

@@ -1,0 +1,52 @@
+import { Failure } from "../../../common/failure.ts";
+
+/** SJA1000 register values for classic CAN. */
+export const BTR0BTR1 = {
+  10e3: 0x672f,
+  20e3: 0x532f,
+  50e3: 0x472f,
+  100e3: 0x432f,
+  125e3: 0x031c,
+  250e3: 0x011c,
+  500e3: 0x001c,
+  800e3: 0x0016,
+  1e6: 0x0014,
+};
+
+const CLOCKS_HZ = [80e6, 60e6, 40e6, 30e6, 24e6, 20e6];
+const MAX_PRESCALER = 1024;
+const MIN_QUANTA = 5;
+
+/** The longest segments that the controller has, and where in the bit it should sample. */
+const PHASES = {
+  nom: { tseg1: 256, tseg2: 128, samplePoint: 0.8 },
+  data: { tseg1: 32, tseg2: 16, samplePoint: 0.75 },
+};
+
+/** The bit-timing string of `CAN_InitializeFD`, from the fastest clock that gives both bitrates exactly. */
+export function fdBitTiming(bitrate: number, dataBitrate: number): string {
+  for (const clock of CLOCKS_HZ) {
+    const phases = [phaseTiming("nom", clock / bitrate), phaseTiming("data", clock / dataBitrate)];
+    if (phases.every(Boolean)) return [`f_clock=${clock}`, ...phases].join(",");
+  }
+  throw new Failure(
+    "invalid_argument",
+    `No PCAN clock gives both ${bitrate} and ${dataBitrate} bit/s exactly.`,
+    "Check the bitrates.",
+  );
+}
+
+/** The smallest prescaler gives the finest time quantum, and so the most tolerance. */
+function phaseTiming(phase: keyof typeof PHASES, clocksPerBit: number): string | undefined {
+  const limits = PHASES[phase];
+  for (let brp = 1; brp <= MAX_PRESCALER && clocksPerBit / brp >= MIN_QUANTA; brp++) {
+    const quanta = clocksPerBit / brp;
+    const tseg1 = Math.round(quanta * limits.samplePoint) - 1;
+    const tseg2 = quanta - 1 - tseg1;
+    if (!Number.isInteger(quanta) || tseg1 > limits.tseg1 || tseg2 > limits.tseg2) continue;
+    return Object.entries({ brp, tseg1, tseg2, sjw: tseg2 }).map(([name, value]) => `${phase}_${name}=${value}`).join(
+      ",",
+    );
+  }
+  return undefined;
+}
