@@ -1,4 +1,5 @@
 import type { InputOf, Verb } from "./verb.ts";
+import { diag_request } from "./verbs/diagnostics.ts";
 import { message_list, message_read, message_wait, schema, signal_history } from "./verbs/observe.ts";
 import { adapters_list, connect, disconnect, status } from "./verbs/session.ts";
 import { trace_decode, trace_start, trace_stop } from "./verbs/trace.ts";
@@ -16,6 +17,7 @@ const REGISTRY = {
   message_send,
   message_stop,
   signal_history,
+  diag_request,
   trace_start,
   trace_stop,
   trace_decode,

@@ -60,8 +60,7 @@ export async function scanHistory(
 export interface Follow extends Pick<Scan, "covers" | "includeTx"> {
   after: number;
   signal: AbortSignal;
-  /** Asked again after each batch, so that it can move. */
-  deadline(): number;
+  deadline: number;
 }
 
 /** As `scanHistory`, but goes on into frames as they arrive, woken by them, until the deadline. */
@@ -69,12 +68,12 @@ export async function followHistory(bus: Bus, follow: Follow, visit: (frame: Fra
   const { ring } = bus;
   let [seen, overwritten, done] = [follow.after, 0, false];
   for (let expired = false; !expired && !done;) {
-    expired = now() >= follow.deadline();
+    expired = now() >= follow.deadline;
     // A snapshot makes the bus thread collect frames that arrived in time but are still gathering.
     if (expired) await bus.snapshot();
     const scan = { ...follow, from: seen + 1, to: seen = ring.head };
     overwritten += await scanHistory(ring, scan, (frame) => done = visit(frame));
-    if (!expired && !done) await ring.traffic(seen, Math.min(NOTICE_ABORT_MS, follow.deadline() - now()));
+    if (!expired && !done) await ring.traffic(seen, Math.min(NOTICE_ABORT_MS, follow.deadline - now()));
     follow.signal.throwIfAborted();
   }
   return overwritten;

@@ -7,6 +7,7 @@ import type { Caller } from "../contract/caller.ts";
 import type { Recorder, TraceState } from "../trace/recorder.ts";
 import { Catalog } from "./catalog.ts";
 import { loadDbcs } from "./dbc_files.ts";
+import { DiagQueue } from "./diag_queue.ts";
 import type { Journal } from "./journal.ts";
 import { LatestIndex } from "./latest_index.ts";
 import type { Settings } from "./settings.ts";
@@ -24,6 +25,7 @@ export interface Journals {
 export class Session {
   readonly latest: LatestIndex;
   readonly gate: TransmitGate;
+  readonly diagQueue: DiagQueue = new DiagQueue();
   recorder?: Recorder;
   /** Starting and stopping a trace take turns. */
   readonly traceTurns: Turns = new Turns();

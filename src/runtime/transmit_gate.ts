@@ -34,7 +34,7 @@ export class TransmitGate {
 
   send(order: SendOrder, caller: Caller, purpose: string): Promise<SendReceipt> {
     this.#checkCarriage(order.frame);
-    this.check(keyOf(order.frame), caller, purpose);
+    this.#checkPolicy(keyOf(order.frame), caller, purpose);
     return this.#bus.call("send", order);
   }
 
@@ -51,17 +51,6 @@ export class TransmitGate {
       this.#halt = new AbortController();
     }
     return this.#bus.call("stop", { key });
-  }
-
-  /** Throws unless this caller may send on the identity. `purpose` is what a person who must confirm it is shown. */
-  check(key: FrameKey, caller: Caller, purpose: string): void {
-    const refusal = this.refusal(key, caller);
-    if (refusal) throw refusal;
-    const token = `${this.#sessionId}/${arbId(key)}`;
-    if (caller.ceiling?.consents?.includes(token) ?? true) return;
-    const question = `Allow sending on ${arbId(key)} of ${this.settings.adapter.name}? First: ${purpose}. ` +
-      "Later frames on this ID, with any data, will be sent without asking.";
-    throw new ConsentNeeded(`A person must confirm the first send to ${arbId(key)}.`, { token, question });
   }
 
   /** Why no consent could let this caller send on the identity. */
@@ -81,6 +70,17 @@ export class TransmitGate {
     const ceilingKeys = ceiling?.allowTx?.flatMap((selector) => this.catalog.targets(selector));
     return (ceilingKeys && outside(ceilingKeys, "this MCP server", operatorOnly)) ??
       (this.allowed && outside(this.allowed, "this session", reconnect));
+  }
+
+  /** Throws unless this caller may send on the identity. `purpose` is what a person who must confirm it is shown. */
+  #checkPolicy(key: FrameKey, caller: Caller, purpose: string): void {
+    const refusal = this.refusal(key, caller);
+    if (refusal) throw refusal;
+    const token = `${this.#sessionId}/${arbId(key)}`;
+    if (caller.ceiling?.consents?.includes(token) ?? true) return;
+    const question = `Allow sending on ${arbId(key)} of ${this.settings.adapter.name}? First: ${purpose}. ` +
+      "Later frames on this ID, with any data, will be sent without asking.";
+    throw new ConsentNeeded(`A person must confirm the first send to ${arbId(key)}.`, { token, question });
   }
 
   #checkCarriage({ flags }: PlainFrame): void {

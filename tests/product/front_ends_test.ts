@@ -18,6 +18,7 @@ const SCRIPT = [
   ["message_wait", { select: "car.Drive", where: "Torque == 5", after: 0, include_tx: true }],
   ["signal_history", { select: "car.Drive", include_tx: true }],
   ["message_stop", { target: "car.Drive" }],
+  ["diag_request", { target: "0x7E0", data: "3E80", timeout: 10 }],
   ["trace_stop", {}],
   ["disconnect", {}],
   ["trace_decode", { path: "run.asc", dbc: [`car=${fixture("car.dbc")}`], out: "run.csv" }],

@@ -49,7 +49,7 @@ export async function messageWait(
     });
   }, PROGRESS_EVERY_MS);
   const signal = AbortSignal.any([context.signal, session.ended]);
-  const follow = { after, covers, includeTx: input.include_tx, signal, deadline: () => started + timeout };
+  const follow = { after, covers, includeTx: input.include_tx, signal, deadline: started + timeout };
   const overwritten = await followHistory(bus, follow, visit).finally(() => clearInterval(reporter));
 
   const shown = last.seq > 0 ? frameResult(last, message) : undefined;

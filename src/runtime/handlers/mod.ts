@@ -1,6 +1,7 @@
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output, VerbName } from "../../contract/registry.ts";
 import type { Session } from "../session.ts";
+import { diagRequest } from "./diag_request.ts";
 import { messageList } from "./message_list.ts";
 import { messageRead } from "./message_read.ts";
 import { messageSend, messageStop } from "./message_send.ts";
@@ -28,6 +29,7 @@ const HANDLERS: { [Name in SessionVerb]: Handler<Name> } = {
   message_send: messageSend,
   message_stop: messageStop,
   signal_history: signalHistory,
+  diag_request: diagRequest,
   trace_start: traceStart,
   trace_stop: traceStop,
 };

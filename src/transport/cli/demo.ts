@@ -37,6 +37,7 @@ const STEPS: [say: string | undefined, verb: VerbName, args: Record<string, unkn
   [undefined, "signal_history", { select: STATUS, signals: ["Speed", "Torque"] }],
   ["Stop the command. The inverter notices, as a real one would.", "message_stop", { all: true }],
   [undefined, "message_wait", { select: STATUS, where: "State == FAULT" }],
+  ["Ask it why.", "diag_request", { target: "0x7E0", data: "1902FF" }],
   ["Save the trace.", "trace_stop", {}],
   [undefined, "disconnect", {}],
 ];

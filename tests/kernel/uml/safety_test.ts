@@ -31,6 +31,8 @@ kernelTest("candump sees nothing while each way of sending is tried under each r
     ["message_send", { target: "0x100", data: "0000", periodicity: 1, counter: "0:4" }],
     ["message_send", { target: "car.Drive", data: drive }],
     ["message_send", { target: "d*e", data: drive, periodicity: 1, duration: 50, ignore_range: true }],
+    ["diag_request", { target: "0x7DF", data: "0100" }],
+    ["diag_request", { target: "0x7E0", data: "2E".repeat(20), allow_write: true }],
   ];
   const tryAll = async ({ fails }) => {
     for (const [verb, args] of ways) await fails("denied", verb, args);

@@ -2,12 +2,15 @@ import { now } from "../../../common/clock.ts";
 import { parseDbc } from "../../../dbc/database.ts";
 import { decodeValues } from "../../../dbc/decode.ts";
 import { encodeMessage } from "../../../dbc/encode.ts";
+import { FIRST_REQUEST_ID } from "../../../diag/addressing.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents } from "../../adapter.ts";
 import { type Frame, keyOf, REMOTE } from "../../frame.ts";
 import { CHECKSUMS } from "../../protection.ts";
 import { builtInSettings } from "../virtual.ts";
 import { Battery } from "./battery.ts";
 import { SIM_DBC } from "./dbc.ts";
+import { DiagnosticServer } from "./diagnostic_server.ts";
+import { batteryData, inverterData } from "./diagnostic_services.ts";
 import { Inverter } from "./inverter.ts";
 
 const TICK_MS = 20;
@@ -25,20 +28,25 @@ export function open(options: AdapterOptions, events: BusEvents): Adapter {
 class SimulatedBench implements Adapter {
   readonly #inverter = new Inverter();
   readonly #battery = new Battery();
+  readonly #servers: DiagnosticServer[];
   #nextTick = now();
   #ticks = 0;
   #counter = { value: 0, at: -Infinity };
   #rejected = 0;
   #lastRejection = "NONE";
 
-  constructor(readonly info: AdapterInfo, readonly events: BusEvents) {}
+  constructor(readonly info: AdapterInfo, readonly events: BusEvents) {
+    const ecus = [inverterData(this.#inverter), batteryData(this.#battery)];
+    this.#servers = ecus.map((ecu, index) => new DiagnosticServer(FIRST_REQUEST_ID + index, ecu, events));
+  }
 
   get dueAt(): number {
-    return this.#nextTick;
+    return Math.min(this.#nextTick, ...this.#servers.map(({ dueAt }) => dueAt));
   }
 
   receive(): boolean {
     const time = now();
+    for (const server of this.#servers) server.speak(time);
     if (time < this.#nextTick) return false;
     this.#nextTick += TICK_MS * (1 + Math.floor((time - this.#nextTick) / TICK_MS));
     this.#inverter.step(TICK_MS / 1000, time);
@@ -48,6 +56,7 @@ class SimulatedBench implements Adapter {
   }
 
   send(frame: Frame): boolean {
+    for (const server of this.#servers) server.hear(frame, now());
     const { InverterCommand, ProtectedCommand } = MESSAGES;
     const message = [InverterCommand, ProtectedCommand].find(({ key }) => key === keyOf(frame));
     if (!message || frame.flags & REMOTE) return true;

@@ -3,6 +3,7 @@ import type { Output, VerbName } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../contract/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
+import { diagnosticLines } from "./diagnostics.ts";
 import { historyLines } from "./history.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText } from "./parts.ts";
 import { schemaLines } from "./schema.ts";
@@ -67,6 +68,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
     { stopped },
   ) => [stopped.length > 0 ? `Stopped ${stopped.join(", ")}.` : "No such schedule was running."],
   signal_history: historyLines,
+  diag_request: diagnosticLines,
   trace_start: ({ path }) => [`Recording to ${path}`],
   trace_stop: (trace) => [`Saved ${traceText(trace)}`],
   trace_decode: (result) => {

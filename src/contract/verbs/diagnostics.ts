@@ -1,0 +1,73 @@
+import * as z from "zod/mini";
+import { duration, integer, required, selector, text, toggle } from "../arguments.ts";
+import { maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
+import { defineVerb } from "../verb.ts";
+
+const TEN_MINUTES_MS = 600_000;
+
+export const diag_request = defineVerb({
+  summary: "Make a UDS or OBD-II request over ISO-TP, and decode the response.",
+  details: "Only services that read go out without {{.allow_write}}. To keep a session alive, run a tester-present: " +
+    "{{message_send}} 023E80CCCCCCCCCC to 0x7DF with {{.periodicity}} 2s.",
+  effect: "transmits",
+  args: {
+    target: required(selector("The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1.")),
+    data: required(text("The service and its parameters in hex, without ISO-TP framing.", "HEX", 200_000)),
+    reply: selector("The response ID, if not the conventional one."),
+    timeout: duration("For the response to begin; default 1s.", 1, TEN_MINUTES_MS),
+    pending_timeout: duration("The most that response-pending may add; default 30s.", 0, TEN_MINUTES_MS),
+    allow_write: toggle("Allow a service that may change the ECU: reset, clear, write, routine and so on."),
+    padding: text('A hex byte, default CC; or "none".', "BYTE", 4),
+    block_size: integer("Of our flow control; default 0.", 0, 255),
+    st_min: duration("Of our flow control; default 0.", 0, 127),
+    ext_address: integer("Extended addressing: the first byte of our frames.", 0, 255),
+    reply_ext_address: integer("That of the ECU's frames, if it differs.", 0, 255),
+    max_length: integer("The longest response in bytes; default 11000.", 8, 1 << 20),
+    fd: toggle("Use CAN FD frames."),
+    brs: toggle("With the faster data phase."),
+  },
+  positional: ["target", "data"],
+  output: () => {
+    const pid = z.object({
+      pid: z.string(),
+      name: maybeText(),
+      value: maybeNumber(),
+      unit: maybeText(),
+      supported: maybeTexts(),
+      lamp_on: maybeFlag(),
+      data_hex: maybeText(),
+    });
+    const decoded = z.object({
+      identifier: maybeText(),
+      name: maybeText(),
+      data_hex: maybeText(),
+      pids: z.optional(z.array(pid)),
+      dtcs: z.optional(
+        z.array(z.object({ code: z.string(), failure_type: maybeText(), status: maybeText(), flags: maybeTexts() })),
+      ),
+      dtc_count: maybeNumber(),
+      session: maybeText(),
+      p2_ms: maybeNumber(),
+      p2_extended_ms: maybeNumber(),
+    });
+    const response = z.object({
+      arb_id: z.string(),
+      payload_hex: z.string(),
+      positive: z.boolean(),
+      service: maybeText(),
+      nrc: maybeText(),
+      nrc_code: maybeText(),
+      ascii: maybeText(),
+      decoded: z.optional(decoded),
+      elapsed_ms: z.number(),
+    });
+    return z.object({ responses: z.array(response), suppressed: maybeFlag(), warnings: maybeTexts() });
+  },
+  examples: [
+    { does: "The VIN", args: { target: "0x7E0", data: "22F190" } },
+    { does: "Fault codes with their status", args: { target: "0x7E0", data: "1902FF" } },
+    { does: "OBD-II engine speed, from any ECU", args: { target: "0x7DF", data: "010C" } },
+    { does: "OBD-II stored fault codes", args: { target: "0x7DF", data: "03" } },
+    { does: "Clear the fault codes", args: { target: "0x7E0", data: "14FFFFFF", allow_write: true } },
+  ],
+});

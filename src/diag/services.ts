@@ -1,0 +1,115 @@
+import { hexDigits } from "../common/hex.ts";
+
+export const NEGATIVE_RESPONSE = 0x7f;
+export const POSITIVE_OFFSET = 0x40;
+export const RESPONSE_PENDING = 0x78;
+
+const SESSION_CONTROL = 0x10;
+const SUPPRESS_POSITIVE = 0x80;
+const SESSIONS: Record<number, string> = { 1: "default", 2: "programming", 3: "extended", 4: "safety system" };
+
+/** OBD-II modes, then UDS services, and the two of KWP2000 that many ECUs still use. */
+const SERVICES: Record<number, string> = {
+  0x01: "ShowCurrentData",
+  0x02: "ShowFreezeFrameData",
+  0x03: "ShowStoredDTCs",
+  0x04: "ClearDTCs",
+  0x05: "ShowOxygenSensorTestResults",
+  0x06: "ShowMonitorTestResults",
+  0x07: "ShowPendingDTCs",
+  0x08: "ControlOnBoardSystem",
+  0x09: "RequestVehicleInformation",
+  0x0a: "ShowPermanentDTCs",
+  0x10: "DiagnosticSessionControl",
+  0x11: "ECUReset",
+  0x14: "ClearDiagnosticInformation",
+  0x19: "ReadDTCInformation",
+  0x1a: "ReadECUIdentification",
+  0x21: "ReadDataByLocalIdentifier",
+  0x22: "ReadDataByIdentifier",
+  0x23: "ReadMemoryByAddress",
+  0x24: "ReadScalingDataByIdentifier",
+  0x27: "SecurityAccess",
+  0x28: "CommunicationControl",
+  0x29: "Authentication",
+  0x2a: "ReadDataByPeriodicIdentifier",
+  0x2c: "DynamicallyDefineDataIdentifier",
+  0x2e: "WriteDataByIdentifier",
+  0x2f: "InputOutputControlByIdentifier",
+  0x31: "RoutineControl",
+  0x34: "RequestDownload",
+  0x35: "RequestUpload",
+  0x36: "TransferData",
+  0x37: "RequestTransferExit",
+  0x38: "RequestFileTransfer",
+  0x3d: "WriteMemoryByAddress",
+  0x3e: "TesterPresent",
+  0x83: "AccessTimingParameter",
+  0x84: "SecuredDataTransmission",
+  0x85: "ControlDTCSetting",
+  0x86: "ResponseOnEvent",
+  0x87: "LinkControl",
+};
+
+const READS = new Set([0x01, 0x02, 0x03, 0x05, 0x06, 0x07, 0x09, 0x0a, 0x19, 0x1a, 0x21, 0x22, 0x23, 0x24, 0x3e]);
+const HAS_SUBFUNCTION = new Set([0x10, 0x11, 0x19, 0x27, 0x28, 0x29, 0x2c, 0x31, 0x3e, 0x83, 0x85, 0x86, 0x87]);
+
+/** Negative response codes, in runs from each starting code. */
+const NEGATIVE_CODES: Record<number, string> = {
+  0x10:
+    "generalReject serviceNotSupported subFunctionNotSupported incorrectMessageLengthOrInvalidFormat responseTooLong",
+  0x21: "busyRepeatRequest conditionsNotCorrect",
+  0x24: "requestSequenceError noResponseFromSubnetComponent failurePreventsExecutionOfRequestedAction",
+  0x31: "requestOutOfRange",
+  0x33: "securityAccessDenied authenticationRequired invalidKey exceededNumberOfAttempts requiredTimeDelayNotExpired",
+  0x70: "uploadDownloadNotAccepted transferDataSuspended generalProgrammingFailure wrongBlockSequenceCounter",
+  0x78: "requestCorrectlyReceivedResponsePending",
+  0x7e: "subFunctionNotSupportedInActiveSession serviceNotSupportedInActiveSession",
+  0x81:
+    "rpmTooHigh rpmTooLow engineIsRunning engineIsNotRunning engineRunTimeTooLow temperatureTooHigh temperatureTooLow",
+  0x88: "vehicleSpeedTooHigh vehicleSpeedTooLow throttlePedalTooHigh throttlePedalTooLow transmissionRangeNotInNeutral",
+  0x8d: "transmissionRangeNotInGear",
+  0x8f: "brakeSwitchesNotClosed shifterLeverNotInPark torqueConverterClutchLocked voltageTooHigh voltageTooLow",
+  0x94: "resourceTemporarilyNotAvailable",
+};
+
+/** A byte or an identifier as results write it. */
+export function code(value: number, bytes = 1): string {
+  return `0x${hexDigits(value, 2 * bytes)}`;
+}
+
+export function serviceName(service: number): string | undefined {
+  return SERVICES[service];
+}
+
+export function sessionName(session: number): string {
+  return SESSIONS[session & ~SUPPRESS_POSITIVE] ?? code(session & ~SUPPRESS_POSITIVE);
+}
+
+export function negativeCodeName(nrc: number): string {
+  const names = Object.entries(NEGATIVE_CODES).map(([start, run]) => run.split(" ")[nrc - Number(start)]);
+  return names.find(Boolean) ?? (nrc >= 0xf0 ? "manufacturerSpecific" : "unknown");
+}
+
+/** As in `0x10 DiagnosticSessionControl (programming session)`. */
+export function describeRequest([service, first]: Uint8Array): string {
+  const session = service === SESSION_CONTROL && first !== undefined ? ` (${sessionName(first)} session)` : "";
+  return `${code(service)} ${serviceName(service) ?? "(an unknown service)"}${session}`;
+}
+
+/** Many identifiers can be read only in the extended session, so entering it, and leaving it, count as reading. */
+export function onlyReads([service, first]: Uint8Array): boolean {
+  return READS.has(service) || service === SESSION_CONTROL && [1, 3].includes(first & ~SUPPRESS_POSITIVE);
+}
+
+/** Whether the request asks for silence on success. */
+export function suppressesResponse([service, first]: Uint8Array): boolean {
+  return HAS_SUBFUNCTION.has(service) && (first & SUPPRESS_POSITIVE) !== 0;
+}
+
+/** Whether a response is to this request's service, and not to another's such as a periodic tester-present. */
+export function answers(request: Uint8Array, response: Uint8Array): boolean {
+  return response[0] === NEGATIVE_RESPONSE
+    ? response[1] === request[0]
+    : response[0] === (request[0] + POSITIVE_OFFSET & 0xff);
+}

@@ -1,0 +1,40 @@
+import type { Output } from "../../../contract/registry.ts";
+import { formatDuration } from "../../../contract/units.ts";
+import { indent, phrase, plural } from "../layout.ts";
+import { paint } from "../terminal.ts";
+import { spacedHex } from "./parts.ts";
+
+type Response = Output<"diag_request">["responses"][number];
+
+export function diagnosticLines({ responses, suppressed }: Output<"diag_request">): string[] {
+  if (suppressed) return ["Sent. No response came, as the request asked."];
+  return responses.flatMap((response) => {
+    const { arb_id, positive, service, nrc, nrc_code, payload_hex, elapsed_ms } = response;
+    const outcome = positive
+      ? paint("green", "positive")
+      : paint("red", nrc ? `negative: ${nrc} (${nrc_code})` : "not positive");
+    const bytes = payload_hex.length > 128 ? payload_hex : spacedHex(payload_hex);
+    return [
+      phrase([arb_id, service, outcome, `(${formatDuration(elapsed_ms)})`], "  "),
+      ...indent([...meaning(response), bytes]),
+    ];
+  });
+}
+
+function meaning({ ascii, decoded = {} }: Response): string[] {
+  const { identifier, name, data_hex, pids = [], dtcs, dtc_count, session } = decoded;
+  const lines = [
+    phrase([phrase([identifier, name], " "), ascii ? `"${ascii}"` : data_hex], ": "),
+    ...pids.map(({ pid, name, value, unit, supported, lamp_on, data_hex }) =>
+      `${phrase([pid, name], " ")}: ${
+        phrase([value, unit, supported?.join(" "), data_hex, lamp_on && "(lamp on)"], " ")
+      }`
+    ),
+    ...(dtcs ?? []).map(({ code, failure_type, status, flags }) =>
+      phrase([code, failure_type && `type ${failure_type}`, status && `status ${status}`, flags?.join(", ")], "  ")
+    ),
+    dtcs?.length === 0 ? "No fault codes." : dtc_count === undefined ? "" : plural(dtc_count, "fault code"),
+    session ? `In the ${session} session.` : "",
+  ];
+  return lines.filter(Boolean);
+}
