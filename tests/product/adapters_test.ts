@@ -183,11 +183,11 @@ testWith([...STAND_IN, "python-can"], "python-can's pcan interface works with th
       interface: "pcan",
       channel: "PCAN_USBBUS9",
       bitrate: 500_000,
-      ...fd && { fd, f_clock: 80e6 },
+      ...fd && { fd, f_clock_mhz: 80 },
     }, { LD_LIBRARY_PATH: bench.folder });
     // On an FD channel, python-can 4.1 fails to send a remote frame that has a length.
     await checkStandIn(rig, python, carriedBy(rig).slice(2).filter((text) => !fd || !text.endsWith("R4")));
-    assert.equal(rig.opens[0], fd ? "f_clock=80000000 0" : "001C 0");
+    assert.equal(rig.opens[0], fd ? "f_clock_mhz=80 0" : "001C 0");
   }
 });
 

@@ -1,4 +1,8 @@
+import { existsSync } from "node:fs";
 import { output, until } from "./bench.ts";
+import { peer } from "./needs.ts";
+
+export const FLOOD = "/run/flood";
 
 export const ip = (words) => output("ip", ...words.split(" "));
 
@@ -37,4 +41,11 @@ export async function candump(bench, name) {
     return dump.frames().slice(0, dump.frames().indexOf(marker)).filter((frame) => !frame.startsWith("7AB#"));
   };
   return dump;
+}
+
+/** Builds the traffic generator, and returns a way to run it that gives the rate achieved. */
+export async function buildFlood() {
+  // Into the guest's own /run, since compiling takes seconds here.
+  if (!existsSync(FLOOD)) await output("cc", "-O2", "-o", FLOOD, peer("flood.c"));
+  return async (rate, count, ...kind) => Number(await output(FLOOD, "vcan0", `${rate}`, `${count}`, ...kind));
 }

@@ -59,3 +59,35 @@ kernelTest("without privilege the command is given; with it, read-only sets list
   await ip("link set can0 up type can listen-only off");
   assert.equal((await call("connect", { adapter: "can0", read_only: true })).status.bus.silent, false);
 });
+
+kernelTest(
+  "with no node to acknowledge them, sends fail with the cause, and the session recovers when frames leave again",
+  async () => {
+    // The emulated controller always succeeds, so a queue that lets nothing out stands in for the missing node.
+    await output(
+      "modprobe",
+      "-d",
+      `${Deno.env.get("XDG_CACHE_HOME") ?? `${Deno.env.get("HOME")}/.cache`}/with-can`,
+      "sch_tbf",
+    );
+    await using bench = new Bench();
+    const { call, fails, status } = await bench.connected("can0");
+    await call("message_send", { target: "0x111", data: "", periodicity: 20 });
+    await output("tc", ..."qdisc add dev can0 root tbf rate 8bit burst 32 limit 160".split(" "));
+    await status(
+      "the jam shows",
+      ({ state, last_error, schedules }) =>
+        state === "degraded" && /acknowledges/.test(last_error) && schedules[0].failed > 10,
+    );
+    assert.match(
+      (await fails("adapter_error", "message_send", { target: "0x222", data: "", periodicity: 20 })).message,
+      /acknowledges/,
+    );
+    const { stopped, warnings } = await call("message_stop", { all: true });
+    assert.deepEqual([stopped, /still holds \d+ frames/.test(warnings[0])], [["0x111"], true]);
+
+    await output("tc", ..."qdisc del dev can0 root".split(" "));
+    await call("message_send", { target: "0x333", data: "" });
+    await status("recovery", ({ state }) => state === "connected");
+  },
+);

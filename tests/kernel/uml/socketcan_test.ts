@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Bench, fixture, output, until } from "../../support/bench.ts";
-import { candump, ip, virtualBus } from "../../support/guest.ts";
+import { buildFlood, candump, ip, virtualBus } from "../../support/guest.ts";
 import { kernelTest, peer, PYTHON } from "../../support/needs.ts";
 
 const dbc = [`car=${fixture("car.dbc")}`];
@@ -134,10 +134,10 @@ kernelTest("an interface without FD refuses an FD session, and one that is down 
 
 kernelTest("80,000 frames at 20,000 a second are all received and all traced", async () => {
   await using bench = new Bench();
-  await output("cc", "-O2", "-o", bench.path("flood"), peer("flood.c"));
+  const flood = await buildFlood();
   const { call } = await bench.connected("vcan0");
   await call("trace_start", { path: "flood.asc" });
-  await output(bench.path("flood"), "vcan0", "20000", "80000");
+  await flood(20_000, 80_000);
   const { counters } = await until(
     "the last frame",
     () => call("status").then((now) => now.counters.rx + now.counters.dropped >= 80_000 && now),

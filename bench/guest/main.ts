@@ -1,0 +1,6 @@
+import { cpu, receive, soak } from "./receiving.ts";
+import { loaded, periods } from "./timing.ts";
+
+const BENCHMARKS: Record<string, () => Promise<void>> = { receive, cpu, periods, loaded, soak };
+
+for (const name of Deno.args) await BENCHMARKS[name]();

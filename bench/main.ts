@@ -1,0 +1,31 @@
+// Runs agent-can beside its peers and prints the ratios. Arguments pick some of the benchmarks by name.
+import { ROOT } from "../tests/support/bench.ts";
+import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
+import { files } from "./files.ts";
+import { idle, latency, startup } from "./responsiveness.ts";
+
+const ON_HOST: Record<string, () => Promise<void>> = { files, startup, latency, idle };
+const IN_GUEST = ["receive", "cpu", "periods", "loaded", "soak"];
+
+Deno.chdir(ROOT);
+const known = [...Object.keys(ON_HOST), ...IN_GUEST];
+const wanted = Deno.args.length > 0 ? Deno.args : known;
+const unknown = wanted.find((name) => !known.includes(name));
+if (unknown) throw new Error(`There is no benchmark ${unknown}; there are ${known.join(", ")}.`);
+
+for (const name of wanted) await ON_HOST[name]?.();
+
+const forGuest = wanted.filter((name) => IN_GUEST.includes(name));
+if (forGuest.length > 0) {
+  const [program, ...args] = await guestCommand("uml") ?? [];
+  if (!program) throw new Error("No guest with CAN can boot here. .ci/run installs what it needs.");
+  args.push(
+    Deno.execPath(),
+    "run",
+    "-A",
+    "--no-config",
+    await bundleForGuest("bench", ["bench/guest/main.ts"]),
+    ...forGuest,
+  );
+  Deno.exit((await new Deno.Command(program, { args, env: { WITH_CAN_TIMEOUT: "3600" } }).spawn().status).code);
+}

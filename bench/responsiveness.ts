@@ -1,0 +1,40 @@
+import { sleep } from "../src/common/async.ts";
+import { Bench, fixture, output, PROGRAM } from "../tests/support/bench.ts";
+import { cpuMs, figure, medians, report, reportRatio } from "./measure.ts";
+
+export async function startup(): Promise<void> {
+  await using bench = new Bench();
+  await bench.json("connect", "virtual");
+  const empty = PROGRAM.with(-1, bench.write("empty.js", ""));
+  const [bare, text, json] = await medians(
+    60,
+    () => output(...empty),
+    () => bench.text("status"),
+    () => bench.json("status"),
+  );
+  reportRatio("Start-up", [["agent-can status", text], ["an empty Deno program", bare]], " ms", { atMost: 1.6 });
+  reportRatio("Start-up", [["agent-can status --json", json], ["an empty Deno program", bare]], " ms", { atMost: 1.6 });
+}
+
+export async function latency(): Promise<void> {
+  await using bench = new Bench();
+  const path = bench.write("full.log", "(1.0) can0 200#2EE08201\n".repeat(1_400_000));
+  const { client, raw, status } = await bench.connected(`replay:${path}`, { dbc: [`car=${fixture("car.dbc")}`] });
+  await status("the history is full", ({ counters }) => counters.rx === 1_400_000);
+  const [ping, read] = await medians(5000, () => client.ping(), () => raw("message_read", { select: "car.Engine" }));
+  reportRatio("Over MCP, with a full history", [["message_read", read * 1000], ["ping", ping * 1000]], " µs", {
+    atMost: 3,
+  });
+}
+
+export async function idle(): Promise<void> {
+  for (const adapter of ["virtual", "sim"]) {
+    await using bench = new Bench();
+    const { daemon } = await bench.connected(adapter);
+    await sleep(15_000);
+    const before = cpuMs(daemon);
+    await sleep(15_000);
+    const percent = (cpuMs(daemon) - before) / 150;
+    report(`Connected to ${adapter}, no client calls`, figure(percent, "% of a core"), "under 1%", percent < 1);
+  }
+}
