@@ -1,14 +1,16 @@
 import assert from "node:assert/strict";
 import { Can, Dbc } from "candied";
 import { decodeDbc } from "../src/dbc/database.ts";
-import { decodeValues } from "../src/dbc/decode.ts";
+import { decodeSignals } from "../src/dbc/decode.ts";
 import { Matcher } from "../src/dbc/matcher.ts";
 import { EXTENDED, keyFor } from "../src/can/frame.ts";
 import { ascWriter } from "../src/trace/write/asc.ts";
-import { Bench, output } from "../tests/support/bench.ts";
+import { Bench, output, PROGRAM } from "../tests/support/bench.ts";
 import { expectedFor, writeTrace } from "../tests/support/files.ts";
 import { CORPUS, PYTHON } from "../tests/support/needs.ts";
-import { medians, reportRatio } from "./measure.ts";
+import { seeded } from "../tests/support/random.ts";
+import { bundleForGuest } from "../scripts/guests.ts";
+import { benchPeer, medians, quantile, reportRatio } from "./measure.ts";
 
 export const FORD = `${CORPUS}/dbc/opendbc/ford_lincoln_base_pt.dbc`;
 
@@ -21,7 +23,11 @@ export async function files(): Promise<void> {
   })).filter(({ data }) => data.length === 8);
   const decode = (trace: string, dbc = FORD) => bench.json("trace", "decode", trace, "--dbc", `ford=${dbc}`);
   const trace = (count: number): string => {
-    const repeated = Array.from({ length: count }, (_, index) => frames[index % frames.length]);
+    const { bytes } = seeded(1);
+    const repeated = Array.from(
+      { length: count },
+      (_, index) => ({ ...frames[index % frames.length], data: bytes(8) }),
+    );
     return bench.write(
       `${count}.asc`,
       writeTrace(
@@ -32,8 +38,14 @@ export async function files(): Promise<void> {
   };
 
   const none = trace(0);
-  const canmatrix = "import sys, canmatrix.formats; assert canmatrix.formats.loadp_flat(sys.argv[1]).frames";
-  const [ourLoad, theirLoad] = await medians(9, () => decode(none), () => output(PYTHON, "-c", canmatrix, FORD));
+  // Each prints how long the load itself took, with nothing compiled or cached by an earlier one.
+  const loaders = [[PYTHON, benchPeer("load_dbc.py"), FORD], [
+    ...PROGRAM.with(-1, await bundleForGuest("load_dbc", ["bench/load_dbc.ts"])),
+    FORD,
+  ]];
+  const loads: number[][] = [[], []];
+  await medians(15, ...loaders.map((argv, index) => async () => loads[index].push(Number(await output(...argv)))));
+  const [theirLoad, ourLoad] = loads.map((times) => quantile(times, 0.5));
   reportRatio("Loading the Ford DBC in a fresh process", [["canmatrix", theirLoad], ["agent-can", ourLoad]], " ms", {
     atLeast: 4,
   });
@@ -43,17 +55,21 @@ export async function files(): Promise<void> {
   candied.database = new Dbc().load(Deno.readTextFileSync(FORD));
   const standard = frames.filter(({ extended }) => !extended);
   const theirFrames = standard.map(({ id, data }) => candied.createFrame(id, [...data]));
+  const values: unknown[] = [];
+  let decoded = 0;
+  const keep = (_: unknown, value: unknown): unknown => values[decoded++] = value;
+  const decodeFrame = (id: number, data: Uint8Array): number => {
+    decoded = 0;
+    decodeSignals(matcher.match(keyFor(id, false))[0], data, 8, keep);
+    return decoded;
+  };
   const repeat = (times: number, count: () => number) => () =>
     assert.ok(Array.from({ length: times }, count).every((signals) => signals > 1000));
   const [ourPass, theirPass] = await medians(
     7,
     repeat(
       2000,
-      () =>
-        standard.reduce(
-          (total, { id, data }) => total + decodeValues(matcher.match(keyFor(id, false))[0], data, 8).size,
-          0,
-        ),
+      () => standard.reduce((total, { id, data }) => total + decodeFrame(id, data), 0),
     ),
     repeat(20, () => theirFrames.reduce((total, frame) => total + candied.decode(frame).boundSignals.size, 0)),
   );

@@ -16,3 +16,12 @@ if (!success) {
 }
 // Without this, Deno would take the module type from whatever package.json lies above an unpacked copy.
 await Deno.writeTextFile(`${dist}/package.json`, '{ "type": "module" }\n');
+
+// Deno reads, before it runs anything, every chunk that a plain import("…") could reach. This keeps it from seeing them.
+for (const { name } of Deno.readDirSync(dist)) {
+  const code = await Deno.readTextFile(`${dist}/${name}`);
+  await Deno.writeTextFile(
+    `${dist}/${name}`,
+    code.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))"),
+  );
+}

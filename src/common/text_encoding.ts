@@ -22,8 +22,9 @@ export interface DecodedText {
 export function decodeText(bytes: Uint8Array, encoding?: string): DecodedText {
   const known = encoding ?? markedEncoding(bytes);
   if (known) return { text: decoderFor(known).decode(bytes) };
-  const unicode = decodeStrictly(bytes, "utf-8");
-  if (unicode !== undefined) return { text: unicode };
+  // The lenient decoder is several times faster, and leaves a mark wherever the strict one would fail.
+  const unicode = new TextDecoder().decode(bytes);
+  if (!unicode.includes("\uFFFD") || decodeStrictly(bytes, "utf-8") !== undefined) return { text: unicode };
   const chinese = looksLikeGbk(bytes) ? decodeStrictly(bytes, "gbk") : undefined;
   if (chinese !== undefined) return { text: chinese, assumed: "gbk" };
   return { text: new TextDecoder("windows-1252").decode(bytes), assumed: "windows-1252" };

@@ -9,8 +9,11 @@ const MAX_PAGE = 10_000;
 
 /** One argument of a verb: its validation, its help, and how a command line spells it. */
 export interface Argument<T = unknown> {
-  /** Accepts its own output, because the front end and then the daemon both apply it. */
-  schema: z.ZodMiniType<T>;
+  /**
+   * Accepts its own output, because the front end and then the daemon both apply it.
+   * Built on demand: building every verb's would add a quarter to the time of a CLI call.
+   */
+  schema(): z.ZodMiniType<T>;
   help: string;
   /** Completes "must be …" in an error. */
   expects: string;
@@ -63,23 +66,29 @@ export function required<T>(argument: Argument<T>): Argument<T> & { required: tr
 
 export function toggle(help: string): Argument<boolean> {
   const revive = (text: string): unknown => /^(true|false)$/i.test(text) ? text.toLowerCase() === "true" : text;
-  return { schema: fromText(revive, z.boolean()), help, expects: "true or false" };
+  return { schema: () => fromText(revive, z.boolean()), help, expects: "true or false" };
 }
 
 export function integer(help: string, min: number, max: number): Argument<number> {
-  return { schema: wholeNumber(min, max), help, expects: `a whole number from ${min} to ${max}`, placeholder: "N" };
+  return {
+    schema: () => wholeNumber(min, max),
+    help,
+    expects: `a whole number from ${min} to ${max}`,
+    placeholder: "N",
+  };
 }
 
 /** One whole number, or a list of them. */
 export function integers(help: string, max: number, most: number): Argument<number[]> {
-  const list = z.array(wholeNumber(0, max)).check(z.minLength(1), z.maxLength(most));
+  const list = (): z.ZodMiniType<number[]> => z.array(wholeNumber(0, max)).check(z.minLength(1), z.maxLength(most));
   const asList = (value: number | string | (number | string)[]): unknown =>
     typeof value === "string" ? listFromText(value) : [value].flat();
   return {
-    schema: z.pipe(
-      z.pipe(z.union([z.int(), z.string(), z.array(z.union([z.int(), z.string()]))]), z.transform(asList)),
-      list,
-    ),
+    schema: () =>
+      z.pipe(
+        z.pipe(z.union([z.int(), z.string(), z.array(z.union([z.int(), z.string()]))]), z.transform(asList)),
+        list(),
+      ),
     help,
     expects: `a whole number from 0 to ${max}, or up to ${most} of them with commas between`,
     placeholder: "N",
@@ -87,12 +96,12 @@ export function integers(help: string, max: number, most: number): Argument<numb
 }
 
 export function text(help: string, placeholder: string, maxLength: number = MAX_SELECTOR_LENGTH): Argument<string> {
-  return { schema: boundedText(maxLength), help, expects: `text of 1 to ${maxLength} characters`, placeholder };
+  return { schema: () => boundedText(maxLength), help, expects: `text of 1 to ${maxLength} characters`, placeholder };
 }
 
 export function choice<const T extends string>(help: string, values: readonly T[]): Argument<T> {
   return {
-    schema: z.enum(values),
+    schema: () => z.enum(values),
     help,
     expects: `one of ${values.join(", ")}`,
     placeholder: "NAME",
@@ -109,7 +118,7 @@ export function texts(help: string, placeholder: string, most: number): Argument
   const split = (value: unknown): unknown =>
     [value].flat().flatMap((item) => typeof item === "string" ? listFromText(item.trim()) : item);
   return {
-    schema: z.pipe(z.transform(split), z.array(boundedText(MAX_SELECTOR_LENGTH)).check(z.maxLength(most))),
+    schema: () => z.pipe(z.transform(split), z.array(boundedText(MAX_SELECTOR_LENGTH)).check(z.maxLength(most))),
     help,
     expects: `a list of up to ${most} strings`,
     placeholder,
@@ -119,7 +128,7 @@ export function texts(help: string, placeholder: string, most: number): Argument
 
 export function duration(help: string, minMs: number, maxMs: number): Argument<number> {
   return {
-    schema: quantity(parseDuration, z.number().check(z.gte(minMs), z.lte(maxMs))),
+    schema: () => quantity(parseDuration, z.number().check(z.gte(minMs), z.lte(maxMs))),
     help,
     expects: `a duration from ${formatDuration(minMs)} to ${
       formatDuration(maxMs)
@@ -130,7 +139,7 @@ export function duration(help: string, minMs: number, maxMs: number): Argument<n
 
 export function bitrate(help: string, max: number): Argument<number> {
   return {
-    schema: quantity(parseBitrate, z.int().check(z.gte(5000), z.lte(max))),
+    schema: () => quantity(parseBitrate, z.int().check(z.gte(5000), z.lte(max))),
     help,
     expects: `a bitrate from 5k to ${max / 1e6}M, in bit/s or as in 500k`,
     placeholder: "BITRATE",
@@ -156,24 +165,25 @@ export interface DbcSource {
 }
 
 export function dbcSources(help: string): Argument<DbcSource[]> {
-  const source = z.strictObject({
-    alias: z.string().check(z.regex(/^(?!0[xX])[\p{L}\p{N}_-]{1,64}$/u)),
-    path: boundedText(MAX_PATH_LENGTH),
-    encoding: z.optional(boundedText(40)),
-  });
+  const source = (): z.ZodMiniType<DbcSource> =>
+    z.strictObject({
+      alias: z.string().check(z.regex(/^(?!0[xX])[\p{L}\p{N}_-]{1,64}$/u)),
+      path: boundedText(MAX_PATH_LENGTH),
+      encoding: z.optional(boundedText(40)),
+    });
   const revive = (item: unknown): unknown => {
     if (typeof item !== "string") return item;
     const [, alias, encoding, path] = /^([^=@[{]*)(?:@([\w-]+))?=(.*)$/s.exec(item) ?? [];
     return path === undefined ? listFromText(item.trim()) : { alias, path, encoding };
   };
-  const distinct = z.refine<DbcSource[]>((all) =>
-    new Set(all.map(({ alias }) => alias.toLowerCase())).size === all.length
-  );
+  const distinct = (all: DbcSource[]): boolean =>
+    new Set(all.map(({ alias }) => alias.toLowerCase())).size === all.length;
   return {
-    schema: z.pipe(
-      z.transform((value) => [value].flat().flatMap(revive)),
-      z.array(source).check(z.maxLength(MAX_DBC_FILES), distinct),
-    ),
+    schema: () =>
+      z.pipe(
+        z.transform((value) => [value].flat().flatMap(revive)),
+        z.array(source()).check(z.maxLength(MAX_DBC_FILES), z.refine(distinct)),
+      ),
     help,
     expects:
       `up to ${MAX_DBC_FILES} entries of alias=path, each with an alias of its own made of letters, digits, _ or -`,
@@ -189,7 +199,7 @@ export type Payload = string | Record<string, unknown>;
 /** Hex bytes or signal values. Which it must be depends on the target, so the daemon looks inside. */
 export function payload(help: string): Argument<Payload> {
   return {
-    schema: z.union([z.record(z.string(), z.unknown()), z.string().check(z.maxLength(200_000))]),
+    schema: () => z.union([z.record(z.string(), z.unknown()), z.string().check(z.maxLength(200_000))]),
     help,
     expects: "hex bytes in a string, or signal values",
     placeholder: "DATA",

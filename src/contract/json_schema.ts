@@ -23,7 +23,7 @@ export interface JsonSchema {
 export function inputSchema({ args }: Verb, transport: Transport): ObjectSchema {
   const entries = Object.entries(args);
   const properties = entries.map(([name, { schema, help }]) => {
-    const shape = portable(z.toJSONSchema(schema, { io: "input" }) as JsonSchema, false);
+    const shape = portable(z.toJSONSchema(schema(), { io: "input" }) as JsonSchema, false);
     return [name, { ...shape, description: spell(help, transport) }];
   });
   const required = entries.filter(([, argument]) => argument.required).map(([name]) => name);

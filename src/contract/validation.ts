@@ -4,6 +4,8 @@ import type { Argument } from "./arguments.ts";
 import { type Input, type VerbName, VERBS } from "./registry.ts";
 import type { Arguments } from "./verb.ts";
 
+const schemas = new Map<Argument, ReturnType<Argument["schema"]>>();
+
 /** A call that is malformed in itself, whatever the session holds. */
 export class UsageFailure extends Failure {
   constructor(message: string, hint?: string) {
@@ -46,10 +48,12 @@ export function parseArguments(
   return input;
 }
 
-export function parseArgument<T>(name: string, { schema, expects, help }: Argument<T>, value: unknown): T {
-  const { success, data } = schema.safeParse(value);
+export function parseArgument<T>(name: string, argument: Argument<T>, value: unknown): T {
+  const { expects, help } = argument;
+  if (!schemas.has(argument)) schemas.set(argument, argument.schema());
+  const { success, data } = schemas.get(argument)!.safeParse(value);
   if (!success) throw new UsageFailure(`{{.${name}}} must be ${expects}, not ${quote(value)}.`, help);
-  return data;
+  return data as T;
 }
 
 /** The same input with every path in it passed through `map`. */

@@ -6,8 +6,12 @@ const floatBits = new DataView(new ArrayBuffer(8));
 
 /** A signal's raw value in the first `len` bytes of `data`; nothing if the frame is too short or on another branch. */
 export function readRaw(signal: Signal, data: Uint8Array, len: number): Raw | undefined {
-  if (signal.branch && !isOnBranch(signal, data, len)) return undefined;
-  return readField(signal, data, len);
+  const { field } = signal;
+  // Most signals are of this kind, and the test is small enough to be inlined into callers' loops.
+  if (signal.type === "unsigned" && !signal.branch && field.bitLength <= MAX_EXACT_BITS && field.byteEnd <= len) {
+    return readBits(data, field);
+  }
+  return signal.branch && !isOnBranch(signal, data, len) ? undefined : readField(signal, data, len);
 }
 
 /** Kept apart from `readRaw` so that signals without a branch pay nothing for the closure. */

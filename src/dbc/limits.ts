@@ -22,10 +22,10 @@ export function initialValue(signal: Signal): Value | undefined {
 
 /** What a signal accepts, for error messages: range, unit, initial value and some labels. */
 export function describeAccepted(signal: Signal): string {
-  const { range, unit, labels } = signal;
+  const { range, unit, table } = signal;
   const limits = range ? `${range.min}..${range.max}` : isFloat(signal) ? "any number" : describeWidth(signal);
   const initial = initialValue(signal);
-  const names = [...labels?.values().take(7) ?? []];
+  const names = [...table?.labels?.values().take(7) ?? []];
   return [
     `${limits} ${unit}`.trim(),
     initial !== undefined && `initial ${initial}`,

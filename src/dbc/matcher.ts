@@ -27,8 +27,10 @@ export class Matcher<T extends Message> {
 
   /** By exact ID; failing that by PGN, where a definition for this very sender wins, and then one for no sender. */
   match(key: FrameKey): readonly T[] {
-    const exact = this.#byKey.get(key);
-    if (exact) return exact;
+    return this.#byKey.get(key) ?? this.#matchByPgn(key);
+  }
+
+  #matchByPgn(key: FrameKey): readonly T[] {
     const group = isExtended(key) && this.#byPgn.get(pgnOf(key)) || [];
     const from = (address: number): T[] => group.filter((message) => sourceAddress(message.key) === address);
     return [from(sourceAddress(key)), from(PLACEHOLDER_ADDRESS)].find(({ length }) => length > 0) ?? group;

@@ -2,6 +2,7 @@ import type { BitField } from "../can/bit_field.ts";
 import type { FrameKey } from "../can/frame.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Scale } from "./scale.ts";
+import type { ValueTable } from "./value_table.ts";
 
 /** A raw value: a number wherever that is exact, so that equal values are equal map keys. */
 export type Raw = number | bigint;
@@ -22,8 +23,7 @@ export interface Signal {
   /** Absent where the file gives none, or only a placeholder. */
   range?: { min: number; max: number };
   unit: string;
-  /** Value-table text by raw value. */
-  labels?: Map<Raw, string>;
+  table?: ValueTable;
   /** Raw, as the file gives it. */
   initial?: number;
   comment?: string;

@@ -17,17 +17,24 @@ import {
   BIT_RATE_SWITCH,
   FRAME_FORMAT,
   type MessageStatement,
+  type SignalStatement,
   type Statements,
+  USED_ATTRIBUTES,
 } from "./statements.ts";
+import { usualAnnotation, usualSignal } from "./usual_lines.ts";
+import { ValueTable } from "./value_table.ts";
 
 /** Past this many, the file is not a damaged DBC but something else. It also bounds the time spent recovering. */
 const MAX_PROBLEMS = 2000;
 const MAX_SIGNALS = 500_000;
 const MAX_SIGNALS_PER_MESSAGE = 10_000;
 
-/** Splits a DBC into statements. A bad one is skipped with a warning; one that bears on values marks its message. */
-export function parseStatements(text: string, warnings: Warnings): Statements {
-  return new Parser(new Scanner(text.replace(/\r\r?\n?/g, "\n")), warnings).parse();
+/**
+ * Splits a DBC into statements. A bad one is skipped with a warning; one that bears on values marks its message.
+ * `takesUsualLines` changes only the speed.
+ */
+export function parseStatements(text: string, warnings: Warnings, takesUsualLines = true): Statements {
+  return new Parser(new Scanner(text.replace(/\r\r?\n?/g, "\n")), warnings, takesUsualLines).parse();
 }
 
 function refusal(line: number, cause: string, hint: string): Failure {
@@ -57,15 +64,15 @@ class Parser {
   #problems = 0;
   #firstProblem?: { line: number; cause: string };
 
-  constructor(readonly scanner: Scanner, readonly warnings: Warnings) {}
+  constructor(readonly scanner: Scanner, readonly warnings: Warnings, readonly takesUsualLines: boolean) {}
 
   parse(): Statements {
     const { scanner } = this;
     while (!scanner.atEnd) {
-      if (scanner.accept(";")) continue;
       const start = scanner.position;
-      const keyword = scanner.peekWord();
       this.#line = scanner.lineAt(start);
+      if (this.takesUsualLines && this.#usualLine() || scanner.accept(";")) continue;
+      const keyword = scanner.peekWord();
       this.#target = undefined;
       this.#bearsOnValues = keyword === "SIG_VALTYPE_" || keyword === "SG_MUL_VAL_";
       try {
@@ -78,6 +85,14 @@ class Parser {
     }
     if (this.#found.messages.length === 0 && (this.#firstProblem || this.#understood === 0)) throw this.#notADbc();
     return this.#found;
+  }
+
+  #usualLine(): boolean {
+    const signal = this.#message && usualSignal(this.scanner, this.#line);
+    if (signal) this.#addSignal(signal);
+    else if (!usualAnnotation(this.scanner, this.#line, this.#found)) return false;
+    this.#understood++;
+    return true;
   }
 
   #statement(keyword: string): void {
@@ -102,7 +117,8 @@ class Parser {
         this.#found.messages.push(this.#message = readMessage(scanner, this.#line));
         return this.#nodes();
       case "SG_":
-        return this.#signal();
+        this.#addSignal(readSignal(scanner, this.#line));
+        return this.#nodes();
       case "CM_":
         return this.#comment();
       case "BA_DEF_":
@@ -113,15 +129,15 @@ class Parser {
       case "BA_":
         return this.#attribute();
       case "VAL_TABLE_":
-        this.#found.valueTables.set(readName(scanner), readLabels(scanner));
+        this.#found.valueTables.set(readName(scanner), new ValueTable(readLabels(scanner)));
         return this.#end();
       case "VAL_":
         if (!scanner.atNumber) return this.#skip();
         this.#readTarget(true);
         return this.#annotate({
           kind: "labels",
-          labels: scanner.atNumber || scanner.atLineStart || !scanner.peekWord()
-            ? readLabels(scanner)
+          table: scanner.atNumber || scanner.atLineStart || !scanner.peekWord()
+            ? new ValueTable(readLabels(scanner))
             : readName(scanner),
         });
       case "SIG_VALTYPE_":
@@ -147,8 +163,7 @@ class Parser {
     }
   }
 
-  #signal(): void {
-    const signal = readSignal(this.scanner, this.#line);
+  #addSignal(signal: SignalStatement): void {
     const message = this.#message;
     if (!message) throw new SyntaxProblem(`signal ${signal.name} follows no readable BO_ line`);
     if (this.#strayLine) this.#damage(`line ${this.#strayLine}, among its signals, could not be read`);
@@ -156,7 +171,6 @@ class Parser {
       const limits = `${MAX_SIGNALS_PER_MESSAGE} in a message and ${MAX_SIGNALS} in a file`;
       throw new Failure("limit", `line ${this.#line}: too many signals; the limits are ${limits}`, "Split the file.");
     }
-    this.#nodes();
   }
 
   /** A file that stops short in a line's node list has lost whatever signals followed. */
@@ -210,7 +224,9 @@ class Parser {
     if (subject !== "BO_" && subject !== "SG_") scanner.fail("BO_, SG_, BU_ or EV_");
     scanner.word();
     this.#readTarget(subject === "SG_");
-    this.#annotate({ kind: "attribute", name, value: readAttributeValue(scanner) });
+    const value = readAttributeValue(scanner);
+    if (USED_ATTRIBUTES.has(name)) this.#annotate({ kind: "attribute", name, value });
+    else this.#end();
   }
 
   #attributeName(): string {

@@ -152,7 +152,7 @@ class MessageBuilder {
       scale: this.scales.get(scaling)!,
       range: limited ? { min, max } : undefined,
       unit: written.unit,
-      labels: undefined,
+      table: undefined,
       initial: Number(this.file.defaults.get("GenSigStartValue")) || undefined,
       comment: undefined,
       isSelector: written.multiplexing.endsWith("M") || written.multiplexing === "m",
@@ -171,12 +171,10 @@ class MessageBuilder {
           signal.initial = Number(content.value);
         }
         return;
-      case "labels": {
-        const labels = typeof content.labels === "string" ? this.file.valueTables.get(content.labels) : content.labels;
-        if (!labels) this.warnings.add(`skipped: there is no value table ${content.labels}`, line);
-        else if (labels.size > 0) signal.labels = labels;
+      case "labels":
+        signal.table = typeof content.table === "string" ? this.file.valueTables.get(content.table) : content.table;
+        if (!signal.table) this.warnings.add(`skipped: there is no value table ${content.table}`, line);
         return;
-      }
       case "float": {
         const { bitLength } = signal.field;
         if (content.type === 0) return;

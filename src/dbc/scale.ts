@@ -58,6 +58,10 @@ export class Scale {
     if (typeof raw === "number" && Math.abs(raw) <= this.#quickLimit) {
       return (raw * this.#quickFactor + this.#quickOffset) / this.#divisor;
     }
+    return this.#exactly(raw);
+  }
+
+  #exactly(raw: Raw): Value {
     const digits = BigInt(raw) * this.#factor + this.#offset;
     const nearest = Number(`${digits}e${this.#exponent}`);
     if (Math.abs(nearest) <= Number.MAX_SAFE_INTEGER) return nearest;

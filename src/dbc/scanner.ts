@@ -34,6 +34,14 @@ export class Scanner {
     return this.#lines;
   }
 
+  /** Takes what a sticky pattern matches at this very position, if it does. */
+  take(pattern: RegExp): RegExpExecArray | undefined {
+    pattern.lastIndex = this.position;
+    const match = pattern.exec(this.text);
+    if (match) this.position = this.#tokenEnd = pattern.lastIndex;
+    return match ?? undefined;
+  }
+
   /** Moves to the next token and returns its first character code; NaN at the end. */
   peek(): number {
     const { text } = this;
@@ -87,7 +95,7 @@ export class Scanner {
   }
 
   word(what = "a name"): string {
-    return this.#take(this.#match(WORD), what);
+    return this.#takeToken(this.#match(WORD), what);
   }
 
   get atNumber(): boolean {
@@ -96,7 +104,7 @@ export class Scanner {
 
   /** A number as it is written, for callers that must not round it. */
   numberText(): string {
-    return this.#take(this.#match(NUMBER), "a number");
+    return this.#takeToken(this.#match(NUMBER), "a number");
   }
 
   number(): number {
@@ -153,7 +161,7 @@ export class Scanner {
     return pattern.test(this.text) ? this.text.slice(this.position, pattern.lastIndex) : "";
   }
 
-  #take(token: string, what: string): string {
+  #takeToken(token: string, what: string): string {
     if (!token) this.fail(what);
     if (token.length > MAX_TOKEN_LENGTH) throw new SyntaxProblem(`${what} is over ${MAX_TOKEN_LENGTH} characters long`);
     this.#tokenEnd = this.position += token.length;

@@ -1,4 +1,4 @@
-import type { Raw } from "./model.ts";
+import type { ValueTable } from "./value_table.ts";
 
 /** A DBC file as it is written, before any reference in it is followed. */
 export interface Statements {
@@ -10,7 +10,7 @@ export interface Statements {
   defaults: Map<string, AttributeValue>;
   /** Attributes of the file as a whole. */
   attributes: Map<string, AttributeValue>;
-  valueTables: Map<string, Map<Raw, string>>;
+  valueTables: Map<string, ValueTable>;
 }
 
 export type AttributeValue = string | number;
@@ -45,7 +45,7 @@ export interface SignalStatement {
 export type AnnotationContent =
   | { kind: "comment"; text: string }
   | { kind: "attribute"; name: string; value: AttributeValue }
-  | { kind: "labels"; labels: Map<Raw, string> | string }
+  | { kind: "labels"; table: ValueTable | string }
   | { kind: "float"; type: number }
   | { kind: "branch"; selector: string; ranges: [number, number][] }
   | { kind: "damage"; cause: string };
@@ -60,3 +60,14 @@ export interface Annotation {
 
 export const FRAME_FORMAT = "VFrameFormat";
 export const BIT_RATE_SWITCH = "CANFD_BRS";
+
+/** The attributes of messages and signals that mean something here. Others are passed over. */
+export const USED_ATTRIBUTES: ReadonlySet<string> = new Set([
+  FRAME_FORMAT,
+  BIT_RATE_SWITCH,
+  "GenMsgCycleTime",
+  "GenMsgSendType",
+  "GenSigStartValue",
+  "SystemMessageLongSymbol",
+  "SystemSignalLongSymbol",
+]);

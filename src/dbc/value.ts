@@ -11,7 +11,7 @@ const MAX_VALUE_LENGTH = 512;
 
 /** The raw value that a label stands for. An exact spelling wins over one in another case. */
 export function rawOfLabel(signal: Signal, label: string): Raw | undefined {
-  const entries = [...signal.labels ?? []];
+  const entries = [...signal.table?.labels ?? []];
   const fold = (text: string): string => text.trim().toLowerCase();
   let matches = entries.filter(([, text]) => text === label);
   if (matches.length === 0) matches = entries.filter(([, text]) => fold(text) === fold(label));
@@ -28,7 +28,7 @@ export function labelledValue(signal: Signal, raw: Raw): number | string {
 }
 
 export function unknownLabel(signal: Signal, given: unknown): Failure {
-  const labels = [...signal.labels?.values() ?? []];
+  const labels = [...signal.table?.labels?.values() ?? []];
   return new Failure(
     "invalid_argument",
     `${quote(given)} is ${
@@ -73,7 +73,7 @@ export function rawFromInput(signal: Signal, given: unknown, ignoreRange: boolea
     ? floatRaw(signal, text)
     : fitting(signal, text, toRaw(signal.scale.raw(parseDecimal(text)!)));
   // A labelled value, such as "not available", commonly lies outside the limits on purpose.
-  const hasLabel = signal.labels?.has(raw) && Number(physicalValue(signal, raw)) === Number(text);
+  const hasLabel = signal.table?.labels?.has(raw) && Number(physicalValue(signal, raw)) === Number(text);
   if (!ignoreRange && !hasLabel && !withinRange(signal, text)) {
     throw new Failure(
       "out_of_range",

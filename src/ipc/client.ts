@@ -43,6 +43,8 @@ export class Client {
   isOpen = true;
   readonly #calls = new Map<number, PendingCall>();
   #nextId = 1;
+  /** Held so that it is not collected before it fires. */
+  #beat?: AbortSignal;
 
   /** Nothing if no daemon is listening. */
   static async dial(endpoint: Endpoint): Promise<Client | undefined> {
@@ -78,20 +80,24 @@ export class Client {
   }
 
   async #listen(): Promise<void> {
-    // Counting beats rather than time means that a pause of this process is not held against the daemon.
-    const watchdog = setInterval(() => {
-      for (const [id, call] of this.#calls) {
-        if (++call.silentBeats * HEARTBEAT_MS > SILENCE_LIMIT_MS) this.#giveUp(id, new DaemonSilent());
-      }
-    }, HEARTBEAT_MS);
+    this.#watch();
     for await (const message of this.channel.messages()) {
       if (!message) break;
       this.#receive(message as Response);
     }
-    clearInterval(watchdog);
     this.isOpen = false;
     this.channel.close();
     for (const call of this.#calls.values()) call.reject(new DaemonGone());
+  }
+
+  /** Counting beats rather than time means that a pause of this process is not held against the daemon. */
+  #watch(): void {
+    for (const [id, call] of this.#calls) {
+      if (++call.silentBeats * HEARTBEAT_MS > SILENCE_LIMIT_MS) this.#giveUp(id, new DaemonSilent());
+    }
+    // Unlike setTimeout, this timer does not load Deno's Node layer, which would slow every CLI call.
+    this.#beat = AbortSignal.timeout(HEARTBEAT_MS);
+    if (this.isOpen) this.#beat.onabort = () => this.#watch();
   }
 
   #receive({ id, result, error, consent, progress }: Response): void {

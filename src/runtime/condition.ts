@@ -103,7 +103,7 @@ function signalComparison(signal: Signal, operator: string, literal: string): Co
   const holds = OPERATORS.get(operator)!;
   const label = parseDecimal(literal) ? undefined : literal.replace(/^(["'])(.*)\1$/s, "$2");
   // One label, such as "reserved", may stand for several values, and equals any of them.
-  const labelled = [...signal.labels ?? []].filter(([, text]) => text === label).map(([raw]) => raw);
+  const labelled = [...signal.table?.labels ?? []].filter(([, text]) => text === label).map(([raw]) => raw);
   const byText = labelled.length > 1 && /^[!=]/.test(operator);
   const labelRaw = label === undefined || byText ? undefined : rawOfLabel(signal, label);
   if (label !== undefined && !byText && labelRaw === undefined) throw unknownLabel(signal, label);

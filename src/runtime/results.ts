@@ -54,8 +54,10 @@ export function frameResult(
   const entries = signals.flatMap((signal) => {
     const raw = readRaw(signal, data, payloadLength(frame));
     if (raw === undefined) return [];
-    const { name, unit, labels } = signal;
-    return [[name, { value: physicalValue(signal, raw), unit: unit || undefined, label: labels?.get(raw) }] as const];
+    const { name, unit, table } = signal;
+    return [
+      [name, { value: physicalValue(signal, raw), unit: unit || undefined, label: table?.labels?.get(raw) }] as const,
+    ];
   });
   const shown = takeFitting(entries, SIGNALS_BUDGET, (entry) => entry);
   result.name = message.name;

@@ -1,7 +1,7 @@
 import type { CallContext, Caller } from "../contract/caller.ts";
 import type { Input, Output, VerbName } from "../contract/registry.ts";
 import { mapPaths, parseInput } from "../contract/validation.ts";
-import { type Endpoint, userHome } from "../ipc/endpoint.ts";
+import { type Endpoint, IS_WINDOWS, userHome } from "../ipc/endpoint.ts";
 import { RemoteSession } from "../ipc/remote_session.ts";
 
 /** Takes a call from any front end to where it runs: the daemon, or this process if it needs no session. */
@@ -44,8 +44,8 @@ export class Dispatcher {
   async #withAbsolutePaths<Name extends VerbName>(verb: Name, input: Input<Name>): Promise<Input<Name>> {
     const paths: string[] = [];
     const expanded = mapPaths(verb, input, (path) => paths[paths.push(path.replace(/^~(?=$|[\\/])/, userHome)) - 1]);
-    if (paths.length === 0) return input;
-    // Loading node:path takes half as long as starting Deno does, so calls without a path go without it.
+    // Loading node:path takes half as long as starting Deno does, so it is kept for paths that need it.
+    if (paths.every((path) => !IS_WINDOWS && /^(\/[^/.][^/]*)+$/.test(path))) return expanded;
     const { isAbsolute, resolve } = await import("node:path");
     const base = paths.every(isAbsolute) ? "" : await this.baseFolder();
     return mapPaths(verb, expanded, (path) => resolve(base, path));

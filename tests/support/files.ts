@@ -34,7 +34,7 @@ export function checkDbc(path, correct = (frame) => frame) {
       const close = typeof value === "number" && typeof wanted === "number" &&
         Math.abs(value - wanted) <= 1e-9 * Math.abs(wanted);
       values[signal.name] = close ? wanted : value;
-      if (signal.labels?.has(raw)) labels[signal.name] = signal.labels.get(raw);
+      if (signal.table?.labels?.has(raw)) labels[signal.name] = signal.table.labels.get(raw);
     });
     assert.deepEqual(values, expected.signals, where);
     if (expected.labels) assert.deepEqual(labels, expected.labels, where);

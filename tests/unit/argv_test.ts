@@ -11,11 +11,11 @@ import { seeded } from "../support/random.ts";
 
 const parse = (line) => parseArgv(line.split(" "));
 
-Deno.test("every verb is a grouped command, and each of its examples survives the command line", () => {
+Deno.test("every verb is a grouped command, and each of its examples survives the command line", async () => {
   for (const verb of VERB_NAMES) {
     assert.ok(VERBS[verb].examples.length > 0);
     for (const { args } of VERBS[verb].examples) {
-      const typed = parseArgv(formatArgv(commandOf(verb), args));
+      const typed = await parseArgv(formatArgv(commandOf(verb), args));
       assert.equal(typed.command, commandOf(verb));
       const [fromCli, direct] = [typed.args, args].map((given) => ({ ...parseInput(verb, given), data: undefined }));
       assert.deepEqual(fromCli, direct);
@@ -23,7 +23,7 @@ Deno.test("every verb is a grouped command, and each of its examples survives th
   }
 });
 
-Deno.test("arguments come by position or by flag, with global flags anywhere", () => {
+Deno.test("arguments come by position or by flag, with global flags anywhere", async () => {
   const expected = { target: "car.Drive", data: "Enable=1 Torque=-12.5", periodicity: "10ms", dry_run: true };
   for (
     const line of [
@@ -32,7 +32,7 @@ Deno.test("arguments come by position or by flag, with global flags anywhere", (
       "message_send --session=b car.Drive --dry_run Enable=1 --json Torque=-12.5 --periodicity 10ms",
     ]
   ) {
-    assert.deepEqual(parse(line), {
+    assert.deepEqual(await parse(line), {
       command: "message send",
       args: expected,
       json: true,
@@ -42,7 +42,10 @@ Deno.test("arguments come by position or by flag, with global flags anywhere", (
     });
   }
   assert.deepEqual(
-    parseInput("connect", parse("connect can0 --bitrate 500k --dbc a=x=1.dbc --dbc b@gbk=y,z.dbc --fd=false").args),
+    parseInput(
+      "connect",
+      (await parse("connect can0 --bitrate 500k --dbc a=x=1.dbc --dbc b@gbk=y,z.dbc --fd=false")).args,
+    ),
     {
       adapter: "can0",
       bitrate: 500_000,
@@ -52,14 +55,14 @@ Deno.test("arguments come by position or by flag, with global flags anywhere", (
   );
 });
 
-Deno.test("a wrong command line is refused, with the nearest valid names", () => {
-  assert.throws(() => parse("mesage list"), { hint: /message list/ });
-  assert.throws(() => parse("message sned 0x1 00"), { hint: /message send/ });
-  assert.throws(() => parse("message send 0x1 00 --period 5"), { hint: /--periodicity/ });
-  assert.throws(() => parse("message send 0x1 00 --periodicity"), /needs a value/);
-  assert.throws(() => parse("message send 0x1 00 --periodicity --dry-run"), /needs a value/);
-  assert.throws(() => parse("message send 0x1 00 --periodicity 1 --periodicity 2"), /twice/);
-  assert.throws(() => parse("status now"), /does not expect "now"/);
+Deno.test("a wrong command line is refused, with the nearest valid names", async () => {
+  await assert.rejects(parse("mesage list"), { hint: /message list/ });
+  await assert.rejects(parse("message sned 0x1 00"), { hint: /message send/ });
+  await assert.rejects(parse("message send 0x1 00 --period 5"), { hint: /--periodicity/ });
+  await assert.rejects(parse("message send 0x1 00 --periodicity"), /needs a value/);
+  await assert.rejects(parse("message send 0x1 00 --periodicity --dry-run"), /needs a value/);
+  await assert.rejects(parse("message send 0x1 00 --periodicity 1 --periodicity 2"), /twice/);
+  await assert.rejects(parse("status now"), /does not expect "now"/);
 });
 
 Deno.test("numbers, booleans, lists and objects are accepted as strings, and validation accepts its own output", () => {

@@ -6,6 +6,9 @@ import { decodeDbc } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
 import { encodeMessage } from "../../src/dbc/encode.ts";
 import { describeAccepted } from "../../src/dbc/limits.ts";
+import { Warnings } from "../../src/common/warnings.ts";
+import { parseStatements } from "../../src/dbc/parser.ts";
+import { resolveMessages } from "../../src/dbc/resolve.ts";
 import { parseCondition } from "../../src/runtime/condition.ts";
 import { ascWriter } from "../../src/trace/write/asc.ts";
 import { candumpWriter } from "../../src/trace/write/candump.ts";
@@ -72,6 +75,15 @@ async function fuzz(seed, originals, rounds, attempt) {
 Deno.test("mutated DBCs load or are refused, and what loads decodes and encodes or is refused", () => {
   const originals = [fixture("car.dbc"), ...filesIn(fixture("forms"), /\.dbc$/)].map((path) => Deno.readFileSync(path));
   return fuzz(8, originals, 6000, (mutant, random) => {
+    const [quick, careful] = [true, false].map((takesUsualLines) => {
+      const warnings = new Warnings();
+      const messages = resolveMessages(
+        parseStatements(new TextDecoder().decode(mutant), warnings, takesUsualLines),
+        warnings,
+      );
+      return [messages, messages.flatMap(({ signals }) => signals.map(({ table }) => table?.labels)), warnings.list()];
+    });
+    assert.deepEqual(quick, careful, "the short cut for usual lines changed a result");
     for (const message of decodeDbc(mutant).messages) {
       message.signals.forEach(describeAccepted);
       const values = decodeValues(message, random.bytes(64), Math.min(64, message.len));

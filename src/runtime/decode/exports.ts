@@ -26,9 +26,10 @@ const JSON_LINES: Export = {
     for (const definition of definitions) {
       const values: [string, Value][] = [];
       const texts: [string, string][] = [];
-      decodeSignals(definition, frame.data, payloadLength(frame), ({ name, labels }, value, rawValue) => {
+      decodeSignals(definition, frame.data, payloadLength(frame), ({ name, table }, value, rawValue) => {
         values.push([name, value]);
-        if (labels?.has(rawValue)) texts.push([name, labels.get(rawValue)!]);
+        const label = table?.labels?.get(rawValue);
+        if (label !== undefined) texts.push([name, label]);
       });
       const labels = texts.length > 0 ? Object.fromEntries(texts) : undefined;
       out.unicode(`${printableJson({ ...raw, name: definition.name, signals: Object.fromEntries(values), labels })}\n`);
@@ -44,9 +45,11 @@ const CSV: Export = {
       const start = `${seconds(frame).toFixed(6)},${frame.channel},${direction(frame)},${arbId(keyOf(frame))},${
         textCell(definition.name)
       }`;
-      decodeSignals(definition, frame.data, payloadLength(frame), ({ name, unit, labels }, value, raw) => {
+      decodeSignals(definition, frame.data, payloadLength(frame), ({ name, unit, table }, value, raw) => {
         const number = value === "-Infinity" ? textCell(value) : value;
-        out.unicode(`${start},${textCell(name)},${number},${textCell(unit)},${textCell(labels?.get(raw) ?? "")}\n`);
+        out.unicode(
+          `${start},${textCell(name)},${number},${textCell(unit)},${textCell(table?.labels?.get(raw) ?? "")}\n`,
+        );
       });
     }
   },

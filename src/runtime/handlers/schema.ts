@@ -65,7 +65,8 @@ function describeMessage(definition: Definition, budget: number): MessageResult 
 }
 
 function describeSignal(signal: Signal, budget: number): SignalResult {
-  const { name, type, startBit, field, bigEndian, scale, range, unit, labels, comment, isSelector, branch } = signal;
+  const { name, type, startBit, field, bigEndian, scale, range, unit, comment, isSelector, branch } = signal;
+  const labels = signal.table?.labels;
   // Keyed by the physical value, since that is what a send takes and a read gives.
   const shown = labels && takeFitting([...labels], budget / 3, ([raw, text]) => [labelledValue(signal, raw), text]);
   return {

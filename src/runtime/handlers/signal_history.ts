@@ -194,7 +194,7 @@ class Recording {
     this.#lastRaw = raw;
     this.#last = physicalValue(this.signal, raw);
     this.#extremes.add(this.#last);
-    const label = this.signal.labels?.get(raw);
+    const label = this.signal.table?.labels?.get(raw);
     if (label !== undefined && this.labels.size < MAX_LABELS) this.labels.set(this.#last, label);
   }
 }

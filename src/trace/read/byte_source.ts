@@ -5,19 +5,22 @@ import type { Warnings } from "../../common/warnings.ts";
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
-const CHUNK_BYTES = 1 << 16;
+const CHUNK_BYTES = 1 << 18;
 /** Deflate expands by at most about a thousand, so this bounds what one step of it can produce. */
 const GZIP_STEP_BYTES = 1 << 13;
 
 export async function* fileChunks(path: string, onRead: (bytes: number) => void): Chunks {
   try {
     using file = await Deno.open(path);
-    while (true) {
+    const readChunk = async (): Promise<Uint8Array> => {
       const chunk = new Uint8Array(CHUNK_BYTES);
-      const count = await file.read(chunk);
-      if (count === null) return;
-      onRead(count);
-      yield chunk.subarray(0, count);
+      return chunk.subarray(0, await file.read(chunk) ?? 0);
+    };
+    // The next chunk is read while this one is being parsed.
+    for (let next = readChunk(), chunk; (chunk = await next).length > 0;) {
+      (next = readChunk()).catch(() => {});
+      onRead(chunk.length);
+      yield chunk;
     }
   } catch (thrown) {
     throw fileFailure("read", path, thrown);

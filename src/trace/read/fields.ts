@@ -1,4 +1,6 @@
 const MAX_FIELDS = 128;
+const MINUS = 45;
+const POINT = 46;
 const DIGIT_VALUES = new Uint8Array(256).fill(255);
 for (let digit = 0; digit < 16; digit++) {
   for (const letter of [digit.toString(16), digit.toString(16).toUpperCase()]) {
@@ -75,11 +77,22 @@ export class Fields {
   /** The field as a decimal number with an optional sign and fraction. */
   decimal(field: number): number {
     if (field >= this.count) return NaN;
-    const negative = this.firstByte(field) === 45;
-    const [from, to] = [this.starts[field] + (negative ? 1 : 0), this.ends[field]];
-    const point = this.find(46, from, to);
-    const value = this.integerAt(from, point, 10) + (point < to ? this.fractionAt(point + 1, to) : 0);
-    return negative ? -value : value;
+    const { bytes } = this;
+    const negative = bytes[this.starts[field]] === MINUS;
+    let digits = 0;
+    let count = 0;
+    // Zero until the point has been passed.
+    let scale = 0;
+    for (let at = this.starts[field] + (negative ? 1 : 0), end = this.ends[field]; at < end; at++) {
+      const digit = bytes[at] - 48;
+      if (digit >= 0 && digit <= 9) {
+        digits = digits * 10 + digit;
+        scale *= 10;
+        count++;
+      } else if (bytes[at] === POINT && scale === 0) scale = 1;
+      else return NaN;
+    }
+    return count > 0 && count < 24 ? (negative ? -digits : digits) / (scale || 1) : NaN;
   }
 
   /** The value of the digits after a decimal point. */

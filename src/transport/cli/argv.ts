@@ -1,4 +1,3 @@
-import { parseArgs } from "node:util";
 import { quote } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import { flagOf } from "../../contract/spelling.ts";
@@ -20,13 +19,13 @@ export interface Invocation {
 /** Arguments that take all the words that remain, so that `Enable=1 Mode=RUN` needs no quotes. */
 const TAKES_REST = ["data", "command"];
 
-export function parseArgv(argv: string[]): Invocation {
+export async function parseArgv(argv: string[]): Promise<Invocation> {
   const { command, rest } = splitCommand(argv);
   const known = COMMANDS.get(command);
-  const { flags, words } = readFlags(rest, { ...known?.args, ...GLOBAL_ARGS }, command);
+  const { flags, words } = await readFlags(rest, { ...known?.args, ...GLOBAL_ARGS }, command);
   const { json, help, version, session, ...args } = flags;
   const isOn = (name: string, value: unknown): boolean =>
-    value !== undefined && parseArgument(name, GLOBAL_ARGS[name], value) === true;
+    value === true || value !== undefined && parseArgument(name, GLOBAL_ARGS[name], value) === true;
   if (known && !help) placeWords(words, known, command, args);
   return {
     command,
@@ -65,11 +64,17 @@ function splitCommand(argv: string[]): { command: string; rest: string[] } {
   };
 }
 
-function readFlags(
+async function readFlags(
   argv: string[],
   accepted: Arguments,
   command: string,
-): { flags: Record<string, unknown>; words: string[] } {
+): Promise<{ flags: Record<string, unknown>; words: string[] }> {
+  // Any node: module adds a quarter to Deno's start-up, so the commonest calls go without.
+  const plain = argv.filter((word) => word !== "--json");
+  if (!plain.some((word) => word.startsWith("-"))) {
+    return { flags: plain.length < argv.length ? { json: true } : {}, words: plain };
+  }
+  const { parseArgs } = await import("node:util");
   const spellings = Object.entries(accepted).flatMap(([name, { placeholder }]) =>
     [name, flagOf(name).slice(2)].map((spelling) => [spelling, { type: placeholder ? "string" : "boolean" }] as const)
   );

@@ -53,7 +53,7 @@ export function runDemo(): Promise<void> {
         if (say) write(`${paint("dim", `# ${say}`)}\n`);
         write(`${paint("bold", `$ ${formatCommandLine(command, example)}`)}\n`);
         // Through the parser, so that what is shown is exactly what is run.
-        const result = await dispatcher.call(verb, parseArgv(formatArgv(command, example)).args, { signal });
+        const result = await dispatcher.call(verb, (await parseArgv(formatArgv(command, example))).args, { signal });
         write(`${renderResult(verb, result)}\n`);
         if ("matched" in result && !result.matched) {
           throw new Failure("timeout", "The simulated bench did not respond.", "Is this machine overloaded?");

@@ -19,7 +19,7 @@ const INTERRUPTED = 130;
 /** Runs one command line, and returns its exit status. */
 export async function runCli(argv: string[]): Promise<number> {
   try {
-    return await run(parseArgv(argv));
+    return await run(await parseArgv(argv));
   } catch (thrown) {
     if (thrown instanceof Interrupted) return INTERRUPTED;
     const result = errorResult(Failure.from(thrown), "cli");
