@@ -13,6 +13,8 @@ export interface Wakeup {
 export interface Waiter {
   /** Sleeps until the handle is ready, the wake-up is signalled or the time is up. True if the handle is ready. */
   wait(handle: WaitHandle | undefined, timeoutMs: number): boolean;
+  /** Lets this thread run ahead of ordinary ones, or stops that, where the system allows it. */
+  setUrgent(urgent: boolean): void;
 }
 
 /** A serial port or a TCP connection that never blocks. Both methods throw once the other end is gone. */

@@ -1,13 +1,13 @@
 import { sleep } from "../../src/common/async.ts";
-import { Bench } from "../../tests/support/bench.ts";
+import { Bench, output } from "../../tests/support/bench.ts";
 import { buildFlood, FLOOD, listener } from "../../tests/support/guest.ts";
 import { CORPUS } from "../../tests/support/needs.ts";
-import { figure, quantile, report, reportRatio } from "../measure.ts";
+import { benchPeer, figure, quantile, report, reportRatio } from "../measure.ts";
 import { startPythonCan } from "./contestants.ts";
 
 /** Eight-byte frames that fill a 1 Mbit/s bus. */
 const FULL_BUS = 8000;
-const ROUNDS = 3;
+const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 3);
 
 interface Timing {
   /** Of the gaps between frames from the period, in microseconds. */
@@ -62,13 +62,19 @@ async function startSchedules(call, periodicity: number, count: number): Promise
   }
 }
 
+/** A C loop, which shows how much of an error is the guest's own. */
+async function startFloor(bench: Bench, periodMs: number, schedules: number) {
+  await output("cc", "-O2", "-w", "-o", bench.path("periodic"), benchPeer("periodic.c"));
+  return bench.spawn([bench.path("periodic"), `${periodMs}`, `${schedules}`]);
+}
+
 const pooled = (rounds: Timing[], share: number): number => quantile(rounds.flatMap(({ errors }) => errors), share);
 
 export async function periods(): Promise<void> {
   await using bench = new Bench();
   const { call } = await bench.connected("vcan0");
   for (const period of [1, 10]) {
-    const [ours, theirs]: Timing[][] = [[], []];
+    const [ours, theirs, floor]: Timing[][] = [[], [], []];
     for (let round = 0; round < ROUNDS; round++) {
       await call("connect", { adapter: "vcan0" });
       await startSchedules(call, period, 1);
@@ -78,10 +84,13 @@ export async function periods(): Promise<void> {
       const python = await startPythonCan(bench, "-", period, 1);
       theirs.push(await observe(bench, period, 8));
       await python.stop();
+      const loop = await startFloor(bench, period, 1);
+      floor.push(await observe(bench, period, 8));
+      await loop.stop();
     }
     for (const [name, share] of [["median", 0.5], ["99th-percentile", 0.99]] as const) {
       reportRatio(
-        `${period} ms period, ${name} error`,
+        `${period} ms period, ${name} error (a C loop: ${figure(pooled(floor, share), " µs")})`,
         [["agent-can", pooled(ours, share)], ["python-can", pooled(theirs, share)]],
         " µs",
         { atMost: 1 },
@@ -132,9 +141,15 @@ export async function loaded(): Promise<void> {
   const theirs = await underLoad();
   await python.stop();
 
+  const loop = await startFloor(bench, 10, 100);
+  const floor = await underLoad();
+  await loop.stop();
+
   const median = (name: string, timing: Timing): [string, number] => [name, pooled([timing], 0.5)];
   const work =
-    `100 schedules at 10 ms, full bus, trace, ${calls} large calls, ${counters.dropped} dropped; median error`;
+    `100 schedules at 10 ms, full bus, trace, ${calls} large calls, ${counters.dropped} dropped; median error (a C loop with only the full bus: ${
+      figure(pooled([floor], 0.5), " µs")
+    })`;
   reportRatio(work, [median("loaded", ours), median("idle", quiet)], " µs", { atMost: 2 });
   reportRatio(work, [median("agent-can", ours), median("python-can", theirs)], " µs", { atMost: 1 });
 }

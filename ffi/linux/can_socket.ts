@@ -55,6 +55,8 @@ export class CanSocket {
   readonly #headers = new Uint32Array(BATCH * MMSGHDR_BYTES / 4);
   readonly #vectors = new BigUint64Array(BATCH * IOVEC_BYTES / 8);
   readonly #controls = new Uint32Array(BATCH * CONTROL_BYTES / 4);
+  readonly #memoryInfo = new Uint32Array(SK_MEMINFO_DROPS + 1);
+  readonly #memoryInfoSize = Uint32Array.of(this.#memoryInfo.byteLength);
 
   constructor(interfaceIndex: number) {
     const fd = this.fd = check(libc.socket(AF_CAN, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, CAN_RAW));
@@ -110,9 +112,8 @@ export class CanSocket {
 
   /** Frames dropped for want of buffer space. Unlike SO_RXQ_OVFL, this needs no later frame to carry the news. */
   drops(): number {
-    const info = new Uint32Array(16);
-    check(libc.getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, info, Uint32Array.of(info.byteLength)));
-    return info[SK_MEMINFO_DROPS];
+    check(libc.getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, this.#memoryInfo, this.#memoryInfoSize));
+    return this.#memoryInfo[SK_MEMINFO_DROPS];
   }
 
   close(): void {

@@ -3,6 +3,11 @@ import { check, EINTR, errno, IS_MACOS, libc, LIBC_PATH, SystemError } from "./l
 
 const FD_SETSIZE = 1024;
 const PR_SET_TIMERSLACK = 29;
+const PRIO_PROCESS = 0;
+const LEAST_NICE = -20;
+const SCHED_OTHER = 0;
+const SCHED_FIFO = 1;
+const SCHED_RESET_ON_FORK = 0x40000000;
 const QOS_CLASS_USER_INTERACTIVE = 0x21;
 
 export function createWakeup(): Wakeup {
@@ -14,13 +19,13 @@ export function createWakeup(): Wakeup {
 
 /** Waits with `select`, the one call that has microsecond time-outs and takes serial ports on both Linux and macOS. */
 export function createWaiter(wakeup: WakeupToken): Waiter {
-  askForPreciseTimers();
   const descriptors = new Int32Array(FD_SETSIZE / 32);
   // struct timeval, as 32-bit halves: seconds at 0, microseconds at 2.
   const timeval = new Int32Array(4);
   const discarded = new Uint8Array(4096);
   const isReady = (fd: number): boolean => (descriptors[fd >> 5] & 1 << fd) !== 0;
   return {
+    setUrgent: prepareThread(),
     wait(handle: WaitHandle | undefined, timeoutMs: number): boolean {
       const watched = handle ?? wakeup;
       if (watched >= FD_SETSIZE) throw new Error(`descriptor ${watched} is too high to wait on`);
@@ -41,13 +46,25 @@ export function createWaiter(wakeup: WakeupToken): Waiter {
   };
 }
 
-/** By default both kernels delay a thread's timers so as to merge them with others'. */
-function askForPreciseTimers(): void {
+/** Stops the kernel from delaying this thread's timers to merge them with others', and gives `setUrgent`. */
+function prepareThread(): (urgent: boolean) => void {
   if (IS_MACOS) {
     Deno.dlopen(LIBC_PATH, { pthread_set_qos_class_self_np: { parameters: ["u32", "i32"], result: "i32" } })
       .symbols.pthread_set_qos_class_self_np(QOS_CLASS_USER_INTERACTIVE, 0);
-  } else {
-    Deno.dlopen(LIBC_PATH, { prctl: { parameters: ["i32", "usize"], result: "i32" } })
-      .symbols.prctl(PR_SET_TIMERSLACK, 1n);
+    return () => {};
   }
+  const { prctl, setpriority, sched_setscheduler } = Deno.dlopen(LIBC_PATH, {
+    prctl: { parameters: ["i32", "usize"], result: "i32" },
+    setpriority: { parameters: ["i32", "u32", "i32"], result: "i32" },
+    sched_setscheduler: { parameters: ["i32", "i32", "buffer"], result: "i32" },
+  }).symbols;
+  // Each of these affects the calling thread alone. The two priorities need privilege, and fail harmlessly without.
+  prctl(PR_SET_TIMERSLACK, 1n);
+  setpriority(PRIO_PROCESS, 0, LEAST_NICE);
+  return (urgent) =>
+    void sched_setscheduler(
+      0,
+      (urgent ? SCHED_FIFO : SCHED_OTHER) | SCHED_RESET_ON_FORK,
+      Int32Array.of(Number(urgent)),
+    );
 }

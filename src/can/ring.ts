@@ -100,6 +100,10 @@ export class Ring {
     if (Atomics.exchange(this.#doorbell, 0, 0)) Atomics.notify(this.#doorbell, 0);
   }
 
+  get isAwaited(): boolean {
+    return Atomics.load(this.#doorbell, 0) !== 0;
+  }
+
   /** The number of the newest frame; 0 before any. */
   get head(): number {
     return Number(Atomics.load(this.#published, 0));

@@ -27,6 +27,11 @@ export function wallOffset(): number {
   return wallAtZero;
 }
 
+/** As `wallOffset` last found it, without reading a clock. */
+export function knownWallOffset(): number {
+  return wallAtZero;
+}
+
 /** Rounds milliseconds to whole microseconds, for results. */
 export function roundToMicros(ms: number): number {
   return Math.round(ms * 1000) / 1000;

@@ -68,7 +68,7 @@ export class Recorder {
     this.#next = ring.head + 1;
     // Frames still gathering in the kernel are older than this call, and no trace should start below zero.
     const earliest = ring.head > 0 && ring.read(ring.head, this.#frame) ? this.#frame.time : -Infinity;
-    const startUnixMs = Math.floor(Math.max(earliest, now() - 20) + wallOffset());
+    const startUnixMs = Math.floor(Math.max(earliest, now() - 50) + wallOffset());
     this.#startTime = startUnixMs - wallOffset();
     this.#writer = (/\.log$/i.test(path) ? candumpWriter : ascWriter)(startUnixMs);
     this.#unwritten = this.#plainText(this.#writer.header);

@@ -36,11 +36,6 @@ export class Deliveries implements DeliveryListener {
     return this.#outstanding.length > 0 && !this.#outstanding[0].outcome;
   }
 
-  /** When the next frame becomes overdue. */
-  get dueAt(): number {
-    return (this.#outstanding.find(({ outcome }) => outcome)?.sentAt ?? Infinity) + CONFIRM_WITHIN_MS;
-  }
-
   /** How many frames sent by `time` are outstanding, of one identity or of all. */
   count(time: number, key?: FrameKey): number {
     return this.#outstanding.filter((entry) => entry.sentAt <= time && (key ?? entry.key) === entry.key).length;

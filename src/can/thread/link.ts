@@ -1,4 +1,4 @@
-import { now, wallOffset } from "../../common/clock.ts";
+import { knownWallOffset, now, wallOffset } from "../../common/clock.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
 import type { Adapter, AdapterInfo, AdapterModule, AdapterOptions, BusEvents, ControllerState } from "../adapter.ts";
 import { ERROR, type Frame, FrameEvent, TX } from "../frame.ts";
@@ -33,7 +33,6 @@ export class Link implements BusEvents {
   #retryAt = 0;
   #retryDelay = FIRST_RETRY_MS;
   #lastTime = 0;
-  #wallOffset = wallOffset();
   #closed = false;
 
   constructor(readonly module: AdapterModule, readonly options: AdapterOptions, readonly ring: Ring) {}
@@ -88,14 +87,14 @@ export class Link implements BusEvents {
 
   /** Reports slow-changing state, and notices a step of the wall clock. */
   inspect(): void {
-    this.#wallOffset = wallOffset();
+    wallOffset();
     this.adapter?.inspect?.();
   }
 
   frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number): void {
     // The ring is searched by time, so a timestamp from before a clock step must not run backwards in it.
     if (time > this.#lastTime) this.#lastTime = time;
-    const unixMs = this.#lastTime + this.#wallOffset;
+    const unixMs = this.#lastTime + knownWallOffset();
     const seq = this.ring.write(id, flags, len, source, offset, this.#lastTime, unixMs);
     if (flags & ERROR) this.#counters.errors++;
     else if (!(flags & TX)) this.#counters.rx++;

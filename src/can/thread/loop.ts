@@ -10,8 +10,14 @@ import type { Command, Health, Reply, Startup, ThreadMessage } from "./protocol.
 import { Transmitter } from "./transmitter.ts";
 
 const INSPECT_EVERY_MS = 500;
-/** On a busy bus, frames gather in the kernel for this long between reads: one wake-up serves many. */
-const GATHER_MS = 4;
+/**
+ * On a busy bus, frames gather in the kernel for this long between reads, so that one wake-up serves many.
+ * Linux's default socket buffer holds 25 ms of a saturated bus. While a reader waits for traffic, the shorter applies.
+ */
+const GATHER_MS = 10;
+const GATHER_WHILE_AWAITED_MS = 2;
+/** Other work waits up to this long to follow a due frame, rather than run just ahead of it and make it late. */
+const YIELD_TO_SEND_MS = 2;
 /** After a command, an echo or an answer is probably awaited, so frames are read as they come. */
 const ATTENTIVE_MS = 20;
 /** How often commands are looked for while the adapter is lost and the event loop must run to reopen it. */
@@ -55,6 +61,7 @@ class BusLoop {
   readonly #transmitter: Transmitter;
   #reported: Health["state"] = "connected";
   #running = true;
+  #urgent = false;
   #readable = true;
   #gatherUntil = 0;
   #attentiveUntil = 0;
@@ -87,8 +94,9 @@ class BusLoop {
       }
     }
     if (!this.#running) return;
-    this.#transmitter.service();
     const time = now();
+    this.#transmitter.service(time);
+    if (this.#urgent !== this.#transmitter.hasSchedules) this.waiter.setUrgent(this.#urgent = !this.#urgent);
     const more = this.#receive(time);
     this.link.ring.publish();
     this.#transmitter.settleStops();
@@ -103,7 +111,9 @@ class BusLoop {
     }
     const gathering = time < this.#gatherUntil;
     const receiveAt = gathering ? this.#gatherUntil : adapter.dueAt ?? Infinity;
-    const wakeAt = Math.min(receiveAt, this.#transmitter.dueAt, this.#inspectAt);
+    const choresAt = Math.min(receiveAt, this.#inspectAt);
+    const sendAt = this.#transmitter.dueAt;
+    const wakeAt = sendAt < choresAt + YIELD_TO_SEND_MS ? sendAt : choresAt;
     this.#readable = this.waiter.wait(gathering ? undefined : adapter.handle, wakeAt - now()) || gathering;
   }
 
@@ -114,7 +124,9 @@ class BusLoop {
     const more = adapter.receive();
     this.#readable = true;
     const busy = adapter.buffers && this.link.recorded > recorded;
-    if (busy && !more && time > this.#attentiveUntil) this.#gatherUntil = time + GATHER_MS;
+    if (busy && !more && time > this.#attentiveUntil) {
+      this.#gatherUntil = time + (this.link.ring.isAwaited ? GATHER_WHILE_AWAITED_MS : GATHER_MS);
+    }
     return more;
   }
 

@@ -1,12 +1,13 @@
 import { Failure } from "../../common/failure.ts";
 import type { AdapterInfo } from "../adapter.ts";
 import { type FrameKey, keyOf, wireSeconds } from "../frame.ts";
+import type { Outcome } from "./deliveries.ts";
 import type { PlainFrame, ScheduleState, SendOrder } from "./protocol.ts";
 
 const MAX_SCHEDULES = 512;
 
 /** One periodic send. Slots lie on a fixed grid, so lateness never adds up to drift. */
-export class Schedule {
+export class Schedule implements Outcome {
   readonly key: FrameKey;
   sent = 0;
   /** Slots skipped because the thread ran too late for them. */
@@ -25,9 +26,17 @@ export class Schedule {
     this.endsAt = start + (order.durationMs ?? Infinity);
   }
 
+  confirmed(): void {
+    this.sent++;
+  }
+
+  lost(): void {
+    this.failed++;
+  }
+
   /** Changes the content and timing. The next slot stays one period after the last: no gap and no double frame. */
   overwrite(order: SendOrder, periodMs: number, time: number): void {
-    if (periodMs !== this.periodMs) this.due = Math.max(time, this.due - this.periodMs + periodMs);
+    if (periodMs !== this.periodMs) this.due = Math.max(Math.ceil(time), this.due - this.periodMs + periodMs);
     this.order = order;
     this.periodMs = periodMs;
     this.endsAt = time + (order.durationMs ?? Infinity);

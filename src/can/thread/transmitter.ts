@@ -33,6 +33,8 @@ export class Transmitter {
   readonly #deliveries = new Deliveries();
   /** The next counter value by identity. */
   readonly #counts = new Map<FrameKey, number>();
+  /** The frames of unprotected schedules. Making one per slot would mean more pauses for garbage collection. */
+  readonly #unchanging = new WeakMap<SendOrder, Frame>();
   #requests: Request[] = [];
   #stops: { at: number; key?: FrameKey; stopped: FrameKey[]; reply: Reply<StopReceipt> }[] = [];
   #blockedSince = Infinity;
@@ -49,6 +51,10 @@ export class Transmitter {
       due = Math.min(due, schedule ? giveUpAt : order.notBefore ?? 0);
     }
     return Math.min(Math.max(due, this.#retryAt), (this.#stops[0]?.at ?? Infinity) + STOP_DRAIN_MS);
+  }
+
+  get hasSchedules(): boolean {
+    return this.#timetable.first !== undefined;
   }
 
   schedules(): ScheduleState[] {
@@ -70,7 +76,8 @@ export class Transmitter {
     }
     this.#timetable.admit(order, this.link.info);
     const running = this.#timetable.find(keyOf(order.frame));
-    const schedule = running ?? new Schedule(order, order.periodMs, time);
+    // Starting on a whole millisecond lets many schedules share one wake-up.
+    const schedule = running ?? new Schedule(order, order.periodMs, Math.ceil(time));
     running?.overwrite(order, order.periodMs, time);
     this.#timetable.place(schedule);
     const request = { order, reply, schedule, replaced: !!running, giveUpAt: schedule.due + CONFIRM_WITHIN_MS };
@@ -86,9 +93,7 @@ export class Transmitter {
   }
 
   /** Sends whatever is due. */
-  service(): void {
-    if (this.#requests.length === 0 && !this.#timetable.first) return;
-    const time = now();
+  service(time: number): void {
     if (time < this.#retryAt) return;
     this.#sendScheduled(time);
     if (this.#requests.length === 0) return;
@@ -124,9 +129,8 @@ export class Transmitter {
     return this.#blockedSince < Infinity ? QUEUE_FULL : "The daemon was held up for too long.";
   }
 
-  #sendScheduled(dueBy: number): void {
-    for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= dueBy;) {
-      const time = now();
+  #sendScheduled(time: number): void {
+    for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= time;) {
       const blocked = !this.link.adapter || this.#blockedSince < Infinity;
       schedule[blocked ? "failed" : "missed"] += schedule.skipOverdue(time);
       if (schedule.isOver(time)) {
@@ -135,7 +139,9 @@ export class Transmitter {
         continue;
       }
       if (schedule.due <= time) {
-        const waiting = this.#requests.filter((request) => request.schedule === schedule);
+        const waiting = this.#requests.length > 0
+          ? this.#requests.filter((request) => request.schedule === schedule)
+          : this.#requests;
         if (!this.link.adapter) schedule.failed++;
         else if (!this.#transmit(schedule.order, time, waiting, schedule)) return this.#timetable.place(schedule);
         schedule.due += schedule.periodMs;
@@ -157,7 +163,11 @@ export class Transmitter {
     this.#blockedSince = Infinity;
     if (order.protection?.counter) this.#advanceCounter(order);
     if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
-    this.#deliveries.expect(frame, time, this.#outcome(requests, schedule));
+    this.#deliveries.expect(
+      frame,
+      time,
+      schedule && requests.length === 0 ? schedule : this.#outcome(requests, schedule),
+    );
     this.link.assumeSent(frame, time);
     return true;
   }
@@ -165,12 +175,12 @@ export class Transmitter {
   #outcome(requests: Request[], schedule?: Schedule): Outcome {
     return {
       confirmed: (frame: FrameEvent) => {
-        if (schedule) schedule.sent++;
+        schedule?.confirmed();
         const { seq, time, unixMs } = frame;
         for (const { reply, replaced } of requests) reply.resolve({ frame: plain(frame), seq, time, unixMs, replaced });
       },
       lost: (cause: string) => {
-        if (schedule) schedule.failed++;
+        schedule?.lost();
         for (const { reply, replaced } of requests) {
           if (schedule && !replaced) this.#end(schedule, cause);
           reply.reject(sendFailure(`The frame was not confirmed. ${cause}`, replaced));
@@ -187,10 +197,12 @@ export class Transmitter {
   }
 
   #build(order: SendOrder): Frame {
-    const { id, flags, len } = order.frame;
-    const data = Uint8Array.from(order.frame.data);
-    if (order.protection) protect(data, order.protection, this.#count(order));
-    return { id, flags, len, data };
+    const known = this.#unchanging.get(order);
+    if (known) return known;
+    const frame = { ...order.frame, data: new Uint8Array(order.frame.data) };
+    if (order.protection) protect(frame.data, order.protection, this.#count(order));
+    else if (order.periodMs) this.#unchanging.set(order, frame);
+    return frame;
   }
 
   #count({ frame, protection }: SendOrder): number {

@@ -15,6 +15,7 @@ import { Inverter } from "./inverter.ts";
 
 const TICK_MS = 20;
 const TICKS_PER_SLOW_FRAME = 5;
+const ENCODINGS_KEPT = 16;
 /** After this long without a protected command, any counter value is a fresh start. */
 const COUNTER_MEMORY_MS = 200;
 
@@ -29,6 +30,8 @@ class SimulatedBench implements Adapter {
   readonly #inverter = new Inverter();
   readonly #battery = new Battery();
   readonly #servers: DiagnosticServer[];
+  /** Recent frames by their values, so that a bench at rest costs next to nothing. */
+  readonly #encoded = new Map<string, Frame>();
   #nextTick = now();
   #ticks = 0;
   #counter = { value: 0, at: -Infinity };
@@ -79,7 +82,12 @@ class SimulatedBench implements Adapter {
 
   #report(time: number): void {
     const emit = (name: string, values: Record<string, number | string>): void => {
-      const { id, flags, len, data } = encodeMessage(MESSAGES[name], Object.entries(values), { ignoreRange: true });
+      const content = `${name} ${Object.values(values)}`;
+      if (this.#encoded.size > ENCODINGS_KEPT) this.#encoded.clear();
+      if (!this.#encoded.has(content)) {
+        this.#encoded.set(content, encodeMessage(MESSAGES[name], Object.entries(values), { ignoreRange: true }));
+      }
+      const { id, flags, len, data } = this.#encoded.get(content)!;
       this.events.frame(id, flags, len, data, 0, time);
     };
     const { rpm, torque, state, fault, temperature } = this.#inverter;

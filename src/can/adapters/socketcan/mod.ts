@@ -1,5 +1,5 @@
 import { BATCH, CAN_MTU, CANFD_MTU, CanSocket, RECEIVE_BUFFER_BYTES } from "../../../../ffi/linux/can_socket.ts";
-import { now, wallOffset } from "../../../common/clock.ts";
+import { knownWallOffset, now, wallOffset } from "../../../common/clock.ts";
 import { causeOf, Failure } from "../../../common/failure.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents, ControllerState } from "../../adapter.ts";
 import { BRS, ERROR, ESI, EXTENDED, FD, type Frame, MAX_EXTENDED_ID, REMOTE, TX } from "../../frame.ts";
@@ -13,6 +13,9 @@ const CAN_RTR_FLAG = 1 << 30;
 const CAN_ERR_FLAG = 1 << 29;
 const CANFD_BRS = 1;
 const CANFD_ESI = 2;
+
+const PLAUSIBLE_AGE_MS = 20;
+const ASK_CONTROLLER_EVERY_MS = 5000;
 
 /** By enum can_state. */
 const CONTROLLER_STATES: ControllerState[] = ["error-active", "error-warning", "error-passive", "bus-off"];
@@ -35,6 +38,7 @@ class SocketCan implements Adapter {
   readonly #outgoing = new Uint8Array(CANFD_MTU);
   readonly #outgoingId = new Int32Array(this.#outgoing.buffer, 0, 1);
   #drops = 0;
+  #askControllerAt = 0;
 
   constructor(
     readonly socket: CanSocket,
@@ -70,9 +74,16 @@ class SocketCan implements Adapter {
 
   inspect(): void {
     this.#countDrops();
+    if (now() < this.#askControllerAt) return;
     const link = findInterface(this.options.channel);
     const state = CONTROLLER_STATES[link.state ?? -1];
     if (state) this.events.controller(state);
+    // Asking holds up frames that are due, and a healthy controller announces most changes with an error frame.
+    this.#askControllerAt = link.kind === "vcan"
+      ? Infinity
+      : state === "error-active"
+      ? now() + ASK_CONTROLLER_EVERY_MS
+      : 0;
     if (link.overruns > this.overruns) {
       this.events.dropped(link.overruns - this.overruns, "The controller's receive buffer overflowed.");
     }
@@ -93,8 +104,10 @@ class SocketCan implements Adapter {
     const { socket, events } = this;
     const count = socket.receive();
     if (count === 0) return 0;
-    const offset = wallOffset();
     const latest = now();
+    // The kernel stamps by the wall clock, so a frame from the future or the far past may mean that it has stepped.
+    const age = latest - (socket.unixMs(count - 1) - knownWallOffset());
+    const offset = age < -1 || age > PLAUSIBLE_AGE_MS ? wallOffset() : knownWallOffset();
     const { frames } = socket;
     let trouble: string | undefined;
     for (let index = 0; index < count; index++) {
@@ -104,6 +117,7 @@ class SocketCan implements Adapter {
       let flags = 0;
       if (word & CAN_ERR_FLAG) {
         flags = ERROR;
+        this.#askControllerAt = 0;
         trouble = describeErrorFrame(word, frames[at + 9]) ?? trouble;
       } else {
         if (word & CAN_EFF_FLAG) flags |= EXTENDED;
