@@ -20,6 +20,8 @@ const RATES = [
   100_000,
   140_000,
   200_000,
+  280_000,
+  400_000,
 ];
 const SECONDS = 4;
 /** The shortest frames at 1 Mbit/s. */

@@ -12,7 +12,7 @@ const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 3);
 interface Timing {
   /** Of the gaps between frames from the period, in microseconds. */
   errors: number[];
-  /** How far the promptest frames moved against the grid, in microseconds a second. */
+  /** How fast the frames moved against the grid, in microseconds a second. */
   drift: number;
 }
 
@@ -44,16 +44,18 @@ async function observe(bench: Bench, periodMs: number, seconds: number): Promise
   const errors = series.flatMap((times) =>
     times.slice(1).map((ms, index) => Math.abs(ms - times[index] - periodMs) * 1000)
   );
-  // Steps of the phase from second to second, each taken the short way round, add up to the drift.
+  // The phase in each quarter second, with each step taken the short way round; its two halves differ by the drift.
   const phases = [...Map.groupBy(series[0], (ms) => Math.floor((ms - from) / 250)).values()].map((times) => {
     const angles = times.map((ms) => (ms - from) % periodMs / periodMs * 2 * Math.PI);
     return Math.atan2(...[Math.sin, Math.cos].map((part) => angles.reduce((sum, angle) => sum + part(angle), 0)));
   });
-  const turned = phases.slice(1).reduce(
-    (sum, phase, index) => sum + (phase - phases[index] + 3 * Math.PI) % (2 * Math.PI) - Math.PI,
-    0,
+  let turned = 0;
+  const unwrapped = phases.map((phase, index) =>
+    turned += index && (phase - phases[index - 1] + 3 * Math.PI) % (2 * Math.PI) - Math.PI
   );
-  return { errors, drift: turned / (2 * Math.PI) * periodMs * 1000 / seconds };
+  const half = unwrapped.length >> 1;
+  const moved = quantile(unwrapped.slice(half), 0.5) - quantile(unwrapped.slice(0, half), 0.5);
+  return { errors, drift: moved / (2 * Math.PI) * periodMs * 1000 / (seconds / 2) };
 }
 
 async function startSchedules(call, periodicity: number, count: number): Promise<void> {

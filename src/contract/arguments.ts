@@ -5,7 +5,7 @@ const MAX_SELECTOR_LENGTH = 600;
 const MAX_PATH_LENGTH = 4096;
 const MAX_DBC_FILES = 32;
 /** The most that one page of a list may be asked to hold. */
-const MAX_PAGE = 10_000;
+export const MAX_PAGE = 10_000;
 
 /** One argument of a verb: its validation, its help, and how a command line spells it. */
 export interface Argument<T = unknown> {
@@ -23,7 +23,7 @@ export interface Argument<T = unknown> {
   /** The flag may be repeated. */
   repeats?: boolean;
   /** What a shell can complete it with. */
-  completes?: "message" | "adapter" | "file" | readonly string[];
+  completes?: "message" | "signal" | "signal=" | "adapter" | "file" | readonly string[];
   /** Rewrites the paths inside a value. */
   mapPaths?(value: T, map: (path: string) => string): T;
 }
@@ -126,6 +126,10 @@ export function texts(help: string, placeholder: string, most: number): Argument
   };
 }
 
+export function signalNames(help: string): Argument<string[]> {
+  return { ...texts(help, "NAME", 256), completes: "signal" };
+}
+
 export function duration(help: string, minMs: number, maxMs: number): Argument<number> {
   return {
     schema: () => quantity(parseDuration, z.number().check(z.gte(minMs), z.lte(maxMs))),
@@ -188,6 +192,7 @@ export function dbcSources(help: string): Argument<DbcSource[]> {
     expects:
       `up to ${MAX_DBC_FILES} entries of alias=path, each with an alias of its own made of letters, digits, _ or -`,
     placeholder: "ALIAS[@ENCODING]=PATH",
+    completes: "file",
     repeats: true,
     mapPaths: (all, map) =>
       all.map((one) => ({ ...one, path: one.path.startsWith("builtin:") ? one.path : map(one.path) })),
@@ -203,6 +208,7 @@ export function payload(help: string): Argument<Payload> {
     help,
     expects: "hex bytes in a string, or signal values",
     placeholder: "DATA",
+    completes: "signal=",
   };
 }
 

@@ -90,7 +90,8 @@ export class RemoteSession {
 
   #death(): string | undefined {
     const record = readRecord(this.endpoint);
-    if (!record || isClaimed(this.endpoint)) return undefined;
+    // Read again, because a daemon may have left in good order between the two looks.
+    if (!record || isClaimed(this.endpoint) || readRecord(this.endpoint)?.pid !== record.pid) return undefined;
     return `The daemon (pid ${record.pid}) died without a disconnect, and its schedules ended with it. Its log is ${this.endpoint.log}.`;
   }
 

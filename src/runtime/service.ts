@@ -47,19 +47,10 @@ export class Service {
       }
       return await runSessionVerb(verb, session, validated(verb, request.args), context);
     } catch (thrown) {
-      const { code, message } = Failure.from(thrown);
-      if (code === "internal" && !context.signal.aborted) {
+      if (!(thrown instanceof Failure) && !context.signal.aborted) {
         this.journals.log.add({ event: "bug", verb, stack: (thrown as Error).stack });
       }
-      if (transmits && request.args.dry_run !== true) {
-        const event = thrown instanceof ConsentNeeded
-          ? "held"
-          : code === "adapter_error" || code === "timeout"
-          ? "failed"
-          : "refused";
-        const what = { verb, target: quote(request.args.target).replaceAll('"', ""), code };
-        await session.audit(context.caller, event, { ...what, reason: shorten(spell(message, "mcp"), 300) });
-      }
+      if (transmits && request.args.dry_run !== true) await auditFailure(session, request, thrown);
       throw thrown;
     }
   }
@@ -146,4 +137,15 @@ function validated<Name extends VerbName>(verb: Name, args: Record<string, unkno
     if (/^([\\/]|[a-z]:[\\/])/i.test(path)) return path;
     throw new Failure("invalid_argument", `The daemon needs an absolute path, not ${quote(path)}.`);
   });
+}
+
+/** `held` awaits a person's consent; `failed` may have reached the bus in part; `refused` never did. */
+function auditFailure(session: Session, { verb, args, caller }: Request, thrown: unknown): Promise<void> {
+  const { code, message } = Failure.from(thrown);
+  const failed = ["adapter_error", "timeout", "io_error", "not_connected", "internal"].includes(code);
+  const event = thrown instanceof ConsentNeeded ? "held" : failed ? "failed" : "refused";
+  const [target, data] = [args.target, args.data].map((value) =>
+    shorten(typeof value === "string" ? value : JSON.stringify(value ?? null), 200)
+  );
+  return session.audit(caller, event, { verb, target, data, code, reason: shorten(spell(message, "mcp"), 300) });
 }

@@ -1,3 +1,4 @@
+import { MAX_PAGE } from "../contract/arguments.ts";
 import type { CallContext, Caller } from "../contract/caller.ts";
 import type { Input, Output, VerbName } from "../contract/registry.ts";
 import { mapPaths, parseInput } from "../contract/validation.ts";
@@ -50,4 +51,11 @@ export class Dispatcher {
     const base = paths.every(isAbsolute) ? "" : await this.baseFolder();
     return mapPaths(verb, expanded, (path) => resolve(base, path));
   }
+}
+
+/** Every `alias.Message` of the session, for completion; none if there is no session. */
+export async function messageNames(dispatcher: Dispatcher): Promise<string[]> {
+  const { state } = await dispatcher.call("status", { limit: 1 });
+  if (state === "disconnected") return [];
+  return (await dispatcher.call("schema", { brief: true, limit: MAX_PAGE })).messages.map(({ name }) => name);
 }

@@ -116,7 +116,9 @@ testWith(
       params: { name: "connect", arguments: { adapter: "sim" } },
     };
     await server.child.stdin.getWriter().write(new TextEncoder().encode(`${JSON.stringify(request)}\n`));
-    const { pid } = JSON.parse(await until("it answers", () => server.lines()[0])).result.structuredContent.status;
+    const { pid } =
+      JSON.parse(await until("it answers", () => server.lines().find((line) => line.includes('"id":1')))).result
+        .structuredContent.status;
     assert.notEqual(Number(Deno.readTextFileSync(`/proc/${pid}/status`).match(/PPid:\s*(\d+)/)[1]), server.child.pid);
     Deno.kill(-server.child.pid, "SIGKILL");
     await server.status;

@@ -6,7 +6,7 @@ import { loadAdapter } from "../adapters/catalog.ts";
 import { Ring } from "../ring.ts";
 import { Link } from "./link.ts";
 import { Mailbox } from "./mailbox.ts";
-import type { Command, Health, Reply, Startup, ThreadMessage } from "./protocol.ts";
+import type { Command, Health, Reply, Snapshot, Startup, ThreadMessage } from "./protocol.ts";
 import { Transmitter } from "./transmitter.ts";
 
 const INSPECT_EVERY_MS = 500;
@@ -20,6 +20,8 @@ const GATHER_WHILE_AWAITED_MS = 2;
 const YIELD_TO_SEND_MS = 2;
 /** After a command, an echo or an answer is probably awaited, so frames are read as they come. */
 const ATTENTIVE_MS = 20;
+/** The longest that a snapshot waits for a backlog of frames to be worked off. */
+const CATCH_UP_MS = 500;
 /** How often commands are looked for while the adapter is lost and the event loop must run to reopen it. */
 const OUTAGE_POLL_MS = 10;
 
@@ -59,6 +61,7 @@ function replyTo<T>(call: number, ring: Ring): Reply<T> {
 /** Obeys commands, sends what is due, receives, and sleeps in the kernel until one of those is needed again. */
 class BusLoop {
   readonly #transmitter: Transmitter;
+  readonly #snapshots: { reply: Reply<Snapshot>; latest: number }[] = [];
   #reported: Health["state"] = "connected";
   #running = true;
   #urgent = false;
@@ -100,6 +103,7 @@ class BusLoop {
     const more = this.#receive(time);
     this.link.ring.publish();
     this.#transmitter.settleStops();
+    if (this.#snapshots.length > 0 && (more !== true || time > this.#snapshots[0].latest)) this.#answerSnapshots();
     if (more instanceof Promise) return more;
     if (time >= this.#inspectAt) this.#inspect();
     if (more) return;
@@ -152,23 +156,20 @@ class BusLoop {
       case "stop":
         return this.#transmitter.stop(command.argument.key, reply);
       case "snapshot":
-        this.#catchUp();
-        return reply.resolve({ ...this.link.snapshot(), schedules: this.#transmitter.schedules() });
+        this.#gatherUntil = 0;
+        this.#readable = true;
+        return void this.#snapshots.push({ reply, latest: now() + CATCH_UP_MS });
       case "close":
-        this.#catchUp();
         this.#running = false;
         this.link.close();
         return reply.resolve(true);
     }
   }
 
-  /** Collects the frames that are gathering and the adapter's state, so that an answer is up to date. */
-  #catchUp(): void {
-    try {
-      if (this.link.adapter?.buffers) this.link.adapter.receive();
-      this.#inspect();
-    } catch (thrown) {
-      this.link.lose(thrown);
-    }
+  /** A snapshot waits for the frames that had gathered, so that whoever gets it has all that came before the call. */
+  #answerSnapshots(): void {
+    this.#inspect();
+    const snapshot = { ...this.link.snapshot(), schedules: this.#transmitter.schedules() };
+    for (const { reply } of this.#snapshots.splice(0)) reply.resolve(snapshot);
   }
 }

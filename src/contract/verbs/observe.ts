@@ -7,8 +7,8 @@ import {
   path,
   required,
   selector,
+  signalNames,
   text,
-  texts,
   toggle,
 } from "../arguments.ts";
 import { SCHEMA_OR_LIST } from "../guide.ts";
@@ -120,7 +120,7 @@ export const message_read = defineVerb({
   args: {
     select,
     count: integer("How many frames of the last 60 s, up to 1000.", 1, 1000),
-    signals: texts("Only these signals (names or globs).", "NAME", 256),
+    signals: signalNames("Only these signals (names or globs)."),
     source,
     include_tx,
   },
@@ -185,7 +185,7 @@ export const signal_history = defineVerb({
   effect: "writes_file",
   args: {
     select,
-    signals: texts("Names or globs; by default all.", "NAME", 256),
+    signals: signalNames("Names or globs; by default all."),
     window: duration("How far back; by default all 60s.", 1, HOUR_MS),
     points: integer("Most points per series; by default up to 100.", 2, 5000),
     source,

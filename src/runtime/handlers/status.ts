@@ -1,12 +1,13 @@
 import { ADAPTERS } from "../../can/adapters/catalog.ts";
 import { arbId } from "../../can/frame.ts";
-import { listSome } from "../../common/failure.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { busLoadPercent } from "../history.ts";
 import { paginate, sizeOf } from "../paging.ts";
 import { contentResult, traceResult } from "../results.ts";
 import type { Session } from "../session.ts";
+
+const MAX_IDS_SHOWN = 256;
 
 /** `reserved` is the size of the reply that this status is to be a part of. */
 export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
@@ -23,7 +24,7 @@ export async function status(session: Session, input: Input<"status">, reserved 
     bitrate_data: info.dataBitrate,
     fd: info.fd,
     read_only: settings.readOnly || ADAPTERS[settings.adapter.kind].neverSends !== undefined,
-    allow_tx: gate.allowed && listSome([...gate.allowed].map(arbId), 256).split(", ").filter(Boolean),
+    allow_tx: gate.allowed && allowedIds([...gate.allowed].map(arbId)),
     dbc: catalog.files.map(({ alias, path, messages, warnings }) => ({
       alias,
       path,
@@ -51,4 +52,8 @@ export async function status(session: Session, input: Input<"status">, reserved 
     reserved + sizeOf(result),
   );
   return { ...result, schedules: page, total, next_offset };
+}
+
+function allowedIds(ids: string[]): string[] {
+  return ids.length > MAX_IDS_SHOWN ? [...ids.slice(0, MAX_IDS_SHOWN), `and ${ids.length - MAX_IDS_SHOWN} more`] : ids;
 }

@@ -1,4 +1,4 @@
-import { text, texts, toggle } from "../../contract/arguments.ts";
+import { choice, required, text, texts, toggle } from "../../contract/arguments.ts";
 import { VERB_NAMES, VERBS } from "../../contract/registry.ts";
 import { commandOf } from "../../contract/spelling.ts";
 import type { Arguments, Verb } from "../../contract/verb.ts";
@@ -8,6 +8,9 @@ import { filter } from "../../contract/verbs/observe.ts";
 export type Command = Pick<Verb, "summary" | "details" | "args" | "positional" | "examples">;
 
 export const MCP_COMMAND = "--mcp";
+
+/** The hidden mode in which the completion scripts call back, with the words typed so far. */
+export const COMPLETE_FLAG = "--complete";
 
 export const GLOBAL_ARGS: Arguments = {
   json: toggle("Print the result as JSON, the same object that MCP returns."),
@@ -36,6 +39,20 @@ const OTHER_COMMANDS: Record<string, Command> = {
     details: "With --json it describes every verb, with the schemas of its arguments and result.",
     args: { command: text("A command, such as: message send.", "COMMAND") },
     positional: ["command"],
+    examples: [],
+  },
+  completions: {
+    summary: "Print a completion script for bash, zsh or fish.",
+    details:
+      "Source it from the shell's start-up file. It completes commands and flags, and the live session's message and signal names.",
+    args: { shell: required(choice("The shell.", ["bash", "zsh", "fish"])) },
+    positional: ["shell"],
+    examples: [{ does: "The script for bash", args: { shell: "bash" } }],
+  },
+  skill: {
+    summary: "Print a SKILL.md that teaches these commands to an agent that prefers a shell.",
+    details: "Save it in the agent's skills folder, as agent-can/SKILL.md.",
+    args: {},
     examples: [],
   },
   [MCP_COMMAND]: {

@@ -1,9 +1,9 @@
 import { Failure } from "../../common/failure.ts";
 import type { VerbName } from "../../contract/registry.ts";
 import { commandOf } from "../../contract/spelling.ts";
-import { endpointFor } from "../../ipc/endpoint.ts";
+import { type Endpoint, endpointFor } from "../../ipc/endpoint.ts";
+import type { Dispatcher } from "../dispatcher.ts";
 import { formatArgv, formatCommandLine, parseArgv } from "./argv.ts";
-import { cliDispatcher } from "./run.ts";
 import { interruptible, paint, write } from "./terminal.ts";
 import { renderResult } from "./views/mod.ts";
 
@@ -43,10 +43,10 @@ const STEPS: [say: string | undefined, verb: VerbName, args: Record<string, unkn
 ];
 
 /** Drives the simulated bench in a session and a folder of its own, and removes both. */
-export function runDemo(): Promise<void> {
+export function runDemo(dispatcherFor: (endpoint: Endpoint, baseFolder: () => string) => Dispatcher): Promise<void> {
   return interruptible(async (signal) => {
     const folder = await Deno.makeTempDir({ prefix: "agent-can-demo-" });
-    const dispatcher = cliDispatcher(endpointFor("demo", folder), () => folder);
+    const dispatcher = dispatcherFor(endpointFor("demo", folder), () => folder);
     try {
       for (const [say, verb, example] of STEPS) {
         const command = commandOf(verb);

@@ -7,7 +7,8 @@ import { parseArguments, UsageFailure } from "../../contract/validation.ts";
 import { chosenEndpoint, type Endpoint } from "../../ipc/endpoint.ts";
 import { Dispatcher } from "../dispatcher.ts";
 import { findCommand, type Invocation, parseArgv } from "./argv.ts";
-import { COMMANDS, commandsUnder, MCP_COMMAND } from "./commands.ts";
+import { COMMANDS, commandsUnder, COMPLETE_FLAG, MCP_COMMAND } from "./commands.ts";
+import type { Shell } from "./completions.ts";
 import { ProgressBar } from "./progress_bar.ts";
 import { Interrupted, interruptible, write } from "./terminal.ts";
 import { renderResult } from "./views/mod.ts";
@@ -19,6 +20,14 @@ const INTERRUPTED = 130;
 /** Runs one command line, and returns its exit status. */
 export async function runCli(argv: string[]): Promise<number> {
   try {
+    if (argv[0] === COMPLETE_FLAG) {
+      return print(
+        await (await import("./completions.ts")).complete(
+          argv.slice(1),
+          (session) => cliDispatcher(chosenEndpoint(session)),
+        ),
+      );
+    }
     return await run(await parseArgv(argv));
   } catch (thrown) {
     if (thrown instanceof Interrupted) return INTERRUPTED;
@@ -30,7 +39,7 @@ export async function runCli(argv: string[]): Promise<number> {
   }
 }
 
-export function cliDispatcher(endpoint: Endpoint, baseFolder?: () => string): Dispatcher {
+function cliDispatcher(endpoint: Endpoint, baseFolder?: () => string): Dispatcher {
   return new Dispatcher(endpoint, () => ({ frontEnd: "cli", pid: Deno.pid }), baseFolder);
 }
 
@@ -59,8 +68,12 @@ async function run({ command, args, json, help, version, session }: Invocation):
     case "monitor":
       await (await import("./monitor/mod.ts")).runMonitor(cliDispatcher(endpoint), input.filter as string | undefined);
       return 0;
+    case "completions":
+      return print((await import("./completions.ts")).COMPLETION_SCRIPTS[input.shell as Shell]);
+    case "skill":
+      return print((await import("./manual.ts")).skillPage());
     default:
-      await (await import("./demo.ts")).runDemo();
+      await (await import("./demo.ts")).runDemo(cliDispatcher);
       return 0;
   }
 }

@@ -1,6 +1,7 @@
 import type { Server } from "./sdk.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
 import { printable } from "../../common/printable.ts";
+import { MAX_PAGE } from "../../contract/arguments.ts";
 import type { Ceiling, ConsentNeeded } from "../../contract/caller.ts";
 import { type VerbName, VERBS } from "../../contract/registry.ts";
 import { parseRawSelector } from "../../contract/selector.ts";
@@ -56,7 +57,7 @@ export class OperatorCeiling {
   /** Fixes names to the IDs that they mean now, so that reconnecting with another DBC cannot move them. */
   async pinNames(dispatcher: Dispatcher): Promise<void> {
     for (const name of [...this.#names]) {
-      const found = await dispatcher.call("schema", { filter: name, brief: true, limit: 10_000 }).catch(() =>
+      const found = await dispatcher.call("schema", { filter: name, brief: true, limit: MAX_PAGE }).catch(() =>
         undefined
       );
       if (found?.messages.length && this.#names.delete(name)) {

@@ -1,5 +1,18 @@
 import { fileURLToPath } from "node:url";
-import { CallToolRequestSchema, type CallToolResult, ListToolsRequestSchema, Server } from "./sdk.ts";
+import {
+  CallToolRequestSchema,
+  type CallToolResult,
+  CompleteRequestSchema,
+  ErrorCode,
+  GetPromptRequestSchema,
+  ListPromptsRequestSchema,
+  ListResourcesRequestSchema,
+  ListResourceTemplatesRequestSchema,
+  ListToolsRequestSchema,
+  McpError,
+  ReadResourceRequestSchema,
+  Server,
+} from "./sdk.ts";
 import { within } from "../../common/async.ts";
 import { Failure, quote, shorten } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
@@ -10,6 +23,8 @@ import { errorResult } from "../../contract/spelling.ts";
 import type { Endpoint } from "../../ipc/endpoint.ts";
 import { Dispatcher } from "../dispatcher.ts";
 import { type CeilingFlags, OperatorCeiling } from "./operator_ceiling.ts";
+import { PROMPTS, renderPrompt } from "./prompts.ts";
+import { Resources, SCHEMA_TEMPLATE } from "./resources.ts";
 import { StdioTransport } from "./stdio.ts";
 import { describeTool, instructions } from "./tools.ts";
 
@@ -34,14 +49,29 @@ export async function serveMcp(endpoint: Endpoint, flags: CeilingFlags): Promise
   await front.settled();
 }
 
+/** Outside tool calls, a failure is a protocol error. */
+async function answering<T>(work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (thrown) {
+    const { error } = errorResult(Failure.from(thrown), "mcp");
+    throw new McpError(
+      error.code === "internal" ? ErrorCode.InternalError : ErrorCode.InvalidParams,
+      `${error.message} ${error.hint ?? ""}`.trim(),
+      error,
+    );
+  }
+}
+
 class McpFrontEnd {
   readonly server: Server;
   readonly #dispatcher: Dispatcher;
+  readonly #resources: Resources;
   readonly #calls = new Set<Promise<unknown>>();
 
   constructor(endpoint: Endpoint, readonly ceiling: OperatorCeiling) {
     const server = this.server = new Server({ name: "agent-can", version: VERSION }, {
-      capabilities: { tools: {} },
+      capabilities: { tools: {}, resources: { listChanged: true }, prompts: {}, completions: {} },
       instructions: instructions(ceiling.describe()),
     });
     this.#dispatcher = new Dispatcher(endpoint, () => ({
@@ -49,6 +79,8 @@ class McpFrontEnd {
       pid: Deno.pid,
       ceiling: ceiling.current,
     }), () => this.#baseFolder());
+    this.#resources = new Resources(this.#dispatcher);
+    this.#serveResourcesAndPrompts();
     const offered = VERB_NAMES.filter((verb) => ceiling.offers(verb));
     server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: offered.map(describeTool) }));
     server.setRequestHandler(CallToolRequestSchema, ({ params }, { signal, sendNotification }) => {
@@ -75,6 +107,29 @@ class McpFrontEnd {
     await within(DRAIN_MS, turn().then(() => Promise.all(this.#calls)).then(turn));
   }
 
+  #serveResourcesAndPrompts(): void {
+    const [server, resources] = [this.server, this.#resources];
+    const prompts = PROMPTS.filter(({ needs }) => this.ceiling.offers(needs));
+    server.setRequestHandler(
+      ListResourcesRequestSchema,
+      ({ params }) => answering(() => resources.list(params?.cursor)),
+    );
+    server.setRequestHandler(ListResourceTemplatesRequestSchema, () => ({ resourceTemplates: [SCHEMA_TEMPLATE] }));
+    server.setRequestHandler(ReadResourceRequestSchema, ({ params }) => answering(() => resources.read(params.uri)));
+    server.setRequestHandler(
+      CompleteRequestSchema,
+      ({ params }) => answering(() => resources.complete(params.argument)),
+    );
+    server.setRequestHandler(
+      ListPromptsRequestSchema,
+      () => ({ prompts: prompts.map(({ needs: _needs, text: _text, ...prompt }) => prompt) }),
+    );
+    server.setRequestHandler(
+      GetPromptRequestSchema,
+      ({ params }) => answering(() => renderPrompt(prompts, params.name, params.arguments)),
+    );
+  }
+
   async #callTool(
     name: string,
     given: Record<string, unknown>,
@@ -89,7 +144,11 @@ class McpFrontEnd {
       // Gemini CLI adds this argument to every tool.
       const { wait_for_previous: _, ...args } = given;
       const result = await this.#run(name, args, control);
-      return { content: [{ type: "text", text: JSON.stringify(result) }], structuredContent: result };
+      if (name === "connect" || name === "disconnect") this.server.sendResourceListChanged().catch(() => {});
+      return {
+        content: [{ type: "text", text: JSON.stringify(result) }, ...this.#resources.linksFor(name, result)],
+        structuredContent: result,
+      };
     } catch (thrown) {
       // Text only: the SDK's client checks structured content against the output schema even on an error.
       return {

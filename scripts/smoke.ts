@@ -1,0 +1,47 @@
+// smoke.ts EXECUTABLE: checks an installed agent-can, whichever way it was built, from a folder outside the checkout.
+import assert from "node:assert/strict";
+import { join, resolve } from "node:path";
+// @ts-types="@modelcontextprotocol/sdk/client"
+import { Client } from "@modelcontextprotocol/sdk/client/index.js";
+// @ts-types="@modelcontextprotocol/sdk/client/stdio"
+import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
+
+assert.equal(Deno.args.length, 1, "Give the path of an agent-can executable.");
+const command = resolve(Deno.env.get("INIT_CWD") ?? "", Deno.args[0]);
+const cwd = await Deno.makeTempDir({ prefix: "agent-can-smoke-" });
+const env = { ...Deno.env.toObject(), AGENT_CAN_HOME: join(cwd, "home") };
+
+async function run(...args: string[]): Promise<string> {
+  const { success, stdout, stderr } = await new Deno.Command(command, { args, cwd, env, stdin: "null" }).output();
+  assert.ok(success && stderr.length === 0, `${args.join(" ")}: ${new TextDecoder().decode(stderr)}`);
+  return new TextDecoder().decode(stdout);
+}
+
+// The user's own project must not be mistaken for ours.
+await Deno.writeTextFile(join(cwd, "deno.json"), "{ this is not JSON");
+await Deno.writeTextFile(join(cwd, "package.json"), '{ "type": "commonjs", "dependencies": { "not installed": "1" } }');
+
+const client = new Client({ name: "smoke", version: "1" });
+try {
+  assert.match(await run("demo"), /Matched[^]*Saved/);
+
+  const { status } = JSON.parse(await run("connect", "sim", "--json"));
+  assert.equal(JSON.parse(await run("status", "--json")).pid, status.pid);
+  await run("trace", "start", "smoke.asc");
+
+  await client.connect(new StdioClientTransport({ command, args: ["--mcp"], cwd, env }));
+  assert.ok((await client.listTools()).tools.some(({ name }) => name === "message_send"));
+  const { structuredContent } = await client.callTool({
+    name: "diag_request",
+    arguments: { target: "0x7E0", data: "22F190" },
+  });
+  assert.match(JSON.stringify(structuredContent), /"ascii":"\w{17}"/);
+
+  await run("trace", "stop");
+  assert.match(await run("trace", "decode", "smoke.asc"), /0x7E8/);
+} finally {
+  await client.close();
+  await run("disconnect");
+  await Deno.remove(cwd, { recursive: true });
+}
+console.log(`${command} passed.`);

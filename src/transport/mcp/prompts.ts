@@ -1,0 +1,72 @@
+import { Failure, quote } from "../../common/failure.ts";
+import { didYouMean } from "../../common/nearest.ts";
+import { CAUTION } from "../../contract/guide.ts";
+import type { VerbName } from "../../contract/registry.ts";
+import { spell } from "../../contract/spelling.ts";
+import type { GetPromptResult, Prompt } from "./sdk.ts";
+
+interface Recipe extends Prompt {
+  /** It is offered only where this tool is. */
+  needs: VerbName;
+  text(args: Record<string, string | undefined>): string[];
+}
+
+export const PROMPTS: Recipe[] = [
+  {
+    name: "survey_bus",
+    title: "Survey an unknown bus",
+    description: "Find out what is on a CAN bus, without sending anything.",
+    arguments: [{ name: "adapter", description: "The adapter, if it is known." }],
+    needs: "message_list",
+    text: ({ adapter }) => [
+      `Survey the CAN bus${adapter ? ` on ${adapter}` : ""}. Send nothing.`,
+      "1. Check {{status}}. If there is no session, use {{adapters_list}} and {{connect}} with {{.read_only}}. Ask me for the bitrate and any DBC files; do not guess.",
+      "2. After a few seconds, get {{message_list}} with {{.allow_raw}}. Note the counts and cycle times, and any errors or drops in {{status}}.",
+      "3. For named messages use {{message_read}} and {{schema}}. For the others, {{signal_history}} on the ID shows which bytes and bits change.",
+      "4. Give me a table of ID, name, cycle time and what each seems to carry. Keep what you measured apart from what you infer.",
+    ],
+  },
+  {
+    name: "test_ecu_response",
+    title: "Test an ECU's response",
+    description: "Send a command, prove what the ECU does, and keep the evidence.",
+    arguments: [
+      { name: "message", description: "The command message, as alias.Message.", required: true },
+      {
+        name: "expectation",
+        description: "What should happen, such as: Speed reaches 3000 rpm within 2 s.",
+        required: true,
+      },
+    ],
+    needs: "message_send",
+    text: ({ message, expectation }) => [
+      `Test that sending ${message} has this effect: ${expectation}`,
+      CAUTION,
+      "1. Read the {{schema}} of the command and of the response, and {{message_read}} the present state. Ask me for any value that is not clear.",
+      "2. {{trace_start}}, and check the frame with a {{.dry_run}}.",
+      "3. {{message_send}} it, at its cycle time if it has one, and with a {{.duration}} that covers the test.",
+      "4. {{message_wait}} for the effect, with the send's seq as {{.after}} and a {{.hold}}. Then get the {{signal_history}}, with a {{.plot}}.",
+      "5. Whatever happened, send a safe command, {{message_stop}} and {{trace_stop}}.",
+      "6. Report pass or fail, with the measured values and times, and the paths of the trace and the plot.",
+    ],
+  },
+];
+
+export function renderPrompt(
+  offered: Recipe[],
+  name: string,
+  args: Record<string, string | undefined> = {},
+): GetPromptResult {
+  const recipe = offered.find((one) => one.name === name);
+  if (!recipe) {
+    throw new Failure(
+      "not_found",
+      `There is no prompt ${quote(name)}.`,
+      didYouMean(name, offered.map((one) => one.name)),
+    );
+  }
+  const missing = recipe.arguments?.find((argument) => argument.required && !args[argument.name]);
+  if (missing) throw new Failure("invalid_argument", `${name} needs ${missing.name}.`, missing.description);
+  const text = spell(recipe.text(args).join("\n"), "mcp");
+  return { description: recipe.description, messages: [{ role: "user", content: { type: "text", text } }] };
+}

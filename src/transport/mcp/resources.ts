@@ -1,0 +1,112 @@
+import { basename, extname } from "node:path";
+import { pathToFileURL } from "node:url";
+import { Failure, quote } from "../../common/failure.ts";
+import { fileFailure, regularFileSize } from "../../common/files.ts";
+import type { VerbName } from "../../contract/registry.ts";
+import { type Dispatcher, messageNames } from "../dispatcher.ts";
+import type { CompleteResult, ListResourcesResult, ReadResourceResult, ResourceLink, ResourceTemplate } from "./sdk.ts";
+
+const STATUS_URI = "agent-can://status";
+const SCHEMA_PREFIX = "agent-can://schema/";
+const JSON_TYPE = "application/json";
+const FILE_TYPES: Record<string, string> = {
+  ".svg": "image/svg+xml",
+  ".csv": "text/csv",
+  ".jsonl": "application/jsonl",
+};
+
+const PAGE_SIZE = 500;
+/** The most that MCP allows. */
+const MAX_COMPLETIONS = 100;
+const MAX_LINKS = 1000;
+const MAX_READ_BYTES = 1 << 20;
+
+export const SCHEMA_TEMPLATE: ResourceTemplate = {
+  uriTemplate: `${SCHEMA_PREFIX}{message}`,
+  name: "message_schema",
+  description: "One DBC message's signals, ranges and labels, by its alias.Message name.",
+  mimeType: JSON_TYPE,
+};
+
+/** The status and the schemas, served by the verbs of those names; and the files that tools have finished. */
+export class Resources {
+  /** Paths by URI. No other file can be read through this server. */
+  readonly #files = new Map<string, string>();
+
+  constructor(readonly dispatcher: Dispatcher) {}
+
+  async list(cursor?: string): Promise<ListResourcesResult> {
+    const schemas = (await messageNames(this.dispatcher)).map((name) => ({
+      uri: SCHEMA_PREFIX + encodeURIComponent(name),
+      name,
+      mimeType: JSON_TYPE,
+    }));
+    const all = [{
+      uri: STATUS_URI,
+      name: "status",
+      description: "The session's state, schedules and counters.",
+      mimeType: JSON_TYPE,
+    }, ...schemas];
+    const end = Number(cursor ?? 0) + PAGE_SIZE;
+    return { resources: all.slice(end - PAGE_SIZE, end), nextCursor: end < all.length ? String(end) : undefined };
+  }
+
+  async read(uri: string): Promise<ReadResourceResult> {
+    const path = this.#files.get(uri);
+    if (path) return { contents: [{ uri, mimeType: typeOf(path), text: await readSmallFile(path) }] };
+    if (uri !== STATUS_URI && !uri.startsWith(SCHEMA_PREFIX)) {
+      throw new Failure("not_found", `There is no resource ${quote(uri)}.`);
+    }
+    const result = uri === STATUS_URI
+      ? await this.dispatcher.call("status", {})
+      : await this.dispatcher.call("schema", { filter: decodeURIComponent(uri.slice(SCHEMA_PREFIX.length)) });
+    return { contents: [{ uri, mimeType: JSON_TYPE, text: JSON.stringify(result) }] };
+  }
+
+  async complete({ name, value }: { name: string; value: string }): Promise<CompleteResult> {
+    const names = name === "message"
+      ? await messageNames(this.dispatcher)
+      : name === "adapter"
+      ? (await this.dispatcher.call("adapters_list", {})).adapters.map((adapter) => adapter.name)
+      : [];
+    const matches = names.filter((candidate) => candidate.toLowerCase().includes(value.toLowerCase()));
+    return {
+      completion: {
+        values: matches.slice(0, MAX_COMPLETIONS),
+        total: matches.length,
+        hasMore: matches.length > MAX_COMPLETIONS,
+      },
+    };
+  }
+
+  /** A link to the file that a call has finished, if it has. */
+  linksFor(
+    verb: VerbName,
+    result: { path?: string; plot?: string; out?: string; trace?: { path: string } },
+  ): ResourceLink[] {
+    const path = verb === "trace_stop"
+      ? result.path
+      : verb === "disconnect"
+      ? result.trace?.path
+      : result.plot ?? result.out;
+    if (!path) return [];
+    const uri = pathToFileURL(path).href;
+    if (this.#files.set(uri, path).size > MAX_LINKS) this.#files.delete(this.#files.keys().next().value!);
+    return [{ type: "resource_link", uri, name: basename(path), mimeType: typeOf(path) }];
+  }
+}
+
+function typeOf(path: string): string {
+  return FILE_TYPES[extname(path).toLowerCase()] ?? "text/plain";
+}
+
+async function readSmallFile(path: string): Promise<string> {
+  if (await regularFileSize(path) > MAX_READ_BYTES) {
+    throw new Failure(
+      "limit",
+      `${path} is over the ${MAX_READ_BYTES} bytes that a resource may hold.`,
+      "{{trace_decode}} summarises a trace.",
+    );
+  }
+  return await Deno.readTextFile(path).catch((thrown) => Promise.reject(fileFailure("read", path, thrown)));
+}

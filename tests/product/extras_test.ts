@@ -1,0 +1,172 @@
+import assert from "node:assert/strict";
+import { delimiter, join } from "node:path";
+import { VERB_NAMES } from "../../src/contract/registry.ts";
+import { commandOf } from "../../src/contract/spelling.ts";
+import { referencePage } from "../../src/transport/cli/manual.ts";
+import { Bench, output, ROOT, run, until } from "../support/bench.ts";
+import { testWith } from "../support/needs.ts";
+
+const document = (name) => Deno.readTextFileSync(join(ROOT, name));
+
+/** Puts `agent-can` on the bench's PATH. */
+function install(bench) {
+  Deno.chmodSync(
+    bench.write("agent-can", `#!/bin/sh\nexec ${bench.program.map((word) => `'${word}'`).join(" ")} "$@"\n`),
+    0o755,
+  );
+  bench.env.PATH = bench.folder + delimiter + Deno.env.get("PATH");
+}
+
+Deno.test("resources, completion and links come from the same handlers as the tools", async () => {
+  await using bench = new Bench();
+  const { client, call, raw } = await bench.mcp();
+  const read = async (uri) => (await client.readResource({ uri })).contents[0].text;
+  const names = async () => (await client.listResources()).resources.map(({ name }) => name);
+  assert.deepEqual([await names(), await read("agent-can://status")], [["status"], '{"state":"disconnected"}']);
+  await call("connect", { adapter: "sim" });
+  assert.ok((await names()).includes("sim.InverterStatus"));
+  const [{ uriTemplate }] = (await client.listResourceTemplates()).resourceTemplates;
+  const { completion } = await client.complete({
+    ref: { type: "ref/resource", uri: uriTemplate },
+    argument: { name: "message", value: "batt" },
+  });
+  assert.deepEqual(completion.values, ["sim.BatteryCells", "sim.BatteryStatus"]);
+  assert.deepEqual(
+    JSON.parse(await read(uriTemplate.replace("{message}", "sim.BatteryCells"))),
+    await call("schema", { filter: "BatteryCells" }),
+  );
+  await assert.rejects(read("agent-can://schema/Nothing"), /No message matches/);
+
+  await call("trace_start", { path: "run.asc" });
+  for (
+    const [verb, args, content] of [["trace_stop", {}, /End TriggerBlock/], ["signal_history", {
+      select: "0x180",
+      plot: "a b.svg",
+    }, /^<svg/]]
+  ) {
+    const [, link] = (await raw(verb, args)).content;
+    assert.equal(link.type, "resource_link");
+    assert.match(await read(link.uri), content);
+  }
+  await assert.rejects(read(`file://${bench.write("private.txt", "x")}`), /no resource/);
+});
+
+Deno.test("prompts name real tools, and a read-only server offers none that sends", async () => {
+  await using bench = new Bench();
+  const { client } = await bench.mcp();
+  const { messages } = await client.getPrompt({
+    name: "test_ecu_response",
+    arguments: { message: "sim.InverterCommand", expectation: "it spins" },
+  });
+  assert.match(messages[0].content.text, /sim\.InverterCommand.*it spins[^]*message_wait/);
+  assert.doesNotMatch(JSON.stringify([messages, await client.getPrompt({ name: "survey_bus" })]), /\{\{/);
+  await assert.rejects(client.getPrompt({ name: "test_ecu_response" }), /needs message/);
+  assert.deepEqual((await (await bench.mcp(["--read-only"])).client.listPrompts()).prompts.map(({ name }) => name), [
+    "survey_bus",
+  ]);
+});
+
+Deno.test("the skill has valid front matter and every verb", async () => {
+  await using bench = new Bench();
+  const skill = await bench.text("skill");
+  assert.match(skill, /^---\nname: agent-can\ndescription: ".{50,1000}"\n---\n/);
+  for (const verb of VERB_NAMES) assert.ok(skill.includes(`\nagent-can ${commandOf(verb)}`), verb);
+  assert.doesNotMatch(skill, /\{\{/);
+});
+
+for (
+  const [shell, start, setUp] of [
+    ["bash", "bash --norc", "source <(agent-can completions bash)"],
+    ["zsh", "zsh -f", "autoload compinit; compinit -u -D; source <(agent-can completions zsh)"],
+    ["fish", "fish --no-config", "set fish_autosuggestion_enabled 0; agent-can completions fish | source"],
+  ]
+) {
+  testWith(
+    [shell, "tmux"],
+    `${shell} completes commands, flags, files, and live message and signal names`,
+    async () => {
+      await using bench = new Bench();
+      install(bench);
+      await bench.json("connect", "sim");
+      bench.write("recorded.asc", "");
+      const tmux = (...args) => output("tmux", "-f", "/dev/null", "-S", bench.path("tmux"), ...args);
+      const shows = (text) => until(text, async () => (await tmux("capture-pane", "-p")).includes(text), 30_000);
+      const settings = Object.entries({
+        ...bench.env,
+        XDG_DATA_HOME: bench.folder,
+        XDG_CONFIG_HOME: bench.folder,
+        HISTFILE: "/dev/null",
+      });
+      await tmux(
+        "new-session",
+        "-d",
+        "-x",
+        "200",
+        "-c",
+        bench.folder,
+        "env",
+        ...settings.map((pair) => pair.join("=")),
+        ...start.split(" "),
+      );
+      bench.cleanups.push(() => tmux("kill-server"));
+      await tmux("send-keys", `${setUp}; echo set''up`, "Enter");
+      await shows("setup");
+      for (
+        const [typed, completed] of [
+          ["mes", "message"],
+          ["message sen", "message send"],
+          ["message send sim.InverterC", "sim.InverterCommand"],
+          ["message send InverterCommand Enable=1 Targ", "TargetSpeed="],
+          ["message send 0x1 00 --checksum-type crc16", "crc16_ccitt"],
+          ["message wait --timeout 1s BatteryS", "1s BatteryStatus"],
+          ["connect sim --read", "--read-only"],
+          ["trace decode reco", "recorded.asc"],
+        ]
+      ) {
+        await tmux("send-keys", "C-u", `agent-can ${typed}`, "Tab");
+        await shows(completed);
+      }
+    },
+  );
+}
+
+Deno.test("the reference page is up to date; if not, run: deno task reference", () => {
+  assert.equal(document("docs/reference.md"), referencePage());
+});
+
+testWith(
+  ["Unix"],
+  "the agent-can commands in the README and the diagnostics page run, and print what is shown",
+  async () => {
+    for (const page of ["README.md", "docs/diagnostics.md"]) {
+      await using bench = new Bench();
+      install(bench);
+      const steps = [...document(page).matchAll(/^```console\n([^]*?)^```/gm)].flatMap(([, block]) =>
+        block.split(/^\$ /m).slice(1)
+      );
+      assert.ok(steps.length > 3);
+      for (const step of steps) {
+        const [command, ...shown] = step.replaceAll("\\\n", "").trimEnd().split("\n");
+        const { code, stdout, stderr } = await run(["sh", "-c", command], { cwd: bench.folder, env: bench.env });
+        assert.equal(code, 0, command + stderr);
+        // Times, counts and paths differ from run to run; the words do not.
+        const words = (text) => text.replace(/\/\S+|\b[0-9A-F]{2}\b|[\d.]+(ms|s)?/g, " ").match(/[A-Za-z_]+/g) ?? [];
+        assert.deepEqual(words(shown.join("\n")).filter((word) => !words(stdout).includes(word)), [], command);
+      }
+    }
+  },
+);
+
+Deno.test("every link between the documents leads somewhere", () => {
+  const pages = [
+    "README.md",
+    ...[...Deno.readDirSync(join(ROOT, "docs"))].map(({ name }) => `docs/${name}`).filter((name) =>
+      name.endsWith(".md")
+    ),
+  ];
+  const links = pages.flatMap((page) =>
+    [...document(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, target]) => join(ROOT, page, "..", target))
+  );
+  assert.ok(links.length > 8);
+  for (const path of links) Deno.statSync(path);
+});
