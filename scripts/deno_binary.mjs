@@ -24,7 +24,7 @@ export function findDeno() {
 }
 
 /** As `findDeno`, after installing it into this folder if it is missing. */
-export function ensureDeno() {
+function ensureDeno() {
   if (findDeno()) return findDeno();
   // Under `npm install -g git+URL` this runs inside another npm, whose settings would make this install global too.
   const env = Object.fromEntries(
@@ -41,4 +41,9 @@ export function ensureDeno() {
   if (path) return path;
   console.error(`npm could not install Deno ${deno} for this system. Install Deno yourself, and use "deno task".`);
   process.exit(1);
+}
+
+/** Runs a task of deno.json, installing Deno first if need be, and returns its exit status. */
+export function runTask(args) {
+  return spawnSync(ensureDeno(), ["task", "--quiet", ...args], { cwd: root, stdio: "inherit" }).status ?? 1;
 }

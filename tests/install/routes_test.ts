@@ -82,7 +82,11 @@ testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a packed
 
 testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a git repository", async () => {
   await using bench = new Bench();
-  await npm(bench.folder, "install", "-g", "--prefix", bench.path("prefix"), `git+file://${await freshCopy(bench)}`);
+  const repository = `git+file://${await freshCopy(bench)}`;
+  // The second time is an upgrade.
+  for (let round = 0; round < 2; round++) {
+    await npm(bench.folder, "install", "-g", "--prefix", bench.path("prefix"), repository);
+  }
   await Deno.remove(bench.path("source"), { recursive: true });
   await succeeds(script("smoke.ts", [bench.path("prefix/bin/agent-can")]));
 });
