@@ -35,6 +35,7 @@ export function readBits(data: Uint8Array, { highByte, lowByte, shift, highMask 
   let value = data[highByte] & highMask;
   if (highByte === lowByte) return value >> shift;
   const step = highByte < lowByte ? 1 : -1;
+  if (highByte + step === lowByte) return (value << 8 | data[lowByte]) >> shift;
   for (let byte = highByte + step; byte !== lowByte; byte += step) value = value * 256 + data[byte];
   return value * (256 >> shift) + (data[lowByte] >> shift);
 }

@@ -190,7 +190,7 @@ export function dbcSources(help: string): Argument<DbcSource[]> {
       ),
     help,
     expects:
-      `up to ${MAX_DBC_FILES} entries of alias=path, each with an alias of its own made of letters, digits, _ or -`,
+      `up to ${MAX_DBC_FILES} entries such as car=vehicle.dbc (alias=path), each with an alias of its own made of letters, digits, _ or -`,
     placeholder: "ALIAS[@ENCODING]=PATH",
     completes: "file",
     repeats: true,

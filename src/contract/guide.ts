@@ -20,7 +20,7 @@ export const WORKFLOW: readonly string[] = [
   "{{trace_start}} first if the run is to be saved.",
   "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
   "Prove the effect: {{message_wait}} with the send's seq as {{.after}}, and {{signal_history}} for what happened over time.",
-  "Send a safe command, then {{message_stop}}, {{trace_stop}} and {{disconnect}}.",
+  "Overwrite the schedule with a safe command (with {{.periodicity}}), then {{message_stop}}, {{trace_stop}} and {{disconnect}}.",
 ];
 
 export const CAUTION =

@@ -66,13 +66,16 @@ function refuseMissing(message: Message, missing: Signal[]): void {
   if (missing.length === 0) return;
   const detailed = missing.map((signal) => `${signal.name} (${describeAccepted(signal)})`).join("; ");
   const list = detailed.length < 9000 ? detailed : listSome(missing.map(({ name }) => name), 300);
+  const protection = missing.some(({ name }) => /crc|checks|chk|count|cnt|alive/i.test(name))
+    ? " For a rolling counter or a checksum, use {{.counter}}, {{.checksum}} and {{.checksum_type}} instead."
+    : "";
   const branches = missing.some(({ isSelector }) => isSelector)
     ? " A selector's value decides which others it needs."
     : "";
   throw new Failure(
     "invalid_argument",
     `${message.name} is missing ${missing.length === 1 ? "a signal" : `${missing.length} signals`}: ${list}.`,
-    `Give every signal a value; none is filled in.${branches}`,
+    `Give every signal a value; none is filled in.${branches}${protection}`,
   );
 }
 

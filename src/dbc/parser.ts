@@ -26,6 +26,7 @@ import { ValueTable } from "./value_table.ts";
 
 /** Past this many, the file is not a damaged DBC but something else. It also bounds the time spent recovering. */
 const MAX_PROBLEMS = 2000;
+const MAX_MESSAGES = 50_000;
 const MAX_SIGNALS = 500_000;
 const MAX_SIGNALS_PER_MESSAGE = 10_000;
 
@@ -114,7 +115,9 @@ class Parser {
         return;
       case "BO_":
         this.#message = this.#strayLine = undefined;
-        this.#found.messages.push(this.#message = readMessage(scanner, this.#line));
+        if (this.#found.messages.push(this.#message = readMessage(scanner, this.#line)) > MAX_MESSAGES) {
+          throw new Failure("limit", `line ${this.#line}: there are over ${MAX_MESSAGES} messages`, "Split the file.");
+        }
         return this.#nodes();
       case "SG_":
         this.#addSignal(readSignal(scanner, this.#line));

@@ -39,6 +39,7 @@ export class Scale {
   readonly #quickFactor: number;
   readonly #quickOffset: number;
   readonly #divisor: number;
+  readonly #isIdentity: boolean;
   /** Up to this size of raw value, doubles do the whole-number arithmetic exactly. */
   readonly #quickLimit: number;
 
@@ -49,6 +50,7 @@ export class Scale {
     this.#quickFactor = Number(this.#factor);
     this.#quickOffset = Number(this.#offset);
     this.#divisor = Number(`1e${-this.#exponent}`);
+    this.#isIdentity = factor === 1 && offset === 0;
     const room = Number.MAX_SAFE_INTEGER - Math.abs(this.#quickOffset);
     this.#quickLimit = this.#exponent < -22 ? -1 : Math.floor(room / Math.max(1, Math.abs(this.#quickFactor)));
   }
@@ -56,7 +58,8 @@ export class Scale {
   /** The physical value of a whole raw value. */
   physical(raw: Raw): Value {
     if (typeof raw === "number" && Math.abs(raw) <= this.#quickLimit) {
-      return (raw * this.#quickFactor + this.#quickOffset) / this.#divisor;
+      // Most signals are plain integers, which then need no floating point at all.
+      return this.#isIdentity ? raw : (raw * this.#quickFactor + this.#quickOffset) / this.#divisor;
     }
     return this.#exactly(raw);
   }
@@ -71,7 +74,7 @@ export class Scale {
 
   /** The physical value of a floating-point raw value. */
   physicalOfFloat(raw: number): Value {
-    if (this.factor === 1 && this.offset === 0) return finiteOrText(raw + 0);
+    if (this.#isIdentity) return finiteOrText(raw + 0);
     return finiteOrText(Number((raw * this.factor + this.offset).toPrecision(15)));
   }
 

@@ -22,15 +22,15 @@ export class Scanner {
   #tokenEnd = 0;
   #countedTo = 0;
   #lines = 1;
+  #searchedFrom = 0;
+  #foundEnd = -1;
 
   /** The text's line ends are line feeds. */
   constructor(readonly text: string) {}
 
+  /** Positions must not go backwards from one call to the next. */
   lineAt(position: number): number {
-    if (position < this.#countedTo) [this.#countedTo, this.#lines] = [0, 1];
-    for (let at; (at = this.text.indexOf("\n", this.#countedTo)) >= 0 && at < position; this.#lines++) {
-      this.#countedTo = at + 1;
-    }
+    for (let end; (end = this.lineEnd(this.#countedTo)) < position; this.#lines++) this.#countedTo = end + 1;
     return this.#lines;
   }
 
@@ -69,8 +69,13 @@ export class Scanner {
   }
 
   lineEnd(from: number): number {
-    const end = this.text.indexOf("\n", from);
-    return end < 0 ? this.text.length : end;
+    // Remembered, or each of the many statements on one long line would search to its end again.
+    if (from < this.#searchedFrom || from > this.#foundEnd) {
+      const end = this.text.indexOf("\n", from);
+      this.#searchedFrom = from;
+      this.#foundEnd = end < 0 ? this.text.length : end;
+    }
+    return this.#foundEnd;
   }
 
   /** Moves to the end of the line that holds `from`. */

@@ -34,7 +34,9 @@ export function unknownLabel(signal: Signal, given: unknown): Failure {
     `${quote(given)} is ${
       labels.length ? "neither a number nor a label of" : "not a number, as needed for"
     } ${signal.name}.`,
-    `${didYouMean(String(given), labels)} It takes ${describeAccepted(signal)}.`.trim(),
+    `${/^-?[\d.]+ ?[^\d.,]/.test(String(given)) ? "Leave out the unit." : didYouMean(String(given), labels)} It takes ${
+      describeAccepted(signal)
+    }.`.trim(),
   );
 }
 
@@ -78,7 +80,7 @@ export function rawFromInput(signal: Signal, given: unknown, ignoreRange: boolea
     throw new Failure(
       "out_of_range",
       `${signal.name}=${text} is outside its range (${describeAccepted(signal)}).`,
-      "To send it all the same, for fault injection, pass {{.ignore_range}}.",
+      "Check the value and its unit. Only to inject a fault, pass {{.ignore_range}}.",
     );
   }
   return raw;

@@ -47,7 +47,11 @@ export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
   const isObd = request >= FIRST_REQUEST_ID && request < FIRST_REQUEST_ID + ECU_COUNT;
   const only = reply ?? (isObd ? request + ECU_COUNT : format === PHYSICAL_FORMAT ? swapAddresses(request) : undefined);
   if (only === undefined) {
-    throw new Failure("invalid_argument", `No convention gives the reply ID of ${arbId(request)}.`, "Give {{.reply}}.");
+    const isReply = request - ECU_COUNT >= FIRST_REQUEST_ID && request - ECU_COUNT < FIRST_REQUEST_ID + ECU_COUNT;
+    const hint = isReply
+      ? `It is itself a reply ID; that ECU's requests go to ${arbId(request - ECU_COUNT)}.`
+      : "Give {{.reply}}.";
+    throw new Failure("invalid_argument", `No convention gives the reply ID of ${arbId(request)}.`, hint);
   }
   return { request, functional: false, reply: only, isReply: (key) => key === only, flowControlFor: () => request };
 }

@@ -52,6 +52,11 @@ export class Catalog {
     return [...this.#matchers.values()].flatMap((matcher) => matcher.match(key));
   }
 
+  /** The ID, and its name if it has one. */
+  label(key: FrameKey): string {
+    return [arbId(key), ...this.describing(key).slice(0, 1).map(({ name }) => name)].join(" ");
+  }
+
   /** The definitions that a name or a glob matches. */
   named(pattern: string): Definition[] {
     const qualified = this.#byName.get(pattern);
@@ -99,12 +104,22 @@ export class Catalog {
   }
 
   unknown(selector: string): Failure {
-    const hint = /^[0-9a-f]{1,8}$/i.test(selector)
-      ? "An ID is written in hex with 0x before it, as in 0x123."
-      : this.files.length === 0
-      ? "No DBC is loaded. Use an ID such as 0x123, or give {{.dbc}}."
-      : `${didYouMean(selector, this.#byName.keys())} {{schema}} lists the messages.`.trim();
-    return new Failure("not_found", `No message matches ${quote(selector)}.`, hint);
+    return new Failure("not_found", `No message matches ${quote(selector)}.`, this.#adviceFor(selector));
+  }
+
+  #adviceFor(selector: string): string {
+    const isIt = ({ name }: Signal): boolean =>
+      name.toLowerCase() === selector.slice(selector.lastIndexOf(".") + 1).toLowerCase();
+    const owners = this.definitions.filter(({ signals }) => signals.some(isIt)).map(({ name }) => name);
+    if (owners.length > 0) {
+      return `That is a signal of ${
+        listSome(owners, 5)
+      }. Select the message; {{.signals}} and {{.where}} take signals.`;
+    }
+    if (selector.includes("=")) return "The message comes first, and then its values.";
+    if (/^[0-9a-f]{1,8}$/i.test(selector)) return "An ID is written in hex with 0x before it, as in 0x123.";
+    if (this.files.length === 0) return "No DBC is loaded. Use an ID such as 0x123, or give {{.dbc}}.";
+    return `${didYouMean(selector, this.#byName.keys())} {{schema}} lists the messages.`.trim();
   }
 
   #only(selector: string): Definition {

@@ -68,7 +68,7 @@ function malformed(text: string, expected: string, found?: string): Failure {
     `In the condition ${quote(text)}, expected ${expected}, but found ${
       found === undefined ? "the end" : quote(found)
     }.`,
-    "Write it as in: Speed >= 3000 and State == RUN. Quote a label that has spaces.",
+    "Write it as in: Speed >= 3000 and State == RUN, without units. Quote a label that has spaces.",
   );
 }
 

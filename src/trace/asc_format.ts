@@ -20,7 +20,7 @@ export function formatAscDate(unixMs: number): string {
 
 /** Unix milliseconds of a header date in English or German, on a 12- or 24-hour clock. */
 export function parseAscDate(text: string): number | undefined {
-  const parts = /(\S{3,9}) +(\d{1,2}) +(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?) *([ap]m)? +(\d{4})/i.exec(text);
+  const parts = /(\S{3,9}) +(\d{1,2}) +(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?) *([ap]m)? +(\d{4})/i.exec(text.slice(0, 200));
   if (!parts) return undefined;
   const [, monthName, day, hours, minutes, seconds, half, year] = parts;
   // "Mär" arrives garbled when its code page is not UTF-8.

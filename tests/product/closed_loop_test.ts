@@ -197,7 +197,10 @@ testWith(["xmllint"], "a signal's history keeps its spikes, and draws as a chart
     changes: 2,
   });
   assert.ok(series.length <= 8 && series.some(([ms, value]) => ms === 770 && value === 9000));
-  assert.deepEqual(signals.State.labels, { 1: "RUN", 2: "FAULT" });
+  assert.deepEqual([signals.State.labels, signals.State.transitions], [{ 1: "RUN", 2: "FAULT" }, [{
+    ms: 600,
+    label: "FAULT",
+  }]]);
   await output("xmllint", "--noout", plot);
   assert.match(bench.read("plot.svg"), /&#60;b&#62;[^]*>Speed<[^]*>FAULT<[^]*Seconds after/);
   await fails("io_error", "signal_history", { select: "Engine", plot: "plot.svg" });
@@ -255,7 +258,9 @@ testWith(
       ...bench.program,
     );
     bench.cleanups.push(() => tmux("kill-server"));
-    await shows(/connected +sim[^]*0x100 +20ms[^]*sim\.InverterStatus +rx +[\d.]+\/s[^]*State=RUN[^]*1-\d+ of 101/);
+    await shows(
+      /connected +sim[^]*0x100 sim\.InverterCommand +20ms[^]*sim\.InverterStatus +rx +[\d.]+\/s[^]*State=RUN[^]*1-\d+ of 101/,
+    );
     await shows(/\[7m[0-9A-F]{2}/, "-e");
     await tmux("send-keys", "G");
     await shows(/sim\.BatteryStatus[^]*-101 of 101/);
@@ -267,3 +272,38 @@ testWith(
     assert.equal(bench.read("after"), bench.read("before"));
   },
 );
+
+Deno.test("a success that did not do what was probably meant says so", async () => {
+  await using bench = new Bench();
+  const { call, fails } = await bench.connected("virtual", { dbc });
+  const warning = async (verb, args) => (await call(verb, args)).warnings.join();
+  await call("message_send", { target: "Drive", data: "Enable=1 Mode=RUN Torque=5", periodicity: 20 });
+  assert.match(
+    await warning("message_send", { target: "Drive", data: "Enable=0 Mode=OFF Torque=0" }),
+    /still sends its own data every 20ms/,
+  );
+  assert.match(await warning("message_stop", { target: "Engine" }), /still being sent: 0x100 car\.Drive/);
+  assert.match(
+    await warning("message_send", { target: "0x1", data: "", periodicity: 500, duration: 50 }),
+    /under one period/,
+  );
+  assert.match(
+    await warning("message_wait", { select: "Drive", absent: true, timeout: 50 }),
+    /nothing was tested.*include_tx/,
+  );
+  assert.match(
+    await warning("message_wait", { select: "Drive", include_tx: true, after: 0, hold: "1h", timeout: 10 }),
+    /true at the end/,
+  );
+  assert.equal((await call("message_list")).hidden_tx, 2);
+  await fails("invalid_argument", "message_wait", { select: "Drive", hold: "5s" });
+  assert.match((await fails("not_found", "signal_history", { select: "torque" })).hint, /a signal of car\.Drive/);
+  assert.match(
+    (await fails("invalid_argument", "message_send", { target: "Guarded", data: "Demand=1" })).hint,
+    /checksum_type/,
+  );
+  assert.match(
+    (await fails("invalid_argument", "message_send", { target: "Drive", data: "Torque=5 Nm" })).hint,
+    /Leave out the unit/,
+  );
+});

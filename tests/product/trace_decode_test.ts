@@ -23,14 +23,16 @@ Deno.test("a trace is summarised, filtered and exported without a session", asyn
       name: "car.Engine",
       arb_id: "0x200",
       count: 2,
+      first_s: 0,
+      last_s: 0.01,
       cycle_ms: 10,
       signals: {
         Speed: { min: 1000, max: 3000, unit: "rpm" },
         Coolant: { min: 0, max: 90, unit: "°C" },
-        State: { min: 1, max: 2 },
+        State: { min: 1, max: 2, min_label: "RUN", max_label: "FAULT", max_first_s: 0.01 },
       },
     },
-    { arb_id: "0x7FF", count: 1 },
+    { arb_id: "0x7FF", count: 1, first_s: 0.015, last_s: 0.015 },
   ]);
   const classic = { extended: false, fd: false };
   assert.deepEqual(jsonLines(bench.read("out.jsonl")).slice(1), [

@@ -287,3 +287,11 @@ Deno.test("other kinds of database are named, with a way to convert them", () =>
   }
   assert.throws(() => parseDbc(""), /empty/);
 });
+
+Deno.test("millions of statements on one line load, and too many messages are refused", () => {
+  assert.equal(
+    parseDbc(`BO_ 1 M: 1 X\n${";".repeat(8e6)}\nCM_ BO_ 9 "x";\n`).warnings.list()[0],
+    "line 3: skipped: there is no message 9",
+  );
+  assert.throws(() => parseDbc("BO_ 1 M: 1 X\n".repeat(50_001)), { code: "limit" });
+});

@@ -40,12 +40,15 @@ export interface SendReceipt {
   time: number;
   unixMs: number;
   replaced?: boolean;
+  /** Set for a single frame: the period of a schedule that goes on sending its own data on this identity. */
+  overriddenEveryMs?: number;
   /** Set when a replaced schedule's next slot is too far off to wait for; `seq` is then the newest frame's. */
   startsInMs?: number;
 }
 
 export interface StopReceipt {
   stopped: FrameKey[];
+  running: FrameKey[];
   /** Frames that the adapter still holds and cannot be made to give back. */
   stillQueued: number;
 }

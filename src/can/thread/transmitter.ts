@@ -113,7 +113,7 @@ export class Transmitter {
     this.#stops = this.#stops.filter(({ at, key, stopped, reply }) => {
       const stillQueued = this.#deliveries.count(at, key);
       if (stillQueued > 0 && !this.#deliveries.stuck && now() < at + STOP_DRAIN_MS) return true;
-      reply.resolve({ stopped, stillQueued });
+      reply.resolve({ stopped, running: this.#timetable.all.map(({ key }) => key), stillQueued });
       return false;
     });
   }
@@ -177,7 +177,10 @@ export class Transmitter {
       confirmed: (frame: FrameEvent) => {
         schedule?.confirmed();
         const { seq, time, unixMs } = frame;
-        for (const { reply, replaced } of requests) reply.resolve({ frame: plain(frame), seq, time, unixMs, replaced });
+        const overriddenEveryMs = schedule ? undefined : this.#timetable.find(keyOf(frame))?.periodMs;
+        for (const { reply, replaced } of requests) {
+          reply.resolve({ frame: plain(frame), seq, time, unixMs, replaced, overriddenEveryMs });
+        }
       },
       lost: (cause: string) => {
         schedule?.lost();

@@ -5,6 +5,7 @@ import { defineVerb } from "../verb.ts";
 
 function statusShape() {
   const schedule = z.object({
+    name: maybeText(),
     ...identityFields(),
     brs: maybeFlag(),
     remote: maybeFlag(),

@@ -32,7 +32,7 @@ export const trace_decode = defineVerb({
   effect: "writes_file",
   args: {
     path: required(path("The trace.")),
-    dbc: dbcSources("DBC files to decode with; the session's are not used. The sim's has the path builtin:sim."),
+    dbc: dbcSources("DBC files to decode with; the session's are not used. For a trace of the sim: sim=builtin:sim."),
     filter,
     channel: integer("Only this bus, counted from 1 (can0 is 1).", 0, 65_535),
     out: path("Also write a file: .asc or .log (raw), .csv (a row per signal value) or .jsonl (a line per frame)."),
@@ -50,12 +50,27 @@ export const trace_decode = defineVerb({
       channels: z.array(z.number()),
       warnings: z.array(z.string()),
       out: maybeText(),
+      note: maybeText(),
       messages: z.array(z.object({
         name: maybeText(),
         arb_id: z.string(),
         count: z.number(),
+        first_s: z.number(),
+        last_s: z.number(),
         cycle_ms: maybeNumber(),
-        signals: z.optional(z.record(z.string(), z.object({ min: value(), max: value(), unit: maybeText() }))),
+        signals: z.optional(
+          z.record(
+            z.string(),
+            z.object({
+              min: value(),
+              max: value(),
+              unit: maybeText(),
+              min_label: maybeText(),
+              max_label: maybeText(),
+              max_first_s: maybeNumber(),
+            }),
+          ),
+        ),
         signals_omitted: maybeNumber(),
       })),
       ...pageFields(),

@@ -19,7 +19,7 @@ const JSON_LINES: Export = {
   header: "",
   footer: "",
   write(out, frame, definitions): void {
-    const place = { time_s: seconds(frame), channel: frame.channel };
+    const place = { time_s: seconds(frame.time), channel: frame.channel };
     if (frame.flags & ERROR) return void out.unicode(`${JSON.stringify({ ...place, error_frame: true })}\n`);
     const raw = { ...place, direction: direction(frame), ...contentResult(frame) };
     if (definitions.length === 0) out.unicode(`${JSON.stringify(raw)}\n`);
@@ -42,7 +42,7 @@ const CSV: Export = {
   footer: "",
   write(out, frame, definitions): void {
     for (const definition of definitions) {
-      const start = `${seconds(frame).toFixed(6)},${frame.channel},${direction(frame)},${arbId(keyOf(frame))},${
+      const start = `${seconds(frame.time).toFixed(6)},${frame.channel},${direction(frame)},${arbId(keyOf(frame))},${
         textCell(definition.name)
       }`;
       decodeSignals(definition, frame.data, payloadLength(frame), ({ name, unit, table }, value, raw) => {
@@ -75,8 +75,9 @@ export function exportFor(path: string, hasDbc: boolean): (startUnixMs: number) 
     );
 }
 
-function seconds({ time }: FrameEvent): number {
-  return Math.round(time * 1e6) / 1e9;
+/** To the nanosecond, the finest that any format has. */
+export function seconds(ms: number): number {
+  return Math.round(ms * 1e6) / 1e9;
 }
 
 function direction({ flags }: FrameEvent): string {

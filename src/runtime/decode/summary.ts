@@ -2,9 +2,10 @@ import { arbId, type FrameEvent, type FrameKey, keyOf, payloadLength, REMOTE } f
 import type { Warnings } from "../../common/warnings.ts";
 import type { Output } from "../../contract/registry.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
-import type { Raw, Signal, Value } from "../../dbc/model.ts";
+import type { Raw, Signal } from "../../dbc/model.ts";
 import type { Catalog, Definition, Filter } from "../catalog.ts";
 import { DEFAULT_BUDGET, takeFitting } from "../paging.ts";
+import { seconds } from "./exports.ts";
 
 type MessageSummary = Output<"trace_decode">["messages"][number];
 
@@ -15,28 +16,41 @@ const MAX_SUMMARISED_IDS = 65_536;
 class RawRanges {
   readonly #low: Raw[];
   readonly #high: Raw[];
+  readonly #highSinceMs: Float64Array;
 
   constructor(readonly signals: Signal[]) {
     this.#low = signals.map(() => Infinity);
     this.#high = signals.map(() => -Infinity);
+    this.#highSinceMs = new Float64Array(signals.length);
   }
 
-  add(data: Uint8Array, len: number): void {
+  add(data: Uint8Array, len: number, ms: number): void {
     const { signals } = this;
     for (let index = 0; index < signals.length; index++) {
       const raw = readRaw(signals[index], data, len);
       if (raw === undefined) continue;
       if (raw < this.#low[index]) this.#low[index] = raw;
-      if (raw > this.#high[index]) this.#high[index] = raw;
+      if (raw > this.#high[index]) {
+        this.#high[index] = raw;
+        this.#highSinceMs[index] = ms;
+      }
     }
   }
 
-  entries(): [string, { min: Value; max: Value; unit?: string }][] {
+  entries(): [string, NonNullable<MessageSummary["signals"]>[string]][] {
     return this.signals.flatMap((signal, index) => {
       if (this.#low[index] > this.#high[index]) return [];
-      const ends = [this.#low[index], this.#high[index]].map((raw) => physicalValue(signal, raw));
-      const [min, max] = signal.scale.factor < 0 ? ends.reverse() : ends;
-      return [[signal.name, { min, max, unit: signal.unit || undefined }]];
+      const ends = [this.#low[index], this.#high[index]];
+      const [low, high] = signal.scale.factor < 0 ? ends.reverse() : ends;
+      const [min_label, max_label] = [low, high].map((raw) => signal.table?.labels?.get(raw));
+      // For a state or a fault code, this is when it went wrong.
+      const max_first_s = max_label !== undefined && high > low ? seconds(this.#highSinceMs[index]) : undefined;
+      const range = {
+        min: physicalValue(signal, low),
+        max: physicalValue(signal, high),
+        unit: signal.unit || undefined,
+      };
+      return [[signal.name, { ...range, min_label, max_label, max_first_s }]];
     });
   }
 }
@@ -59,7 +73,9 @@ class Tally {
     if (frame.time > this.lastMs) this.lastMs = frame.time;
     if (this.ranges.length === 0 || frame.flags & REMOTE) return;
     if (frame.len < this.definitions[0].len) this.shortFrames++;
-    for (let index = 0; index < this.ranges.length; index++) this.ranges[index].add(frame.data, payloadLength(frame));
+    for (let index = 0; index < this.ranges.length; index++) {
+      this.ranges[index].add(frame.data, payloadLength(frame), frame.time);
+    }
   }
 }
 
@@ -91,6 +107,8 @@ export class Summary {
       const raw = {
         arb_id: arbId(key),
         count,
+        first_s: seconds(firstMs),
+        last_s: seconds(lastMs),
         cycle_ms: count > 1 ? Number(((lastMs - firstMs) / (count - 1)).toPrecision(4)) : undefined,
       };
       if (definitions.length === 0) return [(): MessageSummary => raw];

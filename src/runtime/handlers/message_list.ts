@@ -14,10 +14,14 @@ export function messageList({ catalog, latest }: Session, input: Input<"message_
   const showRaw = input.allow_raw || byId || catalog.files.length === 0;
   const entries: { observation: Observation; definition?: Definition }[] = [];
   let hiddenRaw = 0;
+  let hiddenTx = 0;
   for (const observation of latest.all().sort((a, b) => a.key - b.key)) {
-    if (!newestTrack(observation, includeTx)) continue;
     const { key } = observation;
     const definitions = catalog.describing(key);
+    if (!newestTrack(observation, includeTx)) {
+      if (wanted(key) || definitions.some((definition) => wanted(key, definition))) hiddenTx++;
+      continue;
+    }
     for (const definition of definitions) if (wanted(key, definition)) entries.push({ observation, definition });
     if (definitions.length > 0 || !wanted(key)) continue;
     if (showRaw) entries.push({ observation });
@@ -43,5 +47,5 @@ export function messageList({ catalog, latest }: Session, input: Input<"message_
       `The list holds ${MAX_IDENTITIES} IDs at most; ${latest.forgotten} rare extended IDs were dropped from it.`,
     latest.uncounted && `${latest.uncounted} frames left the history before they were counted here.`,
   );
-  return { messages: page, hidden_raw: hiddenRaw, ...paging, warnings };
+  return { messages: page, hidden_raw: hiddenRaw, hidden_tx: hiddenTx || undefined, ...paging, warnings };
 }

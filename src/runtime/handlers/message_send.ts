@@ -1,6 +1,6 @@
 import { arbId, type FrameKey, TX } from "../../can/frame.ts";
 import { now, wallOffset } from "../../common/clock.ts";
-import { shorten } from "../../common/failure.ts";
+import { listSome, shorten } from "../../common/failure.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { formatDuration } from "../../contract/units.ts";
@@ -34,7 +34,11 @@ export async function messageSend(
   }
   const repetition = periodicity === undefined ? "once" : `every ${formatDuration(periodicity)}`;
   const purpose = `${selection.label} ${shorten(JSON.stringify(input.data), 400)}, ${repetition}`;
-  const { seq, unixMs, replaced, startsInMs, ...receipt } = await session.gate.send(order, caller, purpose);
+  const { seq, unixMs, replaced, startsInMs, overriddenEveryMs, ...receipt } = await session.gate.send(
+    order,
+    caller,
+    purpose,
+  );
   const frame = frameResult({ ...receipt.frame, flags: receipt.frame.flags | TX, seq, unixMs }, message);
   const { arb_id, name, payload_hex, remote } = frame;
   await session.audit(caller, "send", { arb_id, name, payload_hex, remote, seq, periodicity, duration, replaced });
@@ -44,7 +48,16 @@ export async function messageSend(
     duration,
     replaced,
     starts_in_ms: startsInMs && Math.round(startsInMs),
-    warnings: someWarnings(rival),
+    warnings: someWarnings(
+      rival,
+      overriddenEveryMs &&
+        `A schedule on ${arb_id} still sends its own data every ${
+            formatDuration(overriddenEveryMs)
+          }, and so undoes this frame. ` +
+          "Send with a periodicity to replace it, or stop it first.",
+      duration && duration < periodicity! &&
+        `The duration, ${formatDuration(duration)}, is under one period. A plain number is milliseconds.`,
+    ),
   };
 }
 
@@ -59,7 +72,10 @@ export async function messageStop(
   const stuck =
     `The adapter still holds ${receipt.stillQueued} frames that nobody has acknowledged, and may send them ` +
     "when a node appears. Only taking the interface down discards them.";
-  return { stopped, warnings: someWarnings(receipt.stillQueued && stuck) };
+  const others = receipt.running.map((key) => session.catalog.label(key));
+  const missed = stopped.length === 0 && others.length > 0 &&
+    `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
+  return { stopped, warnings: someWarnings(receipt.stillQueued && stuck, missed) };
 }
 
 function rivalWarning({ latest }: Session, key: FrameKey): string | undefined {

@@ -20,9 +20,10 @@ export async function messageWait(
   context: CallContext,
 ): Promise<Output<"message_wait">> {
   const { timeout = DEFAULT_TIMEOUT_MS, hold = 0, absent = false } = input;
-  const { label, message, covers } = session.catalog.select(input.select, input.source);
-  const isMet = heldFor(hold, input.where === undefined ? () => true : parseCondition(input.where, message));
-  if (hold > timeout && input.after === undefined) {
+  const { label, key, message, covers } = session.catalog.select(input.select, input.source);
+  const condition = input.where === undefined ? () => true : parseCondition(input.where, message);
+  const isMet = heldFor(hold, condition);
+  if (hold > 0 && hold >= timeout && input.after === undefined) {
     throw new Failure(
       "invalid_argument",
       `A hold of ${hold} ms cannot end within the timeout of ${timeout} ms.`,
@@ -37,8 +38,10 @@ export async function messageWait(
 
   const last = new FrameEvent();
   let met = false;
+  let tested = 0;
   const visit = (frame: FrameEvent): boolean => {
     if (frame.time > started + timeout || message && frame.flags & REMOTE) return false;
+    tested++;
     return met = isMet(last.copy(frame));
   };
   const reporter = setInterval(() => {
@@ -53,10 +56,26 @@ export async function messageWait(
   const overwritten = await followHistory(bus, follow, visit).finally(() => clearInterval(reporter));
 
   const shown = last.seq > 0 ? frameResult(last, message) : undefined;
-  const result = { matched: met !== absent, waited_ms: Math.round(now() - started), [met ? "frame" : "last"]: shown };
+  const result = {
+    matched: met !== absent,
+    waited_ms: Math.round(now() - started),
+    frames_tested: tested,
+    [met ? "frame" : "last"]: shown,
+  };
   // One frame that matches is proof by itself. Every other outcome rests on having seen all the frames.
   if (met && hold === 0) return result;
-  return { ...result, warnings: someWarnings(...blindSpots(before, await bus.snapshot(), overwritten)) };
+  const ownOnly = !input.include_tx && session.latest.get(key)?.tx
+    ? " Frames that this session sends count only with include_tx."
+    : "";
+  const warnings = someWarnings(
+    ...blindSpots(before, await bus.snapshot(), overwritten),
+    tested === 0 && `No frame of ${label} came in ${formatDuration(timeout)}, so nothing was tested.${ownOnly}`,
+    !met && tested > 0 && condition(last) &&
+      `The condition was true at the end, but not yet for ${
+        formatDuration(hold)
+      }; the hold counts against the timeout.`,
+  );
+  return { ...result, warnings };
 }
 
 /** True at the first frame by which the condition has held for `holdMs`. Silence proves nothing, so it takes a frame. */

@@ -1,29 +1,25 @@
 import { bitField } from "../../can/bit_field.ts";
-import { arbId, FrameEvent, type FrameKey, keyOf, MAX_PAYLOAD, payloadLength, REMOTE } from "../../can/frame.ts";
+import { arbId, FrameEvent, type FrameKey, keyOf, MAX_PAYLOAD, REMOTE } from "../../can/frame.ts";
 import { HISTORY_WINDOW_MS } from "../../can/ring.ts";
-import { roundToMicros } from "../../common/clock.ts";
+import { now, roundToMicros } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { formatDuration } from "../../contract/units.ts";
-import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { sourceAddress } from "../../dbc/matcher.ts";
-import type { Raw, Signal, Value } from "../../dbc/model.ts";
+import type { Signal } from "../../dbc/model.ts";
 import { Scale } from "../../dbc/scale.ts";
 import { pickSignals, type Selection } from "../catalog.ts";
 import { historyStart, type Scan, scanHistory } from "../history.ts";
 import { DEFAULT_BUDGET, paginate } from "../paging.ts";
 import { MAX_PLOTTED, PLOT_POINTS, renderPlot } from "../plot.ts";
 import { someWarnings } from "../results.ts";
-import { Extremes, Thinner } from "../series.ts";
+import { Recording } from "../signal_recording.ts";
 import type { Session } from "../session.ts";
 import { notSeen } from "./message_read.ts";
 
-type Summary = Output<"signal_history">["signals"][string];
-
 const DEFAULT_POINTS = 100;
-const MAX_LABELS = 16;
 /** Signals times points, which bounds the memory of one call. */
 const MAX_SAMPLES = 500_000;
 
@@ -100,6 +96,7 @@ export async function signalHistory(
   return {
     signals: Object.fromEntries(page),
     start_unix_ms: roundToMicros(first.unixMs),
+    age_ms: Math.round(now() - last.time),
     ...position,
     plot: input.plot,
     warnings,
@@ -136,65 +133,4 @@ function refuseMixedSenders({ label }: Selection, senders: Map<number, FrameKey>
     `${label} comes from ${senders.size} source addresses: ${list}.`,
     "Pick one with {{.source}}.",
   );
-}
-
-/** One signal's statistics and thinned series, gathered in a single pass. */
-class Recording {
-  count = 0;
-  readonly labels = new Map<Value, string>();
-  readonly plotted?: Thinner;
-  readonly #series: Thinner;
-  readonly #extremes = new Extremes();
-  #first: Value = 0;
-  #last: Value = 0;
-  #lastRaw?: Raw;
-  #sum = 0;
-  #finite = 0;
-  #changes = -1;
-  #changedBits = 0;
-
-  constructor(readonly signal: Signal, points: number, plotPoints: number, spanMs: number) {
-    this.#series = new Thinner(points, spanMs);
-    this.plotted = plotPoints ? new Thinner(plotPoints, spanMs) : undefined;
-  }
-
-  add(frame: FrameEvent, ms: number): void {
-    const raw = readRaw(this.signal, frame.data, payloadLength(frame));
-    if (raw === undefined) return;
-    if (!Object.is(raw, this.#lastRaw)) this.#change(raw);
-    if (this.count++ === 0) this.#first = this.#last;
-    const number = Number(this.#last);
-    if (!Number.isFinite(number)) return;
-    this.#sum += number;
-    this.#finite++;
-    this.#series.add(ms, number);
-    this.plotted?.add(ms, number);
-  }
-
-  summary(withBits: boolean): Summary {
-    const mean = this.#sum / this.#finite;
-    return {
-      unit: this.signal.unit || undefined,
-      count: this.count,
-      min: this.#extremes.min!,
-      max: this.#extremes.max!,
-      mean: Number.isFinite(mean) ? Number(mean.toPrecision(9)) : String(mean),
-      first: this.#first,
-      last: this.#last,
-      changes: this.#changes,
-      labels: this.labels.size > 0 ? Object.fromEntries(this.labels) : undefined,
-      changed_bits: withBits ? [0, 1, 2, 3, 4, 5, 6, 7].filter((bit) => this.#changedBits >> bit & 1) : undefined,
-      series: this.#series.points().map(([ms, value]) => [roundToMicros(ms), value]),
-    };
-  }
-
-  #change(raw: Raw): void {
-    this.#changes++;
-    this.#changedBits |= Number(raw) ^ Number(this.#lastRaw ?? raw);
-    this.#lastRaw = raw;
-    this.#last = physicalValue(this.signal, raw);
-    this.#extremes.add(this.#last);
-    const label = this.signal.table?.labels?.get(raw);
-    if (label !== undefined && this.labels.size < MAX_LABELS) this.labels.set(this.#last, label);
-  }
 }

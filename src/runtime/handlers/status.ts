@@ -1,5 +1,5 @@
 import { ADAPTERS } from "../../can/adapters/catalog.ts";
-import { arbId } from "../../can/frame.ts";
+import { arbId, keyOf } from "../../can/frame.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { busLoadPercent } from "../history.ts";
@@ -42,6 +42,7 @@ export async function status(session: Session, input: Input<"status">, reserved 
     schedules,
     input,
     ({ frame, periodMs, remainingMs, sent, missed, failed }) => ({
+      name: catalog.describing(keyOf(frame))[0]?.name,
       ...contentResult(frame),
       periodicity: periodMs,
       remaining_ms: remainingMs && Math.round(remainingMs),

@@ -122,6 +122,9 @@ class Decoding {
       channels,
       warnings: [...warnings.list(10), ...dbcWarnings(this.catalog.files)],
       out: input.out,
+      note: this.catalog.files.length > 0
+        ? undefined
+        : "No dbc was given, so nothing is decoded. For a trace of the sim, give sim=builtin:sim.",
     };
     const budget = input.limit === undefined ? DEFAULT_BUDGET - sizeOf(result) : LARGEST_BUDGET;
     const { page, ...paging } = paginate(

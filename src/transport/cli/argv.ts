@@ -44,10 +44,12 @@ export function findCommand(words: string[]): string {
   if (COMMANDS.has(`${first} ${second}`)) return `${first} ${second}`;
   const group = commandsUnder(first);
   if (group.length > 0 && second === undefined) return first;
+  // As for "send" alone, or "list message".
+  const sharing = [...COMMANDS.keys()].filter((name) => name.endsWith(` ${first}`));
   const typed = second === undefined ? first : `${first} ${second}`;
   throw new UsageFailure(
     `There is no command ${quote(typed)}.`,
-    `${didYouMean(typed, COMMANDS.keys())} \`agent-can help\` lists them.`,
+    `${didYouMean(typed, sharing.length > 0 ? sharing : COMMANDS.keys())} \`agent-can help\` lists them.`,
   );
 }
 
@@ -114,7 +116,7 @@ function placeWords(
   if (words.length === 0) return;
   throw new UsageFailure(
     `agent-can ${command} does not expect ${quote(words[0])}.`,
-    `Quote any value that has spaces or a *. \`agent-can help ${command}\` shows the usage.`,
+    `It may need a flag before it, or quotes around a value with spaces or a *. \`agent-can help ${command}\` shows the usage.`,
   );
 }
 

@@ -46,7 +46,7 @@ export const PROMPTS: Recipe[] = [
       "2. {{trace_start}}, and check the frame with a {{.dry_run}}.",
       "3. {{message_send}} it, at its cycle time if it has one, and with a {{.duration}} that covers the test.",
       "4. {{message_wait}} for the effect, with the send's seq as {{.after}} and a {{.hold}}. Then get the {{signal_history}}, with a {{.plot}}.",
-      "5. Whatever happened, send a safe command, {{message_stop}} and {{trace_stop}}.",
+      "5. Whatever happened, overwrite the schedule with a safe command, then {{message_stop}} and {{trace_stop}}.",
       "6. Report pass or fail, with the measured values and times, and the paths of the trace and the plot.",
     ],
   },

@@ -3,6 +3,7 @@ import type { Output, VerbName } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../contract/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
+import { decodeLines } from "./decode.ts";
 import { diagnosticLines } from "./diagnostics.ts";
 import { historyLines } from "./history.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText } from "./parts.ts";
@@ -30,7 +31,10 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
       formatDuration(one.age_ms),
       phrase([one.has_rx && "rx", one.has_tx && "tx"], "+"),
     ]);
-    const hidden = result.hidden_raw > 0 ? [`${plural(result.hidden_raw, "ID")} that no DBC names: --allow-raw`] : [];
+    const hidden = [
+      ...result.hidden_raw ? [`${plural(result.hidden_raw, "ID")} that no DBC names: --allow-raw`] : [],
+      ...result.hidden_tx ? [`${plural(result.hidden_tx, "ID")} that only this session has sent: --include-tx`] : [],
+    ];
     const header = ["ID", "NAME", "LEN", "FORMAT", "COUNT", "CYCLE", "AGE", "DIR"];
     return [
       ...rows.length > 0 ? table(rows, header) : ["No matching traffic has been seen."],
@@ -39,14 +43,14 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
     ];
   },
   message_read: ({ frames }) => frames.flatMap(frameLines),
-  message_wait: ({ matched, waited_ms, frame, last }) => {
+  message_wait: ({ matched, waited_ms, frames_tested, frame, last }) => {
     const outcome = frame
       ? (matched ? "Matched after" : "Not absent: it came after")
       : matched
       ? "Absent for"
       : "No match in";
     const shown = frame ?? last;
-    const seen = frame ? "" : last ? " The last frame:" : " No frame of it came.";
+    const seen = last ? ` The last of ${plural(frames_tested, "frame")}:` : "";
     return [
       `${paint(matched ? "green" : "red", outcome)} ${formatDuration(waited_ms)}.${seen}`,
       ...shown ? indent(frameLines(shown)) : [],
@@ -71,31 +75,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   diag_request: diagnosticLines,
   trace_start: ({ path }) => [`Recording to ${path}`],
   trace_stop: (trace) => [`Saved ${traceText(trace)}`],
-  trace_decode: (result) => {
-    const { format, frames, error_frames, duration_s, messages, out } = result;
-    const rows = messages.map(({ arb_id, name, count, cycle_ms }) => [arb_id, name, count, optionalDuration(cycle_ms)]);
-    const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE"]);
-    const details = messages.flatMap(({ signals = {}, signals_omitted }, index) => {
-      const ranges = Object.entries(signals).map(([name, { min, max, unit }]) =>
-        phrase([`${name}=${min}${min === max ? "" : `..${max}`}`, unit], " ")
-      );
-      return [
-        lines[index],
-        ...ranges.length > 0
-          ? indent([phrase([...ranges, signals_omitted && `and ${signals_omitted} more`], "  ")])
-          : [],
-      ];
-    });
-    const totals = `${format}: ${plural(frames, "frame")}, ${plural(error_frames, "error frame")}, ${
-      formatDuration(duration_s * 1000)
-    }`;
-    return [
-      totals,
-      ...rows.length > 0 ? [header, ...details] : [],
-      ...pageFooter(result),
-      ...out ? [`Wrote ${out}`] : [],
-    ];
-  },
+  trace_decode: decodeLines,
 };
 
 /** A result as text for a person or an agent at a shell. */

@@ -31,7 +31,7 @@ export function policyText({ read_only, allow_tx, bus }: Status): string | undef
 
 export function scheduleLines({ schedules = [] }: Status): string[] {
   const rows = schedules.map((one) => [
-    one.arb_id,
+    phrase([one.arb_id, one.name], " "),
     formatDuration(one.periodicity),
     optionalDuration(one.remaining_ms),
     one.sent,

@@ -1,0 +1,42 @@
+import type { Output } from "../../../contract/registry.ts";
+import { formatDuration } from "../../../contract/units.ts";
+import { indent, phrase, plural, table } from "../layout.ts";
+import { optionalDuration, pageFooter } from "./parts.ts";
+
+type Summary = Output<"trace_decode">["messages"][number];
+
+export function decodeLines(result: Output<"trace_decode">): string[] {
+  const { format, frames, error_frames, duration_s, messages, out, note } = result;
+  const rows = messages.map((
+    one,
+  ) => [
+    one.arb_id,
+    one.name,
+    one.count,
+    optionalDuration(one.cycle_ms),
+    `${one.first_s.toFixed(3)}..${one.last_s.toFixed(3)}s`,
+  ]);
+  const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE", "SEEN"]);
+  const details = messages.flatMap((message, index) => [lines[index], ...indent(rangeLines(message))]);
+  const totals = `${format}: ${plural(frames, "frame")}, ${plural(error_frames, "error frame")}, ${
+    formatDuration(duration_s * 1000)
+  }`;
+  return [
+    totals,
+    ...rows.length > 0 ? [header, ...details] : [],
+    ...pageFooter(result),
+    ...[out && `Wrote ${out}`, note].flatMap((line) => line ?? []),
+  ];
+}
+
+function rangeLines({ signals = {}, signals_omitted }: Summary): string[] {
+  const ranges = Object.entries(signals).map(([name, { min, max, unit, min_label, max_label, max_first_s }]) => {
+    const [low, high] = [min_label ? `${min_label}(${min})` : min, max_label ? `${max_label}(${max})` : max];
+    return phrase([
+      min === max ? `${name}=${low}` : `${name}=${low}..${high}`,
+      unit,
+      max_first_s !== undefined && `from ${max_first_s.toFixed(3)}s`,
+    ], " ");
+  });
+  return ranges.length > 0 ? [phrase([...ranges, signals_omitted && `and ${signals_omitted} more`], "  ")] : [];
+}
