@@ -82,7 +82,7 @@ export async function files(): Promise<void> {
   const pythonCan = "import sys, can; assert sum(1 for _ in can.ASCReader(sys.argv[1])) == 1000000";
   const whole = async () => assert.equal((await decode(large)).frames, 1e6);
   const [tenth, ours, theirs] = await medians(
-    3,
+    5,
     () => decode(small),
     whole,
     () => output(PYTHON, "-c", pythonCan, large),

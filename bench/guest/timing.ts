@@ -47,7 +47,9 @@ async function observe(bench: Bench, periodMs: number, seconds: number): Promise
   // The phase in each quarter second, with each step taken the short way round; its two halves differ by the drift.
   const phases = [...Map.groupBy(series[0], (ms) => Math.floor((ms - from) / 250)).values()].map((times) => {
     const angles = times.map((ms) => (ms - from) % periodMs / periodMs * 2 * Math.PI);
-    return Math.atan2(...[Math.sin, Math.cos].map((part) => angles.reduce((sum, angle) => sum + part(angle), 0)));
+    const mean = Math.atan2(...[Math.sin, Math.cos].map((part) => angles.reduce((sum, angle) => sum + part(angle), 0)));
+    // The median about that mean, since a few late frames are jitter and not drift.
+    return mean + quantile(angles.map((angle) => (angle - mean + 3 * Math.PI) % (2 * Math.PI) - Math.PI), 0.5);
   });
   let turned = 0;
   const unwrapped = phases.map((phase, index) =>

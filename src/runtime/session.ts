@@ -14,7 +14,7 @@ import type { Settings } from "./settings.ts";
 import { resolveAllowed, TransmitGate } from "./transmit_gate.ts";
 
 /** Often enough that no request finds much left to index. */
-const INDEX_EVERY_MS = 250;
+const INDEX_EVERY_MS = 1000;
 
 export interface Journals {
   log: Journal;

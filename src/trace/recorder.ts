@@ -9,7 +9,7 @@ import { candumpWriter } from "./write/candump.ts";
 import type { TraceWriter } from "./write/format.ts";
 import { LineBuffer } from "./write/line_buffer.ts";
 
-const FLUSH_EVERY_MS = 200;
+const FLUSH_EVERY_MS = 500;
 /** Formatting this many takes about a millisecond, which is as long as other requests are kept waiting. */
 const FRAMES_PER_WRITE = 4096;
 /** A write that takes longer is reported, and a stop waits no longer for it. */

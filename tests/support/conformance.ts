@@ -79,7 +79,10 @@ export async function checkConformance(bench, rig) {
   if (rig.unplug) {
     await rig.unplug();
     assert.ok((await status("the loss is noticed", ({ state }) => state === "error")).last_error);
-    await fails("adapter_error", "message_send", { target: "0x1", data: "" });
+    assert.match(
+      (await fails("adapter_error", "message_send", { target: "0x666", data: "", periodicity: 10 })).hint,
+      /keeps its old data/,
+    );
     assert.equal((await call("message_read", { select: "0x555" })).frames[0].payload_hex, "3B");
     await rig.replug();
     await status("it recovers", ({ state }) => state === "connected");

@@ -17,6 +17,10 @@ const LONGEST_WAIT_FOR_SLOT_MS = 1000;
 /** Counters of single sends are remembered for this many identities. */
 const MAX_COUNTERS = 4096;
 
+const KEEPS_TRYING = "The schedule keeps trying with the new data; {{message_stop}} ends it.";
+const KEEPS_OLD_DATA =
+  "The schedule on this ID keeps its old data, and resumes when the bus returns; {{message_stop}} ends it.";
+
 /** A caller that waits for a frame to be handed to the adapter. */
 interface Request {
   order: SendOrder;
@@ -68,14 +72,16 @@ export class Transmitter {
   }
 
   send(order: SendOrder, reply: Reply<SendReceipt>): void {
-    if (this.link.health.state === "error") return reply.reject(notSent(this.link.lastError));
+    const running = this.#timetable.find(keyOf(order.frame));
+    if (this.link.health.state === "error") {
+      return reply.reject(notSent(this.link.lastError, running && KEEPS_OLD_DATA));
+    }
     const time = now();
     if (order.periodMs === undefined) {
       this.#requests.push({ order, reply, giveUpAt: Math.max(time, order.notBefore ?? 0) + CONFIRM_WITHIN_MS });
       return;
     }
     this.#timetable.admit(order, this.link.info);
-    const running = this.#timetable.find(keyOf(order.frame));
     // Starting on a whole millisecond lets many schedules share one wake-up.
     const schedule = running ?? new Schedule(order, order.periodMs, Math.ceil(time));
     running?.overwrite(order, order.periodMs, time);
@@ -186,7 +192,7 @@ export class Transmitter {
         schedule?.lost();
         for (const { reply, replaced } of requests) {
           if (schedule && !replaced) this.#end(schedule, cause);
-          reply.reject(sendFailure(`The frame was not confirmed. ${cause}`, replaced));
+          reply.reject(sendFailure(`The frame was not confirmed. ${cause}`, replaced ? KEEPS_TRYING : undefined));
         }
       },
     };
@@ -231,7 +237,7 @@ export class Transmitter {
     this.#requests = this.#requests.filter((request) => !refused.includes(request));
     for (const { reply, schedule, replaced } of refused) {
       if (schedule && !replaced) this.#end(schedule, cause);
-      reply.reject(notSent(cause, schedule && this.#timetable.all.includes(schedule)));
+      reply.reject(notSent(cause, schedule && this.#timetable.all.includes(schedule) ? KEEPS_TRYING : undefined));
     }
   }
 }
@@ -241,13 +247,10 @@ function plain(frame: Frame): PlainFrame {
   return { id, flags, len, data: [...data.subarray(0, payloadLength(frame))] };
 }
 
-function notSent(cause = "", scheduleRuns = false): Failure {
-  return sendFailure(`The frame was not sent. ${cause}`, scheduleRuns);
+function notSent(cause = "", hint?: string): Failure {
+  return sendFailure(`The frame was not sent. ${cause}`, hint);
 }
 
-function sendFailure(message: string, scheduleRuns = false): Failure {
-  const hint = scheduleRuns
-    ? "The schedule keeps trying with the new data; {{message_stop}} ends it."
-    : "{{status}} shows the state of the bus.";
+function sendFailure(message: string, hint = "{{status}} shows the state of the bus."): Failure {
   return new Failure("adapter_error", message, hint);
 }

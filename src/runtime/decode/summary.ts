@@ -16,24 +16,33 @@ const MAX_SUMMARISED_IDS = 65_536;
 class RawRanges {
   readonly #low: Raw[];
   readonly #high: Raw[];
+  /** Each signal's low and high again, as doubles. */
+  readonly #bounds: Float64Array;
   readonly #highSinceMs: Float64Array;
 
   constructor(readonly signals: Signal[]) {
     this.#low = signals.map(() => Infinity);
     this.#high = signals.map(() => -Infinity);
+    this.#bounds = new Float64Array(2 * signals.length).fill(NaN);
     this.#highSinceMs = new Float64Array(signals.length);
   }
 
   add(data: Uint8Array, len: number, ms: number): void {
     const { signals } = this;
+    const bounds = this.#bounds;
     for (let index = 0; index < signals.length; index++) {
       const raw = readRaw(signals[index], data, len);
-      if (raw === undefined) continue;
+      // Nearly every value is within the range so far, which plain doubles can tell at a fraction of the cost.
+      if (raw === undefined || typeof raw === "number" && raw >= bounds[2 * index] && raw <= bounds[2 * index + 1]) {
+        continue;
+      }
       if (raw < this.#low[index]) this.#low[index] = raw;
       if (raw > this.#high[index]) {
         this.#high[index] = raw;
         this.#highSinceMs[index] = ms;
       }
+      bounds[2 * index] = Number(this.#low[index]);
+      bounds[2 * index + 1] = Number(this.#high[index]);
     }
   }
 

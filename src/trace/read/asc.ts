@@ -56,13 +56,14 @@ export class AscReader extends TextReader {
     if (!this.#direction(3)) return this.#otherEvent(2);
     if (!this.#identifier(2, this.#radix) && !this.#identifierFromTrailer()) return false;
     const dlc = fields.integer(5, 16);
-    if (fields.is(4, "r")) {
+    const hasData = fields.is(4, "d");
+    if (!hasData && fields.is(4, "r")) {
       frame.flags |= REMOTE;
       frame.len = Math.min(8, dlc || 0);
       return !(this.unterminated && fields.count === 5 && this.#inBlock) && this.emitFrame();
     }
     frame.len = Math.min(8, dlc);
-    if (!fields.is(4, "d") || !fields.payload(6, frame.len, this.#radix, frame.data)) return false;
+    if (!hasData || !fields.payload(6, frame.len, this.#radix, frame.data)) return false;
     if (fields.width(6 + frame.len) === 2 && fields.integer(6 + frame.len, 16) >= 0) {
       this.output.warnings.add(
         `the line has more bytes than this classic frame's ${frame.len}; the rest were left out`,

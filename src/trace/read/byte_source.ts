@@ -12,8 +12,10 @@ const GZIP_STEP_BYTES = 1 << 13;
 export async function* fileChunks(path: string, onRead: (bytes: number) => void): Chunks {
   try {
     using file = await Deno.open(path);
+    // Two buffers take turns, so a chunk is good only until the one after it has been asked for.
+    const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)];
     const readChunk = async (): Promise<Uint8Array> => {
-      const chunk = new Uint8Array(CHUNK_BYTES);
+      const [chunk] = buffers.reverse();
       return chunk.subarray(0, await file.read(chunk) ?? 0);
     };
     // The next chunk is read while this one is being parsed.

@@ -53,8 +53,9 @@ export class Fields {
   /** Whether the field is this lower-case word, in any case. */
   is(field: number, word: string): boolean {
     if (this.width(field) !== word.length) return false;
+    const start = this.starts[field];
     for (let index = 0; index < word.length; index++) {
-      if ((this.bytes[this.starts[field] + index] | 32) !== word.charCodeAt(index)) return false;
+      if ((this.bytes[start + index] | 32) !== word.charCodeAt(index)) return false;
     }
     return true;
   }

@@ -12,7 +12,7 @@ export interface TraceOutput {
 
 /** Reads one format from a stream of bytes, in bounded steps. */
 export interface TraceReader {
-  /** Takes the next bytes. They are only good until the next call of `feed`. */
+  /** Takes the next bytes. They are only good during the call. */
   feed(bytes: Uint8Array): void;
   /** Emits a bounded number of frames. False once it needs more bytes. */
   step(): boolean;

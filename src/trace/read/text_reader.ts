@@ -4,7 +4,7 @@ import { Fields } from "./fields.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
 
 /** The longest real lines, of CAN XL frames, take about 6,000. */
-export const MAX_LINE_BYTES = 65_536;
+const MAX_LINE_BYTES = 65_536;
 
 const MAX_KINDS_COUNTED = 12;
 const [CR, LF] = [13, 10];
@@ -17,6 +17,8 @@ export abstract class TextReader implements TraceReader {
   /** Set for a last line that has no line end, and so may have been cut off. */
   protected unterminated = false;
   readonly #passedOver = new Map<string, number>();
+  #buffer: Uint8Array = new Uint8Array();
+  /** What is still to be read of the buffer. */
   #bytes: Uint8Array = new Uint8Array();
   #afterCr = false;
 
@@ -26,10 +28,11 @@ export abstract class TextReader implements TraceReader {
   protected abstract readLine(): boolean;
 
   feed(bytes: Uint8Array): void {
-    const joined = new Uint8Array(this.#bytes.length + bytes.length);
-    joined.set(this.#bytes);
-    joined.set(bytes, this.#bytes.length);
-    this.#bytes = joined;
+    const [rest, length] = [this.#bytes, this.#bytes.length + bytes.length];
+    if (length > this.#buffer.length) this.#buffer = new Uint8Array(length + MAX_LINE_BYTES);
+    this.#buffer.set(rest);
+    this.#buffer.set(bytes, rest.length);
+    this.#bytes = this.#buffer.subarray(0, length);
   }
 
   step(): boolean {
