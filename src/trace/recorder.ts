@@ -14,6 +14,7 @@ const FLUSH_EVERY_MS = 500;
 const FRAMES_PER_WRITE = 4096;
 /** A write that takes longer is reported, and a stop waits no longer for it. */
 const STALLED_AFTER_MS = 3000;
+const FLUSH_WAIT_MS = 250;
 const LINE_FEED = 10;
 
 export interface TraceState {
@@ -36,7 +37,8 @@ export class Recorder {
   readonly #frame = new FrameEvent();
   readonly #startTime: number;
   readonly #finished: Promise<void>;
-  readonly #stopping = Promise.withResolvers<void>();
+  /** Resolving `start` begins the next round of writing early; `done` is resolved at that round's end. */
+  #nextRound = newRound();
   /** The next frame to format, and the last one that belongs in the file. */
   #next: number;
   #last = Infinity;
@@ -75,7 +77,14 @@ export class Recorder {
     this.#finished = this.#record();
   }
 
-  get state(): TraceState {
+  /** The state once the frames so far are written, unless the disk is too slow to wait for. */
+  async flushed(): Promise<TraceState> {
+    this.#nextRound.start.resolve();
+    await within(FLUSH_WAIT_MS, this.#nextRound.done.promise);
+    return this.#state;
+  }
+
+  get #state(): TraceState {
     const stalled = now() - this.#writingSince > STALLED_AFTER_MS;
     const { frames, errorFrames } = this.#counts;
     return {
@@ -90,18 +99,21 @@ export class Recorder {
   /** Writes what is left and closes the file. Waits for as long as the disk makes progress. */
   async stop(): Promise<TraceState> {
     this.#last = this.ring.head;
-    this.#stopping.resolve();
+    this.#nextRound.start.resolve();
     while (!await within(100, this.#finished.then(() => true)) && now() - this.#writingSince <= STALLED_AFTER_MS);
     this.#abandoned = true;
     const unwritten = this.#lines.filter((kind) => kind !== "text").length + this.#last + 1 - this.#next;
-    return { ...this.state, missing: this.#overwritten + unwritten };
+    return { ...this.#state, missing: this.#overwritten + unwritten };
   }
 
   async #record(): Promise<void> {
     for (let closing = false; !closing;) {
       closing = this.#last < Infinity;
+      const { done } = this.#nextRound;
+      this.#nextRound = newRound();
       await this.#catchUp();
-      if (!closing) await within(FLUSH_EVERY_MS, this.#stopping.promise);
+      done.resolve();
+      if (!closing) await within(FLUSH_EVERY_MS, this.#nextRound.start.promise);
     }
     if (!this.#error && !this.#abandoned) {
       this.#unwritten = this.#plainText(this.#writer.footer);
@@ -165,4 +177,8 @@ export class Recorder {
     this.#writingSince = Infinity;
     this.file.close();
   }
+}
+
+function newRound(): Record<"start" | "done", PromiseWithResolvers<void>> {
+  return { start: Promise.withResolvers(), done: Promise.withResolvers() };
 }

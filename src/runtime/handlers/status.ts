@@ -13,7 +13,7 @@ const MAX_IDS_SHOWN = 256;
 export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
   const { bus, settings, catalog, gate, journals } = session;
   const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
-  const trace = session.recorder?.state;
+  const trace = await session.recorder?.flushed();
   const diskError = trace?.error ?? journals.audit.error;
   const cause = state === "connected" ? diskError ?? lastError : lastError;
   const result: Output<"status"> = {
