@@ -9,8 +9,8 @@ import { claim, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
 /** A daemon holds its lock but no socket only for a moment, as it starts and as it ends. */
 const TRANSITION_POLLS = 250;
 const POLL_MS = 20;
-/** A connect tries again when it reached a daemon that was just leaving. */
-const CONNECT_ATTEMPTS = 20;
+/** A connect or a status tries again when it reached a daemon that was just leaving. */
+const ATTEMPTS = 20;
 
 /** A session as a front end sees it: finds its daemon, starts one for `connect`, and answers for one that is absent. */
 export class RemoteSession {
@@ -21,19 +21,32 @@ export class RemoteSession {
   async call(verb: VerbName, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
     if (verb === "connect") return this.#connect(args, context);
     if (verb === "disconnect") return this.#disconnect(context);
+    if (verb === "status") return this.#status(args, context);
     const client = await this.#reach();
     if (client) return client.call(verb, args, context);
-    const death = this.#death();
-    if (verb === "status") return { state: "disconnected", last_error: death } satisfies Output<"status">;
     throw new Failure(
       "not_connected",
-      death ?? "There is no session.",
+      this.#death() ?? "There is no session.",
       "Start one with {{connect}}; the adapter sim needs no hardware.",
     );
   }
 
+  /** Other errors point to `status`, so it must have an answer even if the daemon ends while it is asked. */
+  async #status(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const client = await this.#reach();
+      if (!client) return { state: "disconnected", last_error: this.#death() } satisfies Output<"status">;
+      try {
+        return await client.call("status", args, context);
+      } catch (thrown) {
+        if (!(thrown instanceof DaemonGone)) throw thrown;
+      }
+    }
+    throw new DaemonGone();
+  }
+
   async #connect(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
-    for (let attempt = 1; attempt <= CONNECT_ATTEMPTS; attempt++) {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       let client = await this.#reach();
       if (!client) {
         await (await import("./launch.ts")).launchDaemon(this.endpoint);

@@ -137,6 +137,18 @@ testWith(["Unix"], "SIGTERM finalises the trace and is no death", async () => {
   assert.deepEqual(await call("status"), { state: "disconnected" });
 });
 
+testWith(["Unix"], "a status that is under way when the daemon dies says that it died", async () => {
+  await using bench = new Bench();
+  const { call, client, daemon } = await bench.connected("virtual");
+  Deno.kill(daemon, "SIGSTOP");
+  const asking = call("status");
+  await client.ping();
+  Deno.kill(daemon, "SIGKILL");
+  const { state, last_error } = await asking;
+  assert.equal(state, "disconnected");
+  assert.match(last_error, /died without a disconnect/);
+});
+
 testWith(["Unix"], "only its owner can reach the daemon, and a home that others can write to is refused", async () => {
   await using bench = new Bench();
   await bench.json("connect", "virtual");
