@@ -1,6 +1,6 @@
 import { toHex } from "../common/hex.ts";
 import { isSupportMap, type PidReading, pidReadings, supportMap } from "./obd.ts";
-import { answers, code, NEGATIVE_RESPONSE, negativeCodeName, serviceName, sessionName } from "./services.ts";
+import { code, NEGATIVE_RESPONSE, negativeCodeName, sameService, serviceName, sessionName } from "./services.ts";
 import { type TroubleCode, troubleCodes } from "./trouble_codes.ts";
 
 /** The standard identifiers of ISO 14229 that testers commonly read. */
@@ -54,7 +54,6 @@ export interface Interpretation {
 
 /** What a response means, as far as the standards say. A malformed one is left undecoded, never guessed at. */
 export function interpret(request: Uint8Array, response: Uint8Array): Interpretation {
-  const related = answers(request, response);
   if (response[0] === NEGATIVE_RESPONSE) {
     const nrc = response.at(2);
     return {
@@ -63,7 +62,7 @@ export function interpret(request: Uint8Array, response: Uint8Array): Interpreta
       ...nrc !== undefined && { nrc: negativeCodeName(nrc), nrc_code: code(nrc) },
     };
   }
-  return related
+  return sameService(request, response)
     ? { positive: true, service: serviceName(request[0]), ...details(request, response.subarray(1)) }
     : { positive: false };
 }

@@ -5,6 +5,7 @@ export const POSITIVE_OFFSET = 0x40;
 export const RESPONSE_PENDING = 0x78;
 
 const SESSION_CONTROL = 0x10;
+const ROUTINE_CONTROL = 0x31;
 const SUPPRESS_POSITIVE = 0x80;
 const SESSIONS: Record<number, string> = { 1: "default", 2: "programming", 3: "extended", 4: "safety system" };
 
@@ -53,6 +54,22 @@ const SERVICES: Record<number, string> = {
 
 const READS = new Set([0x01, 0x02, 0x03, 0x05, 0x06, 0x07, 0x09, 0x0a, 0x19, 0x1a, 0x21, 0x22, 0x23, 0x24, 0x3e]);
 const HAS_SUBFUNCTION = new Set([0x10, 0x11, 0x19, 0x27, 0x28, 0x29, 0x2c, 0x31, 0x3e, 0x83, 0x85, 0x86, 0x87]);
+
+/** The services whose response repeats the identifier, PID or block number that was asked for, and its width. */
+const IDENTIFIER_BYTES: Record<number, number> = {
+  0x01: 1,
+  0x02: 1,
+  0x06: 1,
+  0x09: 1,
+  0x1a: 1,
+  0x21: 1,
+  0x22: 2,
+  0x24: 2,
+  0x2e: 2,
+  0x2f: 2,
+  0x36: 1,
+};
+const TAKES_A_LIST = new Set([0x01, 0x02, 0x06, 0x09, 0x22]);
 
 /** Negative response codes, in runs from each starting code. */
 const NEGATIVE_CODES: Record<number, string> = {
@@ -108,8 +125,28 @@ export function suppressesResponse([service, first]: Uint8Array): boolean {
 }
 
 /** Whether a response is to this request's service, and not to another's such as a periodic tester-present. */
-export function answers(request: Uint8Array, response: Uint8Array): boolean {
+export function sameService(request: Uint8Array, response: Uint8Array): boolean {
   return response[0] === NEGATIVE_RESPONSE
     ? response[1] === request[0]
     : response[0] === (request[0] + POSITIVE_OFFSET & 0xff);
+}
+
+/** Whether a response is to this very request, and not to another tester's or to an earlier one that timed out. */
+export function answers(request: Uint8Array, response: Uint8Array): boolean {
+  if (!sameService(request, response)) return false;
+  const echoes = response[0] === NEGATIVE_RESPONSE ? [] : expectedEchoes(request);
+  return echoes.length === 0 || echoes.some((echo) => echo.every((byte, index) => byte === response[1 + index]));
+}
+
+/** What a positive response may begin with, after its service; nothing where the standards do not say. */
+function expectedEchoes(request: Uint8Array): number[][] {
+  const [service, ...parameters] = request;
+  if (parameters.length === 0) return [];
+  if (service === ROUTINE_CONTROL) return [[parameters[0] & ~SUPPRESS_POSITIVE, ...parameters.slice(1, 3)]];
+  if (HAS_SUBFUNCTION.has(service)) return [[parameters[0] & ~SUPPRESS_POSITIVE]];
+  const width = IDENTIFIER_BYTES[service];
+  if (!width) return [];
+  // An ECU leaves out the identifiers of a list that it does not have, so any of them may come first.
+  const count = TAKES_A_LIST.has(service) ? Math.ceil(parameters.length / width) : 1;
+  return Array.from({ length: count }, (_, index) => parameters.slice(index * width, (index + 1) * width));
 }

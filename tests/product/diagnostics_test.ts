@@ -89,6 +89,9 @@ Deno.test("against a scripted ECU: response pending, stray answers, 29-bit and e
     ["62F19001"],
     1,
   ]);
+  const shared = await exchange({ data: "010D", timeout: "50s" }, ["7E8#04410C1AF8", "7E8#03410D32"]);
+  assert.deepEqual(shared.responses.map(({ payload_hex }) => payload_hex), ["410D32"]);
+  assert.match(shared.warnings[0], /410C1AF8, which does not answer this request/);
   const wide = await exchange({ target: "0x18DA10F1", ext_address: 0x10, reply_ext_address: 0xf1, padding: "none" }, [
     "18DAF110#77037F2211",
     "18DAF110#F1037F2233",

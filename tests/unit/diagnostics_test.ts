@@ -5,7 +5,7 @@ import { decodeStMin, encodeStMin } from "../../src/diag/isotp/link.ts";
 import { IsoTpReceiver } from "../../src/diag/isotp/receiver.ts";
 import { IsoTpSender } from "../../src/diag/isotp/sender.ts";
 import { interpret } from "../../src/diag/response.ts";
-import { onlyReads } from "../../src/diag/services.ts";
+import { answers, onlyReads } from "../../src/diag/services.ts";
 import { seeded } from "../support/random.ts";
 
 const hex = (text) => Uint8Array.fromHex(text.replaceAll(" ", ""));
@@ -143,6 +143,26 @@ Deno.test("only services known to read count as reading", () => {
       "BA",
     ]
   ) assert.ok(!onlyReads(hex(request)), request);
+});
+
+Deno.test("a response answers a request only if it repeats what was asked", () => {
+  const cases = [
+    ["22F190", "62F19041", "62F18C41"],
+    ["22F190F18C", "62F18C41", "6290F141"],
+    ["010C0D", "410D32", "410532"],
+    ["0902", "49020141", "49040141"],
+    ["1902FF", "5902FF", "5901FF000001"],
+    ["1083", "5003", "5001"],
+    ["3101FF00", "7101FF00", "71010203"],
+    ["2EF19001", "6EF190", "6E9001"],
+    ["3602AA", "7602", "7601"],
+    ["03", "4300", "4700"],
+    ["22F190", "7F2231", "7F1931"],
+    ["BA01", "FA77", "FB01"],
+  ];
+  for (const [request, own, other] of cases) {
+    assert.deepEqual([own, other].map((response) => answers(hex(request), hex(response))), [true, false], request);
+  }
 });
 
 Deno.test("responses are decoded by the standards, and random bytes never make that throw", () => {

@@ -147,7 +147,7 @@ function resultOf({ plan, answers, unrelated, failures }: DiagExchange, budget: 
     warnings: someWarnings(
       ...[...failures].slice(0, 8).map(([key, { message }]) => `${arbId(key)}: ${spell(message, "mcp")}`),
       ...unrelated.map(({ key, message }) =>
-        `${arbId(key)} sent ${shorten(toHex(message), 33)}, which does not answer this service.`
+        `${arbId(key)} sent ${shorten(toHex(message), 33)}, which does not answer this request.`
       ),
       tooLarge && "The decoded form is too large for this reply; giving max_length allows a larger one.",
     ),

@@ -53,9 +53,9 @@ kernelTest("requests and responses of every length pass between us and the kerne
   const receiver = await listener(bench, "vcan0", ["isotprecv", "-s", "7EB", "-d", "7E3", "-b", "2", "vcan0"]);
   const asking = call("diag_request", { target: "0x7E3", data: "22".repeat(20), timeout: "50s" });
   await receiver.status;
-  await output("sh", "-c", `echo 62 ${"41 ".repeat(30)} | isotpsend -s 7EB -d 7E3 vcan0`);
+  await output("sh", "-c", `echo 62 22 22 ${"41 ".repeat(30)} | isotpsend -s 7EB -d 7E3 vcan0`);
   assert.deepEqual([receiver.stdout.trim(), (await asking).responses[0].payload_hex], [
     "22 ".repeat(20).trim(),
-    `62${"41".repeat(30)}`,
+    `622222${"41".repeat(30)}`,
   ]);
 });
