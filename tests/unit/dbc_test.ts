@@ -4,6 +4,7 @@ import { decodeDbc, parseDbc } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
 import { encodeMessage } from "../../src/dbc/encode.ts";
 import { Matcher } from "../../src/dbc/matcher.ts";
+import { RawRanges } from "../../src/runtime/decode/raw_ranges.ts";
 import { fixture } from "../support/bench.ts";
 import { checkDbc, expectedFor, filesIn } from "../support/files.ts";
 import { CORPUS, testWith } from "../support/needs.ts";
@@ -86,6 +87,25 @@ Deno.test("over random layouts, decoding matches a bit-by-bit reading and encodi
     if (length > 32) assert.equal(BigInt(S), raw * BigInt(factor) + BigInt(offset));
     else assert.ok(Math.abs(S - (Number(raw) * factor + offset)) <= 1e-12 * (Math.abs(S) + Math.abs(offset)));
     assert.equal(encode(definition, { S }), alone.toHex());
+  }
+});
+
+Deno.test("over random layouts and frames, a summary's ranges are those of the decoded values", () => {
+  const { below, pick, bytes } = seeded(21);
+  for (let round = 0; round < 1000; round++) {
+    const layout = () => `${below(64)}|${1 + below(pick([4, 16, 40]))}@${below(2)}${pick(["+", "-"])} (1,0) [0|0]`;
+    const definition = message(["Pick M : 0|1@1+ (1,0) [0|0]", `A : ${layout()}`, `B m1 : ${layout()}`]);
+    const ranges = new RawRanges(definition.signals);
+    const expected = {};
+    for (let count = 1 + below(30); count > 0; count--) {
+      const [data, len] = [bytes(64), pick([8, 8, 8, below(8)])];
+      ranges.add(data, len, 0);
+      for (const [name, value] of decodeValues(definition, data, len)) {
+        const [min, max] = expected[name] ?? [value, value];
+        expected[name] = [Math.min(min, value), Math.max(max, value)];
+      }
+    }
+    assert.deepEqual(Object.fromEntries(ranges.entries().map(([name, { min, max }]) => [name, [min, max]])), expected);
   }
 });
 

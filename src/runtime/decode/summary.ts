@@ -1,68 +1,15 @@
 import { arbId, type FrameEvent, type FrameKey, keyOf, payloadLength, REMOTE } from "../../can/frame.ts";
 import type { Warnings } from "../../common/warnings.ts";
 import type { Output } from "../../contract/registry.ts";
-import { physicalValue, readRaw } from "../../dbc/decode.ts";
-import type { Raw, Signal } from "../../dbc/model.ts";
 import type { Catalog, Definition, Filter } from "../catalog.ts";
 import { DEFAULT_BUDGET, takeFitting } from "../paging.ts";
 import { seconds } from "./exports.ts";
+import { RawRanges } from "./raw_ranges.ts";
 
 type MessageSummary = Output<"trace_decode">["messages"][number];
 
 /** Beyond this, frames of further IDs are still counted in the total and exported, but get no line of their own. */
 const MAX_SUMMARISED_IDS = 65_536;
-
-/** The lowest and highest raw value of each of a message's signals. Scaling waits until the end. */
-class RawRanges {
-  readonly #low: Raw[];
-  readonly #high: Raw[];
-  /** Each signal's low and high again, as doubles. */
-  readonly #bounds: Float64Array;
-  readonly #highSinceMs: Float64Array;
-
-  constructor(readonly signals: Signal[]) {
-    this.#low = signals.map(() => Infinity);
-    this.#high = signals.map(() => -Infinity);
-    this.#bounds = new Float64Array(2 * signals.length).fill(NaN);
-    this.#highSinceMs = new Float64Array(signals.length);
-  }
-
-  add(data: Uint8Array, len: number, ms: number): void {
-    const { signals } = this;
-    const bounds = this.#bounds;
-    for (let index = 0; index < signals.length; index++) {
-      const raw = readRaw(signals[index], data, len);
-      // Nearly every value is within the range so far, which plain doubles can tell at a fraction of the cost.
-      if (raw === undefined || typeof raw === "number" && raw >= bounds[2 * index] && raw <= bounds[2 * index + 1]) {
-        continue;
-      }
-      if (raw < this.#low[index]) this.#low[index] = raw;
-      if (raw > this.#high[index]) {
-        this.#high[index] = raw;
-        this.#highSinceMs[index] = ms;
-      }
-      bounds[2 * index] = Number(this.#low[index]);
-      bounds[2 * index + 1] = Number(this.#high[index]);
-    }
-  }
-
-  entries(): [string, NonNullable<MessageSummary["signals"]>[string]][] {
-    return this.signals.flatMap((signal, index) => {
-      if (this.#low[index] > this.#high[index]) return [];
-      const ends = [this.#low[index], this.#high[index]];
-      const [low, high] = signal.scale.factor < 0 ? ends.reverse() : ends;
-      const [min_label, max_label] = [low, high].map((raw) => signal.table?.labels?.get(raw));
-      // For a state or a fault code, this is when it went wrong.
-      const max_first_s = max_label !== undefined && high > low ? seconds(this.#highSinceMs[index]) : undefined;
-      const range = {
-        min: physicalValue(signal, low),
-        max: physicalValue(signal, high),
-        unit: signal.unit || undefined,
-      };
-      return [[signal.name, { ...range, min_label, max_label, max_first_s }]];
-    });
-  }
-}
 
 /** The frames of one identity. */
 class Tally {
