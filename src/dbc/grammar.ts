@@ -96,7 +96,7 @@ export function readRanges(scanner: Scanner): [number, number][] {
 }
 
 export function readAttributeValue(scanner: Scanner): AttributeValue {
-  return scanner.atString ? scanner.string() : scanner.number();
+  return scanner.atString ? scanner.shortString() : scanner.number();
 }
 
 function readPair(scanner: Scanner, open: string, separator: string, close: string): [number, number] {

@@ -29,6 +29,8 @@ const MAX_PROBLEMS = 2000;
 const MAX_MESSAGES = 50_000;
 const MAX_SIGNALS = 500_000;
 const MAX_SIGNALS_PER_MESSAGE = 10_000;
+/** Of the attributes that are used. Vector lists 16 frame formats. */
+const MAX_ENUM_LABELS = 256;
 
 /**
  * Splits a DBC into statements. A bad one is skipped with a warning; one that bears on values marks its message.
@@ -204,11 +206,13 @@ class Parser {
     const { scanner } = this;
     if (!scanner.atString) scanner.word();
     const name = this.#attributeName();
-    if (scanner.peekWord() !== "ENUM") return this.#skip();
+    if (scanner.peekWord() !== "ENUM" || !USED_ATTRIBUTES.has(name)) return this.#skip();
     scanner.word();
     const labels: string[] = [];
     while (scanner.atString) {
-      labels.push(scanner.string());
+      if (labels.push(scanner.shortString()) > MAX_ENUM_LABELS) {
+        throw new SyntaxProblem(`${name} has over ${MAX_ENUM_LABELS} values`);
+      }
       scanner.accept(",");
     }
     this.#end();

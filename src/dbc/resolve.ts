@@ -1,11 +1,10 @@
 import { bitField, forEachByte } from "../can/bit_field.ts";
 import { arbId, FD, isExtended, isPossible, keyFor, MAX_EXTENDED_ID, MAX_STANDARD_ID } from "../can/frame.ts";
-import { shorten } from "../common/failure.ts";
+import { Failure } from "../common/failure.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Message, Signal } from "./model.ts";
 import { linkBranches } from "./multiplexing.ts";
 import { Scale } from "./scale.ts";
-import { MAX_TOKEN_LENGTH } from "./scanner.ts";
 import {
   type Annotation,
   type AttributeValue,
@@ -22,6 +21,8 @@ const HOLDING_MESSAGE = "VECTOR__INDEPENDENT_SIG_MSG";
 /** What `VFrameFormat` numbers mean where the file does not list them. */
 const FRAME_FORMATS: Record<number, string> = { 3: "J1939PG", 14: "StandardCAN_FD", 15: "ExtendedCAN_FD" };
 const MAX_DEFINITIONS_PER_ID = 64;
+/** A statement counts once for each thing that it applies to, so repeated IDs and names multiply. */
+const MAX_REFERENCES = 5_000_000;
 
 /** Follows every reference in the statements, and gives the messages that they describe. */
 export function resolveMessages(statements: Statements, warnings: Warnings): Message[] {
@@ -33,6 +34,7 @@ export function resolveMessages(statements: Statements, warnings: Warnings): Mes
   }
   const scales = new Map<string, Scale>();
   const names = new Set<string>();
+  let references = 0;
   return statements.messages.flatMap((written) => {
     if (written.name === HOLDING_MESSAGE) return [];
     const twins = definitions.get(sameId(written.id))!;
@@ -46,7 +48,13 @@ export function resolveMessages(statements: Statements, warnings: Warnings): Mes
     }
     if (twins[0] !== written) warnings.add(`${written.name} has the same ID as ${twins[0].name}`, written.line);
     const builder = new MessageBuilder(written, statements, scales, warnings);
-    for (const annotation of annotations.get(sameId(written.id)) ?? []) builder.apply(annotation, twins.length > 1);
+    for (const annotation of annotations.get(sameId(written.id)) ?? []) {
+      if ((references += builder.reach(annotation)) > MAX_REFERENCES) {
+        const cause = `line ${annotation.line}: there are over ${MAX_REFERENCES} references to messages and signals`;
+        throw new Failure("limit", cause, "Give repeated messages and signals IDs and names of their own.");
+      }
+      builder.apply(annotation, twins.length > 1);
+    }
     const message = builder.finish();
     message.name = uniqueName(message.name, names, written.line, warnings);
     return [message];
@@ -60,7 +68,7 @@ function sameId(id: number): number {
 
 /** Names over 32 characters are kept in attributes, and the statements carry a shortened one. */
 function longName(attribute: AttributeValue | undefined, short: string): string {
-  return attribute ? shorten(String(attribute), MAX_TOKEN_LENGTH) : short;
+  return attribute ? String(attribute) : short;
 }
 
 function uniqueName(name: string, taken: Set<string>, line: number, warnings: Warnings): string {
@@ -90,6 +98,11 @@ class MessageBuilder {
     this.#damage = written.damage;
     this.#signals = written.signals.map((signal) => this.#signal(signal));
     this.#byName = Map.groupBy(this.#signals, ({ name }) => name);
+  }
+
+  /** How many things `apply` would set. */
+  reach({ signal = "", content }: Annotation): number {
+    return (this.#byName.get(signal)?.length ?? 1) * (content.kind === "branch" ? content.ranges.length : 1);
   }
 
   /** `shared` says that other messages have this ID, so the signal may be one of theirs. */

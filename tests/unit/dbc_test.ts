@@ -315,3 +315,15 @@ Deno.test("millions of statements on one line load, and too many messages are re
   );
   assert.throws(() => parseDbc("BO_ 1 M: 1 X\n".repeat(50_001)), { code: "limit" });
 });
+
+Deno.test("nothing that a file says once is worked through again without bound", () => {
+  const twins = `BO_ 1 M: 8 X\n${' SG_ S : 0|8@1+ (1,0) [0|0] "" X\n'.repeat(5000)}`;
+  for (const statements of ['CM_ SG_ 1 S "a";\n'.repeat(1001), `SG_MUL_VAL_ 1 S S ${"1-2, ".repeat(1001)}1-2;\n`]) {
+    assert.throws(() => parseDbc(twins + statements), { code: "limit", message: /references/ });
+  }
+  const values = (name) => `BO_ 1 M: 8 X\nBA_DEF_ BO_ "${name}" ENUM ${'"a",'.repeat(256)}"b";\n`;
+  assert.throws(() => parseDbc(values("VFrameFormat")), { code: "dbc_error", message: /over 256 values/ });
+  assert.equal(parseDbc(values("Supplier")).warnings.count, 0);
+  const named = message([], `BA_ "SystemMessageLongSymbol" BO_ 1 "${"n".repeat(9000)}";`);
+  assert.match(named.name, /^n{511}…$/);
+});
