@@ -1,5 +1,5 @@
 import { sleep } from "../../src/common/async.ts";
-import { type Bench, until } from "../../tests/support/bench.ts";
+import { type Bench, PROGRAM, until } from "../../tests/support/bench.ts";
 import { listener } from "../../tests/support/guest.ts";
 import { PYTHON } from "../../tests/support/needs.ts";
 import { benchPeer, cpuMs } from "../measure.ts";
@@ -22,10 +22,12 @@ export interface Recording {
 
 /** Each starts recording vcan0 into a file. */
 export const RECORDERS: Record<string, (bench: Bench, path: string) => Promise<Recording>> = {
-  "agent-can": async (bench, path) => {
-    const { status } = await bench.json("connect", "vcan0");
-    await bench.json("trace", "start", path, "--overwrite");
-    return { pid: status.pid, stop: () => bench.json("trace", "stop") };
+  "agent-can": startAgentCan,
+  // A new daemon each time, since its code is cold just when the small buffer is least able to wait for it.
+  "agent-can without privilege": async (bench, path) => {
+    bench.program = ["setpriv", "--bounding-set=-all", "--inh-caps=-all", ...PROGRAM];
+    await bench.json("disconnect");
+    return startAgentCan(bench, path);
   },
   "python-can": async (bench, path) => {
     const { child, stop } = await startPythonCan(bench, path);
@@ -34,6 +36,12 @@ export const RECORDERS: Record<string, (bench: Bench, path: string) => Promise<R
   "candump -L": (bench, path) => startCandump(bench, path, ""),
   "candump -L with our socket buffer": (bench, path) => startCandump(bench, path, "-r 16777216"),
 };
+
+async function startAgentCan(bench: Bench, path: string): Promise<Recording> {
+  const { status } = await bench.json("connect", "vcan0");
+  await bench.json("trace", "start", path, "--overwrite");
+  return { pid: status.pid, stop: () => bench.json("trace", "stop") };
+}
 
 async function startCandump(bench: Bench, path: string, flags: string): Promise<Recording> {
   const { child, stop } = await listener(bench, "vcan0", ["sh", "-c", `exec candump -L ${flags} vcan0 >"$0"`, path]);

@@ -46,13 +46,15 @@ export async function receive(): Promise<void> {
       else tries++;
     }
   }
-  const { "agent-can": ours, ...peers } = best;
+  const { "agent-can": ours, "agent-can without privilege": unprivileged, ...peers } = best;
   report("Highest loss-free rate with a trace on", figure(ours, " frames/s"), "at least 50,000", ours >= 50_000);
   for (const peer of Object.entries(peers)) {
     reportRatio("Highest loss-free rate", [["agent-can", ours], peer], "/s", {
       atLeast: peer[0] === "python-can" ? 10 : 1,
     });
   }
+  const alike: [string, number][] = [["agent-can", unprivileged], ["candump -L", peers["candump -L"]]];
+  reportRatio("Highest loss-free rate without privilege, straight after connect", alike, "/s", { atLeast: 1 });
 }
 
 export async function cpu(): Promise<void> {
