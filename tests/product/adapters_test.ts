@@ -134,6 +134,13 @@ testWith(PTY, "slcan says truthfully whether it is silent, and passes on the ada
   }
 });
 
+testWith(PTY, "slcan firmware whose first answer is late is still known to answer", async () => {
+  await using bench = new Bench();
+  const rig = await slcanRig(bench, { answers: "all", late: true });
+  const { connection } = await bench.connected(rig.adapter, { bitrate: "800k", read_only: true });
+  assert.deepEqual([connection.status.bus.silent, rig.commands.at(-1)], [true, "L"]);
+});
+
 testWith(["python-can"], "python-can's socketcand client works with the same server", async () => {
   await using bench = new Bench();
   const rig = socketcandRig(bench);

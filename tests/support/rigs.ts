@@ -47,8 +47,11 @@ export async function pty(bench, path) {
   return { readable: child.stdout, write: (bytes) => writer.write(bytes).catch(() => {}), close };
 }
 
-/** Firmware that answers every command as Lawicel's does, or only V as CANable's does. */
-export async function slcanRig(bench, { answers }) {
+/**
+ * Firmware that answers every command as Lawicel's does, or only V as CANable's does.
+ * If `late`, the answer to the first command comes only with the second.
+ */
+export async function slcanRig(bench, { answers, late = false }) {
   let port;
   const rig = {
     adapter: `slcan:${bench.path("tty")}`,
@@ -72,7 +75,8 @@ export async function slcanRig(bench, { answers }) {
         asText({ id, fd: /[db]/i.test(letter), brs: /b/i.test(letter), remote: /r/i.test(letter), dlc, data }),
       );
     } else rig.commands.push(line);
-    if (line === "V") rig.write("b158aa7 canable2\r");
+    if (late && rig.commands.length === 1) return;
+    if (line === "V") rig.write(late ? "\rV1013\r" : "b158aa7 canable2\r");
     else if (answers === "all" || answers === "commands" && !letter) rig.write(letter ? "z\r" : "\r");
   };
   rig.replug = async () => void eachPiece((port = await pty(bench, bench.path("tty"))).readable, "\r", obey);

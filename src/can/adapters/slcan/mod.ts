@@ -153,7 +153,10 @@ class Slcan implements Adapter {
       this.echoes = await this.#command("C", ANSWER_WITHIN_MS) !== undefined;
       if (this.echoes) return;
       this.link.write("V\r");
-      if (await this.link.until(() => this.#heard, ANSWER_WITHIN_MS)) return;
+      // All of the time: the answer to C may only be late, and the one to V must not pass for a later command's.
+      await this.link.until(() => false, ANSWER_WITHIN_MS);
+      this.echoes = this.#answer !== undefined;
+      if (this.#heard) return;
       await this.link.until(() => this.#heard, pause);
     }
     this.note = "The adapter has not answered any command. If no frames come, check that it runs SLCAN firmware.";
