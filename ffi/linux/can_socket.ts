@@ -29,6 +29,7 @@ const SO_RCVBUF = 8;
 const SO_RCVBUFFORCE = 33;
 const SO_TIMESTAMPNS = 35;
 const SO_MEMINFO = 55;
+const SK_MEMINFO_RCVBUF = 1;
 const SK_MEMINFO_DROPS = 8;
 const MSG_CONFIRM = 0x800;
 const ENOBUFS = 105;
@@ -38,6 +39,8 @@ export const CANFD_MTU = 72;
 
 /** Without privilege the kernel caps this at net.core.rmem_max. */
 export const RECEIVE_BUFFER_BYTES = 16 << 20;
+/** About what the kernel charges the buffer for one frame, with its bookkeeping. */
+const QUEUED_FRAME_BYTES = 1024;
 /** Small enough that a batch does not hold up a frame that is due. */
 export const BATCH = 64;
 
@@ -112,12 +115,21 @@ export class CanSocket {
 
   /** Frames dropped for want of buffer space. Unlike SO_RXQ_OVFL, this needs no later frame to carry the news. */
   drops(): number {
-    check(libc.getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, this.#memoryInfo, this.#memoryInfoSize));
-    return this.#memoryInfo[SK_MEMINFO_DROPS];
+    return this.#memory(SK_MEMINFO_DROPS);
+  }
+
+  /** Roughly how many frames fit the buffer that the kernel granted. */
+  capacity(): number {
+    return this.#memory(SK_MEMINFO_RCVBUF) / QUEUED_FRAME_BYTES;
   }
 
   close(): void {
     libc.close(this.fd);
+  }
+
+  #memory(item: number): number {
+    check(libc.getsockopt(this.fd, SOL_SOCKET, SO_MEMINFO, this.#memoryInfo, this.#memoryInfoSize));
+    return this.#memoryInfo[item];
   }
 }
 

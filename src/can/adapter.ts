@@ -50,8 +50,8 @@ export interface Adapter {
   readonly dueAt?: number;
   /** Sent frames come back through `receive`, marked TX, once they have been on the wire. */
   readonly echoes?: boolean;
-  /** Frames are timestamped and queued below us, so they lose nothing by being collected in batches. */
-  readonly buffers?: boolean;
+  /** How many frames are timestamped and queued below us, and so lose nothing by being collected in batches. */
+  readonly queueFrames?: number;
   /** Delivers a bounded batch. True if more is waiting; a promise if the adapter must await more input. */
   receive(): boolean | Promise<void>;
   /** Queues a frame. False if there is no room just now. */

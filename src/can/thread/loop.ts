@@ -12,10 +12,12 @@ import { Transmitter } from "./transmitter.ts";
 const INSPECT_EVERY_MS = 500;
 /**
  * On a busy bus, frames gather in the kernel for this long between reads, so that one wake-up serves many.
- * Linux's default socket buffer holds 25 ms of a saturated bus. While a reader waits for traffic, the shorter applies.
+ * While a reader waits for traffic, the shorter applies.
  */
-const GATHER_MS = 10;
+const GATHER_MS = 20;
 const GATHER_WHILE_AWAITED_MS = 2;
+/** The shortest frames at 1 Mbit/s. Gathering may fill half of a queue at this rate: 10 ms of Linux's default one. */
+const MOST_FRAMES_PER_MS = 21.3;
 /** Other work waits up to this long to follow a due frame, rather than run just ahead of it and make it late. */
 const YIELD_TO_SEND_MS = 2;
 /** After a command, an echo or an answer is probably awaited, so frames are read as they come. */
@@ -127,9 +129,9 @@ class BusLoop {
     if (!this.#readable && time < (adapter.dueAt ?? Infinity)) return false;
     const more = adapter.receive();
     this.#readable = true;
-    const busy = adapter.buffers && this.link.recorded > recorded;
-    if (busy && !more && time > this.#attentiveUntil) {
-      this.#gatherUntil = time + (this.link.ring.isAwaited ? GATHER_WHILE_AWAITED_MS : GATHER_MS);
+    if (adapter.queueFrames && this.link.recorded > recorded && !more && time > this.#attentiveUntil) {
+      const wanted = this.link.ring.isAwaited ? GATHER_WHILE_AWAITED_MS : GATHER_MS;
+      this.#gatherUntil = time + Math.min(wanted, adapter.queueFrames / 2 / MOST_FRAMES_PER_MS);
     }
     return more;
   }

@@ -32,7 +32,7 @@ export function open(options: AdapterOptions, events: BusEvents): Adapter {
 
 class SocketCan implements Adapter {
   readonly echoes = true;
-  readonly buffers = true;
+  readonly queueFrames: number;
   readonly handle: number;
   readonly #ids: Int32Array;
   readonly #outgoing = new Uint8Array(CANFD_MTU);
@@ -48,6 +48,7 @@ class SocketCan implements Adapter {
     readonly events: BusEvents,
   ) {
     this.handle = socket.fd;
+    this.queueFrames = socket.capacity();
     this.#ids = new Int32Array(socket.frames.buffer);
   }
 
