@@ -27,8 +27,12 @@ export async function runLauncher(session: string, home: string): Promise<void> 
     stdin: "null",
     stdout: "piped",
     stderr: "null",
-    // Deno otherwise stops accepting on a named pipe at four clients.
-    env: { NODE_PENDING_PIPE_INSTANCES: "254" },
+    env: {
+      // Deno otherwise stops accepting on a named pipe at four clients.
+      NODE_PENDING_PIPE_INSTANCES: "254",
+      // V8 otherwise doubles its young generation now and then, long after the ring is full. In megabytes.
+      DENO_V8_FLAGS: "--max-semi-space-size=4",
+    },
   }).spawn();
   const { value } = await daemon.stdout.getReader().read();
   if (value) Deno.stdout.writeSync(value);
