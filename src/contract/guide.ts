@@ -14,14 +14,14 @@ export const SCHEMA_OR_LIST = "{{schema}} says what the DBCs define, seen or not
 
 export const UNITS = "Durations are milliseconds, or text such as 10ms, 1.5s or 2m. Bitrates are bit/s, or 500k or 2M.";
 
-export const WORKFLOW: readonly string[] = [
+export const WORKFLOW: string = [
   "{{status}} says whether there is a session. If not, {{adapters_list}}, then {{connect}} (adapter sim needs no hardware).",
   "Look before sending: {{message_list}} for the traffic, {{schema}} for signals, ranges and labels, {{message_read}} for values.",
   "{{trace_start}} first if the run is to be saved.",
   "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
   "Prove the effect: {{message_wait}} with the send's seq as {{.after}}, and {{signal_history}} for what happened over time.",
   "Overwrite the schedule with a safe command (with {{.periodicity}}), then {{message_stop}}, {{trace_stop}} and {{disconnect}}.",
-];
+].map((step, index) => `${index + 1}. ${step}`).join("\n");
 
 export const CAUTION =
   "A frame can move a real machine: never guess an ID, a bitrate or a value. Schedules outlive the " +

@@ -13,7 +13,7 @@ const NUMBER = /[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
 /** Letters of any script count; the typographic spaces and quotes that word processors leave do not. */
 const WORD = /[\w\u00A1-\u1FFF\u2070-\u2FFF\u3001-\uFEFE\uFF00-\uFFFD]+/y;
 /** For names, numbers, units and labels. */
-export const MAX_TOKEN_LENGTH = 512;
+const MAX_TOKEN_LENGTH = 512;
 
 /** Reads DBC tokens on demand: only the grammar knows whether `2E1` is a number or the start of a name. */
 export class Scanner {

@@ -32,34 +32,25 @@ export class RemoteSession {
   }
 
   /** Other errors point to `status`, so it must have an answer even if the daemon ends while it is asked. */
-  async #status(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
-    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+  #status(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    return untilAnswered(async () => {
       const client = await this.#reach();
-      if (!client) return { state: "disconnected", last_error: this.#death() } satisfies Output<"status">;
-      try {
-        return await client.call("status", args, context);
-      } catch (thrown) {
-        if (!(thrown instanceof DaemonGone)) throw thrown;
-      }
-    }
-    throw new DaemonGone();
+      if (client) return client.call("status", args, context);
+      return { state: "disconnected", last_error: this.#death() } satisfies Output<"status">;
+    });
   }
 
-  async #connect(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
-    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+  #connect(args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    const ask = async (): Promise<unknown> => {
       let client = await this.#reach();
       if (!client) {
         await (await import("./launch.ts")).launchDaemon(this.endpoint);
         client = await this.#reach();
       }
-      try {
-        if (client) return await client.call("connect", args, context);
-      } catch (thrown) {
-        // A daemon that died while connecting would die the same way again.
-        if (!(thrown instanceof DaemonGone) || this.#death()) throw thrown;
-      }
-    }
-    throw new DaemonGone();
+      return client?.call("connect", args, context);
+    };
+    // A daemon that died while connecting would die the same way again.
+    return untilAnswered(ask, () => this.#death() !== undefined);
   }
 
   async #disconnect(context: CallContext): Promise<Output<"disconnect">> {
@@ -115,4 +106,17 @@ export class RemoteSession {
     if (stepDown) removeIfPresent(path);
     stepDown?.();
   }
+}
+
+/** Asks again while there is no answer, or the daemon leaves before giving it. */
+async function untilAnswered(ask: () => Promise<unknown>, isHopeless = (): boolean => false): Promise<unknown> {
+  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+    try {
+      const answer = await ask();
+      if (answer !== undefined) return answer;
+    } catch (thrown) {
+      if (!(thrown instanceof DaemonGone) || isHopeless()) throw thrown;
+    }
+  }
+  throw new DaemonGone();
 }

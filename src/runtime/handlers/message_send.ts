@@ -72,9 +72,8 @@ export async function messageStop(
   const stuck =
     `The adapter still holds ${receipt.stillQueued} frames that nobody has acknowledged, and may send them ` +
     "when a node appears. Only taking the interface down discards them.";
-  const others = receipt.running.map((key) => session.catalog.label(key));
-  const missed = stopped.length === 0 && others.length > 0 &&
-    `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
+  const others = stopped.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
+  const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
   return { stopped, warnings: someWarnings(receipt.stillQueued && stuck, missed) };
 }
 

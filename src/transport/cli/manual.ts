@@ -23,7 +23,7 @@ export function skillPage(): string {
     "# agent-can",
     `${PITCH} ${CAUTION}`,
     "## Workflow",
-    WORKFLOW.map((step, index) => `${index + 1}. ${step}`).join("\n"),
+    WORKFLOW,
     "## Rules",
     [SELECTOR_RULES, SCHEMA_OR_LIST, UNITS, RESULTS, "`agent-can help COMMAND` gives every flag."].map((rule) =>
       `- ${rule}`

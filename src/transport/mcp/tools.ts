@@ -33,6 +33,5 @@ export function describeTool(name: VerbName): Tool {
 
 /** Claude Code keeps the first 2 KB, so the operator's limits come first. */
 export function instructions(limits: string[]): string {
-  const steps = WORKFLOW.map((step, index) => `${index + 1}. ${step}`).join("\n");
-  return spell([PITCH, ...limits, CAUTION, steps, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
+  return spell([PITCH, ...limits, CAUTION, WORKFLOW, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
 }
