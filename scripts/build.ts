@@ -16,7 +16,8 @@ async function bundle(...args: string[]): Promise<void> {
   Deno.exit(1);
 }
 
-const assets = bundleAssets();
+// Alone, so that on a new machine Deno has fetched its bundler before two processes want it.
+const assets = await bundleAssets();
 await Deno.remove(dist, { recursive: true }).catch(() => {});
 await Deno.mkdir(dist);
 await Promise.all([
@@ -33,7 +34,7 @@ const chunks = names.map((name) => Deno.readTextFileSync(`${dist}/${name}`));
 const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(chunks.join())), 0, 5)
   .toHex();
 // The page goes into a chunk as one string, so that whatever carries the bundle carries the page.
-const assetsLiteral = JSON.stringify(JSON.stringify(await assets));
+const assetsLiteral = JSON.stringify(JSON.stringify(assets));
 names.forEach((name, index) => {
   // Deno reads, before it runs anything, every chunk that a plain import("…") could reach. This keeps it from seeing them.
   const code = chunks[index].replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))")

@@ -65,6 +65,13 @@ testWith(
   },
 );
 
+testWith(["Unix", "git"], "a clone builds on a machine where Deno has fetched nothing yet", async () => {
+  await using bench = new Bench();
+  const options = { cwd: await freshCopy(bench), env: { DENO_DIR: bench.path("deno") } };
+  await succeeds(run([Deno.execPath(), "task", "build"], options));
+  assert.ok(bench.list("source/dist").includes("main.js"));
+});
+
 testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a packed tarball", async () => {
   await using bench = new Bench();
   await npm(await freshCopy(bench), "pack", "--pack-destination", bench.folder);

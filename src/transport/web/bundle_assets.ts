@@ -16,7 +16,9 @@ export async function bundleAssets(): Promise<Assets> {
   const read = (name: string): string => Deno.readTextFileSync(new URL(name, folder));
   const styles = (...names: string[]): string =>
     [uplotStyle, ...names.map((name) => read(`styles/${name}.css`))].join("\n");
-  const [script, appScript] = await Promise.all(["main.ts", "app.ts"].map((name) => bundle(new URL(name, folder))));
+  // In turn, because Deno fetches its bundler on first use, and two processes that do so at once can fail.
+  const script = await bundle(new URL("main.ts", folder));
+  const appScript = await bundle(new URL("app.ts", folder));
   return {
     html: read("index.html"),
     script,
