@@ -15,8 +15,8 @@ export interface Waiter {
   wait(handle: WaitHandle | undefined, timeoutMs: number): boolean;
   /** Lets this thread run ahead of ordinary ones, or stops that, where the system allows it. */
   setUrgent(urgent: boolean): void;
-  /** If this thread could not be given priority, lowers that of the process's others. It cannot be undone. */
-  demoteOthers?(): void;
+  /** If this thread could not be given priority, lowers that of the main thread. It cannot be undone. */
+  demoteMainThread?(): void;
 }
 
 /** A serial port or a TCP connection that never blocks. Both methods throw once the other end is gone. */

@@ -68,20 +68,9 @@ function prepareThread(): Omit<Waiter, "wait"> {
     setUrgent(urgent): void {
       sched_setscheduler(0, (urgent ? SCHED_FIFO : SCHED_OTHER) | SCHED_RESET_ON_FORK, Int32Array.of(Number(urgent)));
     },
-    demoteOthers(): void {
-      if (hasPriority) return;
-      const nice = getpriority(PRIO_PROCESS, 0) + DEMOTION;
-      for (const thread of otherThreads()) setpriority(PRIO_PROCESS, thread, nice);
+    demoteMainThread(): void {
+      // On Linux, the process's ID names its main thread alone. V8's helpers compile this thread's code too, so they keep their share.
+      if (!hasPriority) setpriority(PRIO_PROCESS, Deno.pid, getpriority(PRIO_PROCESS, 0) + DEMOTION);
     },
   };
-}
-
-function otherThreads(): number[] {
-  try {
-    const own = Deno.readLinkSync("/proc/thread-self").split("/").at(-1);
-    return [...Deno.readDirSync("/proc/self/task")].filter(({ name }) => name !== own).map(({ name }) => Number(name));
-  } catch {
-    // Without /proc, all keep their priority.
-    return [];
-  }
 }

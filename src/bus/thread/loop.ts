@@ -59,7 +59,7 @@ export async function runBusThread(startup: Startup): Promise<void> {
     module.rehearse?.(startup.options, new Link(module, startup.options, new Ring(allocateRing(REHEARSAL_RING))));
     const link = new Link(module, startup.options, ring);
     const info = await link.open();
-    if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteOthers?.();
+    if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteMainThread?.();
     opened.resolve(info);
     await new BusLoop(link, new Mailbox(startup.mailbox), waiter, new Ring(startup.playlist)).run();
   } catch (thrown) {
