@@ -3,6 +3,7 @@ import { ASC_FD, ASC_REMOTE, parseAscDate } from "../asc_format.ts";
 import { setBareError, setErrorFromEcc } from "../error_detail.ts";
 import { parseAscHoleMark } from "../hole_marks.ts";
 import { TextReader } from "./text_reader.ts";
+import { readUsualAscLine, USUAL_ASC_LINE_BYTES } from "./usual_asc_lines.ts";
 
 const [ZERO, NINE, LOWER_X] = [48, 57, 120];
 
@@ -17,12 +18,28 @@ export class AscReader extends TextReader {
   #hasNames = false;
   #hasDoubtedId = false;
 
+  protected override readUsualLines(bytes: Uint8Array, from: number): number {
+    if (this.#radix !== 16 || !this.proved) return from;
+    const { frame, output } = this;
+    const end = bytes.length - USUAL_ASC_LINE_BYTES;
+    for (let next; from < end && (next = readUsualAscLine(bytes, from, frame)) > 0; from = next) {
+      this.#setTime(frame.time);
+      this.line++;
+      output.emit(frame);
+    }
+    return from;
+  }
+
+  #setTime(seconds: number): void {
+    this.#seconds = this.#relative ? this.#seconds + seconds : seconds;
+    this.frame.time = this.#seconds * 1000 + this.#offsetMs;
+  }
+
   protected readLine(): boolean {
     const { fields, frame } = this;
     const seconds = fields.decimal(0);
     if (Number.isNaN(seconds)) return this.#header(fields.text());
-    this.#seconds = this.#relative ? this.#seconds + seconds : seconds;
-    frame.time = this.#seconds * 1000 + this.#offsetMs;
+    this.#setTime(seconds);
     frame.channel = fields.integer(1, 10);
     if (frame.channel >= 0) return this.#classic();
     if (fields.is(1, "canfd") && fields.integer(2, 10) >= 0) return this.#fd();

@@ -19,7 +19,7 @@ import { Interfaces } from "./interfaces.ts";
 import { LastLengths } from "./last_lengths.ts";
 import { isTerminalCapture, withoutEscapes } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
-import { USUAL_LINE_BYTES, UsualLines } from "./usual_lines.ts";
+import { USUAL_LINE_BYTES, UsualLines } from "./usual_candump_lines.ts";
 
 const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R] = [..."#()._r"].map((character) => character.charCodeAt(0));
 

@@ -24,6 +24,30 @@ Deno.test("The short cut through a candump log reads what the general reader doe
   assert.deepEqual(await read(quick), await read(general));
 });
 
+Deno.test("The short cut through an ASC file reads what the general reader does, damaged lines too.", async () => {
+  await using bench = new Bench();
+  const { below, pick, bytes } = seeded(21);
+  const lines = Array.from({ length: 20_000 }, (_, index) => {
+    const id = below(3) ? below(0x810).toString(16) : below(2 ** pick([29, 33])).toString(16) + pick(["x", "x", ""]);
+    const len = below(10);
+    const payload = bytes(below(20) ? len : below(10)).toHex().replace(/../g, " $&");
+    const line = `${(index / 300).toFixed(pick([0, 4, 6, 6, 9, 15])).padStart(11)} ${pick([1, 1, 2, 12])}  ${
+      id.padEnd(pick([0, 15]))
+    } ${pick(["Rx", "Tx"])}   d ${len}${payload}${pick(["", "", " ", "\r", "  Length = 1 BitCount = 2 ID = 291"])}`;
+    const at = below(line.length);
+    return below(5) === 0 ? line.slice(0, at) + pick([..."gLx 0.-\0\r", ""]) + line.slice(at + 1) : line;
+  });
+  for (const times of ["absolute", "relative"]) {
+    const read = async (start) => {
+      const text = `base hex timestamps ${times}\n${lines.map((line) => `${start}${line}\n`).join("")}`;
+      const { raw, holes, warnings } = await readAll(bench.write("a.asc", text));
+      return [raw, holes, warnings];
+    };
+    // Only the general reader takes a line that begins with a tab.
+    assert.deepEqual(await read(" "), await read("\t"));
+  }
+});
+
 Deno.test("A number is written exactly as String writes it.", () => {
   const { below, pick } = seeded(20);
   const out = new LineBuffer();

@@ -1,0 +1,69 @@
+import { EXTENDED, type FrameEvent, MAX_EXTENDED_ID, MAX_STANDARD_ID, TX } from "../../can/frame.ts";
+import { DIGIT_VALUES } from "./fields.ts";
+
+const [LF, CR, SPACE, POINT, ZERO] = [10, 13, 32, 46, 48];
+const [CAPITAL_L, CAPITAL_R, CAPITAL_T, LOWER_D, LOWER_X] = [76, 82, 84, 100, 120];
+/** No longer line is taken. */
+export const USUAL_ASC_LINE_BYTES = 160;
+/** A double holds this many decimal digits exactly. */
+const MAX_TIME_DIGITS = 15;
+
+/**
+ * Reads `TIME CHANNEL ID Rx|Tx d DLC BYTES…` in hex, which nearly every line of an ASC file is, in one pass. The frame's time is left
+ * in seconds, as written. Gives where the next line begins, or 0 for a line that the general reader must take.
+ */
+export function readUsualAscLine(bytes: Uint8Array, from: number, frame: FrameEvent): number {
+  let at = from;
+  let digit: number;
+  while (bytes[at] === SPACE) at++;
+  const timeAt = at;
+  let digits = 0;
+  let scale = 1;
+  for (; (digit = DIGIT_VALUES[bytes[at]]) < 10; at++) digits = digits * 10 + digit;
+  if (at === timeAt || bytes[at++] !== POINT) return 0;
+  for (; (digit = DIGIT_VALUES[bytes[at]]) < 10; at++, scale *= 10) digits = digits * 10 + digit;
+  if (at - timeAt > MAX_TIME_DIGITS || bytes[at] !== SPACE) return 0;
+
+  while (bytes[++at] === SPACE);
+  const channel = DIGIT_VALUES[bytes[at]];
+  if (!(channel < 10) || bytes[++at] !== SPACE) return 0;
+
+  while (bytes[++at] === SPACE);
+  const idAt = at;
+  let id = DIGIT_VALUES[bytes[at]];
+  // What begins with a letter may be a message's name.
+  if (!(id < 10)) return 0;
+  while ((digit = DIGIT_VALUES[bytes[++at]]) < 16) id = id << 4 | digit;
+  if (at - idAt > 8 || id < 0 || id > MAX_EXTENDED_ID) return 0;
+  const isMarked = bytes[at] === LOWER_X;
+  if (bytes[isMarked ? ++at : at] !== SPACE) return 0;
+
+  while (bytes[++at] === SPACE);
+  const direction = bytes[at];
+  if (direction !== CAPITAL_R && direction !== CAPITAL_T || bytes[++at] !== LOWER_X || bytes[++at] !== SPACE) return 0;
+  while (bytes[++at] === SPACE);
+  const len = bytes[at + 2] - ZERO;
+  if (bytes[at] !== LOWER_D || bytes[at + 1] !== SPACE || !(len >= 0 && len <= 8)) return 0;
+  at += 3;
+
+  const { data } = frame;
+  for (let index = 0; index < len; index++, at += 3) {
+    const high = DIGIT_VALUES[bytes[at + 1]];
+    const low = DIGIT_VALUES[bytes[at + 2]];
+    if (bytes[at] !== SPACE || !(high < 16 && low < 16)) return 0;
+    data[index] = high << 4 | low;
+  }
+  if (bytes[at] === SPACE) {
+    while (bytes[++at] === SPACE);
+    // Vector's trailer, `Length = …`, says nothing more of a frame whose ID is a number.
+    if (bytes[at] === CAPITAL_L) { while (bytes[++at] >= SPACE); }
+  }
+  if (bytes[at] === CR) at++;
+  if (bytes[at] !== LF || at - from >= USUAL_ASC_LINE_BYTES) return 0;
+  frame.time = digits / scale;
+  frame.channel = channel;
+  frame.id = id;
+  frame.flags = (direction === CAPITAL_T ? TX : 0) | (isMarked || id > MAX_STANDARD_ID ? EXTENDED : 0);
+  frame.len = len;
+  return at + 1;
+}
