@@ -1,5 +1,6 @@
 // Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
 // Arguments pick among host, install, uml and qemu. With CI set, a skipped test counts as a failure.
+// The install routes download much and take minutes, so they run only in CI or by name.
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { bundleForGuest, guestCommand } from "./guests.ts";
@@ -31,7 +32,9 @@ const named = Deno.args.filter((word) => !word.startsWith("-"));
 const wanted = (suite: string): boolean => named.length === 0 || named.includes(suite);
 
 if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
-if (wanted("install")) await runSuite([...DENO_TEST, "tests/install"]);
+if (named.includes("install") || wanted("install") && Deno.env.get("CI")) {
+  await runSuite([...DENO_TEST, "tests/install"]);
+} else if (wanted("install")) console.log('Skipped tests/install: it runs in CI, or by "npm test -- install".');
 for (const guest of (["uml", "qemu"] as const).filter(wanted)) {
   const folder = `tests/kernel/${guest}`;
   const command = await guestCommand(guest);
