@@ -8,15 +8,21 @@ import { seeded } from "../scripts/harness/random.ts";
 
 export const FORD = `${CORPUS}/dbc/opendbc/ford_lincoln_base_pt.dbc`;
 
-/** Writes the Ford DBC's messages in turn, with random payloads, 0.25 ms apart. */
-export async function writeFordLog(path: string, count: number, writer = candumpWriter(1.7e12)): Promise<string> {
+/** The Ford DBC's messages in turn, with random payloads, 0.25 ms apart. */
+export function* fordFrames(count: number) {
   const messages = expectedFor(FORD).filter(({ payload }) => payload.length === 16);
   const { bytes } = seeded(1);
-  using file = await Deno.create(path);
-  const out = new LineBuffer().unicode(writer.header);
   for (let index = 0; index < count; index++) {
     const { id, extended } = messages[index % messages.length];
-    writer.write(out, { time: index / 4, channel: 1, id, flags: extended ? EXTENDED : 0, len: 8, data: bytes(8) });
+    yield { time: index / 4, channel: 1, id, flags: extended ? EXTENDED : 0, len: 8, data: bytes(8) };
+  }
+}
+
+export async function writeFordLog(path: string, count: number, writer = candumpWriter(1.7e12)): Promise<string> {
+  using file = await Deno.create(path);
+  const out = new LineBuffer().unicode(writer.header);
+  for (const frame of fordFrames(count)) {
+    writer.write(out, frame);
     if (out.length > 1 << 20) await writeAll(file, out.take());
   }
   await writeAll(file, out.unicode(writer.footer).take());

@@ -1,6 +1,7 @@
 // Runs agent-can beside its peers and prints the ratios. Arguments pick some of the benchmarks by name.
 import { ROOT } from "../scripts/harness/bench.ts";
 import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
+import { binary } from "./binary.ts";
 import { databases } from "./databases.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
@@ -11,6 +12,7 @@ import { idle, latency, startup, steps } from "./responsiveness.ts";
 const ON_HOST: Record<string, () => Promise<void>> = {
   files,
   native,
+  binary,
   discovery,
   databases,
   questions,
