@@ -79,13 +79,7 @@ export class Summary {
   add(frame: FrameEvent): Message[] | undefined {
     const key = keyOf(frame);
     let tally = key <= MAX_STANDARD_ID ? this.#standard[key] : this.#tallies.get(key);
-    if (tally === undefined) {
-      const definitions = this.definitionsOf(key);
-      tally = definitions ? new Tally(key, definitions) : null;
-      if (key <= MAX_STANDARD_ID) this.#standard[key] = tally;
-      if (key <= MAX_STANDARD_ID || this.#tallies.size < MAX_SUMMARISED_IDS) this.#tallies.set(key, tally);
-      else if (tally) this.#unlisted++;
-    }
+    if (tally === undefined) tally = this.#begin(key);
     if (!tally) return undefined;
     // A line that has a definition counts the messages that fast packets make; one without counts the packets.
     if (!(frame.flags & FAST) || (frame.flags & WHOLE) > 0 === tally.definitions.length > 0) tally.add(frame);
@@ -132,6 +126,15 @@ export class Summary {
         );
       }
     }
+  }
+
+  #begin(key: FrameKey): Tally | null {
+    const definitions = this.definitionsOf(key);
+    const tally = definitions ? new Tally(key, definitions) : null;
+    if (key <= MAX_STANDARD_ID) this.#standard[key] = tally;
+    if (key <= MAX_STANDARD_ID || this.#tallies.size < MAX_SUMMARISED_IDS) this.#tallies.set(key, tally);
+    else if (tally) this.#unlisted++;
+    return tally;
   }
 
   #sorted(): Tally[] {

@@ -5,7 +5,7 @@ import type { Warnings } from "../../common/warnings.ts";
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
-const CHUNK_BYTES = 1 << 18;
+const CHUNK_BYTES = 1 << 19;
 /** Deflate expands by at most about a thousand, so this bounds what one step of it can produce. */
 const GZIP_STEP_BYTES = 1 << 13;
 

@@ -12,8 +12,9 @@ export class LastLengths {
   }
 
   note(frame: Frame): void {
-    const slot = 2 * (keyOf(frame) % SLOTS);
-    this.#slots[slot] = keyOf(frame);
+    const key = keyOf(frame);
+    const slot = 2 * (key % SLOTS);
+    this.#slots[slot] = key;
     this.#slots[slot + 1] = frame.len;
   }
 }

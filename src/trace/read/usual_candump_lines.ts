@@ -18,6 +18,14 @@ function pairTable(radix: number): Int16Array {
 
 const [HEX_PAIRS, DECIMAL_PAIRS] = [pairTable(16), pairTable(10)];
 
+/** Negative if the eight characters at `from` are not all hex digits. */
+function readFourBytes(view: DataView, from: number, data: Uint8Array, to: number): number {
+  const front = view.getInt32(from, true);
+  const back = view.getInt32(from + 4, true);
+  return (data[to] = HEX_PAIRS[front & 0xffff]) | (data[to + 1] = HEX_PAIRS[front >>> 16]) |
+    (data[to + 2] = HEX_PAIRS[back & 0xffff]) | (data[to + 3] = HEX_PAIRS[back >>> 16]);
+}
+
 /**
  * Nearly every line of a candump log has the second and, but for its last character, the interface of the one before, and a classic
  * data frame. This reads such a line several bytes at a time, and leaves every other to the general reader.
@@ -87,6 +95,10 @@ export class UsualLines {
     }
     const { data } = frame;
     let len = 0;
+    if ((readFourBytes(view, at, data, 0) | readFourBytes(view, at + 8, data, 4)) >= 0) {
+      len = 8;
+      at += 16;
+    }
     for (let byte; len < 8 && (byte = HEX_PAIRS[view.getUint16(at, true)]) >= 0; at += 2) data[len++] = byte;
     if (view.getUint8(at) === SPACE) {
       const direction = view.getUint8(at + 1);
