@@ -81,8 +81,8 @@ export function blf(frames, containerBytes, deflate) {
     bytes.set(body, headerBytes);
     return bytes;
   };
-  const contents = Uint8Array.from(frames.flatMap(({ id, len, data }, index) => {
-    const bytes = object(1, [
+  const contents = Uint8Array.from(frames.flatMap(({ id, len, data, objectType = 1 }, index) => {
+    const bytes = object(objectType, [
       1,
       0,
       0,

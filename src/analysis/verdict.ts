@@ -80,10 +80,12 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
 /** A sentence for each of the first few, with times counted from `zero`. */
 export function describeHoles(holes: Hole[], zero: number): string[] {
   const offset = (time: number): string => formatDuration(Math.max(0, time - zero));
+  const place = (from: number, to: number): string =>
+    offset(from) === offset(to) && to > zero
+      ? `of ${formatDuration(to - from)} at ${offset(from)}`
+      : `from ${offset(from)} to ${offset(to)}`;
   const named = holes.slice(0, MAX_HOLES_NAMED).map(({ from, to, cause }) =>
-    Number.isFinite(from + to + zero)
-      ? `The evidence has a hole from ${offset(from)} to ${offset(to)}. ${cause}`
-      : cause
+    Number.isFinite(from + to + zero) ? `The evidence has a hole ${place(from, to)}. ${cause}` : cause
   );
   return texts(...named, holes.length > named.length && `There are ${holes.length - named.length} more holes.`);
 }

@@ -6,6 +6,8 @@ export interface Hole {
   cause: string;
   /** A trace named it in so many words, and did not merely show it. */
   marked?: boolean;
+  /** If it concerns only one channel of a trace. */
+  channel?: number;
 }
 
 /** Beyond this the oldest are joined, which can only make a proof harder. */

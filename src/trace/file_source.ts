@@ -5,13 +5,12 @@ import { now, SAME_TIME_MS, seconds } from "../common/clock.ts";
 import { Failure, listSome } from "../common/failure.ts";
 import { Reassembler } from "../protocols/j1939/reassembler.ts";
 import { holeOf } from "../protocols/j1939/transfer.ts";
+import { DISORDER_MS } from "./read/losses.ts";
 import { TraceFile } from "./read/trace_file.ts";
 
 const PROGRESS_EVERY_MS = 200;
 const MAX_CHANNELS = 256;
 const MAX_OTHERS = 65_536;
-/** Reading goes on this far past the answer, since loggers write frames, and marks of holes, a little out of order. */
-const DISORDER_MS = 1000;
 
 export interface FileOptions {
   /** Frames of other channels are passed over. */
@@ -28,7 +27,8 @@ export interface FileOptions {
   progress?(progress: { done: number; total: number; message: string }): void;
   /** Runs between reads, so that what was made of the frames so far can be written out. */
   drain?(): Promise<void>;
-  onMark?(hole: Hole): void;
+  /** Hears of each hole that the file marks or shows, as it is read. */
+  onHole?(hole: Hole): void;
   /** Which identities a scan that reassembles takes for fast packets. */
   isFast?(key: FrameKey): boolean;
 }
@@ -211,10 +211,12 @@ export class FileSource implements FrameSource {
   }
 
   #addHole(hole: Hole): void {
+    const { channel = hole.channel } = this.options;
+    if (channel !== (hole.channel ?? channel)) return;
     // The frames at its edges are outside it, however their times were rounded.
     const inner = { ...hole, from: hole.from + SAME_TIME_MS, to: hole.to - SAME_TIME_MS / 2 };
     for (const holes of [this.holes, this.#losses]) holes.add(inner);
-    if (hole.marked) this.options.onMark?.(hole);
+    this.options.onHole?.(hole);
   }
 
   #noteStepBack(seq: number, from: number, to: number): void {

@@ -43,10 +43,17 @@ export function holeMarkedBy(frame: FrameEvent): Hole | undefined {
   };
 }
 
+export const BUS_OFF = "The recorder's controller was bus-off.";
+export const OVERFLOW = "The recorder's controller overflowed.";
+
 /** Why an error frame means that the recorder missed frames, if it does. */
 export function lossShownBy(frame: FrameEvent): string | undefined {
-  if (frame.id & CAN_ERR_BUSOFF) return "The recorder's controller was bus-off.";
-  return isOverflow(frame) ? "The recorder's controller overflowed." : undefined;
+  if (isBusOff(frame)) return BUS_OFF;
+  return isOverflow(frame) ? OVERFLOW : undefined;
+}
+
+export function isBusOff({ id }: FrameEvent): boolean {
+  return (id & CAN_ERR_BUSOFF) !== 0;
 }
 
 function isOverflow({ id, len, data }: FrameEvent): boolean {

@@ -1,4 +1,5 @@
 import { ERROR, FAST, type FrameEvent, keyOf, WHOLE } from "../../can/frame.ts";
+import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
@@ -6,6 +7,7 @@ import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { FileSource } from "../../trace/file_source.ts";
+import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import { Catalog } from "../catalog/catalog.ts";
 import { dbcWarnings, loadDbcs } from "../catalog/dbc_files.ts";
@@ -48,6 +50,8 @@ class Decoding {
   readonly #caveats = new Map<string, number>();
   #source!: FileSource;
   #export?: Export;
+  /** Whether the export ends in an error frame that tells of a loss by itself. */
+  #showsLoss = false;
   #frames = 0;
   #errorFrames = 0;
   #undecoded = 0;
@@ -78,11 +82,7 @@ class Decoding {
         await writing;
         (writing = write(this.#text.exchange())).catch(() => {});
       }),
-      onMark: (hole) => {
-        if (hole.to > (from ?? -Infinity) && hole.from < (to ?? Infinity)) {
-          this.#begunExport()?.hole?.(this.#text, hole);
-        }
-      },
+      onHole: (hole) => this.#exportHole(hole),
     });
     await source.scan(
       { covers: () => true, includeTx: true, withErrors: true, reassemble: true, from, to },
@@ -112,6 +112,18 @@ class Decoding {
     target?.write(this.#text, frame, definitions);
     const caveat = target?.caveat?.(frame);
     if (caveat) this.#caveats.set(caveat, (this.#caveats.get(caveat) ?? 0) + 1);
+    if (!isError) this.#showsLoss = false;
+    else if (!caveat && lossShownBy(frame)) this.#showsLoss = true;
+  }
+
+  /** A copy without the holes of its source would prove more than that does. */
+  #exportHole(hole: Hole): void {
+    const { from = -Infinity, to = Infinity } = this.input;
+    if (hole.to <= from || hole.from >= to || !this.#source.file.hasTimes) return;
+    if (hole.marked) this.#begunExport()?.hole?.(this.#text, hole);
+    else if (!this.#showsLoss) {
+      this.#begunExport()?.hole?.(this.#text, { ...hole, cause: `In the file that this was made from: ${hole.cause}` });
+    }
   }
 
   /** The header needs the trace's start time, which is known by its first frame. */

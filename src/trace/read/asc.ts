@@ -1,7 +1,8 @@
 import { BRS, ESI, excessDlcFlags, EXTENDED, FD, FD_LENGTHS, MAX_STANDARD_ID, REMOTE, TX } from "../../can/frame.ts";
 import { ASC_FD, ASC_REMOTE, parseAscDate } from "../asc_format.ts";
 import { setBareError, setErrorFromEcc } from "../error_detail.ts";
-import { parseAscHoleMark } from "../hole_marks.ts";
+import { BUS_OFF, OVERFLOW, parseAscHoleMark } from "../hole_marks.ts";
+import { tellsOfLoss } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
 import { readUsualAscLine, USUAL_ASC_LINE_BYTES } from "./usual_asc_lines.ts";
 
@@ -40,12 +41,14 @@ export class AscReader extends TextReader {
     const seconds = fields.decimal(0);
     if (Number.isNaN(seconds)) return this.#header(fields.text());
     this.#setTime(seconds);
+    if (this.#runsIntoAnother()) return false;
     frame.channel = fields.integer(1, 10);
     if (frame.channel >= 0) return this.#classic();
     if (fields.is(1, "canfd") && fields.integer(2, 10) >= 0) return this.#fd();
     if (fields.count === 1 || this.unterminated) return false;
     const event = fields.text(1);
     if (/Start (of measurement|der Messung)/i.test(event)) return true;
+    this.#noteLossIn(event);
     return this.passOver(/^CAN \d+ +Status/i.test(event) ? "Status" : /^\p{L}{0,12}/u.exec(event)![0] || "other");
   }
 
@@ -222,6 +225,26 @@ export class AscReader extends TextReader {
     }
     if (fields.is(3, "txrq") || fields.is(4, "txrq")) return this.passOver("TxRq");
     const kind = /^(Statistic|Status|J1939TP|OverloadFrame|CAN|ChipState)\b/i.exec(fields.text(field))?.[0];
+    if (kind !== undefined) this.#noteLossIn(fields.text(1));
     return kind !== undefined && this.passOver(kind);
+  }
+
+  /** Only what the driver says of a controller counts, and not a user's comment or a variable's name. */
+  #noteLossIn(event: string): void {
+    const [, channel, status] = /^(?:CAN(?:FD)? *(\d+)|\d+) +(?=Status|ChipState|Bus)(.*)/i.exec(event) ?? [];
+    if (status === undefined || !tellsOfLoss(status)) return;
+    if (/bus.?off/i.test(status)) this.output.lost(BUS_OFF, Number(channel ?? parseInt(event)));
+    else this.output.lost(OVERFLOW);
+  }
+
+  /** Whether a line end was lost, so that a frame follows where only a trailer is expected. */
+  #runsIntoAnother(): boolean {
+    const { fields } = this;
+    for (let field = 2; field < fields.count - 2; field++) {
+      if (!fields.mayBeTime(field)) continue;
+      if (fields.is(field + 1, "canfd") || fields.is(field + 2, "errorframe")) return true;
+      if (fields.integer(field + 1, 10) >= 0 && (fields.is(field + 3, "rx") || fields.is(field + 3, "tx"))) return true;
+    }
+    return false;
   }
 }

@@ -23,6 +23,8 @@ const CAN_MESSAGE2 = 86;
 const CAN_FD_MESSAGE = 100;
 const CAN_FD_MESSAGE_64 = 101;
 const CAN_FD_ERROR_64 = 104;
+/** OVERRUN_ERROR, DATA_LOST_BEGIN and DATA_LOST_END. */
+const LOSS_TYPES = [91, 125, 126];
 
 /** The bytes that each type's body has at least. */
 const BODY_BYTES: Record<number, number> = {
@@ -53,6 +55,7 @@ export class BlfObjects {
   read(object: DataView): void {
     const frame = this.#frame;
     const [body, type] = [object.getUint16(4, true), object.getUint32(12, true)];
+    if (LOSS_TYPES.includes(type)) this.output.lost("The recorder lost frames.");
     if (!(type in BODY_BYTES)) return void this.#others++;
     if (body < HEADER_BYTES || body + BODY_BYTES[type] > object.byteLength) return this.#skipDamaged();
     const ticks = Number(object.getBigUint64(24, true));

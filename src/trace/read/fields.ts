@@ -14,7 +14,8 @@ const decoder = new TextDecoder();
 export class Fields {
   bytes: Uint8Array = new Uint8Array();
   count = 0;
-  hasMetZero = false;
+  /** How many zero bytes the line has. They part fields as spaces do. */
+  zeros = 0;
   readonly starts: Int32Array = new Int32Array(MAX_FIELDS + 1);
   readonly ends: Int32Array = new Int32Array(MAX_FIELDS + 1);
 
@@ -24,6 +25,7 @@ export class Fields {
     const { length } = bytes;
     let count = 0;
     let at = from;
+    this.zeros = 0;
     while (at < length) {
       const byte = bytes[at];
       if (byte > 32) {
@@ -32,7 +34,7 @@ export class Fields {
         ends[count] = at;
         if (count < MAX_FIELDS) count++;
       } else if (byte === 10 || byte === 13) break;
-      else if (bytes[at++] === 0) this.hasMetZero = true;
+      else if (bytes[at++] === 0) this.zeros++;
     }
     this.bytes = bytes;
     this.count = count;
@@ -95,6 +97,11 @@ export class Fields {
       else return NaN;
     }
     return count > 0 && count < 24 ? (negative ? -digits : digits) / (scale || 1) : NaN;
+  }
+
+  /** Whether the field is wide enough for a time, and has a point. */
+  mayBeTime(field: number): boolean {
+    return this.width(field) > 2 && this.find(POINT, this.starts[field], this.ends[field]) < this.ends[field];
   }
 
   /** The value of the digits after a decimal point. */

@@ -9,8 +9,8 @@ export interface TraceOutput {
   emit(frame: FrameEvent): void;
   /** A stretch in which, as the file says, frames may be missing. */
   hole(hole: Hole): void;
-  /** Frames may be missing between the last one and the next. The cause is a sentence. */
-  lost(cause: string): void;
+  /** Frames may be missing between the last one and the next, or the next of `channel`. The cause is a sentence. */
+  lost(cause: string, channel?: number): void;
   readonly warnings: Warnings;
   /** When the trace started, if it says. */
   startUnixMs?: number;

@@ -136,19 +136,22 @@ export abstract class TextReader implements TraceReader {
     this.line++;
     this.#from = from;
     this.#end = end;
-    if (this.fields.hasMetZero && !this.#hasToldOfZeros) {
+    if (this.fields.zeros > 0 && !this.#hasToldOfZeros) {
       this.#hasToldOfZeros = true;
       this.output.warnings.addUrgent(
         "the file has zero bytes in it, as when part of a recording is lost or overwritten",
       );
     }
-    if (this.fields.count > 0 && !this.readLine()) this.#leaveOut();
+    // One zero may be the end of a C string. More have taken the place of something, and may join two lines' halves.
+    if (this.fields.zeros > 1 && this.fields.count === 0) this.output.lost("A part of the trace is zeros.");
+    else if (this.fields.zeros > 1 || this.fields.count > 0 && !this.readLine()) this.#leaveOut();
   }
 
   #leaveOut(): void {
     const { warnings } = this.output;
     this.#unread++;
-    this.output.lost(`Line ${this.line} of the trace could not be read.`);
+    const isTitle = !this.proved && this.fields.zeros === 0 && !/^\d/.test(this.fields.text(0, 0));
+    if (!isTitle) this.output.lost(`Line ${this.line} of the trace could not be read.`);
     if (this.unterminated) {
       warnings.addUrgent(this.#reason ?? "the file is cut off in this line, which was left out", this.line);
     } else {

@@ -1,12 +1,12 @@
-import { ERROR, type FrameEvent } from "../../can/frame.ts";
+import type { FrameEvent } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { regularFileSize } from "../../common/files.ts";
 import { Warnings } from "../../common/warnings.ts";
-import { lossShownBy } from "../hole_marks.ts";
 import { ReadAs } from "../read_as.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
 import type { SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
+import { Losses } from "./losses.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 
 /** Two weeks of a saturated bus as ASC. Memory does not depend on the size. */
@@ -23,8 +23,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   unreadErrorDetail = 0;
   readonly interfaces: Map<number, string> = new Map();
   readonly warnings: Warnings = new Warnings();
-  #loss?: string;
-  #lastTime = Infinity;
+  readonly #losses = new Losses((hole) => this.hole(hole));
   #file!: Chunks;
   #chunks!: Chunks;
   #reader!: TraceReader;
@@ -59,30 +58,20 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   private constructor(readonly path: string, readonly take: TraceOutput["emit"], readonly hole: TraceOutput["hole"]) {}
 
   emit(frame: FrameEvent): void {
-    if (frame.flags & ERROR) this.#loss ??= lossShownBy(frame);
-    else {
-      if (this.#loss) {
-        this.hole({ from: Math.min(this.#lastTime, frame.time - 1e-3), to: frame.time, cause: this.#loss });
-      }
-      this.#loss = undefined;
-      this.#lastTime = frame.time;
-    }
+    this.#losses.note(frame);
     this.take(frame);
   }
 
-  lost(cause: string): void {
-    if (this.#lastTime < Infinity) this.#loss ??= cause;
+  lost(cause: string, channel?: number): void {
+    this.#losses.begin(cause, channel);
   }
 
   /** Emits a bounded number of frames, perhaps none. False once the file has ended. */
   async advance(): Promise<boolean> {
     try {
-      if (this.#seeking) return await this.#seeking.advance();
-      if (this.#reader.step()) return true;
-      const { done, value } = await this.#chunks.next();
-      if (done) this.#reader.finish();
-      else this.#reader.feed(value);
-      return !done;
+      const more = await (this.#seeking?.advance() ?? this.#advanceStream());
+      if (!more) this.#losses.finish();
+      return more;
     } catch (thrown) {
       throw this.#named(thrown);
     }
@@ -91,6 +80,14 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#file.return();
     await this.#seeking?.[Symbol.asyncDispose]();
+  }
+
+  async #advanceStream(): Promise<boolean> {
+    if (this.#reader.step()) return true;
+    const { done, value } = await this.#chunks.next();
+    if (done) this.#reader.finish();
+    else this.#reader.feed(value);
+    return !done;
   }
 
   async #recognise(readAs: ReadAs): Promise<void> {

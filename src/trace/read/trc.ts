@@ -1,6 +1,7 @@
 import { BRS, ESI, excessDlcFlags, EXTENDED, FD, FD_LENGTHS, MAX_STANDARD_ID, REMOTE, TX } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { setBareError, setErrorFromPeak } from "../error_detail.ts";
+import { BUS_OFF, OVERFLOW } from "../hole_marks.ts";
 import { TextReader } from "./text_reader.ts";
 
 /**
@@ -22,7 +23,8 @@ const FRAME_TYPES: [string, number][] = [["dt", 0], ["fd", FD], ["fb", FD | BRS]
   FD | BRS | ESI,
 ], ["rr", REMOTE]];
 const STATUS_ID = 0xffffffff;
-const SEMICOLON = 59;
+const [PCAN_ERROR_OVERRUN, PCAN_ERROR_BUSOFF, PCAN_ERROR_QOVERRUN] = [0x02, 0x10, 0x40];
+const [CLOSE, SEMICOLON] = [41, 59];
 const DAY_MS = 86_400_000;
 /** 1970-01-01, in days after 1899-12-30. */
 const UNIX_EPOCH_DAYS = 25_569;
@@ -37,7 +39,7 @@ export class TrcReader extends TextReader {
     const column = (letter: string): number =>
       this.#columns.includes(letter) ? this.#columns.indexOf(letter) : Infinity;
     frame.time = fields.decimal(column("O"));
-    if (Number.isNaN(frame.time)) return false;
+    if (Number.isNaN(frame.time) || this.#runsIntoAnother(column("O"))) return false;
     frame.channel = column("B") < Infinity ? fields.integer(column("B"), 10) : 1;
     const type = Math.min(column("T"), column("d"));
     if (fields.is(type, "er") || fields.is(type, "error")) {
@@ -49,6 +51,9 @@ export class TrcReader extends TextReader {
     if (fields.is(type, "xl")) return this.passOver("CAN XL");
     const id = fields.integer(column("I"), 16);
     if (id === STATUS_ID || ["st", "ec", "ev", "warng"].some((word) => fields.is(type, word))) {
+      if (!fields.is(type, "ec") && !fields.is(type, "ev")) {
+        this.#noteStatus(column("T") < Infinity ? fields.count - 4 : column("D"));
+      }
       return this.passOver("status or event");
     }
     const untyped = fields.is(column("D"), "rtr") ? REMOTE : 0;
@@ -63,6 +68,23 @@ export class TrcReader extends TextReader {
     if (!(frame.len <= 64) || !(kind & REMOTE) && !fields.payload(column("D"), frame.len, 16, frame.data)) return false;
     if (!(kind & FD) && frame.len === 8) frame.flags |= excessDlcFlags(dlc);
     return this.emitFrame();
+  }
+
+  /** Whether a line end was lost, so that the number and time of another line follow. Version 1.0 has whole times. */
+  #runsIntoAnother(timeField: number): boolean {
+    const { fields } = this;
+    for (let field = timeField + 1; field < fields.count - 3; field++) {
+      const isTime = fields.mayBeTime(field) || fields.lastByte(field - 1) === CLOSE;
+      if (isTime && fields.decimal(field) >= 0) return true;
+    }
+    return false;
+  }
+
+  /** The four bytes from `first` on are a status of PCAN-Basic's, high byte first. */
+  #noteStatus(first: number): void {
+    const status = this.fields.integer(first + 3, 16);
+    if (status & PCAN_ERROR_BUSOFF) this.output.lost(BUS_OFF, this.frame.channel || undefined);
+    else if (status & (PCAN_ERROR_OVERRUN | PCAN_ERROR_QOVERRUN)) this.output.lost(OVERFLOW);
   }
 
   /** The line ends in four bytes. The kind of error comes just before them, or before 2.0 in the ID's column. */

@@ -55,8 +55,8 @@ export function readUsualAscLine(bytes: Uint8Array, from: number, frame: FrameEv
   }
   if (bytes[at] === SPACE) {
     while (bytes[++at] === SPACE);
-    // Vector's trailer, `Length = …`, says nothing more of a frame whose ID is a number.
-    if (bytes[at] === CAPITAL_L) { while (bytes[++at] >= SPACE); }
+    // Vector's trailer, `Length = …`, says nothing more of a frame whose ID is a number. A point may be another line's.
+    if (bytes[at] === CAPITAL_L) { while (bytes[++at] >= SPACE && bytes[at] !== POINT); }
   }
   if (bytes[at] === CR) at++;
   if (bytes[at] !== LF || at - from >= USUAL_ASC_LINE_BYTES) return 0;

@@ -15,7 +15,9 @@ export function candumpWriter(startUnixMs: number, interfaces?: ReadonlyMap<numb
     caveat: ({ channel }) =>
       channel < 1 ? "frames of channel 0 are written as can0, which is also channel 1" : undefined,
     hole(out, hole): void {
-      this.write(out, Object.assign(setHoleMark(new FrameEvent(), hole), { flags: ERROR, channel: lastChannel }));
+      // The format has no times before 1970, which is where a trace without a date begins.
+      const mark = setHoleMark(new FrameEvent(), { ...hole, from: Math.max(hole.from, -startUnixMs) });
+      this.write(out, Object.assign(mark, { flags: ERROR, channel: lastChannel }));
     },
     write(out: LineBuffer, frame: FrameEvent): void {
       const { time, channel, id, flags, len, data } = frame;

@@ -185,3 +185,38 @@ Deno.test("a line that is damaged in the middle of a sample is reported, and lea
     assert.ok(noticed.size > 2, name);
   }
 });
+
+Deno.test("a lost line end, or a stretch of zeros, never hides or makes a frame without leaving a hole", async () => {
+  await using bench = new Bench();
+  const silent = new Set();
+  for (const { name, path, text } of SAMPLES.filter(({ text, expected }) => text && expected.length > 0)) {
+    const whole = await readAll(path);
+    const plain = text.replace(/\r\n?/g, "\n");
+    const ends = [...plain.matchAll(/\n/g)].map(({ index }) => index);
+    const zeroed = (from, to) => plain.slice(0, from) + "\0".repeat(to - from) + plain.slice(to);
+    for (const [index, end] of ends.slice(0, -2).entries()) {
+      // Without its header's names, a table is read as an unknown tool's, and says so.
+      if (plain[end + 1] === ";") continue;
+      const damaged = {
+        joined: plain.slice(0, end) + plain.slice(end + 1),
+        "joined by a space": `${plain.slice(0, end)} ${plain.slice(end + 1)}`,
+        "a line of zeros": zeroed(end + 1, ends[index + 1] + 1),
+        "zeros across two lines": zeroed(end + 22, Math.max(end + 24, ends[index + 1] + 22)),
+      };
+      for (const [way, file] of Object.entries(damaged)) {
+        const read = await readAll(bench.write("a", file)).catch((thrown) =>
+          assert.ok(thrown instanceof Failure, name)
+        );
+        if (!read || read.frames.join() === whole.frames.join()) continue;
+        // Frames that are missing at either end need no hole, since the recording is then shorter.
+        const isShorter = `,${whole.frames},`.includes(`,${read.frames},`) || read.frames.length === 0;
+        const isInvented = read.frames.some((frame) => !whole.frames.includes(frame));
+        const isSaid = read.warnings.join() !== whole.warnings.join();
+        if (isInvented || !isShorter && (!isSaid || read.holes.length === 0)) {
+          silent.add(`${name}, ${way}, line ${index + 1}`);
+        }
+      }
+    }
+  }
+  assert.deepEqual([...silent], []);
+});

@@ -46,9 +46,9 @@ Deno.test("candump's screen: swapped and binary bytes, raw DLCs, flags, errors a
     "  vcan0  123   [2]  00010001 10000000",
     "  vcan0  123   {C}  01 02 03 04 05 06 07 08",
     "DROPCOUNT: dropped 3 CAN frames on 'vcan0' socket (total drops 3)",
-    "  vcan0  TX B E  123  [01]  AA",
     "  vcan0  20000040   [8]  00 00 00 00 00 00 00 00   ERRORFRAME",
     "\tbus-off",
+    "  vcan0  TX B E  123  [01]  AA",
     "   can0  123   [1]  BB",
     "   can0  123   [1]  BB CC",
   ]);

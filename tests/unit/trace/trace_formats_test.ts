@@ -7,6 +7,7 @@ import { ascWriter } from "../../../src/trace/write/asc.ts";
 import { candumpWriter } from "../../../src/trace/write/candump.ts";
 import { Bench, output } from "../../../scripts/harness/bench.ts";
 import { blf, expectedFor, filesIn, jsonLines, readTrace, writeTrace } from "../../../scripts/harness/files.ts";
+import { readAll } from "./samples.ts";
 import { CORPUS, peer, PYTHON, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 
@@ -189,6 +190,14 @@ Deno.test("BLF: objects may be split across containers of any size", async () =>
   for (const size of [7, 48, 101, 5000]) {
     const trace = await readTrace(bench.write("a", blf(frames, size, size % 2 ? deflateSync : undefined)));
     assert.deepEqual([trace.frames, trace.times.at(-1), trace.warnings], [frames, 49, []]);
+  }
+});
+
+Deno.test("BLF: an object that tells of an overrun or of lost data leaves a hole, and others do not", async () => {
+  await using bench = new Bench();
+  for (const [objectType, expected] of [[91, 1], [125, 1], [126, 1], [92, 0]]) {
+    const frames = classicFrames(3).map((frame, index) => index === 1 ? { ...frame, objectType } : frame);
+    assert.equal((await readAll(bench.write("a", blf(frames, 5000)))).holes.length, expected);
   }
 });
 

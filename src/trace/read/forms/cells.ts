@@ -42,7 +42,10 @@ export function spaced(count: number, dataAt?: number, lengthAt?: number): Split
       taken = Math.min(Number(words[lengthAt]) || 0, isPacked ? 1 : Infinity);
     }
     const cells = [...words.slice(0, dataAt), words.slice(dataAt, dataAt + taken).join(" ")];
-    return [...cells, ...words.slice(dataAt + taken, dataAt + taken + after)];
+    const rest = words.slice(dataAt + taken);
+    // A time, an ID and a length in a comment are another row, after a lost line end.
+    if (rest.length > after && /\d[.,]\d{1,9} [0-9a-f]{3,8} \d\d?\b/i.test(rest.join(" "))) return undefined;
+    return [...cells, ...rest.slice(0, after)];
   };
 }
 

@@ -99,7 +99,7 @@ const CARBUS: LineForm = {
   mark: /^[ \t]*@ TEXT @/im,
   pattern: line`
     (?<time>\d+[.,]\d+)\s+(?<channel>\d+)\s+(?<flags>{h}{4,8})\s+(?<id>{h}{1,8})\s+(?<dlc>\d\d?)
-    (?<data>(?:\s+{h}{2})*)\s+{h}{8}(?:\s[^]*\S)?`,
+    (?<data>(?:\s+{h}{2})*)\s+{h}{8}(?![^]*\d[.,]\d{1,9}\s+\d\d?\s+{h}{4,8}\s)(?:\s[^]*\S)?`,
   ...HEX,
   unit: "s",
   wrapsAt: 60,
@@ -131,7 +131,7 @@ const CANDUMP_SCREEN: LineForm = {
   pattern: line`
     (?:\((?<time>[\d.: -]+)\)\s+)?(?<channel>[^\s()]+)\s+(?:(?<direction>[rt]x)\s+(?<brs>[b-])\s+(?<esi>[e-])\s+)?
     (?<id>{h}{3}|{h}{8})\s+(?:\[(?<length>\d\d?)\]|\{(?<code>{h})\})
-    (?:\s+(?<remote>remote request)|(?<data>(?:[\s\x60]+(?:[01]{8}|{h}{2}))*)(?:\s+(?:ERRORFRAME|['\x60].*['\x60]))?)`,
+    (?:\s+(?<remote>remote request)|(?<data>(?:[\s\x60]+(?:[01]{8}|{h}{2}))*)(?:\s+(?:ERRORFRAME|['\x60](?<rest>.*)['\x60]))?)`,
   ...HEX,
   unit: "s",
   wideIsExtended: true,
@@ -141,6 +141,8 @@ const CANDUMP_SCREEN: LineForm = {
   tune: candumpGaps,
   adapt(row) {
     const data = row.data as string | undefined;
+    // -a shows a character for each byte. More are another line, after a lost line end.
+    if (row.rest && row.rest.length > Number(row.length ?? 8)) return undefined;
     // -S reverses the bytes and joins them by backquotes; -i writes them in binary.
     if (data && /`|\d{8}/.test(data)) {
       const bytes = data.trim().split(/[\s`]+/).map((byte) => byte.length > 2 ? parseInt(byte, 2).toString(16) : byte);
@@ -156,6 +158,11 @@ const CANDUMP_SCREEN: LineForm = {
   },
 };
 
+/** A line of free text, unless a frame's line has run into it. */
+function crtdComment(kinds: string): RegExp {
+  return new RegExp(String.raw`^[\d.]+\s+\d?C(${kinds})\b(?!.*\.\d{1,9}\s+\d?[RT](11|29)\s)`, "i");
+}
+
 const CRTD: LineForm = {
   format: "crtd",
   pattern: line`
@@ -164,8 +171,8 @@ const CRTD: LineForm = {
   unit: "s",
   firstChannel: 1,
   isClassic: true,
-  notes: /^[\d.]+\s+\d?C(XX|VR)\b/i,
-  events: { "error reports": /^[\d.]+\s+\d?CER\b/i, "events or comments": /^[\d.]+\s+\d?C[A-Z]{2}\b/i },
+  notes: crtdComment("XX|VR"),
+  events: { "error reports": crtdComment("ER"), "events or comments": crtdComment("[A-Z]{2}") },
   adapt: (row) => Object.assign(row, { extended: row.bits === "29" ? "1" : "0" }),
 };
 

@@ -84,11 +84,14 @@ function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number): La
     const row: Record<string, string | string[]> = {};
     for (const [part, at] of entries) row[part] = cells[at] ?? "";
     const beyond = withoutEmptyEnd(cells.slice(count));
+    // Two rows that have run together have too many cells, as has one with a separator in its comment.
+    if (endsUnused && beyond.length >= needed - 1 && beyond.some((cell) => /^\d+([.,]\d+)?$/.test(cell))) {
+      return undefined;
+    }
     if (beyond.length > 0 && !endsUnused) {
       const data = [...(dataAt === undefined ? bytes : [dataAt]).map((at) => cells[at]), ...beyond];
-      // Two rows that have run together have too many cells as well.
       const fits = data.length <= 8 || data.length === Number(row.length ?? row.dlc);
-      if (!mayRunOn || !fits) return undefined;
+      if (!mayRunOn || !fits || data.some((cell) => /\d\.\d|\w{5}/.test(cell))) return undefined;
       row.data = data;
     } else if (dataAt === undefined) row.data = withoutEmptyEnd(bytes.map((at) => cells[at] ?? ""));
     return row;
