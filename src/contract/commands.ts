@@ -95,7 +95,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
         ...fixable.dbc,
         help: "The only DBC files that it may connect with. They define the names in {{.allow_tx}}.",
       },
-      files: path("The folder that every file which its calls read or write must be in."),
+      files: path("An existing folder that every file which its calls read or write must be in."),
     },
     examples: [{ does: "Let an agent send on one ID only", args: { allow_tx: ["0x100"] } }, {
       does: "Bind an agent to one bus, one database, one command and one folder",

@@ -12,7 +12,7 @@ export const trace_start = defineVerb({
   args: {
     path: required(outputPath("An .asc file, or a candump .log.")),
     overwrite: toggle("Replace the file if it exists."),
-    history: duration("Begin with this much of the past, up to 60s.", 0, 3_600_000),
+    history: duration("Begin with this much of the past; 60s is kept.", 0, 3_600_000),
   },
   positional: ["path"],
   output: () => z.object({ path: z.string(), history_ms: maybeNumber(), warnings: maybeTexts() }),

@@ -88,7 +88,9 @@ function qualify(catalog: Catalog, pattern: string): string[] {
   const owners = catalog.named(selector).filter(({ signals }) => signals.some(({ name }) => matches(name)));
   const names = owners.map(({ name, bareName }) => `${catalog.files.length > 1 ? name : bareName}.${bare}`);
   if (names.length === 0) {
-    const hint = "Write Message.Signal, Message.* or, with no database, 0x123.byte0.";
+    const hint = catalog.files.length > 0
+      ? "Write Message.Signal, Message.* or a raw field such as 0x123.byte0."
+      : "No database is loaded: give {{.dbc}}, or a raw field such as 0x123.byte0.";
     throw new Failure("not_found", `No signal matches ${quote(pattern)}.`, hint);
   }
   if (names.length === 1 || hasWildcard(pattern)) return names;
