@@ -32,6 +32,12 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     }, so nothing is known of it in that time; max_gap allows ${formatDuration(stale.limitMs)}.`;
   const unseen = findings.unseen.length > 0 && `No frame gave a value for ${listSome(findings.unseen, 5)}.`;
   const since = (time: number): string => formatDuration(Math.max(0, time - origin.time));
+  const untimed = match && hasDeadline && holes.find(({ mayBeLonger }) => mayBeLonger);
+  if (untimed) {
+    const doubt =
+      "The condition was met, but how long that took is unknown, since the hole may be longer than it seems.";
+    return { matched: false, inconclusive: true, warnings: [...describeHoles([untimed], zero), doubt] };
+  }
   if (match) {
     const earlier = holes.length > 0 && `An earlier match may have been missed. ${holes[0].cause}`;
     const others = findings.senders.length > 1 && !absent &&
@@ -79,11 +85,12 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
 
 /** A sentence for each of the first few, with times counted from `zero`. */
 export function describeHoles(holes: Hole[], zero: number): string[] {
-  const offset = (time: number): string => formatDuration(Math.max(0, time - zero));
-  const place = (from: number, to: number): string =>
-    offset(from) === offset(to) && to > zero
-      ? `of ${formatDuration(to - from)} at ${offset(from)}`
-      : `from ${offset(from)} to ${offset(to)}`;
+  const shown = (ms: number): string => formatDuration(Math.max(0, Math.round(ms * 100) / 100));
+  const place = (from: number, to: number): string => {
+    const [start, end, length] = [from - zero, to - zero, to - from].map(shown);
+    if (start !== end) return `from ${start} to ${end}`;
+    return length === shown(0) ? `at ${start}` : `of ${length} at ${start}`;
+  };
   const named = holes.slice(0, MAX_HOLES_NAMED).map(({ from, to, cause }) =>
     Number.isFinite(from + to + zero) ? `The evidence has a hole ${place(from, to)}. ${cause}` : cause
   );

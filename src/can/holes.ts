@@ -8,6 +8,8 @@ export interface Hole {
   marked?: boolean;
   /** If it concerns only one channel of a trace. */
   channel?: number;
+  /** The gaps from which a trace's times are added up were lost too, so all later times may be too early. */
+  mayBeLonger?: boolean;
 }
 
 /** Beyond this the oldest are joined, which can only make a proof harder. */
@@ -27,8 +29,8 @@ export class Holes {
     let end = first;
     while (end < list.length && list[end].from <= hole.to) end++;
     const earliest = end > first && list[first].from <= hole.from ? list[first] : hole;
-    list.splice(first, end - first, { ...earliest, to: Math.max(hole.to, end > first ? list[end - 1].to : hole.to) });
-    if (list.length > MAX_HOLES) list.splice(0, 2, { ...list[0], to: list[1].to });
+    list.splice(first, end - first, joined(earliest, [hole, ...list.slice(first, end)]));
+    if (list.length > MAX_HOLES) list.splice(0, 2, joined(list[0], list.slice(0, 2)));
   }
 
   /** Whether a frame could have been missed between the two times. */
@@ -60,4 +62,9 @@ export class Holes {
     }
     return low;
   }
+}
+
+function joined(earliest: Hole, all: Hole[]): Hole {
+  const to = Math.max(...all.map(({ to }) => to));
+  return { ...earliest, to, ...all.some(({ mayBeLonger }) => mayBeLonger) && { mayBeLonger: true } };
 }

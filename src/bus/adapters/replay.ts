@@ -8,6 +8,7 @@ import type { Hole } from "../../can/holes.ts";
 const FRAMES_PER_RECEIVE = 256;
 /** Loggers of several channels write frames this far out of order. */
 const DISORDER_MS = 50;
+const BACKWARDS = "The file's times run backwards.";
 const ENDED = "The replay has ended, and the silence after it says nothing of the bus.";
 
 export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions, events: BusEvents): Promise<Adapter> {
@@ -72,12 +73,24 @@ class Replay implements Adapter {
       if (this.#next === this.queue.length) return count > 0;
       if (due > time) return false;
       this.#reportHoles(due);
+      if (due < this.#reached - DISORDER_MS) this.events.dropped(0, BACKWARDS, due);
+      this.#reached = Math.max(this.#reached, due);
       const { id, flags, len, data, channel } = this.queue[this.#next++];
       this.#channels.add(channel);
       // What the recorder sent, this session only hears.
       this.events.frame(id, flags & ~TX, len, data, 0, due);
     }
     return true;
+  }
+
+  /** A question may end in a hole, long before the frame that ends the hole is due. */
+  inspect(): void {
+    const time = now();
+    if (this.#shift === undefined || this.dueAt <= time) return;
+    this.#reportHoles(time);
+    const earliest = this.queue.slice(this.#next, this.#next + FRAMES_PER_RECEIVE)
+      .reduce((least, frame) => Math.min(least, frame.time), Infinity) + this.#shift;
+    if (earliest < time - DISORDER_MS) this.events.dropped(0, BACKWARDS, earliest);
   }
 
   send(): boolean {
@@ -97,8 +110,6 @@ class Replay implements Adapter {
       if (to + this.#shift! > due) break;
       holes.shift();
     }
-    if (due < this.#reached - DISORDER_MS) events.dropped(0, "The file's times run backwards.", due);
-    this.#reached = Math.max(this.#reached, due);
   }
 
   async #refill(): Promise<void> {

@@ -11,7 +11,6 @@ const [ZERO, NINE, LOWER_X] = [48, 57, 120];
 /** Vector's ASC, and the dialects of python-can, can-utils and SavvyCAN. */
 export class AscReader extends TextReader {
   #radix = 16;
-  #relative = false;
   #seconds = 0;
   #offsetMs = 0;
   #inBlock = false;
@@ -32,7 +31,7 @@ export class AscReader extends TextReader {
   }
 
   #setTime(seconds: number): void {
-    this.#seconds = this.#relative ? this.#seconds + seconds : seconds;
+    this.#seconds = this.hasGaps ? this.#seconds + seconds : seconds;
     this.frame.time = this.#seconds * 1000 + this.#offsetMs;
   }
 
@@ -45,7 +44,8 @@ export class AscReader extends TextReader {
     frame.channel = fields.integer(1, 10);
     if (frame.channel >= 0) return this.#classic();
     if (fields.is(1, "canfd") && fields.integer(2, 10) >= 0) return this.#fd();
-    if (fields.count === 1 || this.unterminated) return false;
+    // What is left of a frame that has lost its front begins with a number too.
+    if (fields.count === 1 || this.unterminated || !fields.mayBeTime(0)) return false;
     const event = fields.text(1);
     if (/Start (of measurement|der Messung)/i.test(event)) return true;
     this.#noteLossIn(event);
@@ -74,7 +74,7 @@ export class AscReader extends TextReader {
     } else if (/^End +TriggerBlock/i.test(text)) this.#inBlock = false;
     else if (/^base +(hex|dec)\b/i.test(text)) {
       this.#radix = /^base +dec/i.test(text) ? 10 : 16;
-      this.#relative = /timestamps +relative/i.test(text);
+      this.hasGaps = /timestamps +relative/i.test(text);
     } else return /^(\/\/|(no +)?internal event)/i.test(text);
     return true;
   }
@@ -233,8 +233,8 @@ export class AscReader extends TextReader {
   #noteLossIn(event: string): void {
     const [, channel, status] = /^(?:CAN(?:FD)? *(\d+)|\d+) +(?=Status|ChipState|Bus)(.*)/i.exec(event) ?? [];
     if (status === undefined || !tellsOfLoss(status)) return;
-    if (/bus.?off/i.test(status)) this.output.lost(BUS_OFF, Number(channel ?? parseInt(event)));
-    else this.output.lost(OVERFLOW);
+    const detail = { channel: Number(channel ?? parseInt(event)), at: this.frame.time };
+    this.output.lost(/bus.?off/i.test(status) ? BUS_OFF : OVERFLOW, detail);
   }
 
   /** Whether a line end was lost, so that a frame follows where only a trailer is expected. */

@@ -40,14 +40,13 @@ export class CandumpReader extends TextReader {
   /** SavvyCAN writes an FD frame with one `#`, like a classic one. */
   #hasBareFd = false;
   readonly #lengths = new LastLengths();
-  readonly #hasGaps: boolean;
   readonly #isUntimed: boolean;
   readonly #isCapture: boolean;
 
   constructor(output: TraceOutput, head: string) {
     super(output);
     const { hasGaps = false, untimed } = candumpGaps(head);
-    [this.#hasGaps, this.#isUntimed, this.#isCapture] = [hasGaps, untimed !== undefined, isTerminalCapture(head)];
+    [this.hasGaps, this.#isUntimed, this.#isCapture] = [hasGaps, untimed !== undefined, isTerminalCapture(head)];
     if (hasGaps) output.warnings.addUrgent(GAPS_NOTE);
     if (untimed) markUntimed(output, untimed);
   }
@@ -105,7 +104,7 @@ export class CandumpReader extends TextReader {
   /** Learning a line costs more than reading it, so only one that the short cut could have read is learnt. */
   #learn(): true {
     const { fields: { bytes, starts }, frame } = this;
-    if (this.#hasGaps || this.#isUntimed || frame.flags & ~(EXTENDED | TX)) return true;
+    if (this.hasGaps || this.#isUntimed || frame.flags & ~(EXTENDED | TX)) return true;
     this.#usual.learn(this.#viewOf(bytes), bytes, starts[0], this.#fractionAt, starts[1], starts[2], frame.channel);
     return this.#isPatternFresh = true;
   }
@@ -127,9 +126,9 @@ export class CandumpReader extends TextReader {
     this.#fractionAt = point + 1;
     if (this.#firstSecond === undefined) {
       [this.#firstSecond, this.#firstFraction] = [second, fraction];
-      if (!this.#hasGaps) this.output.startUnixMs = (second + fraction) * 1000;
-    } else if (this.#hasGaps) this.#sumOfGaps += second + fraction;
-    const elapsed = this.#hasGaps ? this.#sumOfGaps : second - this.#firstSecond + (fraction - this.#firstFraction);
+      if (!this.hasGaps) this.output.startUnixMs = (second + fraction) * 1000;
+    } else if (this.hasGaps) this.#sumOfGaps += second + fraction;
+    const elapsed = this.hasGaps ? this.#sumOfGaps : second - this.#firstSecond + (fraction - this.#firstFraction);
     this.frame.time = elapsed * 1000;
     return true;
   }

@@ -3,14 +3,20 @@ import type { Hole } from "../../can/holes.ts";
 import type { Warnings } from "../../common/warnings.ts";
 import type { Interfaces } from "./interfaces.ts";
 
+/** With a channel, a loss lies between two frames of that channel. */
+export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
+  /** When the recorder told of it. No frame from before then ends it. */
+  at?: number;
+}
+
 /** Where a reader puts what it finds. */
 export interface TraceOutput {
   /** `frame` is reused for the next one. Its time is milliseconds since the start of the trace. */
   emit(frame: FrameEvent): void;
   /** A stretch in which, as the file says, frames may be missing. */
   hole(hole: Hole): void;
-  /** Frames may be missing between the last one and the next, or the next of `channel`. The cause is a sentence. */
-  lost(cause: string, channel?: number): void;
+  /** Frames may be missing between the last one and the next. The cause is a sentence. */
+  lost(cause: string, detail?: LossDetail): void;
   readonly warnings: Warnings;
   /** When the trace started, if it says. */
   startUnixMs?: number;

@@ -1,87 +1,93 @@
 import { ERROR, type FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
-import { BUS_OFF, isBusOff, lossShownBy } from "../hole_marks.ts";
+import { lossShownBy } from "../hole_marks.ts";
+import type { LossDetail } from "./format.ts";
 
 /** Loggers write frames this far out of order, and so a reading goes on for this long past its answer. */
 export const DISORDER_MS = 1000;
 /** A loss that goes on while other frames pass is told in pieces, so that no reading ends before it hears of it. */
 const PIECE_MS = DISORDER_MS / 2;
 const NARROWEST_MS = 1e-3;
-const MAX_SILENCED_CHANNELS = 256;
+/** A loss on a higher channel is taken to concern them all. */
+const CHANNELS = 256;
+const STRAY = "A frame there has a time that does not fit its place in the file.";
 
-interface Loss {
-  from: number;
-  cause: string;
-  channel?: number;
-}
+type Loss = Omit<Hole, "to"> & LossDetail;
 
 /** Turns word of lost frames into holes, which reach from the data frame before to the one after. */
 export class Losses {
   /** By the channel that alone can end each, or 0 if any can. */
   readonly #open = new Map<number, Loss>();
+  /** Of each channel's last data frame. */
+  readonly #heardAt = new Float64Array(CHANNELS);
   #isQuiet = true;
   #lastTime = NaN;
   #lastErrorTime = -Infinity;
   /** The last two times that were far apart. */
   #leftAt = NaN;
   #jumpedTo = NaN;
+  #latestStray = -Infinity;
 
   constructor(readonly hole: (hole: Hole) => void) {}
 
-  /** With a channel, it concerns that one alone, and lasts until its next data frame. */
-  begin(cause: string, channel?: number): void {
-    const own = channel && this.#open.size < MAX_SILENCED_CHANNELS ? channel : undefined;
-    // Before the first frame it reaches back to time 0, which is no hole where times count from that frame.
-    if (!this.#open.has(own ?? 0)) this.#open.set(own ?? 0, { from: this.#lastTime || 0, cause, channel: own });
+  begin(cause: string, { channel = 0, at, mayBeLonger }: LossDetail = {}): void {
+    const key = channel > 0 && channel < CHANNELS ? channel : 0;
+    const from = key ? this.#heardAt[key] : this.#lastTime || 0;
+    const loss = this.#open.get(key) ?? { from, cause, channel: key || undefined };
+    this.#open.set(key, { ...loss, at, mayBeLonger: mayBeLonger || loss.mayBeLonger });
     this.#isQuiet = false;
   }
 
   /** Call it before the frame is passed on. */
   note(frame: FrameEvent): void {
-    const { time } = frame;
+    const { time, channel } = frame;
     if (frame.flags & ERROR) return this.#noteError(frame);
-    if (!this.#isQuiet) this.#report(time, frame.channel);
+    if (!this.#isQuiet) this.#report(time, channel);
     if (Math.abs(time - this.#lastTime) > DISORDER_MS) this.#noteJump(time);
     this.#lastTime = time;
+    if (channel < CHANNELS) this.#heardAt[channel] = time;
   }
 
   /** The file has ended. All time after its last frame is a hole in any case. */
   finish(): void {
     const end = Math.max(this.#lastTime || 0, this.#lastErrorTime);
-    for (const loss of this.#open.values()) if (end > loss.from) this.hole({ ...loss, to: end });
+    for (const { at: _, ...loss } of this.#open.values()) if (end > loss.from) this.hole({ ...loss, to: end });
     this.#open.clear();
+    if (this.#latestStray > end) {
+      this.hole({ from: end, to: this.#latestStray, cause: "Only frames with stray times reach that far." });
+    }
   }
 
   #noteError(frame: FrameEvent): void {
     const cause = lossShownBy(frame);
-    if (isBusOff(frame)) this.begin(BUS_OFF, frame.channel);
-    else if (cause) this.begin(cause);
+    if (cause) this.begin(cause, { channel: frame.channel, at: frame.time });
     this.#lastErrorTime = frame.time;
     if (!this.#isQuiet) this.#report(frame.time);
   }
 
   /** `heardOn` is the channel of a data frame at this time. */
   #report(time: number, heardOn?: number): void {
-    for (const [key, loss] of this.#open) {
-      const hasEnded = heardOn !== undefined && (key === 0 || key === heardOn);
+    for (const [key, open] of this.#open) {
+      const { at = -Infinity, ...loss } = open;
+      const hasEnded = heardOn !== undefined && (key === 0 || key === heardOn) && time >= at;
       if (hasEnded) this.#open.delete(key);
       else if (time - loss.from < PIECE_MS) continue;
-      if (time > 0 || !Number.isNaN(this.#lastTime)) {
-        this.hole({ ...loss, from: Math.min(loss.from, time - NARROWEST_MS), to: time });
-      }
+      // Where times count from the first frame, a loss before it still spoils a question about the whole file.
+      const to = Number.isNaN(this.#lastTime) ? Math.max(time, NARROWEST_MS) : time;
+      this.hole({ ...loss, from: Math.min(loss.from, time - NARROWEST_MS), to });
       // The pieces overlap, and so join.
-      loss.from = time - 2 * NARROWEST_MS;
+      open.from = time - 2 * NARROWEST_MS;
     }
     this.#isQuiet = this.#open.size === 0;
   }
 
-  /** One frame whose time is far from those on both sides of it really came between them, where it would not be seen. */
+  /** Frames whose times are far from those on both sides of them really came between those, where they would not be seen. */
   #noteJump(time: number): void {
     const [before, stray] = [this.#leftAt, this.#jumpedTo];
-    if (stray === this.#lastTime && time >= before && (stray < before || stray > time)) {
+    if (time >= before && (this.#lastTime < before || stray > time)) {
       // One before time 0 also moves the start of the trace, from which deadlines count.
-      const from = Math.min(stray < 0 ? stray : before, before, time - NARROWEST_MS);
-      this.hole({ from, to: time, cause: "A frame there has a time that does not fit its place in the file." });
+      this.hole({ from: Math.min(stray < 0 ? stray : before, before, time - NARROWEST_MS), to: time, cause: STRAY });
+      this.#latestStray = Math.max(this.#latestStray, this.#lastTime);
     }
     [this.#leftAt, this.#jumpedTo] = [this.#lastTime, time];
   }

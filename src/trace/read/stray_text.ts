@@ -20,9 +20,13 @@ export function isPrompt(line: string): boolean {
   return PROMPT.test(line);
 }
 
+export function mayBeFrame(line: string): boolean {
+  return REMAINS_OF_FRAME.test(line) || /^\W*\d|\0/.test(line);
+}
+
 /** Whether a line is words or a rule, and cannot be what is left of a frame. */
 export function isProse(line: string): boolean {
-  if (REMAINS_OF_FRAME.test(line) || /^\W*\d|\0/.test(line)) return false;
+  if (mayBeFrame(line)) return false;
   const isMostlyWords = 5 * line.replace(/\D/g, "").length < line.replace(/\s/g, "").length;
   return isMostlyWords && /[g-z][a-z]|[a-z][g-z]|^[-=*_#~+|\s]+$/i.test(line);
 }

@@ -2,7 +2,7 @@ import { FrameEvent, isPossible } from "../../can/frame.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { Fields } from "./fields.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
-import { droppedCount, isPrompt, isProse, tellsOfLoss } from "./stray_text.ts";
+import { droppedCount, isPrompt, isProse, mayBeFrame, tellsOfLoss } from "./stray_text.ts";
 
 /** The longest real lines, of CAN XL frames, take about 6,000. */
 const MAX_LINE_BYTES = 65_536;
@@ -31,8 +31,11 @@ export abstract class TextReader implements TraceReader {
   #reason?: string;
   #afterCr = false;
   #hasToldOfZeros = false;
+  #hasLostGaps = false;
   /** Until a frame has been read this may be any file at all, and nothing of its content is repeated. */
   protected proved = false;
+  /** Whether each line's time counts from the line before. */
+  protected hasGaps = false;
 
   constructor(protected readonly output: TraceOutput) {}
 
@@ -119,16 +122,22 @@ export abstract class TextReader implements TraceReader {
     const count = droppedCount(line);
     if (count === undefined) return false;
     this.#dropped += count;
-    this.output.lost("The recorder dropped frames.");
+    const cause = "The recorder dropped frames.";
+    this.output.lost(cause);
+    // With a socket for each interface, the frames went missing at any time since the last one that came by it.
+    for (const [channel, name] of this.output.interfaces) {
+      if (line.includes(` on '${name}' `)) this.output.lost(cause, { channel });
+    }
     return true;
   }
 
   /** Counts a prompt, a title or a message. False if the line may be what is left of a frame. */
   protected readStrayText(line: string): boolean {
     if (line === "") return true;
-    if (isPrompt(line)) this.output.lost("The capture was stopped and begun again.");
-    else if (this.unterminated || !isProse(line)) return false;
-    else if (tellsOfLoss(line)) this.output.lost(`Line ${this.line} of the trace tells of lost frames.`);
+    if (isPrompt(line)) {
+      if (this.proved) this.output.lost("The capture was stopped and begun again.");
+    } else if (this.unterminated || !isProse(line)) return false;
+    else if (this.proved && tellsOfLoss(line)) this.output.lost(`Line ${this.line} of the trace tells of lost frames.`);
     return this.passOver("of other text");
   }
 
@@ -143,15 +152,28 @@ export abstract class TextReader implements TraceReader {
       );
     }
     // One zero may be the end of a C string. More have taken the place of something, and may join two lines' halves.
-    if (this.fields.zeros > 1 && this.fields.count === 0) this.output.lost("A part of the trace is zeros.");
+    if (this.fields.zeros > 1 && this.fields.count === 0) this.#loseLines("A part of the trace is zeros.");
     else if (this.fields.zeros > 1 || this.fields.count > 0 && !this.readLine()) this.#leaveOut();
+  }
+
+  #loseLines(cause: string): void {
+    const mayBeLonger = this.hasGaps && !this.unterminated;
+    this.output.lost(cause, { mayBeLonger });
+    if (!mayBeLonger || this.#hasLostGaps) return;
+    this.#hasLostGaps = true;
+    this.output.warnings.addUrgent(
+      "the times are added up from gaps, so all after this damage may be too early",
+      this.line,
+    );
   }
 
   #leaveOut(): void {
     const { warnings } = this.output;
     this.#unread++;
-    const isTitle = !this.proved && this.fields.zeros === 0 && !/^\d/.test(this.fields.text(0, 0));
-    if (!isTitle) this.output.lost(`Line ${this.line} of the trace could not be read.`);
+    // Above the first frame it may be a title.
+    if (this.proved || mayBeFrame(this.lineText())) {
+      this.#loseLines(`Line ${this.line} of the trace could not be read.`);
+    }
     if (this.unterminated) {
       warnings.addUrgent(this.#reason ?? "the file is cut off in this line, which was left out", this.line);
     } else {

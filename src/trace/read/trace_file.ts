@@ -4,7 +4,7 @@ import { regularFileSize } from "../../common/files.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { ReadAs } from "../read_as.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
-import type { SeekingReader, TraceOutput, TraceReader } from "./format.ts";
+import type { LossDetail, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
 import { Losses } from "./losses.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
@@ -62,8 +62,8 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     this.take(frame);
   }
 
-  lost(cause: string, channel?: number): void {
-    this.#losses.begin(cause, channel);
+  lost(cause: string, detail?: LossDetail): void {
+    this.#losses.begin(cause, detail);
   }
 
   /** Emits a bounded number of frames, perhaps none. False once the file has ended. */

@@ -83,8 +83,9 @@ export class TrcReader extends TextReader {
   /** The four bytes from `first` on are a status of PCAN-Basic's, high byte first. */
   #noteStatus(first: number): void {
     const status = this.fields.integer(first + 3, 16);
-    if (status & PCAN_ERROR_BUSOFF) this.output.lost(BUS_OFF, this.frame.channel || undefined);
-    else if (status & (PCAN_ERROR_OVERRUN | PCAN_ERROR_QOVERRUN)) this.output.lost(OVERFLOW);
+    const detail = { channel: this.frame.channel, at: this.frame.time };
+    if (status & PCAN_ERROR_BUSOFF) this.output.lost(BUS_OFF, detail);
+    else if (status & (PCAN_ERROR_OVERRUN | PCAN_ERROR_QOVERRUN)) this.output.lost(OVERFLOW, detail);
   }
 
   /** The line ends in four bytes. The kind of error comes just before them, or before 2.0 in the ID's column. */

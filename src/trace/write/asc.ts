@@ -26,8 +26,8 @@ export function ascWriter(startUnixMs: number): TraceWriter {
       `Begin TriggerBlock ${date}\n   0.000000 Start of measurement\n`,
     footer: "End TriggerBlock\n",
     caveat,
-    hole: (out, { from, to, cause }) =>
-      void out.unicode(ascHoleMark({ from: from + lostFraction, to: to + lostFraction, cause })),
+    hole: (out, hole) =>
+      void out.unicode(ascHoleMark({ ...hole, from: hole.from + lostFraction, to: hole.to + lostFraction })),
     write(out: LineBuffer, frame: FrameEvent): void {
       out.reserve().seconds(Math.round((frame.time + lostFraction) * 1000), 11).text(" ");
       if (frame.flags & FD && !(frame.flags & ERROR)) writeFd(out, frame);

@@ -17,7 +17,7 @@ export function candumpWriter(startUnixMs: number, interfaces?: ReadonlyMap<numb
     hole(out, hole): void {
       // The format has no times before 1970, which is where a trace without a date begins.
       const mark = setHoleMark(new FrameEvent(), { ...hole, from: Math.max(hole.from, -startUnixMs) });
-      this.write(out, Object.assign(mark, { flags: ERROR, channel: lastChannel }));
+      this.write(out, Object.assign(mark, { flags: ERROR, channel: hole.channel ?? lastChannel }));
     },
     write(out: LineBuffer, frame: FrameEvent): void {
       const { time, channel, id, flags, len, data } = frame;

@@ -179,7 +179,7 @@ Deno.test("a line that is damaged in the middle of a sample is reported, and lea
       const where = `${name}, line ${index + 1}: ${read.warnings}`;
       assert.deepEqual(read.frames, whole.frames.toSpliced(missing, 1), where);
       assert.match(read.warnings.join("\n"), new RegExp(`^line ${index + 1}: `, "m"), where);
-      if (missing > 0 && missing < read.frames.length) assert.equal(read.holes.length, 1, where);
+      if (missing > 0 && missing < read.frames.length) assert.equal(read.holes.length, whole.holes.length + 1, where);
       noticed.add(missing);
     }
     assert.ok(noticed.size > 2, name);

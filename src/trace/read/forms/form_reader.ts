@@ -34,6 +34,7 @@ export class FormReader extends TextReader {
   constructor(output: TraceOutput, readonly layout: Layout, readonly survey: Survey, readonly notes: string[]) {
     super(output);
     this.#timeline = new Timeline(survey);
+    this.hasGaps = survey.hasGaps ?? false;
   }
 
   protected readLine(): boolean {
