@@ -77,13 +77,16 @@ export class Summary {
 
   /** Returns the wanted definitions of the frame (a fast packet has none); nothing if the frame itself is not wanted. */
   add(frame: FrameEvent): Message[] | undefined {
-    const key = keyOf(frame);
-    let tally = key <= MAX_STANDARD_ID ? this.#standard[key] : this.#tallies.get(key);
-    if (tally === undefined) tally = this.#begin(key);
+    const tally = this.#tallyOf(keyOf(frame));
     if (!tally) return undefined;
     // A line that has a definition counts the messages that fast packets make; one without counts the packets.
     if (!(frame.flags & FAST) || (frame.flags & WHOLE) > 0 === tally.definitions.length > 0) tally.add(frame);
     return (frame.flags & (FAST | WHOLE)) === FAST ? [] : tally.definitions;
+  }
+
+  /** False for a standard ID that is not wanted. `add` must see the others, which may be parts of one that is. */
+  mayWant(key: FrameKey): boolean {
+    return key > MAX_STANDARD_ID || this.#tallyOf(key) !== null;
   }
 
   /** Every identity that came, wanted or not. */
@@ -126,6 +129,11 @@ export class Summary {
         );
       }
     }
+  }
+
+  #tallyOf(key: FrameKey): Tally | null {
+    const tally = key <= MAX_STANDARD_ID ? this.#standard[key] : this.#tallies.get(key);
+    return tally === undefined ? this.#begin(key) : tally;
   }
 
   #begin(key: FrameKey): Tally | null {

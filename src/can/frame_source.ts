@@ -3,6 +3,7 @@ import type { Holes } from "./holes.ts";
 
 /** Which frames a question needs. Times are milliseconds on the source's own clock. */
 export interface Scan {
+  /** A source may remember the answer. */
   covers(key: FrameKey): boolean;
   includeTx?: boolean;
   /** A remote frame asks for a message, and holds none of its values. */

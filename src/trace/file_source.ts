@@ -1,4 +1,4 @@
-import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, TX } from "../can/frame.ts";
+import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX } from "../can/frame.ts";
 import { type FrameSource, type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { type Hole, Holes } from "../can/holes.ts";
 import { now, SAME_TIME_MS, seconds } from "../common/clock.ts";
@@ -51,6 +51,7 @@ export class FileSource implements FrameSource {
   readonly #channelOf = new Map<FrameKey, number>();
   /** The identities passed over, until one is found that the scan asks for. */
   #others?: Set<FrameKey>;
+  readonly #unwanted = new Uint8Array(MAX_STANDARD_ID + 1);
   /** The holes in which frames were lost, as against those of broken transfers. */
   readonly #losses = new Holes();
   readonly #landmark = { seq: 0, time: Infinity };
@@ -87,6 +88,7 @@ export class FileSource implements FrameSource {
     // In a field, since a closure's variable would take a new number on the heap for each frame.
     const read = { upTo: -Infinity };
     this.#others = new Set();
+    this.#unwanted.fill(0);
     const reassembler = scan.reassemble ? this.#reassembler(scan) : undefined;
     const show = (frame: FrameEvent): void => {
       const { flags, time } = frame;
@@ -102,8 +104,7 @@ export class FileSource implements FrameSource {
       if (visit(frame)) answeredAt = time;
     };
     const take = (frame: FrameEvent): void => {
-      // To the nanosecond, so that a frame at exactly `from` or `to` is within the span.
-      const time = frame.time = Math.round(frame.time * 1e6) / 1e6;
+      const time = frame.time = toNanos(frame.time);
       frame.seq = ++seq;
       if (seq === this.#landmark.seq) this.#landmark.time = time;
       if (frame.channel !== lastChannel && this.#channels.size < MAX_CHANNELS) {
@@ -124,6 +125,13 @@ export class FileSource implements FrameSource {
       (hole) => this.#addHole(hole),
       readAs,
     );
+    // A landmark's time is wanted, whatever its ID.
+    if (this.#landmark.seq === 0) {
+      file.passOver(this.#unwanted, (count, time) => {
+        seq += count;
+        read.upTo = Math.max(read.upTo, toNanos(time));
+      });
+    }
     const { needsTimesFor } = this.options;
     if (needsTimesFor && !file.hasTimes) {
       const hint = "Ask only for values, or record again with times (for candump, -L).";
@@ -192,6 +200,7 @@ export class FileSource implements FrameSource {
   }
 
   #passOver(key: FrameKey): void {
+    if (key <= MAX_STANDARD_ID) this.#unwanted[key] = 1;
     if (this.#others && this.#others.add(key).size > MAX_OTHERS) this.#others = undefined;
   }
 
@@ -234,4 +243,9 @@ export class FileSource implements FrameSource {
       "Pick one with {{.channel}}.",
     );
   }
+}
+
+/** Rounds milliseconds, so that a frame at exactly `from` or `to` is within the span. */
+function toNanos(time: number): number {
+  return Math.round(time * 1e6) / 1e6;
 }

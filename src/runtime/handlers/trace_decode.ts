@@ -1,4 +1,4 @@
-import { ERROR, FAST, type FrameEvent, keyOf, WHOLE } from "../../can/frame.ts";
+import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, WHOLE } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
@@ -84,8 +84,9 @@ class Decoding {
       }),
       onHole: (hole) => this.#exportHole(hole),
     });
+    const covers = filter === undefined ? () => true : (key: FrameKey) => this.#summary.mayWant(key);
     await source.scan(
-      { covers: () => true, includeTx: true, withErrors: true, reassemble: true, from, to },
+      { covers, includeTx: true, withErrors: true, reassemble: true, from, to },
       (frame) => this.#take(frame, filter),
     ).finally(() => writing);
     source.checkSpan(from, to);

@@ -56,16 +56,33 @@ export class CandumpReader extends TextReader {
     const { frame, output } = this;
     const usual = this.#usual;
     const view = this.#viewOf(bytes);
-    const wholeSeconds = this.#second - this.#firstSecond!;
+    const unwanted = output.passing?.unwanted;
     const end = bytes.byteOffset + bytes.length - USUAL_LINE_BYTES;
     let at = bytes.byteOffset + from;
+    // Of the line before, and how many up to it have been passed over.
+    let channel = -1;
+    let micros = 0;
+    let passed = 0;
     for (let next; at < end && (next = usual.read(view, at, frame)) > 0; at = next) {
-      frame.time = (wholeSeconds + (usual.micros / 1e6 - this.#firstFraction)) * 1000;
       this.line++;
       this.#lengths.note(frame);
-      output.emit(frame);
+      const follows = frame.channel === channel && usual.micros >= micros;
+      if (follows && unwanted && !(frame.flags & EXTENDED) && unwanted[frame.id]) passed++;
+      else {
+        if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
+        passed = 0;
+        channel = frame.channel;
+        frame.time = this.#timeAt(usual.micros);
+        output.emit(frame);
+      }
+      micros = usual.micros;
     }
+    if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
     return at - bytes.byteOffset;
+  }
+
+  #timeAt(micros: number): number {
+    return (this.#second - this.#firstSecond! + (micros / 1e6 - this.#firstFraction)) * 1000;
   }
 
   #viewOf({ buffer }: Uint8Array): DataView {

@@ -9,10 +9,19 @@ export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
   at?: number;
 }
 
+export interface Passing {
+  /** By standard ID: 1 once its frames are known not to be wanted. */
+  readonly unwanted: Uint8Array;
+  /** So many of them followed the last emitted frame, in order, on its channel and within a second. The last was at `time`. */
+  pass(count: number, time: number, channel: number): void;
+}
+
 /** Where a reader puts what it finds. */
 export interface TraceOutput {
   /** `frame` is reused for the next one. Its time is milliseconds since the start of the trace. */
   emit(frame: FrameEvent): void;
+  /** If given, a reader may count unwanted frames in place of emitting them. */
+  readonly passing?: Passing;
   /** A stretch in which, as the file says, frames may be missing. */
   hole(hole: Hole): void;
   /** Frames may be missing between the last one and the next. The cause is a sentence. */

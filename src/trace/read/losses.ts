@@ -40,8 +40,12 @@ export class Losses {
 
   /** Call it before the frame is passed on. */
   note(frame: FrameEvent): void {
-    const { time, channel } = frame;
-    if (frame.flags & ERROR) return this.#noteError(frame);
+    if (frame.flags & ERROR) this.#noteError(frame);
+    else this.hear(frame.time, frame.channel);
+  }
+
+  /** Takes note of a data frame. */
+  hear(time: number, channel: number): void {
     if (!this.#isQuiet) this.#report(time, channel);
     if (Math.abs(time - this.#lastTime) > DISORDER_MS) this.#noteJump(time);
     this.#lastTime = time;

@@ -4,7 +4,7 @@ import { regularFileSize } from "../../common/files.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { ReadAs } from "../read_as.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
-import type { LossDetail, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
+import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
 import { Losses } from "./losses.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
@@ -21,6 +21,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   bytesRead = 0;
   size = 0;
   unreadErrorDetail = 0;
+  passing?: Passing;
   readonly interfaces: Map<number, string> = new Map();
   readonly warnings: Warnings = new Warnings();
   readonly #losses = new Losses((hole) => this.hole(hole));
@@ -60,6 +61,15 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   emit(frame: FrameEvent): void {
     this.#losses.note(frame);
     this.take(frame);
+  }
+
+  /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
+  passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void): void {
+    const pass = (count: number, time: number, channel: number): void => {
+      this.#losses.hear(time, channel);
+      onPass(count, time);
+    };
+    this.passing = { unwanted, pass };
   }
 
   lost(cause: string, detail?: LossDetail): void {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Bench } from "../../../scripts/harness/bench.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
+import { FileSource } from "../../../src/trace/file_source.ts";
 import { LineBuffer } from "../../../src/trace/write/line_buffer.ts";
 import { readAll } from "./samples.ts";
 
@@ -22,6 +23,26 @@ Deno.test("The short cut through a candump log reads what the general reader doe
   const [quick, general] = [lines.join("\n"), lines.map((line) => line.replace(") ", ")  ")).join("\n")];
   const read = async (text) => (({ raw, holes }) => [raw, holes])(await readAll(bench.write("a.log", `${text}\n`)));
   assert.deepEqual(await read(quick), await read(general));
+});
+
+Deno.test("A scan that passes over unwanted lines numbers, times and doubts the rest as one that reads them.", async () => {
+  await using bench = new Bench();
+  const { below, pick } = seeded(22);
+  let [micros, name] = [0, "can0"];
+  const lines = Array.from({ length: 20_000 }, () => {
+    micros += below(300) ? below(900) - 50 : pick([3e6, -2e6]);
+    if (below(30) === 0) name = pick(["can0", "can1"]);
+    const frame = below(200) ? `${pick(["100", "101", "102", "103", "00000101"])}#01` : pick(["1#", "20000040#00"]);
+    return `(${(1.7e9 + micros / 1e6).toFixed(6)}) ${name} ${frame}\n`;
+  });
+  const scan = async (text, options) => {
+    const [source, frames] = [new FileSource(bench.write("a.log", text), options), []];
+    await source.scan({ covers: (key) => key === 0x100 }, ({ seq, time }) => void frames.push([seq, time]));
+    return [frames, source.firstTime, source.lastTime, source.holes.between(-Infinity, Infinity)];
+  };
+  for (const options of [{ mixesChannels: true }, { channel: 2 }]) {
+    assert.deepEqual(await scan(lines.join(""), options), await scan(lines.join("").replaceAll(") ", ")  "), options));
+  }
 });
 
 Deno.test("The short cut through an ASC file reads what the general reader does, damaged lines too.", async () => {
