@@ -6,14 +6,17 @@ export async function startup(): Promise<void> {
   await using bench = new Bench();
   await bench.json("connect", "virtual");
   const empty = PROGRAM.with(-1, bench.write("empty.js", ""));
-  const [bare, text, json] = await medians(
+  const [bare, text, json, stop] = await medians(
     60,
     () => output(...empty),
     () => bench.text("status"),
     () => bench.json("status"),
+    () => bench.text("message", "stop", "--all"),
   );
-  reportRatio("Start-up", [["agent-can status", text], ["an empty Deno program", bare]], " ms", { atMost: 1.4 });
-  reportRatio("Start-up", [["agent-can status --json", json], ["an empty Deno program", bare]], " ms", { atMost: 1.4 });
+  const commands: [string, number][] = [["status", text], ["status --json", json], ["message stop --all", stop]];
+  for (const command of commands) {
+    reportRatio("Start-up", [command, ["an empty Deno program", bare]], " ms", { atMost: 1.4 });
+  }
 }
 
 export async function latency(): Promise<void> {

@@ -77,10 +77,11 @@ async function readFlags(
   accepted: Arguments,
   command: string,
 ): Promise<{ flags: Record<string, unknown>; words: string[] }> {
-  // Any node: module adds a quarter to Deno's start-up, so the commonest calls go without.
-  const plain = argv.filter((word) => word !== "--json");
+  // Any node: module adds 10 to 30 ms to Deno's start-up, so a call with switches alone, as the emergency stop is, goes without.
+  const switches = Object.keys(accepted).filter((name) => !accepted[name].placeholder && argv.includes(flagOf(name)));
+  const plain = argv.filter((word) => !switches.some((name) => word === flagOf(name)));
   if (!plain.some((word) => word.startsWith("-"))) {
-    return { flags: plain.length < argv.length ? { json: true } : {}, words: plain };
+    return { flags: Object.fromEntries(switches.map((name) => [name, true])), words: plain };
   }
   const { parseArgs } = await import("node:util");
   const spellings = Object.entries(accepted).flatMap(([name, { placeholder }]) =>
