@@ -7,7 +7,7 @@ import { medians, reportRatio } from "./measure.ts";
 
 const FRAMES = 1e6;
 
-/** The same frames as BLF and as MF4, both deflated. Debian has no reader of MF4, so python-can's of BLF is the peer of both. */
+/** The same frames as BLF and as MF4, both deflated. Debian has no reader of MF4, so the readers of BLF are the peers of both. */
 export async function binary(): Promise<void> {
   await using bench = new Bench();
   const blf = bench.path("trace.blf");
@@ -16,14 +16,17 @@ export async function binary(): Promise<void> {
   const summarise = (trace: string) => async () =>
     assert.equal((await bench.json("trace", "decode", trace, "--dbc", `ford=${FORD}`)).frames, FRAMES);
   const pythonCan = `import sys, can; assert sum(1 for _ in can.BLFReader(sys.argv[1])) == ${FRAMES}`;
-  const [theirs, ...ours] = await medians(
+  const [python, wireshark, ...ours] = await medians(
     5,
     () => output(PYTHON, "-c", pythonCan, blf),
+    async () => assert.match(await output("capinfos", "-c", "-M", blf), new RegExp(`packets: +${FRAMES}$`, "m")),
     summarise(blf),
     summarise(mdf),
   );
+  const peers: [string, number][] = [["python-can reading BLF", python], ["capinfos counting BLF", wireshark]];
   ["BLF", "MF4"].forEach((format, index) => {
-    const times: [string, number][] = [["python-can reading BLF", theirs], ["agent-can summarising", ours[index]]];
-    reportRatio(`A million-frame ${format}`, times, " ms", { atLeast: 1 });
+    for (const peer of peers) {
+      reportRatio(`A million-frame ${format}`, [peer, ["agent-can summarising", ours[index]]], " ms", { atLeast: 1 });
+    }
   });
 }
