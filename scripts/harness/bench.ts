@@ -24,8 +24,9 @@ export async function until(what, probe, limitMs = 60_000) {
 
 export function isRunning(pid) {
   try {
-    if (Deno.build.os === "linux") return !/^\d+ \(.*\) Z/.test(Deno.readTextFileSync(`/proc/${pid}/stat`));
-    return process.kill(pid, 0);
+    if (Deno.build.os !== "linux") return process.kill(pid, 0);
+    // A process is shown as a zombie while its other threads still hold its sockets and locks.
+    return !/^State:\tZ.*^Threads:\t1$/ms.test(Deno.readTextFileSync(`/proc/${pid}/status`));
   } catch {
     return false;
   }

@@ -9,7 +9,7 @@ import { claim, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
 /** A daemon holds its lock but no socket only for a moment, as it starts and as it ends. */
 const TRANSITION_POLLS = 250;
 const POLL_MS = 20;
-/** A connect or a status tries again when it reached a daemon that was just leaving. */
+/** A connect, disconnect or status tries again when it reached a daemon that was just leaving, or dying. */
 const ATTEMPTS = 20;
 
 /** A session as a front end sees it: finds its daemon, starts one for `connect`, and answers for one that is absent. */
@@ -20,7 +20,7 @@ export class RemoteSession {
 
   async call(verb: VerbName, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
     if (verb === "connect") return this.#connect(args, context);
-    if (verb === "disconnect") return this.#disconnect(context);
+    if (verb === "disconnect") return untilAnswered(() => this.#disconnect(context));
     if (verb === "status") return this.#status(args, context);
     const client = await this.#reach(verb === "message_stop");
     if (client) return client.call(verb, args, context, VERBS[verb].effect === "transmits");
@@ -69,7 +69,6 @@ export class RemoteSession {
       await within(2000, client.closed);
       return result;
     } catch (thrown) {
-      if (thrown instanceof DaemonGone) return { disconnected: false };
       if (!(thrown instanceof DaemonSilent)) throw thrown;
       const killed = await (await import("./launch.ts")).endByForce(this.endpoint);
       await this.#tidy();
