@@ -77,7 +77,12 @@ async function stops(bench: Bench): Promise<void> {
   const text = (times: number[]): string =>
     `median ${figure(quantile(times, 0.5))}, worst ${figure(quantile(times, 1), " ms")}`;
   const added = quantile(busy, 0.5) - quantile(idle, 0.5);
-  report("A stop during a live analysis", `${text(busy)}; idle, ${text(idle)}`, "median under 10 ms more", added < 10);
+  report(
+    "A stop during a live analysis",
+    `${text(busy)}; idle, ${text(idle)}`,
+    "median under 10 ms more, worst under 100 ms",
+    added < 10 && quantile(busy, 1) < 100,
+  );
 }
 
 if (import.meta.main) await discovery();

@@ -2,6 +2,13 @@ import { now } from "./clock.ts";
 
 /** Other requests are let in this often, so that an emergency stop never waits behind long work. */
 const SLICE_MS = 2;
+/** On timers that are always due, Deno can leave its sockets unread for 100 ms. A real sleep ends that, and costs a fifth. */
+let slicesPerSleep = 4;
+
+/** For a process that serves nobody else, so that no stop can come through it. */
+export function workAlone(): void {
+  slicesPerSleep = Infinity;
+}
 
 function timer(): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve));
@@ -14,6 +21,7 @@ function timer(): Promise<void> {
 export class Slices {
   #end = now() + SLICE_MS;
   #timer?: Promise<void>;
+  #pauses = 0;
 
   get isDue(): boolean {
     return now() >= this.#end;
@@ -25,7 +33,8 @@ export class Slices {
   }
 
   async pause(signal?: AbortSignal): Promise<void> {
-    await (this.#timer ?? timer());
+    const sleeps = this.#pauses++ % slicesPerSleep === 0;
+    await (sleeps ? timer() : this.#timer);
     signal?.throwIfAborted();
     this.#timer = timer();
     this.#end = now() + SLICE_MS;
