@@ -80,18 +80,6 @@ testWith(
   },
 );
 
-testWith(["Unix"], "a disconnect that the daemon dies under says that it died, and clears what it left", async () => {
-  await using bench = new Bench();
-  const { client, call, daemon } = await bench.connected("virtual");
-  Deno.kill(daemon, "SIGSTOP");
-  const disconnecting = call("disconnect");
-  // The server reads in order, so by this answer the disconnect is on its way.
-  await client.ping();
-  Deno.kill(daemon, "SIGKILL");
-  assert.match(String((await disconnecting).warnings), /died/);
-  assert.deepEqual(bench.list("home"), ["default.audit.jsonl", "default.log"]);
-});
-
 testWith(["Unix"], "disconnect ends a hung daemon", async () => {
   await using bench = new Bench();
   const { daemon } = await bench.connected("virtual");

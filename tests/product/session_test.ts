@@ -137,16 +137,28 @@ testWith(["Unix"], "SIGTERM finalises the trace and is no death", async () => {
   assert.deepEqual(await call("status"), { state: "disconnected" });
 });
 
-testWith(["Unix"], "a status that is under way when the daemon dies says that it died", async () => {
-  await using bench = new Bench();
+/** The answer to a call whose daemon is killed before it can give one. */
+async function answerAcrossDeath(bench, verb) {
   const { call, client, daemon } = await bench.connected("virtual");
   Deno.kill(daemon, "SIGSTOP");
-  const asking = call("status");
+  const asking = call(verb);
+  // The server reads in order, so by this answer the call is on its way.
   await client.ping();
   Deno.kill(daemon, "SIGKILL");
-  const { state, last_error } = await asking;
+  return asking;
+}
+
+testWith(["Unix"], "a status that is under way when the daemon dies says that it died", async () => {
+  await using bench = new Bench();
+  const { state, last_error } = await answerAcrossDeath(bench, "status");
   assert.equal(state, "disconnected");
   assert.match(last_error, /died without a disconnect/);
+});
+
+testWith(["Unix"], "a disconnect that the daemon dies under says that it died, and clears what it left", async () => {
+  await using bench = new Bench();
+  assert.match(String((await answerAcrossDeath(bench, "disconnect")).warnings), /died/);
+  assert.deepEqual(bench.list("home"), ["default.audit.jsonl", "default.log"]);
 });
 
 testWith(["Unix"], "only its owner can reach the daemon, and a home that others can write to is refused", async () => {

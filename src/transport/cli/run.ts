@@ -96,9 +96,10 @@ async function runVerb(
       madeAt: performance.timeOrigin,
     });
   };
-  if (readsFile(verb, args)) (await import("../../common/slices.ts")).workAlone();
+  const runsHere = readsFile(verb, args);
+  if (runsHere) (await import("../../common/slices.ts")).workAlone();
   // Any other verb can simply die on Ctrl-C: the daemon cancels the calls of a client that has gone.
-  const result = await (readsFile(verb, args) ? interruptible(call) : call());
+  const result = await (runsHere ? interruptible(call) : call());
   print(json ? result : renderResult(verb, result));
   return VERBS[verb].succeeded?.(result) === false ? FAILED : 0;
 }
