@@ -8,7 +8,7 @@ if (self.name === BUS_THREAD_NAME) {
     await (await import("./src/bus/thread/loop.ts")).runBusThread((event as MessageEvent).data);
   }, { once: true });
 } else if (mode === "--daemon") {
-  await (await import("./src/runtime/daemon.ts")).runDaemon(session, home);
+  await (await import("./src/daemon/daemon.ts")).runDaemon(session, home);
 } else if (mode === "--launch-daemon") {
   await (await import("./src/ipc/launch.ts")).runLauncher(session, home);
 } else {

@@ -1,3 +1,5 @@
+import type { Reason } from "./reasons.ts";
+
 export const ERROR_CODES = [
   "invalid_argument",
   "not_connected",
@@ -16,8 +18,15 @@ export const ERROR_CODES = [
 
 export type ErrorCode = typeof ERROR_CODES[number];
 
+/** What code may branch on, where the `code` says too little. The wording of a message is for people alone. */
+export interface FailureDetail {
+  reason?: Reason;
+  /** The line of the script that the failure is about. */
+  line?: number;
+}
+
 /** A failure as it crosses a thread, the daemon's socket or a transport. */
-export interface FailureData {
+export interface FailureData extends FailureDetail {
   code: ErrorCode;
   message: string;
   hint?: string;
@@ -32,10 +41,14 @@ const MAX_TEXT_LENGTH = 10_000;
  */
 export class Failure extends Error {
   readonly hint?: string;
+  readonly reason?: Reason;
+  readonly line?: number;
 
-  constructor(readonly code: ErrorCode, message: string, hint?: string) {
+  constructor(readonly code: ErrorCode, message: string, hint?: string, { reason, line }: FailureDetail = {}) {
     super(shorten(message, MAX_TEXT_LENGTH));
     this.hint = hint && shorten(hint, MAX_TEXT_LENGTH);
+    this.reason = reason;
+    this.line = line;
   }
 
   /** Anything thrown that is not already a failure is our own fault. */
@@ -44,12 +57,17 @@ export class Failure extends Error {
     return new Failure("internal", causeOf(thrown), "This is a bug in agent-can; please report it.");
   }
 
-  static revive({ code, message, hint }: FailureData): Failure {
-    return new Failure(code, message, hint);
+  static revive({ code, message, hint, ...detail }: FailureData): Failure {
+    return new Failure(code, message, hint, detail);
+  }
+
+  /** A copy with some parts changed, for a caller that knows more of the context. */
+  with(changes: Partial<FailureData>): Failure {
+    return Failure.revive({ ...this.toJSON(), ...changes });
   }
 
   toJSON(): FailureData {
-    return { code: this.code, message: this.message, hint: this.hint };
+    return { code: this.code, message: this.message, hint: this.hint, reason: this.reason, line: this.line };
   }
 }
 
@@ -74,6 +92,6 @@ export function listSome(names: readonly string[], most = 20): string {
   return names.length > most ? `${shown} and ${names.length - most} more` : shown;
 }
 
-export function invalid(message: string, hint: string): Failure {
-  return new Failure("invalid_argument", message, hint);
+export function invalid(message: string, hint: string, detail?: FailureDetail): Failure {
+  return new Failure("invalid_argument", message, hint, detail);
 }

@@ -26,6 +26,7 @@ export function spell(text: string, transport: Transport): string {
 }
 
 /** The error object of the contract. */
-export function errorResult({ code, message, hint }: Failure, transport: Transport): { error: FailureData } {
-  return { error: { code, message: spell(message, transport), hint: hint ? spell(hint, transport) : undefined } };
+export function errorResult(failure: Failure, transport: Transport): { error: FailureData } {
+  const message = spell(failure.message, transport);
+  return { error: { ...failure.toJSON(), message, hint: failure.hint ? spell(failure.hint, transport) : undefined } };
 }

@@ -10,8 +10,8 @@ import { Warnings } from "../../src/common/warnings.ts";
 import { parseStatements } from "../../src/dbc/formats/dbc/parser.ts";
 import { resolveMessages } from "../../src/dbc/formats/dbc/resolve.ts";
 import { rawIn } from "../../src/analysis/operand.ts";
-import { Catalog } from "../../src/runtime/catalog/catalog.ts";
-import { Subject } from "../../src/runtime/catalog/subject.ts";
+import { Catalog } from "../../src/catalog/catalog.ts";
+import { SignalScope } from "../../src/catalog/signal_scope.ts";
 import { parseCondition } from "../../src/analysis/condition.ts";
 import { ascWriter } from "../../src/trace/write/asc.ts";
 import { candumpWriter } from "../../src/trace/write/candump.ts";
@@ -134,7 +134,7 @@ Deno.test("mutated traces give only possible frames, or are refused", async () =
 
 Deno.test("mutated conditions parse or are refused", () => {
   const catalog = new Catalog([{ alias: "car", ...decodeDbc(Deno.readFileSync(fixture("car.dbc"))) }]);
-  const subject = new Subject(catalog, { select: "Engine" });
+  const scope = new SignalScope(catalog, { select: "Engine" });
   const originals = [
     "Speed >= 3000 and (State == RUN or byte0 != 0x62)",
     "State = 'FAULT' || len < 4",
@@ -142,7 +142,7 @@ Deno.test("mutated conditions parse or are refused", () => {
   ].map(encode);
   return fuzz(11, originals, 3000, (mutant, random) => {
     const frame = { flags: 0, len: random.below(5), data: random.bytes(4) };
-    const { test } = parseCondition(new TextDecoder().decode(mutant), (name) => subject.operand(name));
+    const { test } = parseCondition(new TextDecoder().decode(mutant), (name) => scope.operand(name));
     const result = test(({ signal }) => rawIn(frame, signal));
     assert.ok([true, false, undefined].includes(result));
   });

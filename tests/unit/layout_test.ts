@@ -3,8 +3,11 @@ import { dirname, join, relative } from "node:path";
 import { ROOT } from "../../scripts/harness/bench.ts";
 
 /** From the top down: each may import only from itself and from those after it. */
-const LAYERS = "transport runtime ipc contract bus analysis sim trace dbc protocols can common".split(" ")
-  .map((name) => `src/${name}/`);
+const LAYERS =
+  "transport client daemon verbs session catalog ipc contract bus analysis sim trace dbc protocols can common".split(
+    " ",
+  )
+    .map((name) => `src/${name}/`);
 const ORDER = ["tests/", "bench/", "scripts/", "main.ts", ...LAYERS, "ffi/", "package.json"];
 
 function* filesUnder(folder) {

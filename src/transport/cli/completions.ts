@@ -1,6 +1,6 @@
 import { flagOf } from "../../contract/spelling.ts";
 import type { Argument } from "../../contract/arguments.ts";
-import { type Dispatcher, messageNames } from "../dispatcher.ts";
+import { type Dispatcher, messageNames } from "../../client/dispatcher.ts";
 import { COMMANDS, commandsUnder, COMPLETE_FLAG, GLOBAL_ARGS, MCP_COMMAND } from "../../contract/commands.ts";
 
 export type Shell = "bash" | "zsh" | "fish";

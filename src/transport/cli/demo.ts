@@ -3,7 +3,7 @@ import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
 import { type VerbName, VERBS } from "../../contract/registry.ts";
 import { commandOf } from "../../contract/spelling.ts";
 import { type Endpoint, endpointFor } from "../../ipc/endpoint.ts";
-import type { Dispatcher } from "../dispatcher.ts";
+import type { Dispatcher } from "../../client/dispatcher.ts";
 import { formatArgv, formatCommandLine, parseArgv } from "../../contract/grammar.ts";
 import { interruptible, paint, write } from "./terminal.ts";
 import { renderResult } from "./views/mod.ts";

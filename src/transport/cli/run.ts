@@ -5,7 +5,7 @@ import { isVerb, type Output, type VerbName, VERBS } from "../../contract/regist
 import { errorResult } from "../../contract/spelling.ts";
 import { parseArguments, UsageFailure } from "../../contract/validation.ts";
 import { anyEndpoint, chosenEndpoint, type Endpoint } from "../../ipc/endpoint.ts";
-import { Dispatcher, readsFile } from "../dispatcher.ts";
+import { Dispatcher, readsFile } from "../../client/dispatcher.ts";
 import { findCommand, type Invocation, parseArgv } from "../../contract/grammar.ts";
 import { COMMANDS, commandsUnder, COMPLETE_FLAG, MCP_COMMAND } from "../../contract/commands.ts";
 import type { Shell } from "./completions.ts";

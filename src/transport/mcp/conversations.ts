@@ -10,7 +10,7 @@ import { inputRequired } from "./sdk.ts";
 import * as z from "zod/mini";
 import { Failure } from "../../common/failure.ts";
 import type { Progress } from "../../contract/caller.ts";
-import { type Control, stampCall } from "../dispatcher.ts";
+import { type Control, stampCall } from "../../client/dispatcher.ts";
 import type { ClientTraits } from "./clients.ts";
 
 /** Beyond this many calls that await an answer, the oldest is forgotten. */

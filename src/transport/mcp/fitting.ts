@@ -1,5 +1,5 @@
 import { type Point, Thinner } from "../../analysis/series.ts";
-import { sizeOf } from "../../runtime/replies/paging.ts";
+import { sizeOf } from "../../verbs/shared/paging.ts";
 
 /** Series are thinned no further than they are by default; after that, lists are paged. */
 const FEWEST_POINTS = 100;

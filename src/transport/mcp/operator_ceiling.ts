@@ -8,7 +8,7 @@ import { type Input, type VerbName, VERBS } from "../../contract/registry.ts";
 import { parseRawSelector } from "../../contract/selector.ts";
 import { mapPaths, parseInput, pathsOf, UsageFailure } from "../../contract/validation.ts";
 import { expandHome, workingFolder } from "../../ipc/endpoint.ts";
-import type { Dispatcher } from "../dispatcher.ts";
+import type { Dispatcher } from "../../client/dispatcher.ts";
 import { Consents } from "./consents.ts";
 
 const FIXABLE = ["adapter", "bitrate", "bitrate_data", "dbc"] as const;
@@ -127,7 +127,7 @@ export class OperatorCeiling {
   }
 
   async #resolveNames(): Promise<void> {
-    const { allowedIds } = await import("../../runtime/session/settings.ts");
+    const { allowedIds } = await import("../../session/settings.ts");
     for (const id of await allowedIds({ adapter: "virtual", ...this.fixed, allow_tx: this.looseNames })) {
       this.#ids.add(id);
     }

@@ -10,7 +10,7 @@ import type {
 import { Failure, quote } from "../../common/failure.ts";
 import { fileFailure, regularFileSize } from "../../common/files.ts";
 import type { VerbName } from "../../contract/registry.ts";
-import { type Dispatcher, messageNames } from "../dispatcher.ts";
+import { type Dispatcher, messageNames } from "../../client/dispatcher.ts";
 import { APP_TYPE, type ClientTraits } from "./clients.ts";
 
 export const CHART_URI = "ui://agent-can/chart";

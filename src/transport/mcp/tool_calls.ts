@@ -7,7 +7,7 @@ import { type VerbName, VERBS } from "../../contract/registry.ts";
 import { errorResult } from "../../contract/spelling.ts";
 import { parseInput, pathsOf } from "../../contract/validation.ts";
 import type { Endpoint } from "../../ipc/endpoint.ts";
-import { Dispatcher, readsFile } from "../dispatcher.ts";
+import { Dispatcher, readsFile } from "../../client/dispatcher.ts";
 import type { Conversation } from "./conversations.ts";
 import { fitResult, type Result } from "./fitting.ts";
 import type { OperatorCeiling } from "./operator_ceiling.ts";
@@ -65,7 +65,7 @@ export class ToolCalls {
     // Before a disconnect too, so that a session which a person set up defines the names, not the agent's next one.
     const mayPin = VERBS[verb].effect === "transmits" || verb === "disconnect";
     if (mayPin && this.ceiling.looseNames.length > 0) await this.ceiling.pinNames(this.#dispatcher);
-    if (readsFile(verb, args)) (await import("../../runtime/catalog/dbc_files.ts")).keepParsedDatabases();
+    if (readsFile(verb, args)) (await import("../../catalog/dbc_files.ts")).keepParsedDatabases();
     const obtained: string[] = [];
     while (true) {
       try {

@@ -1,7 +1,7 @@
 import { causeOf, Failure } from "../../common/failure.ts";
 import { sourceOf } from "../../contract/database_sources.ts";
 import { UsageFailure } from "../../contract/validation.ts";
-import type { Dispatcher } from "../dispatcher.ts";
+import type { Dispatcher } from "../../client/dispatcher.ts";
 import { loadAssets } from "./assets.ts";
 import { Reader, type Recording } from "./reader.ts";
 import { LOOPBACK, Site } from "./site.ts";

@@ -1,7 +1,7 @@
 import { Failure, invalid, quote } from "../../common/failure.ts";
 import type { DbcSource } from "../../contract/database_sources.ts";
 import type { VerbName } from "../../contract/registry.ts";
-import type { Control, Dispatcher } from "../dispatcher.ts";
+import type { Control, Dispatcher } from "../../client/dispatcher.ts";
 import { type Call, MAX_CALLS } from "./protocol.ts";
 
 /** The file that the command line named, and how to read it. */

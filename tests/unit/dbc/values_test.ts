@@ -3,7 +3,7 @@ import { counterValue, protect } from "../../../src/can/protection.ts";
 import { findDuplicateKey } from "../../../src/common/duplicate_key.ts";
 import { parseDbc } from "../../../src/dbc/database.ts";
 import { decodeValues } from "../../../src/dbc/decode.ts";
-import { buildSendOrder } from "../../../src/runtime/sending/send_order.ts";
+import { buildSendOrder } from "../../../src/verbs/send/send_order.ts";
 import { fixture } from "../../../scripts/harness/bench.ts";
 
 const one = (signal, more = "") => parseDbc(`BO_ 1 M: 8 X\n SG_ S : ${signal} "" X\n${more}\n`).messages[0];

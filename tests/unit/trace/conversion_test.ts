@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { traceDecode } from "../../../src/runtime/handlers/trace_decode.ts";
+import { traceDecode } from "../../../src/verbs/trace/trace_decode.ts";
 import { Bench } from "../../../scripts/harness/bench.ts";
 import { PYTHON, testWith } from "../../../scripts/harness/needs.ts";
 

@@ -1,6 +1,6 @@
 import { sleep, within } from "../../../common/async.ts";
 import { Failure } from "../../../common/failure.ts";
-import type { Dispatcher } from "../../dispatcher.ts";
+import type { Dispatcher } from "../../../client/dispatcher.ts";
 import { Interrupted, interruptible, write } from "../terminal.ts";
 import { frameLines } from "../views/parts.ts";
 import { statusHeadline } from "../views/status.ts";

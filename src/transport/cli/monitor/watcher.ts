@@ -1,7 +1,7 @@
 import { Failure } from "../../../common/failure.ts";
 import type { Output } from "../../../contract/registry.ts";
 import type { FrameResult } from "../../../contract/shapes.ts";
-import type { Dispatcher } from "../../dispatcher.ts";
+import type { Dispatcher } from "../../../client/dispatcher.ts";
 import { sanitised } from "../views/mod.ts";
 
 /** More rows than anyone scrolls through; a filter reaches the rest. */

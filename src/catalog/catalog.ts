@@ -1,0 +1,214 @@
+import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
+import { Failure, listSome, quote } from "../common/failure.ts";
+import { hexDigits } from "../common/hex.ts";
+import { didYouMean } from "../common/nearest.ts";
+import { globMatcher, hasWildcard, parsePgnSelector, parseRawSelector } from "../contract/selector.ts";
+import { Matcher } from "../dbc/matcher.ts";
+import type { Message, Signal } from "../dbc/model.ts";
+import { isFastPacket } from "../protocols/j1939/fast_packet.ts";
+import { parsePgn } from "../protocols/j1939/groups.ts";
+import {
+  DEFAULT_PRIORITY,
+  GLOBAL_ADDRESS,
+  hasPgn,
+  keyOfRoute,
+  NULL_ADDRESS,
+  pgnOf,
+  sourceAddress,
+} from "../protocols/j1939/identifier.ts";
+import type { LoadedDbc } from "./dbc_files.ts";
+
+/** A message whose `name` is `alias.Message`. */
+export interface Definition extends Message {
+  alias: string;
+  bareName: string;
+}
+
+/** One message, named by a selector. From here on everything is raw, and `message` only decodes and encodes. */
+export interface Selection {
+  label: string;
+  /** What a send goes to. */
+  key: FrameKey;
+  message?: Definition;
+  /** Only a J1939 message covers more than its own key. */
+  covers(key: FrameKey): boolean;
+  isGroup?: boolean;
+  isExtended: boolean;
+}
+
+/** Any number of messages. `definition` is absent for a frame that no DBC describes. */
+export type Filter = (key: FrameKey, definition?: Definition) => boolean;
+
+const MAX_REMEMBERED = 65_536;
+
+/** The loaded DBCs, and what selectors mean against them. */
+export class Catalog {
+  readonly definitions: Definition[];
+  readonly #matchers = new Map<string, Matcher<Definition>>();
+  readonly #byName: Map<string, Definition>;
+  readonly #fast = new Map<FrameKey, boolean>();
+  #spnNames?: Map<number, string>;
+
+  constructor(readonly files: LoadedDbc[]) {
+    this.definitions = files.flatMap(({ alias, messages }) => {
+      const named = messages.map((message) => ({
+        ...message,
+        name: `${alias}.${message.name}`,
+        alias,
+        bareName: message.name,
+      }));
+      this.#matchers.set(alias, new Matcher(named));
+      return named;
+    });
+    this.#byName = new Map(this.definitions.map((definition) => [definition.name, definition]));
+  }
+
+  /** Every definition, of any alias, that describes the frame. */
+  describing(key: FrameKey): Definition[] {
+    return [...this.#matchers.values()].flatMap((matcher) => matcher.match(key));
+  }
+
+  /** Whether an identity's frames are NMEA 2000 fast packets. A database that defines it as something else outranks the PGN. */
+  readonly isFast = (key: FrameKey): boolean => {
+    let isFast = this.#fast.get(key);
+    if (isFast !== undefined) return isFast;
+    const [definition] = this.describing(key);
+    isFast = definition ? definition.fast === true : isFastPacket(pgnOf(key));
+    if (this.#fast.size < MAX_REMEMBERED) this.#fast.set(key, isFast);
+    return isFast;
+  };
+
+  /** What the databases call a J1939 parameter. */
+  readonly spnName = (spn: number): string | undefined => {
+    this.#spnNames ??= new Map(
+      this.definitions.flatMap(({ signals }) => signals.flatMap(({ spn, name }) => spn ? [[spn, name] as const] : [])),
+    );
+    return this.#spnNames.get(spn);
+  };
+
+  /** The ID, and its name if it has one. */
+  label(key: FrameKey): string {
+    return [arbId(key), ...this.describing(key).slice(0, 1).map(({ name }) => name)].join(" ");
+  }
+
+  /** The definitions that a name or a glob matches. */
+  named(pattern: string): Definition[] {
+    const qualified = this.#byName.get(pattern);
+    if (qualified) return [qualified];
+    const exact = this.definitions.filter(({ bareName }) => bareName === pattern);
+    if (exact.length > 0) return exact;
+    const matches = globMatcher(pattern);
+    return this.definitions.filter(({ name, bareName }) => matches(pattern.includes(".") ? name : bareName));
+  }
+
+  /** A glob may match nothing, but a plain name that does not exist is a mistake. */
+  filter(selector?: string): Filter {
+    if (selector === undefined) return () => true;
+    const raw = parseRawSelector(selector);
+    if (raw !== undefined) return (key) => idOf(key) === idOf(raw);
+    const pgn = this.#pgnNamed(selector);
+    if (pgn !== undefined) return (key) => hasPgn(key, pgn);
+    const matches = new Set(this.named(selector));
+    if (matches.size === 0 && !hasWildcard(selector)) throw this.unknown(selector);
+    return (_, definition) => definition !== undefined && matches.has(definition);
+  }
+
+  select(selector: string, source?: number): Selection {
+    const [raw, pgn] = [parseRawSelector(selector), this.#pgnNamed(selector)];
+    if (pgn !== undefined) return this.#selectGroup(pgn, source);
+    const message = raw === undefined ? this.#only(selector) : undefined;
+    if (source !== undefined && !message?.j1939) {
+      throw new Failure("invalid_argument", `${selector} is not a J1939 message's name.`, "Leave out {{.source}}.");
+    }
+    const key = raw ?? message!.key;
+    const plain = { label: message?.name ?? arbId(key), key, message, isExtended: isExtended(key) };
+    if (!message?.j1939) return { ...plain, covers: (other) => other === key };
+    const matcher = this.#matchers.get(message.alias)!;
+    const covers = (other: FrameKey): boolean =>
+      pgnOf(other) === pgnOf(key) && (source ?? sourceAddress(other)) === sourceAddress(other) &&
+      matcher.match(other).includes(message);
+    return { ...plain, label: message.name + fromAddress(source), covers, isGroup: true };
+  }
+
+  /** `pgn:65226`; or `DM1` and the like, where no database has a message of that name. */
+  #pgnNamed(selector: string): number | undefined {
+    return parsePgnSelector(selector) ??
+      (/^[a-z]/i.test(selector) && this.named(selector).length === 0 ? parsePgn(selector) : undefined);
+  }
+
+  /** It is decoded if only one definition can apply. */
+  #selectGroup(pgn: number, source?: number): Selection {
+    const key = keyOfRoute({
+      pgn,
+      source: source ?? NULL_ADDRESS,
+      destination: GLOBAL_ADDRESS,
+      priority: DEFAULT_PRIORITY,
+    });
+    const candidates = source === undefined
+      ? this.definitions.filter((one) => one.j1939 && hasPgn(one.key, pgn))
+      : this.describing(key);
+    return {
+      label: `PGN ${pgn}${fromAddress(source)}`,
+      key,
+      message: candidates.length === 1 ? candidates[0] : undefined,
+      covers: (other) => hasPgn(other, pgn) && (source ?? sourceAddress(other)) === sourceAddress(other),
+      isGroup: true,
+      isExtended: true,
+    };
+  }
+
+  /** The identities that a selector lets a send go to. */
+  targets(selector: string): FrameKey[] {
+    const raw = parseRawSelector(selector);
+    return raw === undefined ? this.named(selector).map(({ key }) => key) : [raw];
+  }
+
+  /** The targets of all the selectors. One that matches nothing is a mistake, not an empty list. */
+  resolveAll(selectors?: string[]): Set<FrameKey> | undefined {
+    return selectors && new Set(selectors.flatMap((selector) => {
+      const keys = this.targets(selector);
+      if (keys.length === 0) throw this.unknown(selector);
+      return keys;
+    }));
+  }
+
+  unknown(selector: string): Failure {
+    return new Failure("not_found", `No message matches ${quote(selector)}.`, this.#adviceFor(selector));
+  }
+
+  #adviceFor(selector: string): string {
+    const isIt = ({ name }: Signal): boolean =>
+      name.toLowerCase() === selector.slice(selector.lastIndexOf(".") + 1).toLowerCase();
+    const owners = this.definitions.filter(({ signals }) => signals.some(isIt)).map(({ name }) => name);
+    if (owners.length > 0) {
+      return `That is a signal of ${
+        listSome(owners, 5)
+      }. Select the message; {{.signals}} and {{.where}} take signals.`;
+    }
+    if (selector.includes("=")) return "The message comes first, and then its values.";
+    if (/^\d{1,9}$/.test(selector)) {
+      return `An ID is written in hex with 0x before it. Decimal ${selector} is 0x${
+        hexDigits(Number(selector), 3)
+      }; if it is hex already, write 0x${selector}.`;
+    }
+    if (/^[0-9a-f]{1,8}$/i.test(selector)) return "An ID is written in hex with 0x before it, as in 0x123.";
+    if (this.files.length === 0) return "No DBC is loaded. Use an ID such as 0x123, or give {{.dbc}}.";
+    return `${didYouMean(selector, this.#byName.keys())} {{schema}} lists the messages.`.trim();
+  }
+
+  #only(selector: string): Definition {
+    const matches = this.named(selector);
+    if (matches.length === 1) return matches[0];
+    if (matches.length === 0) throw this.unknown(selector);
+    const names = listSome(matches.map(({ name }) => name));
+    throw new Failure(
+      "ambiguous",
+      `${quote(selector)} matches ${matches.length} messages: ${names}.`,
+      "Name one of them.",
+    );
+  }
+}
+
+function fromAddress(source?: number): string {
+  return source === undefined ? "" : ` from 0x${hexDigits(source, 2)}`;
+}

@@ -1,0 +1,83 @@
+import { benchNamed } from "../sim/benches.ts";
+import { Failure } from "../common/failure.ts";
+import { fileFailure, regularFileSize } from "../common/files.ts";
+import type { DbcSource } from "../contract/database_sources.ts";
+import { readDatabase } from "../dbc/database.ts";
+import type { Database, DatabaseFile } from "../dbc/model.ts";
+import { ParsedDatabases } from "./parsed_databases.ts";
+
+/** Enough to tell the format by, behind a licence in a comment. */
+const HEAD_BYTES = 1 << 15;
+const CHUNK_BYTES = 1 << 18;
+/** No database is larger, so such a file is refused without being read through. */
+const MAX_KEPT_BYTES = 1 << 30;
+
+export interface LoadedDbc extends DbcSource, Database {
+  /** When the file was last changed, as it was loaded. */
+  modified?: number;
+}
+
+let parsed: ParsedDatabases | undefined;
+
+/** From now on, this process parses an unchanged file only once. For one that answers many questions about files. */
+export function keepParsedDatabases(): void {
+  parsed ??= new ParsedDatabases();
+}
+
+/** Loads every file or none. */
+export async function loadDbcs(sources: DbcSource[]): Promise<LoadedDbc[]> {
+  const loaded: LoadedDbc[] = [];
+  for (const source of sources) {
+    loaded.push({ ...source, modified: await modifiedAt(source.path), ...await loadDbc(source) });
+  }
+  return loaded;
+}
+
+export async function modifiedAt(path: string): Promise<number | undefined> {
+  return (await Deno.stat(path).catch(() => undefined))?.mtime?.getTime();
+}
+
+/** The first warnings of each file, each with its file's alias. */
+export function dbcWarnings(files: LoadedDbc[]): string[] {
+  const most = Math.max(1, Math.floor(20 / files.length));
+  return files.flatMap(({ alias, warnings }) => warnings.list(most).map((text) => `${alias}: ${text}`));
+}
+
+async function loadDbc(source: DbcSource): Promise<Database> {
+  const { path } = source;
+  try {
+    const bench = path.startsWith("builtin:") ? benchNamed(path.slice("builtin:".length)) : undefined;
+    const open = async (): Promise<DatabaseFile> => bench ? textFile(await bench.database()) : databaseFile(path);
+    const parse = async (): Promise<Database> => readDatabase(await open(), source);
+    if (!parsed) return await parse();
+    const { size, chunks } = await open();
+    if (size > MAX_KEPT_BYTES) return await parse();
+    return await parsed.get(JSON.stringify({ ...source, alias: undefined }), chunks, parse);
+  } catch (thrown) {
+    if (!(thrown instanceof Failure)) throw thrown;
+    const message = thrown.code === "io_error" ? thrown.message : `${path}, ${thrown.message}.`;
+    throw new Failure(thrown.code === "limit" ? "limit" : "dbc_error", message, thrown.hint);
+  }
+}
+
+function textFile(text: string): DatabaseFile {
+  const bytes = new TextEncoder().encode(text);
+  return { size: bytes.length, head: bytes, chunks: () => ReadableStream.from([bytes]) };
+}
+
+async function databaseFile(path: string): Promise<DatabaseFile> {
+  const size = await regularFileSize(path);
+  const chunks = (): AsyncIterable<Uint8Array> => chunksOf(path, CHUNK_BYTES);
+  for await (const head of chunksOf(path, HEAD_BYTES)) return { size, head, chunks };
+  return { size, head: new Uint8Array(), chunks };
+}
+
+async function* chunksOf(path: string, chunkBytes: number): AsyncIterable<Uint8Array> {
+  try {
+    using file = await Deno.open(path);
+    const buffer = new Uint8Array(chunkBytes);
+    for (let count; (count = await file.read(buffer)) !== null;) yield buffer.subarray(0, count);
+  } catch (thrown) {
+    throw fileFailure("read", path, thrown);
+  }
+}

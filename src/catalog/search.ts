@@ -1,0 +1,88 @@
+import { Failure, quote } from "../common/failure.ts";
+import { didYouMean } from "../common/nearest.ts";
+import type { Input } from "../contract/registry.ts";
+import { globMatcher, hasWildcard, parseRawSelector } from "../contract/selector.ts";
+import type { Signal } from "../dbc/model.ts";
+import { addressText, type Entry, fullName, identifier } from "../protocols/canopen/dictionary.ts";
+import type { Catalog, Definition } from "./catalog.ts";
+
+const MAX_WORDS_TRIED = 12;
+
+type Query = Pick<Input<"schema">, "filter" | "signal" | "search" | "sender">;
+
+/** The messages that meet every part of a query, each with those of its signals that do. */
+export function findDefinitions(catalog: Catalog, { filter, signal, search, sender }: Query): [Definition, Signal[]][] {
+  const wanted = catalog.filter(filter);
+  const raw = filter === undefined ? undefined : parseRawSelector(filter);
+  // An ID seen on a J1939 bus finds its message, although the DBC writes another address.
+  const byPgn = raw === undefined ? [] : catalog.describing(raw);
+  const isSender = senderTest(catalog, sender);
+  const candidates = catalog.definitions.filter((one) =>
+    (wanted(one.key, one) || byPgn.includes(one)) && isSender(one)
+  );
+  const isNamed = globMatcher(signal ?? "*");
+  if (signal && !hasWildcard(signal) && !candidates.some(({ signals }) => signals.some(({ name }) => isNamed(name)))) {
+    const names = candidates.flatMap(({ signals }) => signals.map(({ name }) => name));
+    throw new Failure("not_found", `No signal is called ${quote(signal)}.`, didYouMean(signal, names));
+  }
+  const words = wordsOf(search);
+  return candidates.flatMap((definition): [Definition, Signal[]][] => {
+    const lacking = missingFrom([definition.bareName, definition.comment], words);
+    const signals = definition.signals.filter((one) =>
+      (!signal || isNamed(one.name)) && (lacking.length === 0 || missingFrom(textsOf(one), lacking).length === 0)
+    );
+    return signals.length > 0 || !signal && lacking.length === 0 ? [[definition, signals]] : [];
+  });
+}
+
+export interface FoundObject {
+  alias: string;
+  node: number;
+  entry: Entry;
+}
+
+/** The CANopen objects that a search finds, in the files that the filter takes in whole, as `drive.*` does. */
+export function findObjects(catalog: Catalog, { filter, signal, search, sender }: Query): FoundObject[] {
+  if (search === undefined || signal !== undefined || sender !== undefined) return [];
+  const [wanted, words] = [catalog.filter(filter), wordsOf(search)];
+  return catalog.files.flatMap(({ alias, objects }) => {
+    if (!objects || catalog.definitions.some((one) => one.alias === alias && !wanted(one.key, one))) return [];
+    return [...objects.entries.values()].filter((entry) => {
+      const name = fullName(entry);
+      return missingFrom([addressText(entry), name, identifier(name), entry.comment, entry.unit], words).length === 0;
+    }).map((entry) => ({ alias, node: objects.node, entry }));
+  });
+}
+
+/** For a search that found nothing: which of its words would find something alone. */
+export function searchAdvice(catalog: Catalog, query: Query): string | undefined {
+  const words = wordsOf(query.search).slice(0, MAX_WORDS_TRIED);
+  if (words.length === 0) return undefined;
+  const finds = (search: string): boolean =>
+    findDefinitions(catalog, { ...query, search }).length + findObjects(catalog, { ...query, search }).length > 0;
+  const useful = words.filter((word) => word.length > 2 && finds(word));
+  const advice = useful.length > 0 ? `Alone, these find something: ${useful.map(quote).join(", ")}.` : "Try a synonym.";
+  return `A signal must have every word of a search. ${advice}`;
+}
+
+function wordsOf(search = ""): string[] {
+  return search.toLowerCase().split(/[\s,]+/).filter(Boolean);
+}
+
+function senderTest({ definitions }: Catalog, sender?: string): (definition: Definition) => boolean {
+  if (sender === undefined) return () => true;
+  const matches = globMatcher(sender);
+  const nodes = [...new Set(definitions.flatMap(({ senders = [] }) => senders))];
+  if (nodes.some(matches) || hasWildcard(sender)) return ({ senders = [] }) => senders.some(matches);
+  const hint = didYouMean(sender, nodes) || "The databases name no senders.";
+  throw new Failure("not_found", `No message is sent by ${quote(sender)}.`, hint);
+}
+
+function textsOf({ name, comment, unit, table }: Signal): (string | undefined)[] {
+  return [name, comment, unit, ...table?.labels?.values() ?? []];
+}
+
+function missingFrom(texts: (string | undefined)[], words: string[]): string[] {
+  const text = texts.join("\n").toLowerCase();
+  return words.filter((word) => !text.includes(word));
+}

@@ -1,0 +1,98 @@
+import { BYTES, type Feed, type Operand, rawSignal } from "../analysis/operand.ts";
+import { Failure, listSome, quote } from "../common/failure.ts";
+import { globMatcher, hasWildcard } from "../contract/selector.ts";
+import { findSignal } from "../dbc/encode.ts";
+import type { Signal } from "../dbc/model.ts";
+import type { Catalog, Selection } from "./catalog.ts";
+
+/** The message that a question selects, and what the names in its `where` and `signals` mean. */
+export class SignalScope {
+  readonly selected: Selection & Feed;
+  readonly #others = new Map<string, Feed>();
+
+  constructor(readonly catalog: Catalog, input: { select: string; source?: number; include_tx?: boolean }) {
+    this.selected = { ...catalog.select(input.select, input.source), includeTx: input.include_tx };
+  }
+
+  operand(name: string): Operand {
+    const [feed, bare, prefix] = this.#split(name);
+    const signal = this.#signal(feed, bare);
+    return { name: prefix ? name : signal.name, feed, signal, latched: prefix !== "" };
+  }
+
+  /** What the names or globs pick, in the order asked for. */
+  operands(patterns: string[] = []): Operand[] {
+    const picked = patterns.flatMap((pattern) => {
+      const [feed, bare, prefix] = this.#split(pattern);
+      const matches = globMatcher(bare);
+      const signals = hasWildcard(bare) ? (feed.message?.signals ?? BYTES).filter(({ name }) => matches(name)) : [];
+      if (signals.length === 0) return [this.operand(pattern)];
+      return signals.map((signal) => ({ name: prefix + signal.name, feed, signal, latched: prefix !== "" }));
+    });
+    return [...new Map(picked.map((operand) => [operand.name, operand])).values()];
+  }
+
+  /** Every signal of the message, or every byte of a raw frame. */
+  everything(): Operand[] {
+    const feed = this.selected;
+    return (feed.message?.signals ?? BYTES).map((signal) => ({ name: signal.name, feed, signal, latched: false }));
+  }
+
+  #split(name: string): [feed: Feed, bare: string, prefix: string] {
+    const dot = name.lastIndexOf(".");
+    if (dot <= 0 || this.selected.message?.signals.some((signal) => signal.name === name)) {
+      return [this.selected, name, ""];
+    }
+    const [, selector, address] = /^(.*?)(?:@(\d{1,3}|0x[0-9a-f]{1,2}))?$/is.exec(name.slice(0, dot))!;
+    const selection = this.catalog.select(selector, address === undefined ? address : Number(address));
+    const isSelected = address === undefined && selection.key === this.selected.key &&
+      selection.message === this.selected.message;
+    // Another message's value is what was last on the bus, whoever sent it: it is often the session's own command.
+    if (!this.#others.has(selection.label)) this.#others.set(selection.label, { ...selection, includeTx: true });
+    return [
+      isSelected ? this.selected : this.#others.get(selection.label)!,
+      name.slice(dot + 1),
+      name.slice(0, dot + 1),
+    ];
+  }
+
+  #signal({ message, label }: Feed, name: string): Signal {
+    const isIt = (signal: Signal): boolean => signal.name.toLowerCase() === name.toLowerCase();
+    if (message?.signals.some(isIt)) return findSignal(message, name);
+    const raw = rawSignal(name);
+    if (raw) return raw;
+    const owners = this.catalog.definitions.filter(({ signals }) => signals.some(isIt));
+    if (message && owners.length === 0) return findSignal(message, name);
+    throw new Failure(
+      "not_found",
+      message ? `${label} has no signal ${quote(name)}.` : `A raw frame has no ${quote(name)}.`,
+      owners.length > 0
+        ? `Write it with its message: ${listSome(owners.map((owner) => `${owner.name}.${name}`), 5)}.`
+        : "Use byte0 to byte63, a bit field such as bits12:8, or len; or select the message by its name.",
+    );
+  }
+}
+
+/** What names pick where no message is selected: `Message.Signal`, a glob of either, or a signal that one message has. */
+export function operandsAnywhere(catalog: Catalog, patterns: string[]): Operand[] {
+  const qualified = patterns.flatMap((pattern) => qualify(catalog, pattern));
+  const scope = new SignalScope(catalog, { select: /^(.*?)(@\w+)?\.[^.]*$/s.exec(qualified[0])![1], include_tx: true });
+  return scope.operands(qualified);
+}
+
+function qualify(catalog: Catalog, pattern: string): string[] {
+  const dot = pattern.lastIndexOf(".");
+  const [selector, bare] = [dot > 0 ? pattern.slice(0, dot) : "*", pattern.slice(dot + 1)];
+  if (!hasWildcard(selector)) return [pattern];
+  const matches = globMatcher(bare);
+  const owners = catalog.named(selector).filter(({ signals }) => signals.some(({ name }) => matches(name)));
+  const names = owners.map(({ name, bareName }) => `${catalog.files.length > 1 ? name : bareName}.${bare}`);
+  if (names.length === 0) {
+    const hint = catalog.files.length > 0
+      ? "Write Message.Signal, Message.* or a raw field such as 0x123.byte0."
+      : "No database is loaded: give {{.dbc}}, or a raw field such as 0x123.byte0.";
+    throw new Failure("not_found", `No signal matches ${quote(pattern)}.`, hint);
+  }
+  if (names.length === 1 || hasWildcard(pattern)) return names;
+  throw new Failure("ambiguous", `${quote(pattern)} is in ${names.length} messages.`, `Write ${listSome(names, 5)}.`);
+}

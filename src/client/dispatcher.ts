@@ -1,0 +1,90 @@
+import { MAX_PAGE } from "../contract/arguments.ts";
+import type { CallContext, Caller } from "../contract/caller.ts";
+import type { Input, Output, VerbName } from "../contract/registry.ts";
+import { mapPaths, parseInput } from "../contract/validation.ts";
+import { type Endpoint, expandHome, IS_WINDOWS, workingFolder } from "../ipc/endpoint.ts";
+import { emergencyStop } from "../ipc/emergency_stop.ts";
+import { RemoteSession } from "../ipc/remote_session.ts";
+import type { Question } from "../verbs/questions.ts";
+
+/** What a front end knows of a call besides its arguments. */
+export interface Control extends Partial<Omit<CallContext, "caller">> {
+  /** From `stampCall`, if the call came in some time before it is dispatched. */
+  madeAt?: number;
+}
+
+let lastStamp = 0;
+
+/** The time of a call that is being made. Calls within one millisecond keep their order. */
+export function stampCall(): number {
+  const time = Date.now();
+  return lastStamp = Math.floor(lastStamp) === time ? Math.min(lastStamp + 0.001, time + 0.999) : time;
+}
+
+/** Such a call runs in this process. */
+export function readsFile(verb: VerbName, args: Record<string, unknown>): verb is Question | "trace_decode" {
+  return verb === "trace_decode" || args.trace !== undefined;
+}
+
+/** Takes a call from any front end to where it runs: the daemon, or this process if it needs no session. */
+export class Dispatcher {
+  readonly #session: RemoteSession;
+
+  /** `baseFolder` is what relative paths are relative to. It is asked only when there is one. */
+  constructor(
+    endpoint: Endpoint,
+    readonly caller: () => Caller,
+    readonly baseFolder: () => string | Promise<string> = workingFolder,
+  ) {
+    this.#session = new RemoteSession(endpoint);
+  }
+
+  async call<Name extends VerbName>(
+    verb: Name,
+    args: Record<string, unknown>,
+    { signal = new AbortController().signal, progress = () => {}, madeAt = stampCall() }: Control = {},
+  ): Promise<Output<Name>> {
+    const input = await this.withAbsolutePaths(verb, parseInput(verb, args));
+    const folder = verb === "sequence_run" && !args.stop ? await this.#folderIfAny() : undefined;
+    const context = { caller: { ...this.caller(), madeAt, folder }, signal, progress };
+    return await this.#run(verb, input, context) as Output<Name>;
+  }
+
+  async #run(verb: VerbName, input: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    if (readsFile(verb, input)) {
+      const { runOnFile } = await import("./without_session.ts");
+      return runOnFile(verb, input, context, async () => (await this.call("status", { limit: 1 }, context)).dbc ?? []);
+    }
+    if (verb === "adapters_list") {
+      return { adapters: await (await import("../bus/adapters/catalog.ts")).discoverAdapters() };
+    }
+    if (verb === "message_stop" && input.all) return emergencyStop(this.#session, input.everywhere === true, context);
+    return this.#session.call(verb, input, context);
+  }
+
+  /** A script that names no file needs none. */
+  async #folderIfAny(): Promise<string | undefined> {
+    try {
+      return await this.baseFolder();
+    } catch {
+      return undefined;
+    }
+  }
+
+  async withAbsolutePaths<Name extends VerbName>(verb: Name, input: Input<Name>): Promise<Input<Name>> {
+    const paths: string[] = [];
+    const expanded = mapPaths(verb, input, (path) => paths[paths.push(expandHome(path)) - 1]);
+    // Loading node:path takes half as long as starting Deno does, so it is kept for paths that need it.
+    if (paths.every((path) => !IS_WINDOWS && /^(\/[^/.][^/]*)+$/.test(path))) return expanded;
+    const { isAbsolute, resolve } = await import("node:path");
+    const base = paths.every(isAbsolute) ? "" : await this.baseFolder();
+    return mapPaths(verb, expanded, (path) => resolve(base, path));
+  }
+}
+
+/** Every `alias.Message` of the session, for completion; none if there is no session. */
+export async function messageNames(dispatcher: Dispatcher): Promise<string[]> {
+  const { state } = await dispatcher.call("status", { limit: 1 });
+  if (state === "disconnected") return [];
+  return (await dispatcher.call("schema", { brief: true, limit: MAX_PAGE })).messages!.map(({ name }) => name);
+}

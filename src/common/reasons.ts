@@ -1,0 +1,8 @@
+/** The words that an error's `reason` may be, and what each means. They are released, so none may be renamed. */
+export const REASONS = {
+  cancelled: "The call or the run was cancelled.",
+  emergency_stop: "The emergency stop ended it, or came after the call was made.",
+  stopped: "A stop of its ID or of its job ended it, or came after the call was made.",
+} as const;
+
+export type Reason = keyof typeof REASONS;

@@ -1,0 +1,86 @@
+import { basename, dirname, join, sep } from "node:path";
+import { Failure } from "../common/failure.ts";
+import { claimForWriting } from "../common/file_locks.ts";
+import { fileFailure } from "../common/files.ts";
+import type { Ceiling } from "../contract/caller.ts";
+import type { NamedPath } from "../contract/validation.ts";
+
+/** How each kind of file that is written begins, by its ending. Any other ending is written as ASC. */
+const BEGINNINGS: Record<string, RegExp> = {
+  asc: /^date .*\r?\nbase +(hex|dec)/,
+  log: /^\(\d+\.\d+\) \S+ [0-9A-F]+#/i,
+  csv: /^time_s,/,
+  jsonl: /^\{"time_s":/,
+  xml: /^<\?xml[^>]*>\s*<testsuites? name="agent-can"/,
+  dbc: /^VERSION "agent-can draft"/,
+  svg: /^(<\?xml[^>]*>\s*)?<svg/,
+  png: /^\uFFFDPNG\r\n/,
+  parquet: /^PAR1/,
+};
+
+const OPERATOR_ONLY = "Only the person who runs this MCP server can change that.";
+
+/** Throws unless a call may read and write the files that it names. The paths are absolute. */
+export async function checkFiles(paths: NamedPath[], overwrite: boolean, ceiling?: Ceiling): Promise<void> {
+  for (const { path, written } of paths) {
+    const real = await realPathOf(path);
+    if (ceiling?.files && (written || !ceiling.files.readable.includes(path))) {
+      confine(path, real, ceiling.files.folder);
+    }
+    if (!written) continue;
+    if (await isDaemonFile(real ?? path)) {
+      throw new Failure("denied", `${path} is one of the daemon's own files.`, "Choose another path.");
+    }
+    if (overwrite) await checkReplaceable(path, ceiling !== undefined);
+  }
+}
+
+/** Where a path leads, whether or not it exists yet. Nothing if a link on the way leads nowhere. */
+async function realPathOf(path: string): Promise<string | undefined> {
+  const real = await Deno.realPath(path).catch(() => undefined);
+  if (real || dirname(path) === path || basename(path) === ".." || await exists(path)) return real;
+  const folder = await realPathOf(dirname(path));
+  return folder && join(folder, basename(path));
+}
+
+function confine(path: string, real: string | undefined, folder: string): void {
+  if (real?.startsWith(folder.endsWith(sep) ? folder : folder + sep)) return;
+  throw new Failure("denied", `${path} is outside ${folder}, where this MCP server's files must be.`, OPERATOR_ONLY);
+}
+
+/** Goes by names, so that it knows the files of any session in any home, running or not. */
+async function isDaemonFile(path: string): Promise<boolean> {
+  const [, stem, ending] = /^(.*?)\.(audit\.jsonl|log|lock|pid|sock)(?:\.1)?$/is.exec(path) ?? [];
+  if (!stem) return false;
+  return ending.length > 4 || await exists(`${stem}.audit.jsonl`) || await exists(`${stem}.pid`);
+}
+
+async function checkReplaceable(path: string, confined: boolean): Promise<void> {
+  const info = await Deno.stat(path).catch(() => undefined);
+  const refuse = (cause: string): never => {
+    throw new Failure("denied", `${path} is not replaced, because ${cause}.`, "Choose another path.");
+  };
+  if (confined && !info?.isFile && await exists(path)) refuse("it is not a regular file");
+  if (!info?.isFile) return;
+  const file = await Deno.open(path).catch((thrown) =>
+    confined ? Promise.reject(fileFailure("read", path, thrown)) : undefined
+  );
+  if (!file) return;
+  try {
+    claimForWriting(file, path);
+    if (!confined) return;
+    const head = new Uint8Array(512);
+    const text = new TextDecoder().decode(head.subarray(0, await file.read(head) ?? 0));
+    const ending = /\.(\w+)$/.exec(path)?.[1].toLowerCase() ?? "";
+    const known = Object.hasOwn(BEGINNINGS, ending);
+    // A silent bus leaves some kinds empty.
+    if (text ? BEGINNINGS[known ? ending : "asc"].test(text) : known) return;
+    refuse("this MCP server may replace only a file of the kind that it is writing");
+  } finally {
+    file.close();
+  }
+}
+
+function exists(path: string): Promise<boolean> {
+  return Deno.lstat(path).then(() => true, () => false);
+}

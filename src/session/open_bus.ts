@@ -1,0 +1,46 @@
+import { ADAPTERS } from "../bus/adapters/catalog.ts";
+import { Bus } from "../bus/bus.ts";
+import type { BusNotice } from "../bus/thread/protocol.ts";
+import { Failure } from "../common/failure.ts";
+import { type Caller, type Consent, requireConsent } from "../contract/caller.ts";
+import type { Settings } from "./settings.ts";
+
+/** Opens the adapter. Where sends need consent, so does a controller that takes part in a real bus. */
+export async function openBus(
+  settings: Settings,
+  caller: Caller,
+  notify: (notice: BusNotice) => void,
+  isBrief = false,
+): Promise<Bus> {
+  const { adapter: { kind, channel, name }, bitrate, dataBitrate, fd, readOnly: listenOnly } = settings;
+  const consent = consentFor(settings);
+  const ask = (cause: string): void =>
+    requireConsent(caller, `A person must confirm connecting to ${name}, since ${cause}.`, consent);
+  const needsConsent = !ADAPTERS[kind].builtIn && caller.ceiling?.consents?.includes(consent.token) === false;
+  if (needsConsent && !listenOnly) ask("without {{.read_only}} it takes part in the bus");
+  try {
+    return await Bus.open(
+      kind,
+      { channel, bitrate, dataBitrate, fd, listenOnly, onlyIfSilent: needsConsent, isBrief },
+      notify,
+    );
+  } catch (thrown) {
+    // `NotSilent` is the only denial that an adapter gives, and it crosses from the bus thread as plain data.
+    if (needsConsent && thrown instanceof Failure && thrown.code === "denied") ask("it cannot listen in silence");
+    throw thrown;
+  }
+}
+
+function consentFor({ adapter, bitrate, dataBitrate, fd }: Settings): Consent {
+  const rates = [
+    bitrate ? `${bitrate} bit/s` : "its own bitrate",
+    fd && "CAN FD",
+    dataBitrate && `data ${dataBitrate}`,
+  ];
+  const what = `${adapter.name} at ${rates.filter(Boolean).join(", ")}`;
+  return {
+    token: `connect/${what}`,
+    question:
+      `Allow connecting to ${what}? The adapter will acknowledge frames, and at a wrong bitrate disturb the bus.`,
+  };
+}

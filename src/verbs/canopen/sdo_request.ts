@@ -1,0 +1,124 @@
+import { keyOf } from "../../can/frame.ts";
+import { Failure, invalid, quote, shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
+import type { CallContext, Caller } from "../../contract/caller.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { describeAbort } from "../../protocols/canopen/aborts.ts";
+import { type DataType, typeNamed } from "../../protocols/canopen/data_types.ts";
+import { addressText, fullName } from "../../protocols/canopen/dictionary.ts";
+import { MAX_SDO_BYTES, SdoClient } from "../../protocols/canopen/sdo_client.ts";
+import { decodeValue, encodeValue, jsonValue } from "../../protocols/canopen/values.ts";
+import { findObject, type NamedObject } from "../../catalog/objects.ts";
+import { DEFAULT_BUDGET, sizeOf } from "../shared/paging.ts";
+import { someWarnings } from "../shared/results.ts";
+import { requestFrame, SdoExchange, type SdoOutcome, type SdoPlan } from "./sdo_exchange.ts";
+import type { Session } from "../../session/session.ts";
+
+const DEFAULT_TIMEOUT_MS = 1000;
+const TYPES = "bool, u8 to u64, i8 to i64, f32, f64, string, utf16 or hex";
+
+type Result = Output<"sdo_request">;
+
+/** All that can be checked before the first frame. */
+export function prepareSdo(session: Session, input: Input<"sdo_request">, caller: Caller): SdoPlan {
+  const { node, value, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = input;
+  const refusal = session.gate.refusal(keyOf(requestFrame(node, new Uint8Array())), caller);
+  if (refusal) throw refusal;
+  const object = findObject(session.catalog, node, input.object, value !== undefined);
+  const type = input.type === undefined ? object.entry?.type : givenType(input.type);
+  const written = value === undefined ? undefined : checkedPayload(object, type, value);
+  const what = `${labelOf(object)} of CANopen node ${node}`;
+  if (written && !input.allow_write) {
+    throw new Failure("denied", `Writing ${what} changes the device.`, "If that is meant, pass {{.allow_write}}.");
+  }
+  const purpose = written
+    ? { text: `the SDO write of ${quote(value)} to ${what}`, lifts: "allow_write" as const }
+    : { text: `the SDO read of ${what}` };
+  const frames = [requestFrame(node, new SdoClient(object.address, written).firstRequest)];
+  return { ...object, node, type, written, timeoutMs, frames, purpose };
+}
+
+export function sdoRequest(session: Session, input: Input<"sdo_request">, context: CallContext): Promise<Result> {
+  const plan = prepareSdo(session, input, context.caller);
+  const exchange = new SdoExchange(session, plan, context);
+  let outcome: SdoOutcome;
+  return exchange.run(
+    `sdo ${plan.node}`,
+    async () => outcome = await exchange.transfer(),
+    () => resultOf(exchange, outcome),
+  );
+}
+
+function labelOf({ address, entry }: NamedObject): string {
+  return entry ? `${addressText(address)} ${quote(shorten(fullName(entry), 80))}` : addressText(address);
+}
+
+function givenType(name: string): DataType {
+  const type = typeNamed(name);
+  if (type) return type;
+  throw invalid(`There is no type ${quote(name)}.`, `Give ${TYPES}.`);
+}
+
+function checkedPayload(object: NamedObject, type: DataType | undefined, value: number | string): Uint8Array {
+  const [{ entry }, what] = [object, labelOf(object)];
+  if (entry?.access === "ro" || entry?.access === "const") {
+    throw new Failure("denied", `${what} is read-only, by its EDS.`, "Check the object. If the EDS is wrong, mend it.");
+  }
+  if (!type) {
+    throw invalid(
+      `The type of ${what} is not known, and is not guessed.`,
+      `Load its EDS, or give {{.type}}: ${TYPES}.`,
+    );
+  }
+  // Plain bytes may hold anything, but another type for a number would get round its limits.
+  if (entry?.type && entry.type !== type && entry.type.name !== "hex") {
+    throw invalid(
+      `${what} is ${entry.type.name} by its EDS, not ${type.name}.`,
+      "Leave out {{.type}}, or mend the EDS.",
+    );
+  }
+  const payload = encodeValue(type, value, what, entry);
+  if (payload.length <= MAX_SDO_BYTES) return payload;
+  throw new Failure(
+    "limit",
+    `The value is ${payload.length} bytes long; the limit is ${MAX_SDO_BYTES}.`,
+    "Use the maker's tool for an object this large.",
+  );
+}
+
+function resultOf({ plan, unrelated }: SdoExchange, outcome: SdoOutcome): Result {
+  const { address, entry, type, written } = plan;
+  const object = { object: addressText(address), name: entry && fullName(entry) };
+  const passedOver = unrelated !== undefined && `The node also sent ${unrelated}, which answers something else.`;
+  if (outcome.kind === "aborted") {
+    return { ...object, payload_hex: "", abort: describeAbort(outcome.code), warnings: someWarnings(passedOver) };
+  }
+  // Where the node gives no size, the type does.
+  const payload = outcome.isSized ? outcome.payload : outcome.payload.subarray(0, type?.bytes);
+  const decoded = type && decodeValue(type, payload);
+  const value = decoded === undefined ? undefined : jsonValue(decoded);
+  const payload_hex = toHex(payload);
+  const fits = sizeOf([value, payload_hex]) <= DEFAULT_BUDGET;
+  return {
+    ...object,
+    type: type?.name,
+    value: fits ? value : undefined,
+    unit: value !== undefined && type === entry?.type ? entry?.unit : undefined,
+    payload_hex,
+    written: written && true,
+    warnings: someWarnings(
+      value === undefined && whyUndecoded(type, payload),
+      !fits && "The text is too long to be given beside its bytes.",
+      !outcome.isSized && !type?.bytes && "The node did not say how many of these bytes count.",
+      passedOver,
+    ),
+  };
+}
+
+function whyUndecoded(type: DataType | undefined, { length }: Uint8Array): string | false {
+  if (!type) return "Its type is not known, so only the bytes are given. Give a type, or load the node's EDS.";
+  if (length !== (type.bytes ?? length)) {
+    return `The node sent ${length} bytes, but ${type.name} has ${type.bytes}, so they are not decoded. Give another type.`;
+  }
+  return type.kind === "text" && `The bytes are not ${type.encoding} text, so they are not decoded.`;
+}

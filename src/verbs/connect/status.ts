@@ -1,0 +1,73 @@
+import { ADAPTERS } from "../../bus/adapters/catalog.ts";
+import { arbId, keyOf } from "../../can/frame.ts";
+import { sourceOf } from "../../contract/database_sources.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { spell } from "../../contract/spelling.ts";
+import { busLoadPercent } from "../../bus/history.ts";
+import { liveMismatches } from "../../catalog/mismatch.ts";
+import { paginate, sizeOf } from "../shared/paging.ts";
+import { contentResult, someWarnings, traceResult } from "../shared/results.ts";
+import type { Session } from "../../session/session.ts";
+
+const MAX_IDS_SHOWN = 256;
+
+/** `reserved` is the size of the reply that this status is to be a part of. */
+export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
+  const { bus, settings, catalog, gate, journals, sequence } = session;
+  const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
+  const trace = await session.recorder?.flushed();
+  const diskError = trace?.error ?? journals.audit.error;
+  const cause = state === "connected" ? diskError ?? lastError : lastError;
+  const result: Output<"status"> = {
+    state: state === "connected" && diskError ? "degraded" : state,
+    pid: Deno.pid,
+    adapter: settings.adapter.name,
+    bitrate: info.bitrate,
+    bitrate_data: info.dataBitrate,
+    fd: info.fd,
+    read_only: settings.readOnly || ADAPTERS[settings.adapter.kind].neverSends !== undefined,
+    allow_tx: gate.allowed && allowedIds([...gate.allowed].map(arbId)),
+    dbc: catalog.files.map((file) => ({
+      ...sourceOf(file),
+      messages: file.messages.length,
+      warnings: file.warnings.count,
+    })),
+    trace: trace && traceResult(trace, bus.holes),
+    playback: await session.playback?.refreshed(),
+    sequence: sequence && { ...sequence.result(), step: sequence.isRunning ? sequence.step.text : undefined },
+    counters,
+    bus: {
+      load_percent: busLoadPercent(bus.ring, info),
+      controller,
+      silent: info.silent,
+      send_proof: info.proof,
+      note,
+    },
+    audit_log: journals.audit.path,
+    // A result is the same on every transport, so it cannot spell commands for one of them.
+    last_error: cause && spell(cause, "mcp"),
+    warnings: someWarnings(...liveMismatches(session)),
+  };
+  const { page, total, next_offset } = paginate(
+    schedules,
+    input,
+    ({ frame, periodMs, remainingMs, rampRemainingMs, pages, sent, missed, failed, by }) => ({
+      name: catalog.describing(keyOf(frame))[0]?.name,
+      ...contentResult(frame),
+      periodicity: periodMs,
+      remaining_ms: remainingMs && Math.round(remainingMs),
+      ramp_remaining_ms: rampRemainingMs && Math.ceil(rampRemainingMs),
+      pages,
+      sent,
+      missed,
+      failed,
+      by,
+    }),
+    reserved + sizeOf(result),
+  );
+  return { ...result, schedules: page, total, next_offset };
+}
+
+function allowedIds(ids: string[]): string[] {
+  return ids.length > MAX_IDS_SHOWN ? [...ids.slice(0, MAX_IDS_SHOWN), `and ${ids.length - MAX_IDS_SHOWN} more`] : ids;
+}

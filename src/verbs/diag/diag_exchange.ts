@@ -1,0 +1,183 @@
+import {
+  arbId,
+  EXTENDED,
+  type Frame,
+  type FrameEvent,
+  type FrameKey,
+  idOf,
+  isExtended,
+  keyOf,
+  payloadLength,
+} from "../../can/frame.ts";
+import type { SendReceipt } from "../../bus/thread/protocol.ts";
+import { now } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { type CallContext, ConsentNeeded } from "../../contract/caller.ts";
+import { formatDuration } from "../../common/units.ts";
+import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
+import { IsoTpReceiver, type ReceiveOptions } from "../../protocols/isotp/receiver.ts";
+import { IsoTpSender } from "../../protocols/isotp/sender.ts";
+import {
+  answers,
+  describeRequest,
+  NEGATIVE_RESPONSE,
+  onlyReads,
+  RESPONSE_PENDING,
+} from "../../protocols/diagnostics/services.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
+import type { Session } from "../../session/session.ts";
+import { Exchange } from "../../session/exchange.ts";
+
+/** P2*: how long an ECU has after each response-pending. */
+const PENDING_EXTENSION_MS = 5000;
+const MAX_UNRELATED = 4;
+
+export interface ExchangePlan {
+  request: Uint8Array;
+  addressing: Addressing;
+  link: ReceiveOptions;
+  /** FD and BRS. */
+  flags: number;
+  timeoutMs: number;
+  /** The most that response-pending, or anything else that keeps coming, may add to the timeout. */
+  pendingLimitMs: number;
+}
+
+export interface Answer {
+  key: FrameKey;
+  message: Uint8Array;
+  elapsedMs: number;
+}
+
+export function frameOf({ flags }: ExchangePlan, key: FrameKey, payload: Uint8Array): Frame {
+  return { id: idOf(key), flags: flags | (isExtended(key) ? EXTENDED : 0), len: payload.length, data: payload };
+}
+
+export function purposeOf({ request }: ExchangePlan): Purpose {
+  return {
+    text: `the diagnostic request ${describeRequest(request)}`,
+    lifts: onlyReads(request) ? undefined : "allow_write",
+  };
+}
+
+/** One ECU's part in an exchange. */
+interface Responder {
+  receiver: IsoTpReceiver;
+  pendingUntil?: number;
+  done?: boolean;
+}
+
+/** Drives the ISO-TP state machines for one request. */
+export class DiagExchange extends Exchange {
+  readonly answers: Answer[] = [];
+  /** Whole messages on the reply IDs that belong to some other request. */
+  readonly unrelated: Answer[] = [];
+  /** What went wrong with single ECUs. */
+  readonly failures = new Map<FrameKey, Failure>();
+  readonly #responders = new Map<FrameKey, Responder>();
+  #sentAt = 0;
+
+  constructor(session: Session, readonly plan: ExchangePlan, context: CallContext) {
+    super(session, context, purposeOf(plan));
+  }
+
+  async send(): Promise<void> {
+    const { request, link, addressing } = this.plan;
+    const sender = new IsoTpSender(request, link);
+    while (sender.state !== "done") {
+      if (sender.state === "sending") {
+        this.skipToNow();
+        sender.sent(
+          this.#sentAt = (await this.#transmit(addressing.request, sender.nextFrame(), sender.notBefore)).time,
+        );
+        continue;
+      }
+      const frame = await this.next(addressing.isReply, sender.deadline);
+      if (!frame) throw sender.timedOut();
+      sender.accept(frame.data.subarray(0, payloadLength(frame)), frame.time);
+    }
+  }
+
+  /** Collects the one ECU's answer, or for a functional request all that come in time. */
+  async receive(): Promise<void> {
+    const { addressing, timeoutMs, pendingLimitMs } = this.plan;
+    while (addressing.functional || !this.#responders.get(addressing.reply)?.done) {
+      const deadline = Math.max(
+        this.#sentAt + timeoutMs,
+        ...this.#unfinished().map(([, { receiver, pendingUntil }]) => receiver.deadline ?? pendingUntil ?? 0),
+      );
+      const cutoff = Math.min(deadline, this.#sentAt + timeoutMs + pendingLimitMs);
+      const frame = await this.next(addressing.isReply, cutoff);
+      if (!frame) return this.#giveUp(cutoff < deadline);
+      await this.#take(frame);
+    }
+  }
+
+  #unfinished(): [FrameKey, Responder][] {
+    return [...this.#responders].filter(([, { done }]) => !done);
+  }
+
+  async #take(frame: FrameEvent): Promise<void> {
+    const key = keyOf(frame);
+    const responder = this.#responders.get(key) ?? { receiver: new IsoTpReceiver(this.plan.link) };
+    this.#responders.set(key, responder);
+    if (responder.done) return;
+    const { flowControl, message, failure } = responder.receiver.accept(
+      frame.data.subarray(0, payloadLength(frame)),
+      frame.time,
+    );
+    const refusal = flowControl && await this.#sendFlowControl(key, flowControl);
+    const problem = failure ?? refusal;
+    if (problem) this.failures.set(key, problem);
+    responder.done = problem !== undefined;
+    if (!message) return;
+    const answer = { key, message, elapsedMs: Math.max(0, frame.time - this.#sentAt) };
+    if (!answers(this.plan.request, message)) {
+      if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
+    } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
+      responder.pendingUntil = frame.time + Math.max(PENDING_EXTENSION_MS, this.plan.timeoutMs);
+      this.context.progress({
+        done: answer.elapsedMs,
+        total: this.plan.timeoutMs + this.plan.pendingLimitMs,
+        message: `${arbId(key)}: response pending`,
+      });
+    } else {
+      responder.done = true;
+      this.answers.push(answer);
+    }
+  }
+
+  /** A functional request's flow control goes to each ECU's own ID, which the policy may refuse. Returns that refusal. */
+  async #sendFlowControl(key: FrameKey, payload: Uint8Array): Promise<Failure | undefined> {
+    try {
+      await this.#transmit(this.plan.addressing.flowControlFor(key), payload);
+    } catch (thrown) {
+      // After asking the person, the front end makes the whole request again, which only a read can bear.
+      const askable = thrown instanceof ConsentNeeded && onlyReads(this.plan.request);
+      if (askable || this.context.signal.aborted || !(thrown instanceof Failure) || thrown.code !== "denied") {
+        throw thrown;
+      }
+      return new Failure("denied", `Flow control for the answer was refused: ${thrown.message}`, thrown.hint);
+    }
+  }
+
+  #giveUp(atLimit: boolean): void {
+    const waited = formatDuration(Math.round(now() - this.#sentAt));
+    for (const [key, { receiver, pendingUntil }] of this.#unfinished()) {
+      const hint = atLimit ? "Raise {{.pending_timeout}}." : "Try again, or raise {{.timeout}}.";
+      if (receiver.deadline && !atLimit) this.failures.set(key, receiver.timedOut());
+      else if (receiver.deadline) {
+        this.failures.set(key, new Failure("timeout", `The response was still arriving after ${waited}.`, hint));
+      } else if (pendingUntil) {
+        this.failures.set(
+          key,
+          new Failure("timeout", `The ECU said response pending (0x78), but had not answered after ${waited}.`, hint),
+        );
+      }
+    }
+  }
+
+  #transmit(key: FrameKey, payload: Uint8Array, notBefore?: number): Promise<SendReceipt> {
+    return this.transmit(frameOf(this.plan, key, payload), notBefore);
+  }
+}

@@ -1,0 +1,58 @@
+import { readLatest } from "../../analysis/latest.ts";
+import { rawIn } from "../../analysis/operand.ts";
+import type { Sighting } from "../../analysis/wait.ts";
+import { REMOTE, WHOLE } from "../../can/frame.ts";
+import { Failure } from "../../common/failure.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { SignalScope } from "../../catalog/signal_scope.ts";
+import type { Evidence } from "../shared/evidence/evidence.ts";
+import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
+import { sightingResult, someWarnings } from "../shared/results.ts";
+
+export async function messageRead(evidence: Evidence, input: Input<"message_read">): Promise<Output<"message_read">> {
+  const { count, from, to } = input;
+  const scope = new SignalScope(evidence.catalog, input);
+  const { selected, selected: { message } } = scope;
+  const operands = scope.operands(input.signals);
+  const { sightings, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
+  if (sightings.length === 0) {
+    const { code, message, hint } = evidence.unseen(selected);
+    const broken = evidence.source.holes.between(-Infinity, Infinity).find(({ cause }) =>
+      cause.startsWith("A transfer")
+    );
+    throw new Failure(code, broken ? `${message} ${broken.cause}` : message, hint);
+  }
+
+  const { moment, isFile, source } = evidence;
+  const shown = takeFitting(sightings, count === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET, (sighting) => ({
+    ...sightingResult(sighting, selected, operands, {
+      isFile,
+      spnName: evidence.catalog.spnName,
+      at: count === undefined ? moment : undefined,
+    }),
+    age_ms: Math.round(Math.max(0, moment - sighting.frame.time)),
+  }));
+  const absent = operands.filter((operand) => {
+    const carries = ({ frame, readings }: Sighting): boolean =>
+      (operand.latched ? readings.find((one) => one.operand === operand)?.raw : rawIn(frame, operand.signal)) !==
+        undefined;
+    return !sightings.some(carries);
+  });
+  const missed = source.holes.between(sightings[0].frame.time, moment).filter(({ from }) => from > -Infinity);
+  const short = message &&
+    sightings.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < message.len)?.frame;
+  const warnings = someWarnings(
+    shown.length < sightings.length &&
+      `Only ${shown.length} of ${sightings.length} frames fit in a reply; ask for fewer signals, or one source.`,
+    short &&
+      `Frame ${short.seq} has ${short.len} of the message's ${message.len} bytes; signals that it lacks are left out.`,
+    message?.damage && `The definition is damaged, so signals may be missing or wrong: ${message.damage}.`,
+    (isFile || selected.isExtended) && missed.length > 0 &&
+      `${isFile ? "The trace has" : "There is"} a hole after this frame, so a later one may be missing. ${
+        missed[0].cause
+      }`,
+    ...count === undefined ? latches.doubts(moment, source.holes) : [],
+    ...evidence.warnings(),
+  );
+  return { frames: shown, signals_absent: absent.length > 0 ? absent.map(({ name }) => name) : undefined, warnings };
+}

@@ -1,0 +1,73 @@
+import { ALWAYS, parseCondition } from "../../analysis/condition.ts";
+import { judge } from "../../analysis/verdict.ts";
+import { awaitCondition, type Sighting } from "../../analysis/wait.ts";
+import { now, roundToMicros, seconds } from "../../common/clock.ts";
+import { formatDuration } from "../../common/units.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import type { FrameResult } from "../../contract/shapes.ts";
+import { SignalScope } from "../../catalog/signal_scope.ts";
+import type { Evidence } from "../shared/evidence/evidence.ts";
+import { sightingResult, someWarnings } from "../shared/results.ts";
+
+/** Checks the names in a wait, and gives what they mean. */
+export function prepareWait({ catalog }: Pick<Evidence, "catalog">, input: Input<"message_wait">) {
+  const scope = new SignalScope(catalog, input);
+  const condition = input.where === undefined ? ALWAYS : parseCondition(input.where, (name) => scope.operand(name));
+  return { selected: scope.selected, condition, operands: scope.operands(input.signals) };
+}
+
+export async function messageWait(evidence: Evidence, input: Input<"message_wait">): Promise<Output<"message_wait">> {
+  const { absent = false, within, hold: holdMs = 0, max_gap: maxGapMs, all } = input;
+  const { selected, condition, operands } = prepareWait(evidence, input);
+  const shown = operands.filter(({ latched }) => latched);
+  const started = now();
+  const [question, findings] = await evidence.wait(input, selected.label, async (window) => {
+    const question = { selected, condition, shown, window, holdMs, maxGapMs, all };
+    return [question, await awaitCondition(evidence.source, question)] as const;
+  });
+
+  const { isFile } = evidence;
+  const { match, last, tested, untestable, spans } = findings;
+  const { matched, inconclusive, warnings } = judge(question, findings, {
+    absent,
+    hasDeadline: within !== undefined,
+    isFile,
+  });
+  const origin = question.window.origin.time;
+  const elapsedMs = match && Number.isFinite(origin) ? Math.max(0, match.since - origin) : undefined;
+  const describe = (sighting?: Sighting): FrameResult | undefined =>
+    sighting &&
+    sightingResult(sighting, selected, operands, {
+      isFile,
+      spnName: evidence.catalog.spnName,
+      tested: condition.operands,
+    });
+  // If the origin has left the history, the oldest span stands in for it.
+  const zero = isFile ? 0 : [origin, spans?.list[0]?.from ?? 0].find(Number.isFinite)!;
+  const onClock = (time: number): number => seconds(isFile ? time : roundToMicros(time - zero));
+  return {
+    matched,
+    inconclusive: inconclusive || undefined,
+    waited_ms: Math.round(now() - started),
+    elapsed_ms: elapsedMs && roundToMicros(elapsedMs),
+    frames_tested: tested,
+    frames_untestable: untestable || undefined,
+    frame: describe(match),
+    last: match ? undefined : describe(last),
+    spans: spans?.list.map(({ from, to }) => ({ from_s: onClock(from), to_s: onClock(to) })),
+    spans_omitted: spans && spans.total - spans.list.length || undefined,
+    warnings: someWarnings(
+      ...warnings,
+      !last && !input.include_tx && evidence.hasSent(selected) &&
+        `Frames that ${isFile ? "the recorder sent" : "this session sends"} count only with include_tx.`,
+      ...!last && !match && selected.message ? evidence.mismatches(selected.message.alias) : [],
+      matched && (absent || holdMs > 0) && evidence.hiddenLoss,
+      within === undefined && (elapsedMs ?? 0) > (input.timeout ?? Infinity) &&
+        `It came ${formatDuration(elapsedMs!)} after ${
+            input.after === undefined ? "its origin" : `frame ${input.after}`
+          }. ` +
+          "The timeout only bounds the call; within sets a deadline.",
+      ...evidence.warnings(),
+    ),
+  };
+}

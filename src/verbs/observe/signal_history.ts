@@ -1,0 +1,152 @@
+import { type History, recordHistory, type Strand } from "../../analysis/history.ts";
+import type { Drawing } from "../../analysis/picture/drawing.ts";
+import { toSvg } from "../../analysis/picture/svg.ts";
+import { drawPlot, MAX_PLOTTED, PLOT_POINTS, type PlotLine } from "../../analysis/plot.ts";
+import type { Recording } from "../../analysis/recording.ts";
+import { describeHoles } from "../../analysis/verdict.ts";
+import { roundToMicros, seconds } from "../../common/clock.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import { writeWhole } from "../../common/files.ts";
+import { Slices } from "../../common/slices.ts";
+import { formatDuration } from "../../common/units.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { SignalScope } from "../../catalog/signal_scope.ts";
+import type { Evidence } from "../shared/evidence/evidence.ts";
+import { DEFAULT_BUDGET, paginate } from "../shared/paging.ts";
+import { someWarnings } from "../shared/results.ts";
+
+const DEFAULT_POINTS = 100;
+/** Signals times points, which bounds the memory of one call. */
+const MAX_SAMPLES = 500_000;
+
+type HistoryInput = Input<"signal_history">;
+
+/** Checks the names and sizes in a history, and gives what they mean. */
+export function prepareHistory({ catalog }: Pick<Evidence, "catalog">, input: HistoryInput) {
+  const scope = new SignalScope(catalog, input);
+  const { selected } = scope;
+  const operands = input.signals?.length ? scope.operands(input.signals) : scope.everything();
+  // Which of a raw frame's bytes exist is known only afterwards.
+  const areNamed = selected.message !== undefined || !!input.signals?.length;
+  if (operands.length * (input.points ?? DEFAULT_POINTS) > MAX_SAMPLES) {
+    const cause = `${operands.length} signals of ${
+      input.points ?? DEFAULT_POINTS
+    } points are over the limit of ${MAX_SAMPLES} points.`;
+    throw new Failure("limit", cause, "Pick some with {{.signals}}.");
+  }
+  if (isDrawn(input)) checkPlot(input, areNamed ? operands.length : 0);
+  return { selected, operands, areNamed };
+}
+
+export async function signalHistory(evidence: Evidence, input: HistoryInput): Promise<Output<"signal_history">> {
+  const { selected, operands, areNamed } = prepareHistory(evidence, input);
+  const mostPoints = Math.max(input.points ?? DEFAULT_POINTS, isDrawn(input) ? PLOT_POINTS : 0);
+  const span = await evidence.span(input.window);
+  const history = await recordHistory(evidence.source, { selected, operands, points: mostPoints, ...span });
+  if (!history) throw evidence.unseen(selected);
+
+  const { first, lastTime, recordings, strands, strands: [{ gap }] } = history;
+  const { isFile, moment } = evidence;
+  const present = recordings.filter(({ count }) => count > 0);
+  const absent = areNamed ? recordings.filter(({ count }) => count === 0) : [];
+  if (isDrawn(input)) checkPlot(input, present.length);
+  const chart = isDrawn(input) ? await render(input, await draw(selected.label, history, present, isFile)) : undefined;
+  const warnings = someWarnings(
+    ...evidence.warnings(),
+    absent.length && `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}.`,
+    ...strands.slice(0, 5).map((strand) => {
+      const silenceMs = strand.silenceAt(moment - first.time);
+      return silenceMs && `${strand.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
+    }),
+    ...describeHoles(
+      evidence.source.holes.between(first.time, moment).filter(({ from }) => from > -Infinity),
+      isFile ? 0 : first.time,
+    ),
+    chart?.warning,
+  );
+  const points = input.points ??
+    Math.max(8, Math.min(DEFAULT_POINTS, Math.floor((DEFAULT_BUDGET / Math.max(1, present.length) - 250) / 26)));
+  // Asking for a number of points is asking for a larger reply.
+  const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
+  const { page, ...position } = paginate(present, paging, (recording) => {
+    const { name, feed } = recording.operand;
+    const max_gap_ms = feed === selected ? undefined : strandOf(strands, recording).gap.roundedMs;
+    return [name, { ...recording.summary(points), max_gap_ms }] as const;
+  }, 1000 + JSON.stringify(warnings ?? "").length);
+  return {
+    signals: Object.fromEntries(page),
+    start_unix_ms: roundToMicros(first.unixMs),
+    start_s: isFile ? seconds(first.time) : undefined,
+    max_gap_ms: gap.roundedMs,
+    max_gap_at_s: isFile ? gap.roundedMs && seconds(gap.at) : undefined,
+    age_ms: Math.round(Math.max(0, moment - lastTime)),
+    ...position,
+    plot: input.plot,
+    image: chart?.image,
+    warnings,
+  };
+}
+
+function strandOf(strands: Strand[], { operand }: Recording): Strand {
+  return strands.find(({ feed }) => feed === operand.feed)!;
+}
+
+function isDrawn({ plot, image }: HistoryInput): boolean {
+  return plot !== undefined || image === true;
+}
+
+function checkPlot({ plot }: HistoryInput, lines: number): void {
+  if (plot !== undefined && !/\.(svg|png)$/i.test(plot)) {
+    throw new Failure(
+      "invalid_argument",
+      `A plot is SVG or PNG, but ${plot} does not end in .svg or .png.`,
+      "Rename it.",
+    );
+  }
+  if (lines <= MAX_PLOTTED) return;
+  throw new Failure("limit", `A plot holds ${MAX_PLOTTED} signals, not ${lines}.`, "Pick some with {{.signals}}.");
+}
+
+async function draw(
+  title: string,
+  { first, lastTime, strands }: History,
+  recordings: Recording[],
+  isFile: boolean,
+): Promise<Drawing> {
+  const slices = new Slices();
+  const lines: PlotLine[] = [];
+  for (const recording of recordings) {
+    lines.push({
+      name: recording.operand.name,
+      unit: recording.operand.signal.unit,
+      points: recording.series.points(PLOT_POINTS),
+      labels: recording.labels,
+      breaks: strandOf(strands, recording).breaks,
+    });
+    await slices.giveWay();
+  }
+  return drawPlot(title, {
+    title: isFile ? "Seconds in the trace" : `Seconds after ${new Date(first.unixMs).toISOString()}`,
+    startS: isFile ? seconds(first.time) : 0,
+    spanMs: lastTime - first.time,
+  }, lines);
+}
+
+/** Writes the file and gives the image, whichever are asked for. */
+async function render(
+  { plot, image, overwrite = false }: HistoryInput,
+  drawing: Drawing,
+): Promise<{ image?: string; warning?: string }> {
+  const isPng = /\.png$/i.test(plot ?? "");
+  const png = isPng || image ? await (await import("../../analysis/picture/png.ts")).toPng(drawing) : undefined;
+  if (plot !== undefined) {
+    const bytes = isPng ? png!.bytes : new TextEncoder().encode(await toSvg(drawing));
+    await writeWhole(plot, overwrite, (write) => write(bytes));
+  }
+  return {
+    image: image ? png!.bytes.toBase64() : undefined,
+    warning: png?.undrawn.length
+      ? `The PNG's font lacks ${listSome(png.undrawn, 10)}; an SVG plot shows them.`
+      : undefined,
+  };
+}

@@ -1,0 +1,117 @@
+import type { WaitWindow } from "../../../analysis/wait.ts";
+import { seconds } from "../../../common/clock.ts";
+import { Failure, invalid } from "../../../common/failure.ts";
+import type { CallContext } from "../../../contract/caller.ts";
+import type { Input } from "../../../contract/registry.ts";
+import { FileSource } from "../../../trace/file_source.ts";
+import type { Catalog, Selection } from "../../../catalog/catalog.ts";
+import { mismatches } from "../../../catalog/mismatch.ts";
+import type { Evidence, FileInput } from "./evidence.ts";
+import { fileOptions } from "./file_options.ts";
+
+/** A missed deadline is followed for as long again, and at least this long, to say how late the match was. */
+const LOOK_ON_MS = 1000;
+/** A file that is empty for longer than this at its start may have been cut from a longer one. */
+const UNSURE_START_MS = 1000;
+
+/** A recording, or the span of it between `from` and `to`. */
+export class FileEvidence implements Evidence {
+  readonly source: FileSource;
+  readonly signal: AbortSignal;
+  readonly isFile = true;
+  #to?: number;
+  #lateStart?: string;
+
+  constructor(readonly input: FileInput, readonly catalog: Catalog, context: CallContext) {
+    this.source = new FileSource(input.trace!, fileOptions(input, catalog, context));
+    this.signal = context.signal;
+    this.#to = input.to;
+  }
+
+  get moment(): number {
+    return Math.min(this.input.to ?? Infinity, this.source.lastTime);
+  }
+
+  async span(windowMs?: number): Promise<{ from?: number; to?: number }> {
+    const { from, to } = this.input;
+    if (windowMs === undefined) return { from, to };
+    // Where the file ends can be learnt only by reading it.
+    await this.source.scan({ covers: () => false, to }, () => {});
+    return { from: Math.max(from ?? -Infinity, this.moment - windowMs), to };
+  }
+
+  async wait<T>(input: Input<"message_wait">, _: string, ask: (window: WaitWindow) => Promise<T>): Promise<T> {
+    const { after, from, to = Infinity, within = Infinity, timeout = Infinity } = input;
+    const { source } = this;
+    if (after && from !== undefined) {
+      throw invalid("{{.after}} and {{.from}} both say where the wait starts.", "Give one of them.");
+    }
+    const first = after ? source.locate(after) : undefined;
+    const origin = {
+      seq: after ?? 0,
+      get time(): number {
+        return first?.time ?? from ?? Math.min(0, source.firstTime);
+      },
+    };
+    const isBounded = Math.min(to, within, timeout) < Infinity;
+    const window = {
+      origin,
+      get startBy(): number {
+        return origin.time + within;
+      },
+      get endBy(): number {
+        return isBounded ? Math.min(to, origin.time + timeout) : source.endsAt;
+      },
+      get lookUntil(): number {
+        return Math.min(this.endBy, this.startBy + Math.max(within, LOOK_ON_MS));
+      },
+    };
+    const findings = await ask(window);
+    if (first && first.time > to) {
+      const cause = `Frame ${after} is at ${seconds(first.time)}s, after the end of the span.`;
+      throw new Failure("out_of_range", cause, "Give a later {{.to}}.");
+    }
+    if (source.firstTime - origin.time > UNSURE_START_MS && source.firstTime < Infinity) {
+      this.#lateStart = `The trace's first frame is at ${
+        seconds(source.firstTime)
+      }s; it may not have been recording before.`;
+    }
+    this.#to = Math.min(window.startBy, window.endBy);
+    return findings;
+  }
+
+  hasSent(): boolean {
+    return this.source.skippedTx;
+  }
+
+  mismatches(alias: string): string[] {
+    return mismatches(this.catalog.files.filter((file) => file.alias === alias), this.source.onlyOthers);
+  }
+
+  unseen({ label, message }: Selection): Failure {
+    this.source.checkSpan(this.input.from, this.#to);
+    const { from, to, channel } = this.input;
+    const where = [
+      channel !== undefined && ` on channel ${channel}`,
+      from !== undefined && ` from ${seconds(from)}s`,
+      to !== undefined && ` up to ${seconds(to)}s`,
+    ].filter(Boolean).join("");
+    const hint = this.hasSent()
+      ? "The recorder sent it itself: pass {{.include_tx}}."
+      : (message && this.mismatches(message.alias)[0]) ?? "{{trace_decode}} lists the messages in the file.";
+    return new Failure("not_found", `The trace has no frame of ${label}${where}.`, hint);
+  }
+
+  warnings(): string[] {
+    const { source, input: { from, to = -Infinity } } = this;
+    source.checkSpan(from, this.#to);
+    return [
+      ...to > source.endsAt && source.endsAt > -Infinity ? [`The trace ends at ${seconds(source.endsAt)}s.`] : [],
+      ...this.#lateStart ? [this.#lateStart] : [],
+      ...source.file.warnings.list(5),
+      ...source.file.startUnixMs === undefined && source.lastTime > -Infinity
+        ? ["The trace has no date, so unix_ms only counts from its start."]
+        : [],
+    ];
+  }
+}

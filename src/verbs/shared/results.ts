@@ -1,0 +1,142 @@
+import { belongsTo, type Feed, type Operand, rawIn } from "../../analysis/operand.ts";
+import { describeHoles } from "../../analysis/verdict.ts";
+import type { Sighting } from "../../analysis/wait.ts";
+import { arbId, BRS, ESI, EXTENDED, FD, keyOf, payloadLength, REMOTE, TX } from "../../can/frame.ts";
+import type { Holes } from "../../can/holes.ts";
+import { roundToMicros, seconds } from "../../common/clock.ts";
+import { toHex } from "../../common/hex.ts";
+import type { Output } from "../../contract/registry.ts";
+import type { FrameResult } from "../../contract/shapes.ts";
+import { physicalValue, readRaw } from "../../dbc/decode.ts";
+import { labelOf } from "../../dbc/labels.ts";
+import type { Message, Raw, Signal } from "../../dbc/model.ts";
+import type { StopReceipt } from "../../bus/thread/protocol.ts";
+import type { TraceState } from "../../session/recorder.ts";
+import { j1939Result, type SpnNames } from "./j1939_results.ts";
+import { takeFitting } from "./paging.ts";
+
+/** Leaves room for a second frame, as `message_wait` and J1939 reads may need. */
+const SIGNALS_BUDGET = 20_000;
+/** Bytes. Only a message of the extended transport protocol is longer, and an export has all of it. */
+const MAX_PAYLOAD_SHOWN = 10_000;
+
+interface FrameLike {
+  id: number;
+  flags: number;
+  len: number;
+  data: Uint8Array | number[];
+}
+
+export function identityResult(
+  frame: Omit<FrameLike, "data">,
+): Pick<FrameResult, "arb_id" | "extended" | "fd" | "len"> {
+  const { flags, len } = frame;
+  return { arb_id: arbId(keyOf(frame)), extended: !!(flags & EXTENDED), fd: !!(flags & FD), len };
+}
+
+export function contentResult(frame: FrameLike): Omit<FrameResult, "unix_ms" | "direction"> {
+  const { flags, data } = frame;
+  return {
+    ...identityResult(frame),
+    payload_hex: toHex(data, payloadLength(frame)),
+    brs: flags & BRS ? true : undefined,
+    esi: flags & ESI ? true : undefined,
+    remote: flags & REMOTE ? true : undefined,
+  };
+}
+
+/** The contract's Frame, with the values of all the message's signals that it carries. */
+export function frameResult(frame: FrameLike & { seq?: number; unixMs: number }, message?: Message): FrameResult {
+  const direction = frame.flags & TX ? "tx" : "rx";
+  const content = frame.len <= MAX_PAYLOAD_SHOWN ? contentResult(frame) : {
+    ...contentResult({ ...frame, len: MAX_PAYLOAD_SHOWN }),
+    len: frame.len,
+    payload_omitted: frame.len - MAX_PAYLOAD_SHOWN,
+  };
+  const raw = { seq: frame.seq, unix_ms: roundToMicros(frame.unixMs), direction, ...content } as const;
+  if (!message) return raw;
+  const data = frame.data instanceof Uint8Array ? frame.data : Uint8Array.from(frame.data);
+  const values = message.signals.flatMap((signal) =>
+    valueEntry(signal.name, signal, readRaw(signal, data, payloadLength(frame)))
+  );
+  return { ...raw, name: message.name, ...fitting(values) };
+}
+
+interface SightingOptions {
+  isFile: boolean;
+  spnName?: SpnNames;
+  /** The time that other messages' values are of, if not the frame's. */
+  at?: number;
+  /** What a condition looked at. It is shown even if it is no signal. */
+  tested?: Operand[];
+}
+
+/** A Frame with the values `asked` for by name, or else all of its message's, and with other messages' latest values. */
+export function sightingResult(
+  { frame, readings }: Sighting,
+  selected: Feed,
+  asked: Operand[],
+  { isFile, spnName, at = frame.time, tested = [] }: SightingOptions,
+): FrameResult {
+  // A condition over several messages can come true on a frame of any of them.
+  const feed = [selected, ...readings.map(({ operand }) => operand.feed)].find((one) => belongsTo(frame, one)) ??
+    selected;
+  const own = feed === selected ? asked.filter(({ latched }) => !latched) : [];
+  const fields = feed === selected
+    ? tested.filter(({ latched, name }) => !latched && /^(bits\d+:|dtcs$|spn\d+$)/i.test(name))
+    : [];
+  const signals = own.length > 0 ? own.map(({ signal }) => signal) : feed.message?.signals ?? [];
+  const others = readings.filter(({ operand }) => operand.latched || feed !== selected);
+  const values = [
+    ...others.flatMap(({ operand: { name, signal, latched }, raw, at: seenAt }) =>
+      valueEntry(latched ? name : `${selected.label}.${name}`, signal, raw, roundToMicros(Math.max(0, at - seenAt)))
+    ),
+    ...[...signals, ...fields.map(({ signal }) => signal)].flatMap((one) =>
+      valueEntry(one.name, one, rawIn(frame, one))
+    ),
+  ];
+  const hasValues = feed.message !== undefined || values.length + asked.length > 0;
+  return {
+    ...frameResult(frame),
+    ...j1939Result(frame, feed.isGroup, spnName),
+    time_s: isFile ? seconds(frame.time) : undefined,
+    name: feed.message?.name,
+    ...hasValues && fitting(values),
+  };
+}
+
+type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];
+
+function valueEntry(name: string, signal: Signal, raw: Raw | undefined, age_ms?: number): ValueEntry[] {
+  if (raw === undefined) return [];
+  return [[name, {
+    value: physicalValue(signal, raw),
+    unit: signal.unit || undefined,
+    label: labelOf(signal, raw),
+    age_ms,
+  }]];
+}
+
+function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_omitted"> {
+  const shown = takeFitting(values, SIGNALS_BUDGET, (entry) => entry);
+  return { signals: Object.fromEntries(shown), signals_omitted: values.length - shown.length || undefined };
+}
+
+export function traceResult(state: TraceState, holes: Holes): Output<"trace_stop"> {
+  const { path, frames, errorFrames, missing, error, from, to } = state;
+  const warnings = someWarnings(...describeHoles(holes.between(from, to), from));
+  return { path, frames, error_frames: errorFrames || undefined, missing: missing || undefined, error, warnings };
+}
+
+/** Why frames may follow a stop. */
+export function stopWarnings({ stillQueued, hiddenQueue }: StopReceipt): string[] {
+  const stuck = `The adapter still holds ${stillQueued} frames that it has not confirmed, and may yet send them. ` +
+    "The emergency stop discards them where the adapter can; otherwise unplug it, or take the interface down.";
+  return someWarnings(stillQueued && stuck, hiddenQueue) ?? [];
+}
+
+/** Warnings for a result: absent when there are none. */
+export function someWarnings(...warnings: (string | false | 0 | undefined)[]): string[] | undefined {
+  const present = [...new Set(warnings.filter((warning) => typeof warning === "string"))];
+  return present.length > 0 ? present : undefined;
+}

@@ -1,0 +1,34 @@
+import { Failure } from "../../../common/failure.ts";
+import { ascWriter } from "../../../trace/write/asc.ts";
+import { candumpWriter } from "../../../trace/write/candump.ts";
+import type { Catalog } from "../../../catalog/catalog.ts";
+import type { MakeExport } from "./export.ts";
+import { JsonLines } from "./json_lines.ts";
+import { endingOf, tableFor } from "./table_formats.ts";
+import { csvRows, VALUE_COLUMNS, valueRows } from "./value_rows.ts";
+
+/** The format that a path's ending asks for. It is made once the trace's start time is known. */
+export async function exportFor(path: string, catalog: Catalog, reassemble?: boolean): Promise<MakeExport> {
+  const ending = endingOf(path);
+  if (reassemble && (ending === "asc" || ending === "log")) {
+    throw new Failure(
+      "invalid_argument",
+      `A .${ending} file holds only frames of the bus.`,
+      "Write .jsonl, or leave out {{.reassemble}}.",
+    );
+  }
+  if (ending === "asc") return ascWriter;
+  if (ending === "log") return candumpWriter;
+  if (ending === "jsonl") return () => new JsonLines(catalog.spnName, reassemble);
+  if (ending !== "csv" && ending !== "parquet") {
+    const hint = "End it in .asc, .log, .csv, .parquet or .jsonl.";
+    throw new Failure("invalid_argument", `The ending of ${path} names no format that can be written.`, hint);
+  }
+  if (catalog.files.length === 0) {
+    const cause = `A .${ending} file holds signal values, and there is no DBC to decode them.`;
+    throw new Failure("invalid_argument", cause, "Give {{.dbc}}, or write .jsonl.");
+  }
+  if (ending === "csv") return csvRows;
+  const makeTable = await tableFor(path);
+  return () => valueRows(makeTable(VALUE_COLUMNS));
+}

@@ -1,0 +1,15 @@
+import { Failure } from "../../../common/failure.ts";
+import { csvTable } from "./csv.ts";
+import type { Column, Table } from "./table.ts";
+
+export function endingOf(path: string): string | undefined {
+  return /\.(\w+)$/.exec(path)?.[1].toLowerCase();
+}
+
+/** The table format that a path's ending asks for. */
+export async function tableFor(path: string): Promise<(columns: Column[]) => Table> {
+  if (endingOf(path) === "csv") return csvTable;
+  if (endingOf(path) === "parquet") return (await import("./parquet.ts")).parquetTable;
+  const hint = "End it in .csv or .parquet; to cut down a raw trace, give {{.filter}}.";
+  throw new Failure("invalid_argument", `{{.signals}} makes a table, which ${path} cannot hold.`, hint);
+}

@@ -1,0 +1,211 @@
+import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, WHOLE } from "../../can/frame.ts";
+import type { Hole } from "../../can/holes.ts";
+import { describeHoles } from "../../analysis/verdict.ts";
+import { seconds } from "../../common/clock.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import { writeWhole } from "../../common/files.ts";
+import type { CallContext } from "../../contract/caller.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { FileSource } from "../../trace/file_source.ts";
+import { lossShownBy } from "../../trace/hole_marks.ts";
+import { LineBuffer } from "../../trace/write/line_buffer.ts";
+import { Catalog } from "../../catalog/catalog.ts";
+import { dbcWarnings, loadDbcs } from "../../catalog/dbc_files.ts";
+import { mismatches } from "../../catalog/mismatch.ts";
+import { fileOptions } from "../shared/evidence/file_options.ts";
+import type { Export, MakeExport } from "./exports/export.ts";
+import { exportFor } from "./exports/frames.ts";
+import { tableFor } from "./exports/table_formats.ts";
+import { writeWideTable } from "./exports/wide_table.ts";
+import { Summary } from "../../analysis/summary.ts";
+import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
+
+const WRITE_AT_BYTES = 1 << 18;
+
+type Write = (bytes: Uint8Array) => Promise<void>;
+
+export async function traceDecode(input: Input<"trace_decode">, context: CallContext): Promise<Output<"trace_decode">> {
+  const { path, out, dbc = [], overwrite = false } = input;
+  const catalog = new Catalog(await loadDbcs(dbc));
+  const makeTable = input.signals?.length ? await tableFor(out!) : undefined;
+  const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
+  if (out !== undefined && await Deno.realPath(out).catch(() => out) === await Deno.realPath(path).catch(() => path)) {
+    throw new Failure("invalid_argument", `${out} is the trace itself.`, "Give {{.out}} another path.");
+  }
+  const decoding = new Decoding(input, catalog, makeExport);
+  if (out === undefined) return decoding.run(context);
+  return writeWhole(out, overwrite, async (write) => {
+    if (!makeTable) return decoding.run(context, write);
+    const { rows, warnings } = await writeWideTable(input, catalog, makeTable, write, context);
+    const summary = await decoding.run(context);
+    return { ...summary, rows, warnings: [...warnings, ...summary.warnings] };
+  });
+}
+
+/** One pass over a trace, which both summarises and exports it. */
+class Decoding {
+  readonly #summary: Summary;
+  readonly #text = new LineBuffer();
+  /** How many frames each of the export's caveats applies to. */
+  readonly #caveats = new Map<string, number>();
+  #source!: FileSource;
+  #export?: Export;
+  /** Whether the export ends in an error frame that tells of a loss by itself. */
+  #showsLoss = false;
+  #frames = 0;
+  #errorFrames = 0;
+  #undecoded = 0;
+  #firstMs = Infinity;
+  #lastMs = -Infinity;
+
+  constructor(
+    readonly input: Input<"trace_decode">,
+    readonly catalog: Catalog,
+    readonly makeExport?: MakeExport,
+  ) {
+    const wanted = catalog.filter(input.filter);
+    this.#summary = new Summary((key) => {
+      const definitions = catalog.describing(key).filter((definition) => wanted(key, definition));
+      return definitions.length > 0 || wanted(key) ? definitions : undefined;
+    });
+  }
+
+  async run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
+    const { path, from, to, filter } = this.input;
+    let writing: Promise<void> | undefined;
+    const source = this.#source = new FileSource(path, {
+      ...fileOptions(this.input, this.catalog, context),
+      mixesChannels: true,
+      drain: write && (async () => {
+        if (this.#text.length < WRITE_AT_BYTES) return;
+        // One piece is written out while the next is built.
+        await writing;
+        (writing = write(this.#text.exchange())).catch(() => {});
+      }),
+      onHole: (hole) => this.#exportHole(hole),
+    });
+    const covers = filter === undefined ? () => true : (key: FrameKey) => this.#summary.mayWant(key);
+    await source.scan(
+      { covers, includeTx: true, withErrors: true, reassemble: true, from, to },
+      (frame) => this.#take(frame, filter),
+    ).finally(() => writing);
+    source.checkSpan(from, to);
+    const target = this.#begunExport();
+    target?.finish?.(this.#text);
+    await write?.(this.#text.unicode(target?.footer ?? "").take());
+    context.signal.throwIfAborted();
+    return this.#result();
+  }
+
+  #take(frame: FrameEvent, filter?: string): void {
+    const isError = frame.flags & ERROR;
+    if (isError) this.#errorFrames++;
+    const definitions = isError ? [] : this.#summary.add(frame);
+    if (!definitions || isError && filter !== undefined) return;
+    if (frame.flags & WHOLE) return this.#begunExport()?.whole?.(this.#text, frame, definitions);
+    if (!isError) this.#frames++;
+    if (definitions.length === 0 && !(frame.flags & FAST && this.catalog.describing(keyOf(frame)).length > 0)) {
+      this.#undecoded++;
+    }
+    if (frame.time < this.#firstMs) this.#firstMs = frame.time;
+    if (frame.time > this.#lastMs) this.#lastMs = frame.time;
+    const target = this.#begunExport();
+    target?.write(this.#text, frame, definitions);
+    const caveat = target?.caveat?.(frame);
+    if (caveat) this.#caveats.set(caveat, (this.#caveats.get(caveat) ?? 0) + 1);
+    if (!isError) this.#showsLoss = false;
+    else if (!caveat && lossShownBy(frame)) this.#showsLoss = true;
+  }
+
+  /** A copy without the holes of its source would prove more than that does. */
+  #exportHole(hole: Hole): void {
+    const { from = -Infinity, to = Infinity } = this.input;
+    if (hole.to <= from || hole.from >= to || !this.#source.file.hasTimes) return;
+    if (hole.marked) this.#begunExport()?.hole?.(this.#text, hole);
+    else if (!this.#showsLoss) {
+      this.#begunExport()?.hole?.(this.#text, { ...hole, cause: `In the file that this was made from: ${hole.cause}` });
+    }
+  }
+
+  /** The header needs the trace's start time, which is known by its first frame. */
+  #begunExport(): Export | undefined {
+    if (!this.#export && this.makeExport) {
+      this.#text.unicode(
+        (this.#export = this.makeExport(this.#source.file.startUnixMs ?? 0, this.#source.file.interfaces)).header,
+      );
+      // An ASC file keeps the times of the whole, so what was cut away would pass for silence.
+      const { from, out } = this.input;
+      if (from && /\.asc$/i.test(out!)) {
+        this.#export.hole!(this.#text, { from: 0, to: from, cause: "The trace was cut to begin later." });
+      }
+    }
+    return this.#export;
+  }
+
+  #result(): Output<"trace_decode"> {
+    const { input } = this;
+    const { file: { format, warnings, startUnixMs, unreadErrorDetail }, channels, holes, lastTime, broken } =
+      this.#source;
+    const endMs = Math.min(lastTime, input.to ?? Infinity);
+    const listed = listSome(channels.map(String)) || "none";
+    if (input.channel === undefined && channels.length > 1) {
+      warnings.addUrgent(`channels ${listed} are summarised as one bus; give a channel to keep them apart`);
+    }
+    if (this.#undecoded > 0 && this.makeExport && /\.(csv|parquet)$/i.test(input.out!)) {
+      warnings.addUrgent(
+        `${this.#undecoded} frames that no DBC describes are not in the ${
+          /\.csv$/i.test(input.out!) ? "CSV" : "Parquet"
+        } file`,
+      );
+    }
+    for (const [caveat, count] of this.#caveats) warnings.addUrgent(`${count} ${caveat}`);
+    if (this.makeExport && unreadErrorDetail > 0) {
+      warnings.addUrgent(
+        `${unreadErrorDetail} error frames in the trace have detail that is not read, and so not exported`,
+      );
+    }
+    if (broken) {
+      warnings.addUrgent(
+        `${broken.count} transfers in several frames are not whole, and are left out. The first, at ${
+          seconds(broken.first.from)
+        }s: ${broken.first.cause.slice(0, -1)}`,
+      );
+    }
+    this.#summary.warnInto(warnings);
+    const result = {
+      format,
+      frames: this.#frames,
+      error_frames: this.#errorFrames,
+      broken_transfers: broken?.count,
+      duration_s: Math.max(0, Math.round((this.#lastMs - this.#firstMs) * 1000) / 1e6),
+      start_unix_ms: startUnixMs,
+      channels,
+      warnings: [
+        ...describeHoles(holes.between(input.from ?? -Infinity, endMs).filter(({ marked }) => marked), 0),
+        ...mismatches(this.catalog.files, this.#summary.seen),
+        ...warnings.list(10),
+        ...dbcWarnings(this.catalog.files),
+      ],
+      out: input.out,
+      note: this.catalog.files.length > 0
+        ? undefined
+        : "No dbc was given, so nothing is decoded. For a trace of the sim, give sim=builtin:sim.",
+    };
+    const budget = input.limit === undefined ? DEFAULT_BUDGET - sizeOf(result) : LARGEST_BUDGET;
+    const { page, ...paging } = paginate(
+      this.#summary.lines(endMs),
+      input,
+      ({ facts, ranges }) => {
+        const all = ranges?.entries() ?? [];
+        const shown = takeFitting(all, budget, (entry) => entry);
+        return {
+          ...facts,
+          signals: ranges && Object.fromEntries(shown),
+          signals_omitted: all.length - shown.length || undefined,
+        };
+      },
+      sizeOf(result),
+    );
+    return { ...result, messages: page, ...paging };
+  }
+}
