@@ -125,7 +125,7 @@ export class Bus {
       this.info = fresh.info;
       return this.#last = fresh;
     }
-    this.holes.add({ from: this.#answeredAt, to: now(), cause: "The bus thread did not answer." });
+    this.holes.add({ kind: "loss", from: this.#answeredAt, to: now(), cause: "The bus thread did not answer." });
     const lastError = this.#ended?.message ?? "The bus thread does not answer; the adapter's driver may be stuck.";
     return { ...this.#last, state: "error", lastError, schedules: this.#ended ? [] : this.#last.schedules };
   }

@@ -127,6 +127,7 @@ export class LiveSource implements FrameSource {
     // On a busy bus the oldest frame is itself gone by now.
     const to = this.timeOf(oldest) ?? this.timeOf(Math.min(this.bus.ring.head, oldest + 1024)) ?? now();
     this.holes.add({
+      kind: "history_start",
       from: -Infinity,
       to,
       cause: "The history no longer goes back far enough: its oldest frames have left it.",

@@ -1,8 +1,19 @@
+/**
+ * Why a stretch of time proves nothing.
+ * - `loss`: frames were dropped, the bus was out of reach, or part of a trace is damaged or cut away.
+ * - `clock`: a trace's times cannot be trusted there.
+ * - `broken_transfer`: a message in several frames never came whole.
+ * - `history_start`: all time before the oldest frame that the live history still has.
+ * - `trace_end`: all time after a trace's last frame.
+ */
+export type HoleKind = "loss" | "clock" | "broken_transfer" | "history_start" | "trace_end";
+
 /** A stretch of time in which frames may have passed unseen. */
 export interface Hole {
+  kind: HoleKind;
   from: number;
   to: number;
-  /** A sentence. */
+  /** A sentence for the user. Code goes by `kind`. */
   cause: string;
   /** A trace named it in so many words, and did not merely show it. */
   marked?: boolean;
@@ -20,7 +31,7 @@ export class Holes {
   readonly #list: Hole[] = [];
   #revision = 0;
 
-  /** One that touches others is joined to them, under the earliest one's cause. */
+  /** One that touches others is joined to them, under the earliest one's kind and cause. */
   add(hole: Hole): void {
     const list = this.#list;
     this.#revision++;
@@ -40,6 +51,15 @@ export class Holes {
 
   between(from: number, to: number): Hole[] {
     return this.#list.slice(this.#firstEndingAfter(from)).filter((hole) => hole.from < to);
+  }
+
+  /** As `between`, but without the start of the history, before which no frame was lost that is still of interest. */
+  amid(from: number, to: number): Hole[] {
+    return this.between(from, to).filter(({ kind }) => kind !== "history_start");
+  }
+
+  firstOf(kind: HoleKind): Hole | undefined {
+    return this.#list.find((hole) => hole.kind === kind);
   }
 
   /** Does nothing if none was added since the call that returned `revision`. */

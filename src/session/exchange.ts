@@ -85,7 +85,7 @@ export class Exchange {
     if (before.state === "error" || after.state === "error" || after.outages > before.outages) {
       return "The adapter was lost during the request";
     }
-    if (this.#source.holes.between(-Infinity, Infinity)[0]?.from === -Infinity) return "The history overflowed";
+    if (this.#source.holes.firstOf("history_start")) return "The history overflowed";
     const lost = after.counters.dropped - before.counters.dropped;
     return lost > 0 ? `${lost} frames were dropped during the request` : undefined;
   }

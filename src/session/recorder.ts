@@ -210,7 +210,9 @@ export class Recorder {
         this.#isBehind = true;
         continue;
       }
-      if (this.#isBehind) this.#mark({ from: this.#reached, to: frame.time, cause: "The disk could not keep up." });
+      if (this.#isBehind) {
+        this.#mark({ kind: "loss", from: this.#reached, to: frame.time, cause: "The disk could not keep up." });
+      }
       while (holes.length > 0 && holes[0].from < frame.time) this.#mark(holes.shift()!);
       [this.#isBehind, this.#reached] = [false, frame.time];
       frame.time = Math.max(0, frame.time - this.#startTime);

@@ -207,7 +207,7 @@ export class FileSource implements FrameSource {
   #end(): void {
     this.hasEnded = true;
     const cause = this.#frames > 0 ? `The trace ends at ${seconds(this.lastTime)}s.` : "The trace has no frames.";
-    this.holes.add({ from: this.lastTime, to: Infinity, cause });
+    this.holes.add({ kind: "trace_end", from: this.lastTime, to: Infinity, cause });
     const { channel } = this.options;
     if (channel !== undefined && !this.#channels.has(channel)) {
       const listed = listSome(this.channels.map(String)) || "none";

@@ -16,7 +16,7 @@ export function ascHoleMark({ from, to, cause, channel, mayBeLonger }: Hole): st
 export function parseAscHoleMark(line: string): Hole | undefined {
   const [, from, to, cause, channel, longer] = ASC_MARK.exec(line) ?? ASC_MARK.exec(line.slice(0, 300)) ?? [];
   if (!(Number(to) > Number(from))) return undefined;
-  const hole = { from: Number(from) * 1000, to: Number(to) * 1000, cause, marked: true };
+  const hole: Hole = { kind: "loss", from: Number(from) * 1000, to: Number(to) * 1000, cause, marked: true };
   return { ...hole, ...channel && { channel: Number(channel) }, ...longer && { mayBeLonger: true } };
 }
 
@@ -41,6 +41,7 @@ export function holeMarkedBy(frame: FrameEvent): Hole | undefined {
   const { id, len, data, time } = frame;
   if (id !== MARK_CLASSES || len !== 8 || data[0] !== MARK_TAG || !isOverflow(frame)) return undefined;
   return {
+    kind: "loss",
     from: time,
     to: time + new DataView(data.buffer).getUint32(4),
     cause: "The recorder may have missed frames.",

@@ -115,11 +115,21 @@ export class Link implements BusEvents {
   }
 
   noteBacklog(): void {
-    this.holes.add({ from: this.#lastTime, to: now(), cause: "Frames came faster than they could be read." });
+    this.holes.add({
+      kind: "loss",
+      from: this.#lastTime,
+      to: now(),
+      cause: "Frames came faster than they could be read.",
+    });
   }
 
   noteUnanswered(): void {
-    this.holes.add({ from: this.#completeUntil, to: now(), cause: "The adapter did not answer in time." });
+    this.holes.add({
+      kind: "loss",
+      from: this.#completeUntil,
+      to: now(),
+      cause: "The adapter did not answer in time.",
+    });
   }
 
   frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number): void {
@@ -145,7 +155,7 @@ export class Link implements BusEvents {
 
   dropped(count: number, cause: string, since: number = this.#lastTime): void {
     this.#counters.dropped += count;
-    this.holes.add({ from: since, to: now(), cause: `Frames were dropped. ${cause}` });
+    this.holes.add({ kind: "loss", from: since, to: now(), cause: `Frames were dropped. ${cause}` });
     this.trouble(cause);
   }
 
@@ -197,7 +207,7 @@ export class Link implements BusEvents {
   #noteBlindness(): void {
     if (this.#blindSince === undefined) return;
     const time = now();
-    this.holes.add({ from: this.#blindSince, to: time, cause: "The bus was out of reach." });
+    this.holes.add({ kind: "loss", from: this.#blindSince, to: time, cause: "The bus was out of reach." });
     this.#blindSince = this.#isBlind ? time : undefined;
   }
 

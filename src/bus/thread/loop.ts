@@ -177,7 +177,7 @@ class BusLoop {
   #notePause(time: number): void {
     if (time - this.#turnedAt > PAUSE_MS && !this.link.adapter?.survivesPauses) {
       const cause = "The daemon was held up, and this adapter then loses frames or their times.";
-      this.link.holes.add({ from: this.#turnedAt, to: time, cause });
+      this.link.holes.add({ kind: "loss", from: this.#turnedAt, to: time, cause });
     }
     this.#turnedAt = time;
   }

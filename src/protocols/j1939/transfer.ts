@@ -38,6 +38,7 @@ export interface Transfer {
 /** For the questions that asked for its message, a broken transfer is a hole: something was said, and is not known. */
 export function holeOf({ key, from, to, cause }: Broken): Hole {
   return {
+    kind: "broken_transfer",
     from,
     to: to + SAME_TIME_MS * 2,
     cause: `A transfer of PGN ${pgnOf(key)} from ${sourceAddress(key)} ${cause}.`,

@@ -33,7 +33,7 @@ export class Losses {
   begin(cause: string, { channel = 0, at, mayBeLonger }: LossDetail = {}): void {
     const key = channel > 0 && channel < CHANNELS ? channel : 0;
     const from = key ? this.#heardAt[key] : this.#lastTime || 0;
-    const loss = this.#open.get(key) ?? { from, cause, channel: key || undefined };
+    const loss: Loss = this.#open.get(key) ?? { kind: "loss", from, cause, channel: key || undefined };
     this.#open.set(key, { ...loss, at, mayBeLonger: mayBeLonger || loss.mayBeLonger });
     this.#isQuiet = false;
   }
@@ -58,7 +58,12 @@ export class Losses {
     for (const { at: _, ...loss } of this.#open.values()) if (end > loss.from) this.hole({ ...loss, to: end });
     this.#open.clear();
     if (this.#latestStray > end) {
-      this.hole({ from: end, to: this.#latestStray, cause: "Only frames with stray times reach that far." });
+      this.hole({
+        kind: "clock",
+        from: end,
+        to: this.#latestStray,
+        cause: "Only frames with stray times reach that far.",
+      });
     }
   }
 
@@ -90,7 +95,12 @@ export class Losses {
     const [before, stray] = [this.#leftAt, this.#jumpedTo];
     if (time >= before && (this.#lastTime < before || stray > time)) {
       // One before time 0 also moves the start of the trace, from which deadlines count.
-      this.hole({ from: Math.min(stray < 0 ? stray : before, before, time - NARROWEST_MS), to: time, cause: STRAY });
+      this.hole({
+        kind: "clock",
+        from: Math.min(stray < 0 ? stray : before, before, time - NARROWEST_MS),
+        to: time,
+        cause: STRAY,
+      });
       this.#latestStray = Math.max(this.#latestStray, this.#lastTime);
     }
     [this.#leftAt, this.#jumpedTo] = [this.#lastTime, time];

@@ -36,7 +36,7 @@ export async function signalDiscover(evidence: Evidence, input: DiscoverInput): 
   const best = found?.matches.slice(0, MAX_MATCHES);
   if (out !== undefined) await writeDraft(evidence, input, layouts, search, best?.[0]);
 
-  const holes = source.holes.between(seen.from, seen.to).filter(({ from }) => from > -Infinity);
+  const holes = source.holes.amid(seen.from, seen.to);
   const rest = {
     matches: best?.map(matchResult),
     matches_omitted: found && found.matches.length - best!.length || undefined,

@@ -17,9 +17,7 @@ export async function messageRead(evidence: Evidence, input: Input<"message_read
   const { sightings, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
   if (sightings.length === 0) {
     const { code, message, hint } = evidence.unseen(selected);
-    const broken = evidence.source.holes.between(-Infinity, Infinity).find(({ cause }) =>
-      cause.startsWith("A transfer")
-    );
+    const broken = evidence.source.holes.firstOf("broken_transfer");
     throw new Failure(code, broken ? `${message} ${broken.cause}` : message, hint);
   }
 
@@ -38,7 +36,7 @@ export async function messageRead(evidence: Evidence, input: Input<"message_read
         undefined;
     return !sightings.some(carries);
   });
-  const missed = source.holes.between(sightings[0].frame.time, moment).filter(({ from }) => from > -Infinity);
+  const missed = source.holes.amid(sightings[0].frame.time, moment);
   const short = message &&
     sightings.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < message.len)?.frame;
   const warnings = someWarnings(

@@ -59,7 +59,7 @@ export async function signalHistory(evidence: Evidence, input: HistoryInput): Pr
       return silenceMs && `${strand.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
     }),
     ...describeHoles(
-      evidence.source.holes.between(first.time, moment).filter(({ from }) => from > -Infinity),
+      evidence.source.holes.amid(first.time, moment),
       isFile ? 0 : first.time,
     ),
     chart?.warning,

@@ -136,7 +136,7 @@ class Decoding {
       // An ASC file keeps the times of the whole, so what was cut away would pass for silence.
       const { from, out } = this.input;
       if (from && /\.asc$/i.test(out!)) {
-        this.#export.hole!(this.#text, { from: 0, to: from, cause: "The trace was cut to begin later." });
+        this.#export.hole!(this.#text, { kind: "loss", from: 0, to: from, cause: "The trace was cut to begin later." });
       }
     }
     return this.#export;

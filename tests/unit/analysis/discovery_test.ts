@@ -203,7 +203,7 @@ Deno.test("a multiplexer is found, and each page has its own fields", async () =
 
 Deno.test("what happens across a hole is neither a change nor a counter's step", async () => {
   const holes = new Holes();
-  holes.add({ from: 10_001, to: 10_009, cause: "Lost." });
+  holes.add({ kind: "loss", from: 10_001, to: 10_009, cause: "Lost." });
   const frames = framesOf(
     3000,
     (index) => packed(3, [0, 1, index > 1000], [8, 1, index > 1000 && index < 2500], [16, 4, index]),

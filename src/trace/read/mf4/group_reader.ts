@@ -147,7 +147,7 @@ export class GroupReader {
 
   #closeHole(to: number): void {
     const from = Math.min(this.#lostFrom!, to - 2 * SAME_TIME_MS);
-    this.reading.findings.output.hole({ from, to, cause: "Part of the file could not be read." });
+    this.reading.findings.output.hole({ kind: "loss", from, to, cause: "Part of the file could not be read." });
     this.#lostFrom = undefined;
   }
 
