@@ -106,7 +106,7 @@ export class Reassembler {
       case isEtp ? tp.ETP_END_ACK : tp.END_ACK:
         return this.#break(about(answered), time, "lacked a packet");
       case tp.ABORT:
-        return this.#break(about(own) ?? about(answered), time, `was aborted: ${tp.abortReason(data[1])}`, true);
+        return this.#break(about(own) ?? about(answered), time, `was aborted: ${tp.abortReason(data[1], isEtp)}`, true);
     }
   }
 

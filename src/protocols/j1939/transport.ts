@@ -39,11 +39,22 @@ const ABORT_REASONS = [
   "an unexpected packet",
   "a bad packet number",
   "a repeated packet number",
-  "the message is too large",
+];
+/** From 9 on, the two protocols number their reasons differently. */
+const TP_ABORT_REASONS = [...ABORT_REASONS, "the message is too large"];
+const ETP_ABORT_REASONS = [
+  ...ABORT_REASONS,
+  "an unexpected offset frame",
+  "an offset frame for another group",
+  "an offset frame with more packets than were cleared",
+  "a bad offset",
+  undefined,
+  "a clear-to-send for another group",
+  "a clear-to-send for packets beyond the message",
 ];
 
-export function abortReason(code: number): string {
-  return ABORT_REASONS[code] ?? `reason ${code}`;
+export function abortReason(code: number, isEtp = false): string {
+  return (isEtp ? ETP_ABORT_REASONS : TP_ABORT_REASONS)[code] ?? `reason ${code}`;
 }
 
 export function packetCount(bytes: number): number {

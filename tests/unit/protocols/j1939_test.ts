@@ -115,3 +115,11 @@ Deno.test("A fault list gives its lamps and codes, and neither padding nor zeros
   assert.deepEqual(faultsOf(frame("00FF00000000FFFF")), []);
   assert.deepEqual(faultsOf(frame("04FF00F0FF83FFFFFFFF")), [{ spn: 520192, fmi: 31, count: 3, isOldLayout: true }]);
 });
+
+Deno.test("an abort's reason is that of its own protocol", () => {
+  const route = { pgn: 0xef00, source: 1, destination: 2, priority: 6 };
+  const causeAfter = (start, carrier) =>
+    listen([controlFrame(route, start, carrier), controlFrame(reversed(route), [255, 9], carrier)]).broken.join();
+  assert.match(causeAfter([16, 20, 0, 3]), /too large/);
+  assert.match(causeAfter([ETP_RTS, 0, 8, 0, 0], ETP_CM), /offset/);
+});
