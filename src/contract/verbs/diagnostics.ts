@@ -34,16 +34,33 @@ export const diag_request = defineVerb({
       name: maybeText(),
       value: maybeNumber(),
       unit: maybeText(),
+      label: maybeText(),
+      other_values: z.optional(
+        z.array(z.object({ name: z.string(), value: maybeNumber(), unit: maybeText(), label: maybeText() })),
+      ),
+      freeze_frame: maybeNumber(),
       supported: maybeTexts(),
       lamp_on: maybeFlag(),
       data_hex: maybeText(),
       undecoded_hex: maybeText(),
+    });
+    const test = z.object({
+      monitor: z.string(),
+      name: maybeText(),
+      test: z.string(),
+      value: z.number(),
+      min: z.number(),
+      max: z.number(),
+      unit: maybeText(),
+      unknown_scaling: maybeText(),
+      passed: maybeFlag(),
     });
     const decoded = z.object({
       identifier: maybeText(),
       name: maybeText(),
       data_hex: maybeText(),
       pids: z.optional(z.array(pid)),
+      tests: z.optional(z.array(test)),
       dtcs: z.optional(
         z.array(
           z.object({

@@ -1,3 +1,4 @@
+import { toHex } from "../../common/hex.ts";
 import { ABORTS } from "./aborts.ts";
 import { type Address, addressKey } from "./dictionary.ts";
 import {
@@ -24,13 +25,22 @@ import {
 /** As hex, it just fits a reply to default arguments. */
 export const MAX_SDO_BYTES = 10_000;
 
+export interface Transferred {
+  payload: Uint8Array;
+  /** False if the node did not say how many of its four bytes count. */
+  isSized: boolean;
+  /** Set for a read whose answer came in one frame. */
+  isExpedited?: boolean;
+  /** How the node bent the protocol. */
+  warning?: string;
+}
+
 /** What follows from a frame of the node's. */
 export type Turn =
   /** It answers something else. */
   | { kind: "unrelated" }
   | { kind: "continue"; request: Uint8Array }
-  /** Without `isSized`, the node did not say how many of its four bytes count. */
-  | { kind: "done"; payload: Uint8Array; isSized: boolean }
+  | { kind: "done" } & Transferred
   | { kind: "aborted"; code: number }
   /** The node broke the protocol or a limit. `code` is what to abort with, and `cause` completes "The node …". */
   | { kind: "broken"; code: number; cause: string };
@@ -99,7 +109,8 @@ export class SdoClient {
     const isSized = (reply[0] & SIZED) !== 0;
     if (reply[0] & EXPEDITED) {
       const end = 4 + expeditedLength(reply[0]);
-      return reply.length < (isSized ? end : 5) ? CUT_SHORT : done(reply.slice(4, end), isSized);
+      if (reply.length < (isSized ? end : 5)) return CUT_SHORT;
+      return { kind: "done", payload: reply.slice(4, end), isSized, isExpedited: true };
     }
     if (isSized && reply.length < 8) return CUT_SHORT;
     this.#size = isSized ? wordIn(reply) : undefined;
@@ -107,21 +118,34 @@ export class SdoClient {
   }
 
   #takeSegment(reply: Uint8Array): Turn {
-    const [received, size, isLast] = [this.#received, this.#size, (reply[0] & LAST) !== 0];
-    let length = segmentLength(reply[0]);
+    const received = this.#received;
+    const isLast = (reply[0] & LAST) !== 0;
+    const missing = (this.#size ?? 0) - received.length;
+    const marked = segmentLength(reply[0]);
     // A node that has given the whole size need not mark the last segment's unused bytes.
-    if (isLast && length === SEGMENT_BYTES && size !== undefined) length = Math.min(length, size - received.length);
+    const length = isLast && marked === SEGMENT_BYTES && missing > 0 ? Math.min(marked, missing) : marked;
     if (reply.length < 1 + length) return CUT_SHORT;
     received.push(...reply.subarray(1, 1 + length));
-    if (size !== undefined && (received.length > size || isLast && received.length < size)) {
-      return { kind: "broken", code: ABORTS.length, cause: `announced ${size} bytes, but sent ${received.length}` };
-    }
     // Empty segments count too, or they could go on for ever.
     if (Math.max(received.length, this.segments) > MAX_SDO_BYTES) return TOO_LARGE;
-    return isLast ? done(Uint8Array.from(received)) : this.#nextSegment();
+    return isLast ? this.#endRead(reply.subarray(1 + length, 1 + marked)) : this.#nextSegment();
+  }
+
+  /** `unused` is what the last segment held beyond the announced size. */
+  #endRead(unused: Uint8Array): Turn {
+    const payload = Uint8Array.from(this.#received);
+    const size = this.#size ?? payload.length;
+    const mismatch = `announced ${size} bytes, but sent ${payload.length}`;
+    if (payload.length < size) return { kind: "broken", code: ABORTS.length, cause: mismatch };
+    if (payload.length > size) return done(payload, `The node ${mismatch}. All of them are given.`);
+    if (!unused.some(Boolean)) return done(payload);
+    return done(
+      payload,
+      `After the ${size} bytes that it announced, the node sent ${toHex(unused)}, taken for padding.`,
+    );
   }
 }
 
-function done(payload: Uint8Array, isSized = true): Turn {
-  return { kind: "done", payload, isSized };
+function done(payload: Uint8Array, warning?: string): Turn {
+  return { kind: "done", payload, isSized: true, warning };
 }

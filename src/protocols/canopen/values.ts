@@ -99,10 +99,15 @@ function encodeText({ encoding }: DataType, text: string): Uint8Array {
   return Uint8Array.from({ length: 2 * text.length }, (_, at) => text.charCodeAt(at >> 1) >> 8 * (at & 1));
 }
 
-/** Nodes fill a string's buffer up with zeros. */
+/** A string ends at its first NUL. The rest of the node's buffer may hold anything. */
 function decodeText({ encoding }: DataType, payload: Uint8Array): string | undefined {
+  const end = encoding === "utf-8"
+    ? payload.indexOf(0)
+    : payload.findIndex((byte, at) => at % 2 === 0 && byte === 0 && payload[at + 1] === 0);
   try {
-    return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(payload).split("\0", 1)[0];
+    return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(
+      end < 0 ? payload : payload.subarray(0, end),
+    );
   } catch {
     return undefined;
   }

@@ -1,7 +1,9 @@
 import { toHex } from "../../common/hex.ts";
-import { isSupportMap, type PidReading, pidReadings, supportMap } from "./obd.ts";
+import { type PidReading, pidReadings } from "./obd.ts";
+import { monitorResults, type MonitorTest } from "./obd_monitors.ts";
+import { isSupportMap, supportMap, wordAt } from "./obd_pids.ts";
 import { code, NEGATIVE_RESPONSE, negativeCodeName, sameService, serviceName, sessionName } from "./services.ts";
-import { type TroubleCode, troubleCodeFormat, troubleCodes } from "./trouble_codes.ts";
+import { obdTroubleCodes, type TroubleCode, troubleCodeFormat, troubleCodes } from "./trouble_codes.ts";
 
 /** The standard identifiers of ISO 14229 that testers commonly read. */
 const IDENTIFIERS: Record<number, string> = {
@@ -25,7 +27,13 @@ const IDENTIFIERS: Record<number, string> = {
   0xf19e: "ODX file",
 };
 
-const VEHICLE_INFORMATION: Record<number, string> = { 0x02: "VIN", 0x04: "Calibration IDs", 0x0a: "ECU name" };
+/** The texts of OBD-II mode 09. */
+const VEHICLE_INFORMATION: Record<number, { name: string; itemBytes: number }> = {
+  0x02: { name: "VIN", itemBytes: 17 },
+  0x04: { name: "Calibration IDs", itemBytes: 16 },
+  0x0a: { name: "ECU name", itemBytes: 20 },
+};
+const SPACE = 32;
 
 /** The sub-functions of ReadDTCInformation that answer with a count, and those that answer with a list. */
 const DTC_COUNTS = [0x01, 0x07, 0x11, 0x12];
@@ -36,6 +44,7 @@ export interface Decoded {
   name?: string;
   data_hex?: string;
   pids?: PidReading[];
+  tests?: MonitorTest[];
   dtcs?: TroubleCode[];
   dtc_count?: number;
   dtc_format?: string;
@@ -51,7 +60,11 @@ export interface Interpretation {
   nrc_code?: string;
   ascii?: string;
   decoded?: Decoded;
+  /** What is doubtful in `decoded`, or missing from it. */
+  warning?: string;
 }
+
+type Details = Pick<Interpretation, "ascii" | "decoded" | "warning">;
 
 /** What a response means, as far as the standards say. A malformed one is left undecoded, never guessed at. */
 export function interpret(request: Uint8Array, response: Uint8Array): Interpretation {
@@ -68,27 +81,27 @@ export function interpret(request: Uint8Array, response: Uint8Array): Interpreta
     : { positive: false };
 }
 
-function details(request: Uint8Array, body: Uint8Array): Pick<Interpretation, "ascii" | "decoded"> {
-  const word = (at: number): number => body[at] << 8 | body[at + 1];
-  const listing = (dtcs?: TroubleCode[]): { decoded?: Decoded } => dtcs ? { decoded: { dtcs } } : {};
+function details(request: Uint8Array, body: Uint8Array): Details {
+  const word = (at: number): number => wordAt(body, at);
   if (body.length === 0) return {};
   switch (request[0]) {
     case 0x01:
-      return { decoded: { pids: pidReadings(body, request.subarray(1)) } };
+    case 0x02: {
+      const { pids, warning } = pidReadings(body, request.subarray(1), request[0] === 0x02);
+      return { decoded: { pids }, warning };
+    }
     case 0x03:
     case 0x07:
-    case 0x0a:
-      // A count comes first.
-      return body.length > 2 * body[0] ? listing(troubleCodes(body.subarray(1, 1 + 2 * body[0]), 2)) : {};
+    case 0x0a: {
+      const { dtcs, warning } = obdTroubleCodes(body);
+      return { decoded: dtcs && { dtcs }, warning };
+    }
+    case 0x06: {
+      const decoded = monitorResults(body);
+      return decoded ? { decoded } : { warning: "The answer does not divide into test results, so it is undecoded." };
+    }
     case 0x09:
-      if (isSupportMap(body[0])) {
-        return body.length === 5 ? { decoded: { pids: [supportMap(body[0], body.subarray(1))] } } : {};
-      }
-      // A count of items comes before the text. Names have zero bytes between their parts.
-      return {
-        ascii: body[0] in VEHICLE_INFORMATION ? asText(body.subarray(2).map((byte) => byte || 32)) : undefined,
-        decoded: { identifier: code(body[0]), name: VEHICLE_INFORMATION[body[0]] },
-      };
+      return vehicleInformation(body);
     case 0x10:
       return {
         decoded: {
@@ -100,7 +113,7 @@ function details(request: Uint8Array, body: Uint8Array): Pick<Interpretation, "a
       if (DTC_COUNTS.includes(body[0]) && body.length >= 5 && !body.subarray(5).some(Boolean)) {
         return { decoded: { dtc_count: word(3), dtc_format: troubleCodeFormat(body[2]) } };
       }
-      return DTC_LISTS.includes(body[0]) && body.length >= 2 ? listing(troubleCodes(body.subarray(2), 4)) : {};
+      return DTC_LISTS.includes(body[0]) && body.length >= 2 ? udsTroubleCodes(body.subarray(2)) : {};
     case 0x1a:
     case 0x21:
       return { ascii: asText(body.subarray(1)) };
@@ -120,6 +133,25 @@ function details(request: Uint8Array, body: Uint8Array): Pick<Interpretation, "a
     default:
       return {};
   }
+}
+
+function udsTroubleCodes(records: Uint8Array): Details {
+  const dtcs = troubleCodes(records, 4);
+  return dtcs ? { decoded: { dtcs } } : { warning: "The list does not divide into fault codes, so it is undecoded." };
+}
+
+function vehicleInformation(body: Uint8Array): Details {
+  const [type, first] = body;
+  if (isSupportMap(type)) {
+    return body.length === 5 ? { decoded: { pids: [{ pid: code(type), ...supportMap(type, body.subarray(1)) }] } } : {};
+  }
+  const known = VEHICLE_INFORMATION[type];
+  if (!known) return { decoded: { identifier: code(type) } };
+  // A count of items should come before the text, but a character in its place is part of the text.
+  const isCount = first < SPACE || first * known.itemBytes === body.length - 2;
+  // Names have zero bytes between their parts.
+  const text = body.subarray(isCount ? 2 : 1).map((byte) => byte || SPACE);
+  return { ascii: asText(text), decoded: { identifier: code(type), name: known.name } };
 }
 
 /** Printable ASCII less its filler. One or two such bytes are as likely to be a number. */

@@ -7,7 +7,8 @@ import { describeAbort } from "../../protocols/canopen/aborts.ts";
 import { type DataType, typeNamed } from "../../protocols/canopen/data_types.ts";
 import { addressText, fullName } from "../../protocols/canopen/dictionary.ts";
 import { MAX_SDO_BYTES, SdoClient } from "../../protocols/canopen/sdo_client.ts";
-import { decodeValue, encodeValue, jsonValue } from "../../protocols/canopen/values.ts";
+import { sdoReading } from "../../protocols/canopen/sdo_reading.ts";
+import { encodeValue } from "../../protocols/canopen/values.ts";
 import { findObject, type NamedObject } from "../../catalog/objects.ts";
 import { DEFAULT_BUDGET, sizeOf } from "../shared/paging.ts";
 import { someWarnings } from "../shared/results.ts";
@@ -93,10 +94,7 @@ function resultOf({ plan, unrelated }: SdoExchange, outcome: SdoOutcome): Result
   if (outcome.kind === "aborted") {
     return { ...object, payload_hex: "", abort: describeAbort(outcome.code), warnings: someWarnings(passedOver) };
   }
-  // Where the node gives no size, the type does.
-  const payload = outcome.isSized ? outcome.payload : outcome.payload.subarray(0, type?.bytes);
-  const decoded = type && decodeValue(type, payload);
-  const value = decoded === undefined ? undefined : jsonValue(decoded);
+  const { payload, value, warnings } = sdoReading(type, outcome);
   const payload_hex = toHex(payload);
   const fits = sizeOf([value, payload_hex]) <= DEFAULT_BUDGET;
   return {
@@ -106,19 +104,6 @@ function resultOf({ plan, unrelated }: SdoExchange, outcome: SdoOutcome): Result
     unit: value !== undefined && type === entry?.type ? entry?.unit : undefined,
     payload_hex,
     written: written && true,
-    warnings: someWarnings(
-      value === undefined && whyUndecoded(type, payload),
-      !fits && "The text is too long to be given beside its bytes.",
-      !outcome.isSized && !type?.bytes && "The node did not say how many of these bytes count.",
-      passedOver,
-    ),
+    warnings: someWarnings(...warnings, !fits && "The text is too long to be given beside its bytes.", passedOver),
   };
-}
-
-function whyUndecoded(type: DataType | undefined, { length }: Uint8Array): string | false {
-  if (!type) return "Its type is not known, so only the bytes are given. Give a type, or load the node's EDS.";
-  if (length !== (type.bytes ?? length)) {
-    return `The node sent ${length} bytes, but ${type.name} has ${type.bytes}, so they are not decoded. Give another type.`;
-  }
-  return type.kind === "text" && `The bytes are not ${type.encoding} text, so they are not decoded.`;
 }

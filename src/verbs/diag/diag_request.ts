@@ -127,17 +127,13 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
       hint,
     );
   }
-  const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => ({
-    arb_id: arbId(key),
-    payload_hex: toHex(message),
-    ...interpret(request, message),
-    elapsed_ms: roundToMicros(elapsedMs),
-  });
+  const doubts: string[] = [];
+  const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => {
+    const { warning, ...meaning } = interpret(request, message);
+    if (warning) doubts.push(`${arbId(key)}: ${warning}`);
+    return { arb_id: arbId(key), payload_hex: toHex(message), ...meaning, elapsed_ms: roundToMicros(elapsedMs) };
+  };
   const responses = shown.toSorted((a, b) => a.key - b.key).map(describe);
-  const unsplit = responses.flatMap(({ decoded }) => decoded?.pids ?? []).filter((pid) => pid.undecoded_hex).slice(
-    0,
-    8,
-  );
   const tooLarge = sizeOf(responses) > budget;
   return {
     responses: tooLarge
@@ -147,9 +143,7 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
     warnings: someWarnings(
       blindSpot !== undefined && (addressing.functional || answers.length === 0) &&
         `${blindSpot}, so a response, even a refusal, may have been missed.`,
-      ...unsplit.map(({ pid }) =>
-        `The length of PID ${pid} is not known, so it and any PIDs after it are undecoded. Ask for it alone.`
-      ),
+      ...doubts.slice(0, 8),
       ...[...failures].slice(0, 8).map(([key, { message }]) => `${arbId(key)}: ${spell(message, "mcp")}`),
       ...unrelated.map(({ key, message }) =>
         `${arbId(key)} sent ${shorten(toHex(message), 33)}, which does not answer this request.`

@@ -3,6 +3,7 @@ import { Failure } from "../../../src/common/failure.ts";
 import { boundsOf, DATA_TYPES, isWhole, typeNamed } from "../../../src/protocols/canopen/data_types.ts";
 import { addressKey, parseAddress } from "../../../src/protocols/canopen/dictionary.ts";
 import { MAX_SDO_BYTES, SdoClient } from "../../../src/protocols/canopen/sdo_client.ts";
+import { sdoReading } from "../../../src/protocols/canopen/sdo_reading.ts";
 import { decodeValue, encodeValue } from "../../../src/protocols/canopen/values.ts";
 import { SdoServer } from "../../../src/sim/sdo_server.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
@@ -86,6 +87,26 @@ Deno.test("short frames, missing sizes and an unmarked last segment are read", (
   assert.equal(converse(["4100200105000000", "010102030405AAAA"]).payload, "0102030405");
 });
 
+Deno.test("a node's loose answers are read, with a warning wherever bytes may have been misjudged", () => {
+  const read = (type, ...replies) => {
+    const turn = converse(replies);
+    const { value, warnings } = sdoReading(typeNamed(type), { ...turn, payload: Uint8Array.fromHex(turn.payload) });
+    return [value, warnings.length];
+  };
+  assert.deepEqual(read("u8", "4300200107000000"), [7, 0]);
+  assert.deepEqual(read("i16", "43002001FEFFFFFF"), [-2, 0]);
+  assert.deepEqual(read("i16", "43002001FEFF0000"), [-2, 0]);
+  assert.deepEqual(read("i16", "430020010200FFFF"), [2, 1]);
+  assert.deepEqual(read("u24", "4300200101000001"), [1, 1]);
+  assert.deepEqual(read("u32", "4B00200101000000"), [undefined, 1]);
+  assert.deepEqual(read("u16", "4100200104000000", "0701000000000000"), [undefined, 1]);
+  assert.deepEqual(read("string", "430020014100FFFE"), ["A", 0]);
+  assert.deepEqual(read("utf16", "4100200107000000", "010041000000D8FF"), ["\u4100", 0]);
+  assert.deepEqual(read("string", "4100200102000000", "0041424344454647", "1D48000000000000"), ["ABCDEFGH", 1]);
+  assert.deepEqual(read("string", "4100200107000000", "0041424344454647", "1148494A4B4C4D4E"), ["ABCDEFGHIJKLMN", 1]);
+  assert.deepEqual(read("string", "4100200102000000", "0141424344454647"), ["AB", 1]);
+});
+
 Deno.test("answers for another object or another kind of request are never ours", () => {
   for (const other of ["4F00200207000000", "4F01200107000000", "8000200200000206", "8000000000000206"]) {
     assert.equal(converse([other]).kind, "unrelated", other);
@@ -100,7 +121,6 @@ Deno.test("a wrong toggle, a wrong size and an endless transfer are broken off",
   const cases = [
     [["4100200109000000", "1001020304050607"], 0x05030000],
     [["4100200109000000", "0101020304050607"], 0x06070010],
-    [["4100200105000000", "0001020304050607"], 0x06070010],
     [["4300200101"], 0x06070010],
     [["41002001FFFFFFFF"], 0x05040005],
     [["4000200100000000", ...Array.from({ length: MAX_SDO_BYTES + 1 }, (_, at) => at % 2 ? "1E" : "0E")], 0x05040005],
@@ -132,7 +152,7 @@ Deno.test("any payload is written and read back whole, and no mutated reply brea
         return random.below(30) ? reply : reply.subarray(0, random.below(8));
       });
       outcomes.add(turn.kind);
-      if (turn.kind === "done" && length > 4) assert.equal(turn.payload.length, length);
+      if (turn.kind === "done" && length > 4 && !turn.warning) assert.equal(turn.payload.length, length);
     }
   }
   assert.deepEqual([...outcomes].sort(), ["aborted", "broken", "done", "unrelated"]);

@@ -168,9 +168,9 @@ Deno.test("a response answers a request only if it repeats what was asked", () =
 Deno.test("responses are decoded by the standards, and random bytes never make that throw", () => {
   const meaning = (request, response) => JSON.parse(JSON.stringify(interpret(hex(request), hex(response))));
   assert.deepEqual(
-    meaning("01", "41 0C 1AF8 05 7B 00 BE1FA813 FE 0102").decoded.pids.map(({ value, unit, supported, data_hex }) =>
-      supported?.join(" ") ?? data_hex ?? `${value} ${unit}`
-    ),
+    meaning("01 0C 05 00 FE", "41 0C 1AF8 05 7B 00 BE1FA813 FE 0102").decoded.pids.map((
+      { value, unit, supported, data_hex },
+    ) => supported?.join(" ") ?? data_hex ?? `${value} ${unit}`),
     [
       "1726 rpm",
       "83 degC",

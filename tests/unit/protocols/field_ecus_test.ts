@@ -36,8 +36,8 @@ Deno.test("padding is no fault code, and a code keeps its raw bytes and format",
 });
 
 Deno.test("an unknown PID is not given the data of those after it", () => {
-  assert.deepEqual(decoded("01030D", "41 03 0200 0D 32").pids, [{ pid: "0x03", undecoded_hex: "02000D32" }]);
-  assert.deepEqual(decoded("010D03", "41 0D 32 03 0200").pids[1], { pid: "0x03", data_hex: "0200" });
+  assert.deepEqual(decoded("01FE0D", "41 FE 0200 0D 32").pids, [{ pid: "0xFE", undecoded_hex: "02000D32" }]);
+  assert.deepEqual(decoded("010DFE", "41 0D 32 FE 0200").pids[1], { pid: "0xFE", data_hex: "0200" });
   assert.equal(decoded("010D", "41 0D 32 0000000000").pids.length, 1);
 });
 

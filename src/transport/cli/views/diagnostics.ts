@@ -5,6 +5,7 @@ import { paint } from "../terminal.ts";
 import { spacedHex } from "./parts.ts";
 
 type Response = Output<"diag_request">["responses"][number];
+type Decoded = NonNullable<Response["decoded"]>;
 
 export function diagnosticLines({ responses, suppressed, warnings }: Output<"diag_request">): string[] {
   if (suppressed) return [warnings ? "Sent. No response was seen." : "Sent. No response came, as the request asked."];
@@ -22,21 +23,11 @@ export function diagnosticLines({ responses, suppressed, warnings }: Output<"dia
 }
 
 function meaning({ ascii, decoded = {} }: Response): string[] {
-  const { identifier, name, data_hex, pids = [], dtcs, dtc_count, dtc_format, session } = decoded;
+  const { identifier, name, data_hex, pids = [], tests = [], dtcs, dtc_count, dtc_format, session } = decoded;
   const lines = [
     phrase([phrase([identifier, name], " "), ascii ? `"${ascii}"` : data_hex], ": "),
-    ...pids.map(({ pid, name, value, unit, supported, lamp_on, data_hex, undecoded_hex }) =>
-      `${phrase([pid, name], " ")}: ${
-        phrase([
-          value,
-          unit,
-          supported?.join(" "),
-          data_hex,
-          undecoded_hex && `${undecoded_hex} (undecoded)`,
-          lamp_on && "(lamp on)",
-        ], " ")
-      }`
-    ),
+    ...pids.flatMap(pidLines),
+    ...tests.map(testLine),
     ...(dtcs ?? []).map(({ code, raw_hex, failure_type, status, flags }) =>
       phrase([
         code,
@@ -52,4 +43,30 @@ function meaning({ ascii, decoded = {} }: Response): string[] {
     session ? `In the ${session} session.` : "",
   ];
   return lines.filter(Boolean);
+}
+
+function pidLines(reading: NonNullable<Decoded["pids"]>[number]): string[] {
+  const { pid, name, supported, lamp_on, data_hex, undecoded_hex, freeze_frame, other_values = [] } = reading;
+  const title = phrase([pid, name, freeze_frame !== undefined && `(freeze frame ${freeze_frame})`], " ");
+  const content = phrase([
+    valueText(reading),
+    supported?.join(" "),
+    data_hex,
+    undecoded_hex && `${undecoded_hex} (undecoded)`,
+    lamp_on && "(lamp on)",
+  ], " ");
+  return [`${title}: ${content}`, ...indent(other_values.map((other) => `${other.name}: ${valueText(other)}`))];
+}
+
+function valueText({ value, unit, label }: { value?: number; unit?: string; label?: string }): string {
+  return label ?? phrase([value, unit], " ");
+}
+
+function testLine(result: NonNullable<Decoded["tests"]>[number]): string {
+  const { monitor, name, test, value, min, max, unit, unknown_scaling, passed } = result;
+  const title = `${phrase([monitor, name], " ")}, test ${test}`;
+  if (passed === undefined) return `${title}: not run`;
+  const scale = unknown_scaling ? `(raw, of the unknown scale ${unknown_scaling})` : unit;
+  const verdict = passed ? "passed" : paint("red", "failed");
+  return `${title}: ${phrase([value, scale], " ")}, limits ${min} to ${max}, ${verdict}`;
 }
