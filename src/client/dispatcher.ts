@@ -53,7 +53,7 @@ export class Dispatcher {
   async #run(verb: VerbName, input: Record<string, unknown>, context: CallContext): Promise<unknown> {
     if (readsFile(verb, input)) {
       const { runOnFile } = await import("./without_session.ts");
-      return runOnFile(verb, input, context, async () => (await this.call("status", { limit: 1 }, context)).dbc ?? []);
+      return runOnFile(verb, input, context, () => this.call("status", { limit: 1 }, context));
     }
     if (verb === "adapters_list") {
       return { adapters: await (await import("../bus/adapters/catalog.ts")).discoverAdapters() };

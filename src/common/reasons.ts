@@ -2,6 +2,7 @@
 export const REASONS = {
   cancelled: "The call or the run was cancelled.",
   emergency_stop: "The emergency stop ended it, or came after the call was made.",
+  replaces_input: "An output is the same file as one that the call or its session reads.",
   stopped: "A stop of its ID or of its job ended it, or came after the call was made.",
 } as const;
 

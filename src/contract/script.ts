@@ -74,7 +74,7 @@ export function atLine(line: number, thrown: unknown): unknown {
   if (!(thrown instanceof Failure)) return thrown;
   const message = `Line ${line}: ${thrown.message}`;
   if (thrown instanceof ConsentNeeded) return new ConsentNeeded(message, thrown.consent);
-  return new Failure(thrown.code, message, thrown.hint);
+  return new Failure(thrown.code, message, thrown.hint, { reason: thrown.reason, line });
 }
 
 /** Parses a sequence. Its commands go through the CLI's grammar and the registry's validation. `set` is `NAME=value`. */

@@ -12,7 +12,7 @@ import { status } from "../verbs/connect/status.ts";
 import { sizeOf } from "../verbs/shared/paging.ts";
 import { someWarnings, stopWarnings, traceResult } from "../verbs/shared/results.ts";
 import { type Journals, Session } from "../session/session.ts";
-import { differences, settingsFrom } from "../session/settings.ts";
+import { differences, loadedFiles, settingsFrom } from "../session/settings.ts";
 
 /** The answer to a connect that reached a daemon on its way out. When the socket closes, its front end starts another. */
 const NEVER = new Promise<never>(() => {});
@@ -51,7 +51,7 @@ export class Service {
       if (transmits && Date.now() > request.expires) {
         throw new Failure("timeout", "The request is too old to be sent safely.");
       }
-      const input = admitted(verb, request.args, context.caller);
+      const input = admitted(verb, request.args, context.caller, () => loadedFiles(session.settings));
       // Without a wait where there is no file to check, calls begin in the order in which they came.
       return await runSessionVerb(verb, session, input instanceof Promise ? await input : input, context);
     } catch (thrown) {

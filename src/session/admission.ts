@@ -2,12 +2,14 @@ import { Failure, quote } from "../common/failure.ts";
 import type { Caller } from "../contract/caller.ts";
 import type { Input, VerbName } from "../contract/registry.ts";
 import { parseInput, pathsOf } from "../contract/validation.ts";
+import type { SessionFiles } from "./protected_inputs.ts";
 
 /** A call's arguments, validated, once the caller is known to be allowed the files that they name. */
 export function admitted<Name extends VerbName>(
   verb: Name,
   args: Record<string, unknown>,
   { ceiling }: Caller,
+  sessionFiles: SessionFiles = () => [],
 ): Input<Name> | Promise<Input<Name>> {
   const input = parseInput(verb, args);
   const paths = pathsOf(verb, input);
@@ -17,5 +19,6 @@ export function admitted<Name extends VerbName>(
   }
   if (!paths.some(({ written }) => written || ceiling?.files)) return input;
   const overwrite = (input as { overwrite?: boolean }).overwrite ?? false;
-  return import("./file_policy.ts").then(({ checkFiles }) => checkFiles(paths, overwrite, ceiling)).then(() => input);
+  return import("./file_policy.ts").then(({ checkFiles }) => checkFiles(paths, overwrite, ceiling, sessionFiles))
+    .then(() => input);
 }

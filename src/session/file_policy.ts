@@ -1,9 +1,11 @@
-import { basename, dirname, join, sep } from "node:path";
+import { sep } from "node:path";
 import { Failure } from "../common/failure.ts";
 import { claimForWriting } from "../common/file_locks.ts";
 import { fileFailure } from "../common/files.ts";
+import { exists, realPathOf } from "../common/real_path.ts";
 import type { Ceiling } from "../contract/caller.ts";
 import type { NamedPath } from "../contract/validation.ts";
+import { refuseReplacedInputs, type SessionFiles } from "./protected_inputs.ts";
 
 /** How each kind of file that is written begins, by its ending. Any other ending is written as ASC. */
 const BEGINNINGS: Record<string, RegExp> = {
@@ -21,7 +23,12 @@ const BEGINNINGS: Record<string, RegExp> = {
 const OPERATOR_ONLY = "Only the person who runs this MCP server can change that.";
 
 /** Throws unless a call may read and write the files that it names. The paths are absolute. */
-export async function checkFiles(paths: NamedPath[], overwrite: boolean, ceiling?: Ceiling): Promise<void> {
+export async function checkFiles(
+  paths: NamedPath[],
+  overwrite: boolean,
+  ceiling: Ceiling | undefined,
+  sessionFiles: SessionFiles,
+): Promise<void> {
   for (const { path, written } of paths) {
     const real = await realPathOf(path);
     if (ceiling?.files && (written || !ceiling.files.readable.includes(path))) {
@@ -31,16 +38,10 @@ export async function checkFiles(paths: NamedPath[], overwrite: boolean, ceiling
     if (await isDaemonFile(real ?? path)) {
       throw new Failure("denied", `${path} is one of the daemon's own files.`, "Choose another path.");
     }
-    if (overwrite) await checkReplaceable(path, ceiling !== undefined);
   }
-}
-
-/** Where a path leads, whether or not it exists yet. Nothing if a link on the way leads nowhere. */
-async function realPathOf(path: string): Promise<string | undefined> {
-  const real = await Deno.realPath(path).catch(() => undefined);
-  if (real || dirname(path) === path || basename(path) === ".." || await exists(path)) return real;
-  const folder = await realPathOf(dirname(path));
-  return folder && join(folder, basename(path));
+  await refuseReplacedInputs(paths, sessionFiles);
+  if (!overwrite) return;
+  for (const { path, written } of paths) if (written) await checkReplaceable(path, ceiling !== undefined);
 }
 
 function confine(path: string, real: string | undefined, folder: string): void {
@@ -79,8 +80,4 @@ async function checkReplaceable(path: string, confined: boolean): Promise<void> 
   } finally {
     file.close();
   }
-}
-
-function exists(path: string): Promise<boolean> {
-  return Deno.lstat(path).then(() => true, () => false);
 }

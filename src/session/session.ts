@@ -14,7 +14,7 @@ import { LatestIndex } from "../bus/latest_index.ts";
 import { openBus } from "./open_bus.ts";
 import type { Output } from "../contract/registry.ts";
 import type { Playback } from "../verbs/trace/playback.ts";
-import type { Settings } from "./settings.ts";
+import { loadedFiles, type Settings } from "./settings.ts";
 import { StopBarrier } from "./stop_barrier.ts";
 import { TransmitGate } from "./transmit_gate.ts";
 
@@ -78,9 +78,7 @@ export class Session {
   ) {
     this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0, catalog.isFast, bus.holes);
     this.gate = new TransmitGate(bus, barrier, settings, catalog, allowed);
-    const { dbc, adapter } = settings;
-    const paths = [...dbc.map(({ path }) => path), ...adapter.kind === "replay" ? [adapter.channel] : []];
-    this.#filesInUse = paths.flatMap((path) => markInUse(path) ?? []);
+    this.#filesInUse = loadedFiles(settings).flatMap((path) => markInUse(path) ?? []);
     this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
   }
 

@@ -42,6 +42,11 @@ export function settingsFrom(input: Input<"connect">): Settings {
   return { adapter, bitrate, dataBitrate, fd, dbc, readOnly: input.read_only ?? false, allowTx: input.allow_tx };
 }
 
+/** The files that a session reads: its databases, and the trace that it replays. */
+export function loadedFiles({ dbc, adapter }: Pick<Settings, "dbc" | "adapter">): string[] {
+  return [...dbc.map(({ path }) => path), ...adapter.kind === "replay" ? [adapter.channel] : []];
+}
+
 /** The IDs that `allow_tx` would mean in a session with these arguments. */
 export async function allowedIds(input: Input<"connect">): Promise<string[]> {
   const { dbc, allowTx } = settingsFrom(input);

@@ -8,7 +8,7 @@ import { Slices } from "../../common/slices.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input } from "../../contract/registry.ts";
 import { atLine, type Repeat, type Script, type Step, type StepVerb } from "../../contract/script.ts";
-import { mapPaths, pathsOf } from "../../contract/validation.ts";
+import { mapPaths, type NamedPath, pathsOf } from "../../contract/validation.ts";
 import { expandHome } from "../../ipc/endpoint.ts";
 import { Catalog } from "../../catalog/catalog.ts";
 import { loadDbcs } from "../../catalog/dbc_files.ts";
@@ -23,6 +23,8 @@ import { prepareHistory } from "../observe/signal_history.ts";
 import { checkTraceEnding } from "../trace/trace_record.ts";
 import { playPurpose, refuseScheduled } from "../trace/trace_play.ts";
 import { admitted } from "../../session/admission.ts";
+import { refuseReplacedScriptInputs } from "../../session/protected_inputs.ts";
+import { loadedFiles } from "../../session/settings.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { exportFor } from "../trace/exports/frames.ts";
 import { tableFor } from "../trace/exports/table_formats.ts";
@@ -49,7 +51,8 @@ export class Rehearsal {
     this.#isRecording = session.recorder !== undefined;
   }
 
-  async run(script: Script, report?: { path: string; overwrite: boolean }): Promise<void> {
+  async run(script: Script, report?: { path: string; overwrite: boolean }, ownFiles: NamedPath[] = []): Promise<void> {
+    await refuseReplacedScriptInputs(ownFiles, script.steps.map((step) => this.#filesOf(step)));
     if (report) await this.#write(report.path, report.overwrite);
     for (const { frame, pages, periodMs } of (await this.session.bus.snapshot()).schedules) {
       this.#schedules.set(keyOf(frame), { frame, periodMs, pages: pages ? Array(pages).fill(frame) : undefined });
@@ -69,13 +72,27 @@ export class Rehearsal {
     }
   }
 
+  #filesOf({ verb, input, line }: Step): { line: number; paths: NamedPath[] } {
+    const named = verb === "sleep" ? [] : pathsOf(verb, input as Input<StepVerb>);
+    try {
+      return { line, paths: named.map(({ path, written }) => ({ path: this.#absolute(path), written })) };
+    } catch (thrown) {
+      throw atLine(line, thrown);
+    }
+  }
+
   async #check(step: Step): Promise<void> {
     const { verb } = step;
     if (verb === "sleep") return;
     await this.#slices.giveWay();
     this.context.signal.throwIfAborted();
     const absolute = mapPaths(verb, step.input as Input<StepVerb>, (path) => this.#absolute(path));
-    const input = step.input = await admitted(verb, absolute, this.context.caller);
+    const input = step.input = await admitted(
+      verb,
+      absolute,
+      this.context.caller,
+      () => loadedFiles(this.session.settings),
+    );
     await (this.#checks[verb] as (input: unknown) => unknown)(input);
     for (const { path, written } of pathsOf(verb, input)) {
       if (written) await this.#write(path, step.input.overwrite === true);

@@ -6,6 +6,7 @@ import { type CallContext, ConsentNeeded } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { parseScript, type Script } from "../../contract/script.ts";
 import { errorResult } from "../../contract/spelling.ts";
+import { pathsOf } from "../../contract/validation.ts";
 import { MAX_SCRIPT_LENGTH } from "../../contract/verbs/timed.ts";
 import { someWarnings } from "../shared/results.ts";
 import { type Report, writeReport } from "./junit.ts";
@@ -34,7 +35,8 @@ export async function sequenceRun(
   const name = path?.replace(/^.*[\\/]/, "") ?? "script";
   if (!isDry) refuseSecond(session);
   const script = await checkedScript(session, input, context, report).catch(async (thrown) => {
-    if (report?.overwrite && !isDry && !(thrown instanceof ConsentNeeded)) await reportRefusal(report, name, thrown);
+    const mayReport = !(thrown instanceof ConsentNeeded) && Failure.from(thrown).reason !== "replaces_input";
+    if (report?.overwrite && !isDry && mayReport) await reportRefusal(report, name, thrown);
     throw thrown;
   });
   if (isDry) {
@@ -67,7 +69,7 @@ async function checkedScript(
   report?: Report,
 ): Promise<Script> {
   const script = await parseScript(input.script ?? await readScript(input.path!), input.set);
-  await new Rehearsal(session, context, input.dry_run ?? false).run(script, report);
+  await new Rehearsal(session, context, input.dry_run ?? false).run(script, report, pathsOf("sequence_run", input));
   return script;
 }
 

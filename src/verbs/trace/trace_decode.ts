@@ -2,7 +2,7 @@ import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, WHOLE } from "../..
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
-import { Failure, listSome } from "../../common/failure.ts";
+import { listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -25,13 +25,10 @@ const WRITE_AT_BYTES = 1 << 18;
 type Write = (bytes: Uint8Array) => Promise<void>;
 
 export async function traceDecode(input: Input<"trace_decode">, context: CallContext): Promise<Output<"trace_decode">> {
-  const { path, out, dbc = [], overwrite = false } = input;
+  const { out, dbc = [], overwrite = false } = input;
   const catalog = new Catalog(await loadDbcs(dbc));
   const makeTable = input.signals?.length ? await tableFor(out!) : undefined;
   const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
-  if (out !== undefined && await Deno.realPath(out).catch(() => out) === await Deno.realPath(path).catch(() => path)) {
-    throw new Failure("invalid_argument", `${out} is the trace itself.`, "Give {{.out}} another path.");
-  }
   const decoding = new Decoding(input, catalog, makeExport);
   if (out === undefined) return decoding.run(context);
   return writeWhole(out, overwrite, async (write) => {

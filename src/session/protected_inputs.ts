@@ -1,0 +1,68 @@
+// The rule that no output replaces an input of the same call, with or without `overwrite`.
+import { type ErrorCode, Failure } from "../common/failure.ts";
+import { exists, realPathOf } from "../common/real_path.ts";
+import { atLine } from "../contract/script.ts";
+import type { NamedPath } from "../contract/validation.ts";
+
+/** Gives the files that the session has loaded. It is asked only if an output exists already. */
+export type SessionFiles = () => string[] | Promise<string[]>;
+
+/** Throws if a call would write over a file that it or its session reads. No argument lifts this. */
+export async function refuseReplacedInputs(paths: NamedPath[], sessionFiles: SessionFiles): Promise<void> {
+  const inputs = paths.filter(({ written }) => !written).map(({ path }) => path);
+  for (const { path } of paths.filter(({ written }) => written)) {
+    const input = await sameFileAmong(inputs, path);
+    if (input !== undefined) throw replacesInput("invalid_argument", path, input, "this call reads");
+    const loaded = await exists(path) ? await sameFileAmong(await sessionFiles(), path) : undefined;
+    if (loaded !== undefined) throw replacesInput("denied", path, loaded, "the session has loaded");
+  }
+}
+
+/**
+ * The same rule for a script, all of whose steps are one call. `own` has the script's file and its report.
+ * A file that an earlier step writes is the script's own work, and no input.
+ */
+export async function refuseReplacedScriptInputs(
+  own: NamedPath[],
+  steps: { line: number; paths: NamedPath[] }[],
+): Promise<void> {
+  const inputs = new Map<string, string>();
+  const outputs = new Map<string, { path: string; line?: number }>();
+  const identities = new Map<string, string>();
+  const note = async ({ path, written }: NamedPath, line?: number): Promise<void> => {
+    const identity = identities.get(path) ?? await identityOf(path);
+    identities.set(path, identity);
+    if (outputs.has(identity)) return;
+    if (written) outputs.set(identity, { path, line });
+    else inputs.set(identity, path);
+  };
+  for (const named of own) if (!named.written) await note(named);
+  for (const { line, paths } of steps) for (const named of paths) await note(named, line);
+  // A report is written last.
+  for (const named of own) if (named.written) await note(named);
+  for (const [identity, { path, line }] of outputs) {
+    const input = inputs.get(identity);
+    if (input === undefined) continue;
+    const failure = replacesInput("invalid_argument", path, input, "this run reads");
+    throw line === undefined ? failure : atLine(line, failure);
+  }
+}
+
+function replacesInput(code: ErrorCode, output: string, input: string, reader: string): Failure {
+  const what = output === input ? "a file that" : `the same file as ${input}, which`;
+  return new Failure(code, `${output} is not written, because it is ${what} ${reader}.`, "Choose another path.", {
+    reason: "replaces_input",
+  });
+}
+
+async function sameFileAmong(candidates: string[], path: string): Promise<string | undefined> {
+  const identity = await identityOf(path);
+  for (const candidate of candidates) if (await identityOf(candidate) === identity) return candidate;
+  return undefined;
+}
+
+/** Equal for every name of one file: through symbolic links, hard links and a file system that ignores case. */
+async function identityOf(path: string): Promise<string> {
+  const info = await Deno.stat(path).catch(() => undefined);
+  return info?.ino ? `${info.dev}:${info.ino}` : await realPathOf(path) ?? path;
+}
