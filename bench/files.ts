@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Can, Dbc } from "candied";
-import { decodeDbc } from "../src/dbc/database.ts";
+import { dbcAt } from "../scripts/harness/dbc.ts";
 import { decodeSignals } from "../src/dbc/decode.ts";
 import { Matcher } from "../src/dbc/matcher.ts";
 import { keyFor } from "../src/can/frame.ts";
@@ -23,7 +23,7 @@ export async function files(): Promise<void> {
 
   const none = await trace(0);
 
-  const matcher = new Matcher(decodeDbc(Deno.readFileSync(FORD)).messages);
+  const matcher = new Matcher(dbcAt(FORD).messages);
   const candied = new Can();
   candied.database = new Dbc().load(Deno.readTextFileSync(FORD));
   const standard = frames.filter(({ extended }) => !extended);

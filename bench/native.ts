@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { idOf, isExtended } from "../src/can/frame.ts";
-import { decodeDbc } from "../src/dbc/database.ts";
+import { dbcAt } from "../scripts/harness/dbc.ts";
 import { Bench, output, PROGRAM } from "../scripts/harness/bench.ts";
 import { FORD, writeFordLog } from "./large_log.ts";
 import { benchPeer, figure, medians, peakMb, report, reportRatio } from "./measure.ts";
@@ -10,7 +10,7 @@ export async function native(): Promise<void> {
   await using bench = new Bench();
   const loop = bench.path("decode");
   await output("cc", "-O2", "-o", loop, benchPeer("decode.c"));
-  const signals = decodeDbc(Deno.readFileSync(FORD)).messages.filter(({ key, len }) => !isExtended(key) && len === 8)
+  const signals = dbcAt(FORD).messages.filter(({ key, len }) => !isExtended(key) && len === 8)
     .flatMap(({ key, name, signals }) =>
       signals.map(({ name: signal, startBit, field, bigEndian, type, scale }) =>
         [

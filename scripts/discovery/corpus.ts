@@ -4,7 +4,7 @@ import { draftDbc } from "../../src/analysis/discovery/draft.ts";
 import { inferLayouts } from "../../src/analysis/discovery/layout.ts";
 import { Sampler } from "../../src/analysis/discovery/sample.ts";
 import { finish } from "../../src/analysis/discovery/work.ts";
-import { decodeDbc } from "../../src/dbc/database.ts";
+import { dbcAt } from "../harness/dbc.ts";
 import { FileSource } from "../../src/trace/file_source.ts";
 import { output, ROOT } from "../harness/bench.ts";
 import { CORPUS, PYTHON } from "../harness/needs.ts";
@@ -28,7 +28,7 @@ export const OTHER_MAKERS = {
   "Tesla, BMW and VW": ["tesla_can", "bmw_e9x_e8x", "vw_mqb", "vw_pq"],
 };
 
-export const messagesOf = (dbc) => decodeDbc(Deno.readFileSync(dbc)).messages;
+export const messagesOf = (dbc) => dbcAt(dbc).messages;
 
 /** Writes made-up traffic over one of opendbc's files. */
 export function madeUp(bench, name, seed = 1, most = undefined) {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { ERROR, keyFor, payloadLength } from "../../src/can/frame.ts";
-import { decodeDbc } from "../../src/dbc/database.ts";
+import { dbcAt } from "./dbc.ts";
 import { decodeSignals } from "../../src/dbc/decode.ts";
 import { Matcher } from "../../src/dbc/matcher.ts";
 import { TraceFile } from "../../src/trace/read/trace_file.ts";
@@ -22,7 +22,7 @@ export function expectedFor(path) {
 }
 
 /** Checks a DBC against the frames in the .jsonl file beside it, and returns how many there were. */
-export const checkDbc = (path, correct) => checkMessages(path, decodeDbc(Deno.readFileSync(path)).messages, correct);
+export const checkDbc = (path, correct) => checkMessages(path, dbcAt(path).messages, correct);
 
 /** The same, for the messages of a database in any format. */
 export function checkMessages(path, messages, correct = (frame) => frame) {

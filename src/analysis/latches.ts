@@ -2,6 +2,7 @@ import type { FrameEvent } from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { formatDuration } from "../common/units.ts";
 import type { Raw } from "../dbc/model.ts";
+import { isConditional } from "../dbc/model.ts";
 import { branchCount } from "../dbc/multiplexing.ts";
 import { belongsTo, type Feed, feedsOf, OneSender, type Operand, rawIn } from "./operand.ts";
 import { type Gap, Rhythm } from "./rhythm.ts";
@@ -72,7 +73,7 @@ export class Latches {
     const gaps = [];
     for (const { feed, rhythm, branches, readings } of this.#lines) {
       for (const { at, operand } of readings) {
-        const rounds = operand.signal.branch ? branches : 1;
+        const rounds = isConditional(operand.signal) ? branches : 1;
         if (at === -Infinity || !rhythm.isTooLong((time - at) / rounds) || !rhythm.isKnown) continue;
         gaps.push({ ms: time - at, limitMs: rhythm.maxGapMs * rounds, label: feed.label, operand });
       }

@@ -78,7 +78,7 @@ export class RawRanges {
       this.#high[index] = raw;
       this.#highSinceMs[index] = ms;
     }
-    if (Math.abs(signal.field.highByte - signal.field.lowByte) > 1) return;
+    if (signal.pdu || Math.abs(signal.field.highByte - signal.field.lowByte) > 1) return;
     // The bits of a negative value are above those of any positive one, so it is always decoded.
     this.#sieve[ROW * index + 4] = Number(this.#low[index]);
     this.#sieve[ROW * index + 5] = Number(this.#high[index]);

@@ -30,12 +30,6 @@ export function parseDbc(text: string, options: ReadOptions = {}, warnings: Warn
   return { messages: resolveMessages(statements, warnings, options.protocol), warnings };
 }
 
-/** Parses the bytes of a DBC file, in the encoding given or else the one that they show. */
-export function decodeDbc(bytes: Uint8Array, options: ReadOptions = {}): Database {
-  const warnings = new Warnings();
-  return parseDbc(textOf(bytes, warnings, options.encoding), options, warnings);
-}
-
 /** Reads a DBC, ARXML, KCD, SYM, EDS or DCF file, whichever its content shows it to be. */
 export async function readDatabase(file: DatabaseFile, options: ReadOptions = {}): Promise<Database> {
   const foreign = notADatabase(file.head);

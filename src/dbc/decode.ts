@@ -1,17 +1,23 @@
 import { MAX_EXACT_BITS, readBits, readWideBits } from "../can/bit_field.ts";
+import { containedBytes } from "./container.ts";
 import { isFloat, type Message, type Raw, type Signal, toRaw, type Value } from "./model.ts";
 import { isActive } from "./multiplexing.ts";
 
 const floatBits = new DataView(new ArrayBuffer(8));
 
-/** A signal's raw value in the first `len` bytes of `data`; nothing if the frame is too short or on another branch. */
+/** A signal's raw value in the first `len` bytes of `data`; nothing if the frame is too short, or does not carry it. */
 export function readRaw(signal: Signal, data: Uint8Array, len: number): Raw | undefined {
+  if (signal.pdu) return readContained(signal, containedBytes(signal.pdu, data, len));
   const { field } = signal;
   // Most signals are of this kind, and the test is small enough to be inlined into callers' loops.
   if (signal.type === "unsigned" && !signal.branch && field.bitLength <= MAX_EXACT_BITS && field.byteEnd <= len) {
     return readBits(data, field);
   }
   return signal.branch && !isOnBranch(signal, data, len) ? undefined : readField(signal, data, len);
+}
+
+function readContained(signal: Signal, bytes?: Uint8Array): Raw | undefined {
+  return bytes && isOnBranch(signal, bytes, bytes.length) ? readField(signal, bytes, bytes.length) : undefined;
 }
 
 /** Kept apart from `readRaw` so that signals without a branch pay nothing for the closure. */

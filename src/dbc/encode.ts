@@ -2,6 +2,7 @@ import { forEachByte, overlaps, readWideBits, writeBits } from "../can/bit_field
 import { BRS, EXTENDED, FD, type Frame, idOf, isExtended, isPossible } from "../can/frame.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { didYouMean } from "../common/nearest.ts";
+import { branchLength } from "./length.ts";
 import { describeAccepted } from "./limits.ts";
 import { isFloat, type Message, type Raw, type Signal } from "./model.ts";
 import { describeRanges, isActive } from "./multiplexing.ts";
@@ -40,8 +41,14 @@ export function encodeMessage(
 ): Frame {
   const { name, key, len, fd, brs } = message;
   const shape = { id: idOf(key), flags: (isExtended(key) ? EXTENDED : 0) | (fd ? FD : 0) | (brs ? BRS : 0), len };
-  if (isPossible(shape) || message.damage) return { ...shape, data: encodePayload(message, values, options) };
-  throw new Failure("dbc_error", `${name} is ${len} bytes long, which no single frame is.`, MEND);
+  const refuseImpossible = (len: number): void => {
+    if (isPossible({ ...shape, len })) return;
+    throw new Failure("dbc_error", `${name} is ${len} bytes long, which no single frame is.`, MEND);
+  };
+  if (!message.damage && !message.container && !message.branchLengths) refuseImpossible(len);
+  const data = encodePayload(message, values, options);
+  refuseImpossible(data.length);
+  return { ...shape, len: data.length, data };
 }
 
 /** As `encodeMessage`, for a message of any length. */
@@ -51,6 +58,13 @@ export function encodePayload(
   options: EncodeOptions = {},
 ): Uint8Array {
   const { ignoreRange = false, filledLater = [] } = options;
+  if (message.container) {
+    throw new Failure(
+      "dbc_error",
+      `${message.name} is a container of PDUs with headers, which can be read but not sent by its signals.`,
+      "Send raw bytes to the message's ID: each PDU after its header. {{schema}} gives the PDUs' IDs.",
+    );
+  }
   if (message.damage) {
     throw new Failure(
       "dbc_error",
@@ -75,7 +89,13 @@ export function encodePayload(
   const active = new Set(message.signals.filter((signal) => isActive(signal, rawOf)));
   refuseMissing(message, [...active].filter((signal) => !raws.has(signal) && !filledLater.includes(signal)));
   refuseInactive([...raws.keys(), ...filledLater].find((signal) => !active.has(signal)));
-  return pack(message, raws);
+  const len = branchLength(message, rawOf);
+  if (len !== undefined) return pack(message, len, raws);
+  throw new Failure(
+    "invalid_argument",
+    `${message.name}'s length depends on its branch, and the database has no branch for this selector value.`,
+    "Choose a branch that {{schema}} lists, or send raw bytes to the message's ID.",
+  );
 }
 
 function refuseMissing(message: Message, missing: Signal[]): void {
@@ -105,8 +125,8 @@ function refuseInactive(signal?: Signal): void {
   );
 }
 
-function pack(message: Message, raws: Map<Signal, Raw>): Uint8Array {
-  const { len, j1939, signals, unusedBits } = message;
+function pack(message: Message, len: number, raws: Map<Signal, Raw>): Uint8Array {
+  const { j1939, signals, unusedBits } = message;
   // J1939 says that unused bits are ones. The room past `len` catches signals that overhang the message.
   const data = new Uint8Array(signals.reduce((end, { field }) => Math.max(end, field.byteEnd), len));
   data.fill(unusedBits ?? (j1939 ? 0xff : 0), 0, len);

@@ -41,12 +41,37 @@ export interface Signal {
   isSelector: boolean;
   /** The signal is present only while `selector` is present and its raw value lies in one of the ranges. */
   branch?: { selector: Signal; ranges: [number, number][] };
+  /** The signal is present only while its frame holds this PDU. `startBit` and `field` then count from that PDU's start. */
+  pdu?: ContainedPdu;
+}
+
+/** An AUTOSAR container: any of its PDUs, in any order, each after a header that gives its ID and its length. */
+export interface Container {
+  idBytes: number;
+  lengthBytes: number;
+  bigEndian: boolean;
+  /** The bytes of the frame that it takes: the first, and the one after the last. */
+  start: number;
+  end: number;
+  pdus: Omit<ContainedPdu, "container">[];
+}
+
+export interface ContainedPdu {
+  name: string;
+  id: number;
+  cycleMs?: number;
+  container: Container;
 }
 
 export interface Message {
   name: string;
   key: FrameKey;
+  /** In bytes. Where frames differ in length, the longest. */
   len: number;
+  /** Where multiplexer branches differ in length. The first that applies counts, and one with no branch always does. */
+  branchLengths?: { branch?: Signal["branch"]; len: number }[];
+  /** Such a message is only decoded. */
+  container?: Container;
   fd: boolean;
   brs: boolean;
   /** It is matched by PGN, as NMEA 2000's messages also are. */
@@ -79,6 +104,11 @@ export interface DatabaseFile {
   head: Uint8Array;
   /** Its content, from the start each time. A chunk is good only until the next is asked for. */
   chunks(): AsyncIterable<Uint8Array>;
+}
+
+/** Whether only some frames of its message have the signal. Its bits then cannot be read without a look at others. */
+export function isConditional({ branch, pdu }: Signal): boolean {
+  return branch !== undefined || pdu !== undefined;
 }
 
 export function isFloat({ type }: Signal): boolean {

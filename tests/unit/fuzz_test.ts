@@ -2,10 +2,11 @@ import assert from "node:assert/strict";
 import { deflateSync, gzipSync } from "node:zlib";
 import { isPossible } from "../../src/can/frame.ts";
 import { Failure } from "../../src/common/failure.ts";
-import { decodeDbc } from "../../src/dbc/database.ts";
+import { parseDbc } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
 import { encodeMessage } from "../../src/dbc/encode.ts";
 import { describeAccepted } from "../../src/dbc/limits.ts";
+import { decodeText } from "../../src/common/text_encoding.ts";
 import { Warnings } from "../../src/common/warnings.ts";
 import { parseStatements } from "../../src/dbc/formats/dbc/parser.ts";
 import { resolveMessages } from "../../src/dbc/formats/dbc/resolve.ts";
@@ -16,6 +17,7 @@ import { parseCondition } from "../../src/analysis/condition.ts";
 import { ascWriter } from "../../src/trace/write/asc.ts";
 import { candumpWriter } from "../../src/trace/write/candump.ts";
 import { Bench, fixture } from "../../scripts/harness/bench.ts";
+import { dbcAt } from "../../scripts/harness/dbc.ts";
 import { blf, filesIn, readTrace, writeTrace } from "../../scripts/harness/files.ts";
 import { seeded } from "../../scripts/harness/random.ts";
 import { SAMPLES } from "./trace/samples.ts";
@@ -83,16 +85,16 @@ async function fuzz(seed, originals, rounds, attempt) {
 Deno.test("mutated DBCs load or are refused, and what loads decodes and encodes or is refused", () => {
   const originals = [fixture("car.dbc"), ...filesIn(fixture("forms"), /\.dbc$/)].map((path) => Deno.readFileSync(path));
   return fuzz(8, originals, 6000, (mutant, random) => {
-    const [quick, careful] = [true, false].map((takesUsualLines) => {
+    const [quick, careful] = [true, false].map((usesFastPath) => {
       const warnings = new Warnings();
       const messages = resolveMessages(
-        parseStatements(new TextDecoder().decode(mutant), warnings, takesUsualLines),
+        parseStatements(new TextDecoder().decode(mutant), warnings, usesFastPath),
         warnings,
       );
       return [messages, messages.flatMap(({ signals }) => signals.map(({ table }) => table?.labels)), warnings.list()];
     });
-    assert.deepEqual(quick, careful, "the short cut for usual lines changed a result");
-    for (const message of decodeDbc(mutant).messages) {
+    assert.deepEqual(quick, careful, "the fast path changed a result");
+    for (const message of parseDbc(decodeText(mutant).text).messages) {
       message.signals.forEach(describeAccepted);
       const values = decodeValues(message, random.bytes(64), Math.min(64, message.len));
       for (const value of values.values()) assert.ok(typeof value === "string" || Number.isFinite(value));
@@ -133,7 +135,7 @@ Deno.test("mutated traces give only possible frames, or are refused", async () =
 });
 
 Deno.test("mutated conditions parse or are refused", () => {
-  const catalog = new Catalog([{ alias: "car", ...decodeDbc(Deno.readFileSync(fixture("car.dbc"))) }]);
+  const catalog = new Catalog([{ alias: "car", ...dbcAt(fixture("car.dbc")) }]);
   const scope = new SignalScope(catalog, { select: "Engine" });
   const originals = [
     "Speed >= 3000 and (State == RUN or byte0 != 0x62)",

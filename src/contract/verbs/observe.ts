@@ -100,6 +100,8 @@ export const schema = defineVerb({
       multiplexer: maybeFlag(),
       multiplexed_by: maybeText(),
       multiplexer_ranges: z.optional(z.array(z.array(z.number()))),
+      pdu: maybeText(),
+      pdu_id: maybeNumber(),
     });
     const message = z.object({
       name: z.string(),
@@ -110,6 +112,7 @@ export const schema = defineVerb({
       cycle_ms: maybeNumber(),
       comment: maybeText(),
       senders: maybeTexts(),
+      container: z.optional(z.enum(["short_header", "long_header"])),
       damaged: maybeText(),
       signals_text: maybeText(),
       signals: z.optional(z.array(signal)),

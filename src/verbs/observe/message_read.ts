@@ -4,6 +4,7 @@ import type { Sighting } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import { expectedLength } from "../../dbc/length.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
@@ -37,13 +38,16 @@ export async function messageRead(evidence: Evidence, input: Input<"message_read
     return !sightings.some(carries);
   });
   const missed = source.holes.amid(sightings[0].frame.time, moment);
+  const lengthFor = ({ data, len }: Sighting["frame"]): number => expectedLength(message!, data, len);
   const short = message &&
-    sightings.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < message.len)?.frame;
+    sightings.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < lengthFor(frame))?.frame;
   const warnings = someWarnings(
     shown.length < sightings.length &&
       `Only ${shown.length} of ${sightings.length} frames fit in a reply; ask for fewer signals, or one source.`,
     short &&
-      `Frame ${short.seq} has ${short.len} of the message's ${message.len} bytes; signals that it lacks are left out.`,
+      `Frame ${short.seq} has ${short.len} of the message's ${
+        lengthFor(short)
+      } bytes; signals that it lacks are left out.`,
     message?.damage && `The definition is damaged, so signals may be missing or wrong: ${message.damage}.`,
     (isFile || selected.isExtended) && missed.length > 0 &&
       `${isFile ? "The trace has" : "There is"} a hole after this frame, so a later one may be missing. ${

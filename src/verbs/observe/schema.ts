@@ -74,7 +74,7 @@ function describeObject({ alias, node, entry }: FoundObject): ObjectResult {
 
 /** No one comment or value table may take more than a share of the reply; with a `limit`, the shares are vast. */
 function describeMessage(definition: Definition, budget: number): MessageResult {
-  const { name, alias, key, fd, len, brs, j1939, cycleMs, senders, comment, damage } = definition;
+  const { name, alias, key, fd, len, brs, j1939, cycleMs, senders, comment, damage, container } = definition;
   return {
     name,
     alias,
@@ -88,11 +88,12 @@ function describeMessage(definition: Definition, budget: number): MessageResult 
     senders: senders?.length ? senders.slice(0, MAX_SENDERS_SHOWN).map((node) => shorten(node, 64)) : undefined,
     comment: comment ? shorten(comment, budget / 20) : undefined,
     damaged: damage,
+    container: container && (container.idBytes === 3 ? "short_header" : "long_header"),
   };
 }
 
 function describeSignal(signal: Signal, budget: number): SignalResult {
-  const { name, type, startBit, field, bigEndian, scale, range, unit, comment, isSelector, branch } = signal;
+  const { name, type, startBit, field, bigEndian, scale, range, unit, comment, isSelector, branch, pdu } = signal;
   const labels = signal.table?.labels;
   // Keyed by the physical value, since that is what a send takes and a read gives.
   const shown = labels && takeFitting([...labels], budget / 3, ([raw, text]) => [labelledValue(signal, raw), text]);
@@ -115,12 +116,14 @@ function describeSignal(signal: Signal, budget: number): SignalResult {
     multiplexer: isSelector || undefined,
     multiplexed_by: branch?.selector.name,
     multiplexer_ranges: branch?.ranges,
+    pdu: pdu?.name,
+    pdu_id: pdu?.id,
   };
 }
 
 /** What it takes to read or send a signal: `Speed -8000..8000 rpm`, `Mode 0..3 0=OFF 1=ON`. */
 function signalLine(signal: Signal): string {
-  const { name, range, unit, table, isSelector, branch } = signal;
+  const { name, range, unit, table, isSelector, branch, pdu } = signal;
   const labels = [...table?.labels ?? []];
   const width = isFloat(signal) ? signal.type : describeWidth(signal);
   return printable(
@@ -131,6 +134,7 @@ function signalLine(signal: Signal): string {
       ...labels.slice(0, MAX_LABELS_IN_LINE).map(([raw, text]) => `${labelledValue(signal, raw)}=${shorten(text, 40)}`),
       labels.length > MAX_LABELS_IN_LINE && `(${labels.length - MAX_LABELS_IN_LINE} more labels)`,
       isSelector && "(selector)",
+      pdu && `in PDU ${pdu.name}`,
       branch && `if ${branch.selector.name} is ${shorten(describeRanges(branch.ranges), 80)}`,
     ].filter(Boolean).join(" "),
   );

@@ -6,12 +6,12 @@ const VAN = sample("van-4.arxml").replace(/>\s+</g, "><");
 const van = (...edits) => read(edited(VAN, ...edits), { bus: "Powertrain" });
 const SENT = { Torque: -40, Gear: 1 };
 
-Deno.test("a secured PDU decodes and a container does not, and neither can be sent", async () => {
-  const { Signed, Crate, warnings } = await van();
+Deno.test("a secured PDU decodes, but cannot be sent", async () => {
+  const { Signed, warnings } = await van();
   assert.deepEqual(decode(Signed, "01a12345"), { Locked: 1, Signed_Freshness: 10, Signed_Authenticator: 0x12345 });
-  assert.deepEqual([Signed.fd, Signed.brs, decode(Crate, "0000010101000000")], [true, true, {}]);
-  assert.match(warnings.join("\n"), /^line \d+: Signed cannot be sent: .*MAC.*\nline \d+: Crate .*container[^\n]*$/);
-  for (const message of [Signed, Crate]) assert.throws(() => encode(message, {}), { code: "dbc_error" });
+  assert.deepEqual([Signed.fd, Signed.brs], [true, true]);
+  assert.match(warnings.join("\n"), /^line \d+: Signed cannot be sent: .*MAC[^\n]*$/);
+  assert.throws(() => encode(Signed, {}), { code: "dbc_error" });
   const secured = async (tag, text) => (await van(["<PAYLOAD-REF>", `<${tag}>${text}</${tag}>$&`])).Signed;
   assert.equal(decode(await secured("USE-SECURED-PDU-HEADER", "SECURED-PDU-HEADER-08-BIT"), "00010000").Locked, 1);
   assert.deepEqual(decode(await secured("USE-AS-CRYPTOGRAPHIC-I-PDU", "true"), "01010101"), {});

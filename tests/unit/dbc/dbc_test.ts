@@ -1,14 +1,16 @@
 import assert from "node:assert/strict";
 import { BRS, FD, keyFor } from "../../../src/can/frame.ts";
-import { decodeDbc, parseDbc } from "../../../src/dbc/database.ts";
+import { parseDbc } from "../../../src/dbc/database.ts";
 import { decodeValues } from "../../../src/dbc/decode.ts";
 import { encodeMessage } from "../../../src/dbc/encode.ts";
 import { Matcher } from "../../../src/dbc/matcher.ts";
 import { RawRanges } from "../../../src/analysis/raw_ranges.ts";
 import { fixture } from "../../../scripts/harness/bench.ts";
+import { dbcAt } from "../../../scripts/harness/dbc.ts";
 import { checkDbc, expectedFor, filesIn } from "../../../scripts/harness/files.ts";
 import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
+import { read } from "./databases.ts";
 
 const CAR = Deno.readTextFileSync(fixture("car.dbc"));
 const message = (signals, rest = "", head = "1 M: 8") =>
@@ -29,7 +31,7 @@ testWith(["the corpus"], "every public DBC loads undamaged, and decodes as canto
     frame.signals.MO2_Mp_Code === 3 ? { ...frame, signals: { ...frame.signals, MO2_max_Mo: 0 } } : frame;
   assert.ok(publicDbcs().reduce((count, path) => count + checkDbc(path, correct), 0) > 2000);
   for (const path of publicDbcs()) {
-    assert.deepEqual(decodeDbc(Deno.readFileSync(path)).messages.filter(({ damage }) => damage), []);
+    assert.deepEqual(dbcAt(path).messages.filter(({ damage }) => damage), []);
   }
 });
 
@@ -37,7 +39,7 @@ testWith(["the corpus"], "encoding inverts decoding over the corpus", () => {
   const refused = [];
   let checked = 0;
   for (const path of publicDbcs()) {
-    const { messages } = decodeDbc(Deno.readFileSync(path));
+    const { messages } = dbcAt(path);
     for (const frame of expectedFor(path)) {
       const definition = messages.find(({ name }) => name === frame.message);
       const values = decode(definition, frame.payload);
@@ -256,7 +258,7 @@ Deno.test("J1939 matches by exact ID first and then by PGN, and fills unused bit
   assert.equal(encode(messages[0], { S: 0 }), "ff00ffffffffffff");
 });
 
-Deno.test("a DBC means the same however it was saved", () => {
+Deno.test("a DBC means the same however it was saved", async () => {
   const encoder = new TextEncoder();
   const utf16 = (text, littleEndian) =>
     Uint8Array.from(
@@ -274,20 +276,20 @@ Deno.test("a DBC means the same however it was saved", () => {
     utf16(`\ufeff${CAR}`, false),
     utf16(CAR, true),
   ];
-  for (const bytes of saved) assert.deepEqual(decodeDbc(bytes).messages, parseDbc(CAR).messages);
-  const unit = (bytes, encoding) =>
-    decodeDbc(
+  for (const bytes of saved) assert.deepEqual((await read(bytes)).messages, parseDbc(CAR).messages);
+  const unit = async (bytes, encoding) =>
+    (await read(
       Uint8Array.of(
         ...encoder.encode('BO_ 1 M: 1 X\n SG_ S : 0|8@1+ (1,0) [0|0] "'),
         ...bytes,
         ...encoder.encode('" X\n'),
       ),
       { encoding },
-    ).messages[0].signals[0].unit;
+    )).messages[0].signals[0].unit;
   assert.deepEqual([
-    unit([0xce, 0xc2, 0xb6, 0xc8]),
-    unit([0x47, 0x72, 0xf6, 0xdf, 0x65]),
-    unit([0xea, 0xec], "windows-1251"),
+    await unit([0xce, 0xc2, 0xb6, 0xc8]),
+    await unit([0x47, 0x72, 0xf6, 0xdf, 0x65]),
+    await unit([0xea, 0xec], "windows-1251"),
   ], ["温度", "Größe", "км"]);
 });
 
@@ -313,4 +315,13 @@ Deno.test("nothing that a file says once is worked through again without bound",
   assert.equal(parseDbc(values("Supplier")).warnings.count, 0);
   const named = message([], `BA_ "SystemMessageLongSymbol" BO_ 1 "${"n".repeat(9000)}";`);
   assert.match(named.name, /^n{511}…$/);
+});
+
+Deno.test("an unsigned signal whose limits need a sign stays unsigned, with a warning", () => {
+  const warns = (scaling) => parseDbc(`BO_ 1 M: 8 X\n SG_ S : 0|10@1+ ${scaling} "A" X\n`).warnings.count;
+  const doubtful = ["(1,0) [-512|511]", "(1,0) [-1000|1000]", "(0.5,100) [0|200]", "(-1,0) [-100|100]"];
+  assert.deepEqual(doubtful.map(warns), [1, 1, 1, 1]);
+  const sound = ["(1,-512) [-512|511]", "(1,0) [-3.4E+38|3.4E+38]", "(-1,0) [-1023|0]", "(1,0) [-0.2|100]"];
+  assert.deepEqual(sound.map(warns), [0, 0, 0, 0]);
+  assert.equal(decodeValues(message(["S : 0|10@1+ (1,0) [-512|511]"]), Uint8Array.of(0xfe, 3), 2).get("S"), 1022);
 });

@@ -59,6 +59,8 @@ DataType=8
 AccessType=rw
 `.replaceAll("\n", "\r\n");
 
+const RANGED = sample("eds-range-type-defined-in-the-file.dcf");
+
 const valve = (...pairs) => read(edited(VALVE, ...pairs), { node: 3 });
 const dictionary = (text, node) => readEds(text, new Warnings(), node).objects;
 
@@ -139,10 +141,26 @@ Deno.test("a file whose arrays expand beyond the limit is refused", async () => 
 
 Deno.test("mutated files load or are refused, and what loads fits its frames", async () => {
   const random = seeded(306);
-  const splinters = ["", "[", "]", "=", "\n", "-", "$NODEID", "0x", "FF", "9".repeat(30), "sub1", ";", "\0", "1e999"];
+  const splinters = [
+    "",
+    "[",
+    "]",
+    "=",
+    "\n",
+    "-",
+    "$NODEID",
+    "0x",
+    "FF",
+    "9".repeat(30),
+    "sub1",
+    ";",
+    "#",
+    "\0",
+    "1e999",
+  ];
   const outcomes = new Set();
-  for (let round = 0; round < 600; round++) {
-    let text = random.pick([VALVE, DRIVE_DCF]);
+  for (let round = 0; round < 900; round++) {
+    let text = random.pick([VALVE, DRIVE_DCF, RANGED]);
     for (let edits = 1 + random.below(8); edits > 0; edits--) {
       const at = random.below(text.length);
       text = text.slice(0, at) + random.pick(splinters) + text.slice(at + random.below(4));
@@ -185,4 +203,37 @@ testWith(["the corpus"], "every public EDS and DCF loads, with each object that 
   const ranged = [...dictionary(text("sample.eds")).entries.values()].filter(({ name }) => /value range/.test(name));
   assert.equal(ranged.length, 6);
   for (const { name, min, max } of ranged) assert.deepEqual([min, max], name.match(/ [+-]?\d+/g).map(BigInt), name);
+});
+
+Deno.test("a range type gives an object its real type and its limits", async () => {
+  const tilt = async (...edits) => (await read(edited(RANGED, ...edits))).TPDO1.signals[0];
+  assert.deepEqual((await tilt()).range, { min: -100, max: 100 });
+  assert.deepEqual((await tilt([/\[A0/g, "[00b7"], ["0x00A0", "183"])).range, { min: -100, max: 100 });
+  assert.deepEqual((await tilt(["0x00A0", "$&\nHighLimit=50"])).range, { min: -100, max: 50 });
+  for (const edit of [["0x00A0", "0x00A1"], ["ObjectType=0x9", "ObjectType=6"]]) {
+    assert.equal((await tilt(edit)).type, "opaque");
+  }
+});
+
+Deno.test("# begins a comment after a number or an access type, but not in a name", async () => {
+  const { RPDO1, TPDO1 } = await valve(["; as set up", "# as set up"], ["=Gain", "=Gain #2"], [
+    "DataType=8",
+    "$&#real",
+  ]);
+  assert.deepEqual([TPDO1.key, RPDO1.signals[0].comment, RPDO1.signals[0].type], [
+    0x183,
+    "0x2002:0 Gain #2",
+    "float32",
+  ]);
+});
+
+Deno.test("a PDO's COB-ID that is the bare base gets the node's ID, unless someone chose it", async () => {
+  const tpdo = async (lines) => {
+    const { TPDO1, warnings } = await read(edited(RANGED, ["DefaultValue=$NODEID+0x180", lines]));
+    return [TPDO1?.key, warnings.some((text) => text.includes("0x185"))];
+  };
+  assert.deepEqual(await tpdo("DefaultValue=0x180"), [0x185, true]);
+  assert.deepEqual(await tpdo("DefaultValue=0x40000180\nParameterValue=0x40000180"), [0x185, true]);
+  assert.deepEqual(await tpdo("DefaultValue=$NODEID+0x180\nParameterValue=0x180"), [0x180, true]);
+  assert.deepEqual(await tpdo("DefaultValue=0x280"), [0x280, false]);
 });

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { basename } from "node:path";
 import { keyFor } from "../../../src/can/frame.ts";
 import { Failure } from "../../../src/common/failure.ts";
 import { foreignFormat } from "../../../src/common/foreign_formats.ts";
@@ -8,12 +9,13 @@ import { encodeMessage } from "../../../src/dbc/encode.ts";
 import { describeAccepted, initialValue } from "../../../src/dbc/limits.ts";
 import { Matcher } from "../../../src/dbc/matcher.ts";
 import { Bench, fixture } from "../../../scripts/harness/bench.ts";
-import { checkMessages, filesIn } from "../../../scripts/harness/files.ts";
+import { checkMessages, expectedFor, filesIn } from "../../../scripts/harness/files.ts";
 import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { decode, edited, encode, read, sample } from "./databases.ts";
 
 const DESCRIPTIONS = ["van.kcd", "van.sym", "van-3.arxml", "van-4.arxml"];
+const FORMS = filesIn(fixture("databases"), /\.jsonl$/).map((path) => basename(path, ".jsonl"));
 const utf8 = (text) => new TextEncoder().encode(text);
 const latin1 = (text) => Uint8Array.from(text, (one) => one.charCodeAt(0));
 const labelsOf = ({ table }) => Object.fromEntries(table.labels);
@@ -43,6 +45,18 @@ Deno.test("a multiplexed message decodes and encodes by its branch in every form
     assert.deepEqual([Paged.key, Paged.len, Paged.signals.length], [keyFor(0x18ff1020, true), 6, 4], name);
     assert.deepEqual(decode(Paged, "010000c03f01"), { [page]: 1, Level: 1.5, Alive: 1 });
     assert.equal(encode(Paged, { [page]: 2, Hours: 258, Alive: 1 }), "020201000001");
+  }
+});
+
+Deno.test("each form of a database decodes its frames, and sends those that it should", async () => {
+  assert.ok(FORMS.length >= 6);
+  for (const name of FORMS) {
+    const file = await read(sample(name));
+    const path = fixture(`databases/${name}`);
+    assert.ok(checkMessages(path, file.messages) > 0);
+    for (const { send, signals, payload } of expectedFor(path)) {
+      if (send) assert.equal(encode(file[send], signals), payload.toLowerCase());
+    }
   }
 });
 
@@ -188,7 +202,8 @@ Deno.test("mutated databases load or are refused, and what loads decodes and enc
     "/Van",
   ];
   const outcomes = new Set();
-  for (const name of [...DESCRIPTIONS, "van-ecu.arxml"]) {
+  const names = [...DESCRIPTIONS, "van-ecu.arxml", ...FORMS.filter((name) => !name.endsWith(".dcf"))];
+  for (const name of names) {
     // Values are swapped and lines moved, since nearly any change to XML's own marks only gets it refused.
     const parts = sample(name).split(name.endsWith("sym") ? /(?<=[\s=,:])|(?=[\s,])/ : /(?<=[>"])|(?=[<"])/);
     const values = parts.flatMap((part, index) => /^[^<>\s][^<>]*$/.test(part) && part !== '"' ? [index] : []);
@@ -216,7 +231,8 @@ Deno.test("mutated databases load or are refused, and what loads decodes and enc
       }
     }
   }
-  assert.equal(outcomes.size, 10);
+  // A container with headers is never sent, so that file has one outcome.
+  assert.equal(outcomes.size, 2 * names.length - 1);
 });
 
 Deno.test("a misspelt KCD attribute, or a missing byte order in ARXML, leaves no default in force", async () => {

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { keyFor } from "../../../src/can/frame.ts";
+import { expectedLength } from "../../../src/dbc/length.ts";
 import { decode, edited, encode, read, sample } from "./databases.ts";
 
 const kcd = (...edits) => read(edited(sample("van.kcd"), ...edits), { bus: "Powertrain" });
@@ -59,6 +61,34 @@ Deno.test("a SYM's ID ranges, FD frames, quoted names, one-sided limits and nest
   assert.equal(encode(messages[2], { Range__near_: 2.58 }).slice(24), "02010000");
   assert.equal(encode(Paged, { Page: "Service", Oil: 10, Hours: 258, Alive_2: 1 }), "0202010a0001");
   assert.deepEqual(decode(Paged, "0202010b0001"), { Page: 2, Oil: 11 });
-  assert.match((await sym(["Len=6", "Len=8"])).Paged.damage, /differ in length/);
   assert.match((await sym(["-201h", "-1FFFFFFFh"])).warnings[0], /only its first ID/);
+});
+
+Deno.test("a SYM's Type outranks the digits of its ID, whichever line comes first", async () => {
+  const latch = (...edits) => read(edited(sample("sym-standard-type-with-eight-digit-id.sym"), ...edits));
+  for (const lines of ["Type=Standard\nID=00000312h", "ID=00000312h\ntype=FDStandard"]) {
+    const { Latch, warnings } = await latch(["ID=00000312h\nType=Standard", lines]);
+    assert.deepEqual([Latch.key, warnings.length], [0x312, 1]);
+  }
+  assert.equal((await latch(["Type=Standard\n", ""])).Latch.key, keyFor(0x312, true));
+  assert.equal((await latch(["00000312h\nType=Standard", "312h\nType=Extended"])).Latch.key, keyFor(0x312, true));
+  assert.ok((await latch(["Type=Standard", "$&\nType=Extended"])).Latch.damage);
+});
+
+Deno.test("each branch of a SYM message has its own length", async () => {
+  const order = async (...edits) =>
+    (await read(edited(sample("sym-branches-of-different-lengths.sym"), ...edits))).Order;
+  const plain = await order();
+  const expected = (hex) => expectedLength(plain, Uint8Array.fromHex(hex), hex.length / 2);
+  assert.deepEqual(["0101", "0201", "09", ""].map(expected), [2, 5, 2, 2]);
+  assert.throws(() => encode(plain, { Kind: 9 }), { code: "invalid_argument" });
+  assert.equal(encode(await order(["Len=2", "Len=8"]), { Kind: 1, Run: 1 }), "0101000000000000");
+  const nested = await order([/$/, "\n[Order]\nLen=7\nMux=Target 0,8 2\nMux=Far 40,8 3\n"]);
+  const sent = [3, 0].map((Far) => encode(nested, { Kind: 2, Position: 1, Far }));
+  assert.deepEqual(sent, ["02010000000300", "0201000000"]);
+  const doubts = [["Len=5", "Len=5\nLen=6"], [/$/, "\n[Order]\nMux=Stop 0,8 3\n"], ["Len=5", "Len=9"]];
+  for (const edit of doubts) {
+    const message = await order(edit);
+    assert.throws(() => encode(message, { Kind: 2, Position: 1 }), { code: "dbc_error" });
+  }
 });

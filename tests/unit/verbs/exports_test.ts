@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { FrameEvent } from "../../../src/can/frame.ts";
-import { decodeDbc } from "../../../src/dbc/database.ts";
+import { parseDbc } from "../../../src/dbc/database.ts";
 import { decodeSignals } from "../../../src/dbc/decode.ts";
 import { labelOf } from "../../../src/dbc/labels.ts";
 import { JsonLines } from "../../../src/verbs/trace/exports/json_lines.ts";
@@ -21,7 +21,7 @@ function randomMessage({ below, pick }) {
   const text = `BO_ 1 M: 8 A\n${signals.map(([line]) => line).join("")}\n${
     signals.map(([, labels]) => labels).join("")
   }`;
-  return decodeDbc(new TextEncoder().encode(text)).messages[0];
+  return parseDbc(text).messages[0];
 }
 
 Deno.test("the prepared text of the CSV and JSON lines exports is what plain decoding gives", () => {

@@ -1,3 +1,4 @@
+import type { ContainedPdu, Container } from "../../model.ts";
 import { MAX_SELECTOR_DEPTH } from "../shared/bounds.ts";
 import {
   type Branch,
@@ -11,6 +12,7 @@ import {
 import { attempt, Problem } from "../shared/problem.ts";
 import { AS_SENT } from "../shared/start_bits.ts";
 import type { Element } from "../xml/element.ts";
+import { entriesOf, headerId, readContainer, readEntry } from "./containers.ts";
 import { type ArxmlDocument, commentOf, isTrue, nameOf, numbers, sole, wholeIn } from "./document.ts";
 import { type SignalReader, updateBit } from "./signals.ts";
 
@@ -29,6 +31,8 @@ interface Place {
   /** Always that of a whole byte. */
   bitOffset: number;
   branch?: Branch;
+  /** Within this PDU, which has no fixed place in the frame, `bitOffset` counts from its start. */
+  pdu?: ContainedPdu;
   /** The PDUs that hold it. */
   outer: Element[];
 }
@@ -69,13 +73,19 @@ export class FrameContent {
     this.pdus.add(pdu);
     const place = { ...at, outer: [...outer, pdu] };
     const seconds = numbers.lenient((pdu.child("TIME-PERIOD") ?? pdu.child("REPEATING-TIME"))?.textOf("VALUE"));
-    if (seconds) message.cycleMs = Math.min(message.cycleMs ?? Infinity, Number((seconds * 1000).toPrecision(12)));
+    // A container with headers is sent when it fills or times out, so its frame has no cycle of its own.
+    const timed = place.pdu ?? message;
+    if (seconds! > 0) timed.cycleMs = Math.min(timed.cycleMs ?? Infinity, Number((seconds! * 1000).toPrecision(12)));
     const pattern = numbers.lenient(pdu.textOf("UNUSED-BIT-PATTERN"));
     if (pattern !== undefined && pattern === (pattern & 0xff)) message.unusedBits ??= pattern;
-    message.comment ??= commentOf(pdu);
+    const isContained = outer.some(isContainer);
+    if (isContained && !place.pdu && pattern !== undefined && pattern !== message.unusedBits) {
+      message.unsupported.push(`${nameOf(pdu)} fills its unused bits otherwise than the rest of its container`);
+    }
+    if (!isContained) message.comment ??= commentOf(pdu);
     switch (pdu.tag) {
       case "CONTAINER-I-PDU":
-        return void message.unsupported.push(`${nameOf(pdu)} is a container, and the PDUs in it are not decoded`);
+        return this.#container(pdu, place);
       case "SECURED-I-PDU":
         return this.#secured(pdu, place);
       case "MULTIPLEXED-I-PDU":
@@ -116,9 +126,9 @@ export class FrameContent {
     return true;
   }
 
-  #updateBit(mapping: Element, owner: string, place: Place): void {
-    if (!mapping.textOf("UPDATE-INDICATION-BIT-POSITION")) return;
-    this.#place(updateBit(owner, wholeIn(mapping, "UPDATE-INDICATION-BIT-POSITION"), mapping.line), place);
+  #updateBit(mapping: Element, owner: string, place: Place): SignalDraft | undefined {
+    if (!mapping.textOf("UPDATE-INDICATION-BIT-POSITION")) return undefined;
+    return this.#place(updateBit(owner, wholeIn(mapping, "UPDATE-INDICATION-BIT-POSITION"), mapping.line), place);
   }
 
   #multiplexed(pdu: Element, place: Place): void {
@@ -143,6 +153,39 @@ export class FrameContent {
     }
   }
 
+  #container(element: Element, place: Place): void {
+    const { message, document } = this;
+    if (message.container || place.branch || place.outer.filter(isContainer).length > 1) {
+      throw new Problem("a container cannot lie in a container or a multiplexed PDU, or beside another with headers");
+    }
+    const container = message.container = readContainer(element, place.bitOffset / 8, document);
+    for (const entry of entriesOf(element)) {
+      this.#part(entry, () => {
+        const { pdu, properties } = readEntry(entry, document);
+        if (container) this.#afterHeader(pdu, properties, container, place);
+        else this.#atOffset(pdu, properties, place);
+      });
+    }
+  }
+
+  #afterHeader(element: Element, properties: Element, container: Container, { outer }: Place): void {
+    const name = nameOf(element);
+    const pdu = { name, id: headerId(properties, container), container };
+    container.pdus.push(pdu);
+    if (properties.textOf("COLLECTION-SEMANTICS") === "QUEUED") {
+      this.message.unsupported.push(`${name} is queued, and of several in one frame only the last is decoded`);
+    }
+    this.#pdu(element, { bitOffset: 0, pdu, outer });
+  }
+
+  /** While its update bit is 0, a PDU's place holds only filling. */
+  #atOffset(pdu: Element, properties: Element, place: Place): void {
+    const bitOffset = place.bitOffset + 8 * wholeIn(properties, "OFFSET");
+    const updated = this.#updateBit(properties, nameOf(pdu), place);
+    if (updated) updated.isSelector = true;
+    this.#pdu(pdu, { ...place, bitOffset, branch: updated && branchAt(updated, 1) });
+  }
+
   /** A header, the payload, and then the first bits of a freshness value and of a MAC. */
   #secured(pdu: Element, place: Place): void {
     const { message, document } = this;
@@ -152,6 +195,7 @@ export class FrameContent {
     const header = meaningOf(SECURED_HEADER_BITS, pdu.textOf("USE-SECURED-PDU-HEADER") ?? "NO-HEADER", "its header");
     const payload = document.require(document.require(pdu, "PAYLOAD-REF"), "I-PDU-REF");
     this.#pdu(payload, { ...place, bitOffset: place.bitOffset + header });
+    const owner = place.outer.some(isContainer) ? nameOf(pdu) : message.name;
     let position = header + wholeIn(payload, "LENGTH") * (document.isVersion3 ? 1 : 8);
     for (
       const [suffix, reference, length] of [
@@ -163,16 +207,20 @@ export class FrameContent {
       const bitLength = holder?.child(length) ? wholeIn(holder, length) : 0;
       if (bitLength === 0) continue;
       const startBit = AS_SENT(position, bitLength);
-      this.#place({ line: pdu.line, name: `${message.name}_${suffix}`, startBit, bitLength, bigEndian: true }, place);
+      this.#place({ line: pdu.line, name: `${owner}_${suffix}`, startBit, bitLength, bigEndian: true }, place);
       position += bitLength;
     }
   }
 
-  #place(given: GivenSignal, { bitOffset, branch }: Place): SignalDraft {
-    const signal = draftSignal({ ...given, startBit: given.startBit + bitOffset, branch });
+  #place(given: GivenSignal, { bitOffset, branch, pdu }: Place): SignalDraft {
+    const signal = draftSignal({ ...given, startBit: given.startBit + bitOffset, branch, pdu });
     this.document.tally.signal(signal.line, this.message.signals.push(signal));
     return signal;
   }
+}
+
+function isContainer({ tag }: Element): boolean {
+  return tag === "CONTAINER-I-PDU";
 }
 
 function isBigEndian(element: Element, tag: string): boolean {

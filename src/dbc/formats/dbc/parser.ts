@@ -23,7 +23,7 @@ import {
   type Statements,
   USED_ATTRIBUTES,
 } from "./statements.ts";
-import { usualAnnotation, usualSignal } from "./usual_lines.ts";
+import { fastAnnotation, fastSignal } from "./fast_path.ts";
 import { LazyTable } from "./value_table.ts";
 
 /** Past this many, the file is not a damaged DBC but something else. It also bounds the time spent recovering. */
@@ -33,10 +33,10 @@ const MAX_ENUM_LABELS = 256;
 
 /**
  * Splits a DBC into statements. A bad one is skipped with a warning; one that bears on values marks its message.
- * `takesUsualLines` changes only the speed.
+ * `usesFastPath` changes only the speed.
  */
-export function parseStatements(text: string, warnings: Warnings, takesUsualLines = true): Statements {
-  return new Parser(new Scanner(text.replace(/\r\r?\n?/g, "\n")), warnings, takesUsualLines).parse();
+export function parseStatements(text: string, warnings: Warnings, usesFastPath = true): Statements {
+  return new Parser(new Scanner(text.replace(/\r\r?\n?/g, "\n")), warnings, usesFastPath).parse();
 }
 
 function refusal(line: number, cause: string, hint: string): Failure {
@@ -66,14 +66,14 @@ class Parser {
   #problems = 0;
   #firstProblem?: { line: number; cause: string };
 
-  constructor(readonly scanner: Scanner, readonly warnings: Warnings, readonly takesUsualLines: boolean) {}
+  constructor(readonly scanner: Scanner, readonly warnings: Warnings, readonly usesFastPath: boolean) {}
 
   parse(): Statements {
     const { scanner } = this;
     while (!scanner.atEnd) {
       const start = scanner.position;
       this.#line = scanner.lineAt(start);
-      if (this.takesUsualLines && this.#usualLine() || scanner.accept(";")) continue;
+      if (this.usesFastPath && this.#fastLine() || scanner.accept(";")) continue;
       const keyword = scanner.peekWord();
       this.#target = undefined;
       this.#bearsOnValues = keyword === "SIG_VALTYPE_" || keyword === "SG_MUL_VAL_";
@@ -89,10 +89,10 @@ class Parser {
     return this.#found;
   }
 
-  #usualLine(): boolean {
-    const signal = this.#message && usualSignal(this.scanner, this.#line);
+  #fastLine(): boolean {
+    const signal = this.#message && fastSignal(this.scanner, this.#line);
     if (signal) this.#addSignal(signal);
-    else if (!usualAnnotation(this.scanner, this.#line, this.#found)) return false;
+    else if (!fastAnnotation(this.scanner, this.#line, this.#found)) return false;
     this.#understood++;
     return true;
   }

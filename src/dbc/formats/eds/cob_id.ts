@@ -28,6 +28,28 @@ export function identityOf(cobId: number): { id: number; extended: boolean } {
   return { id, extended };
 }
 
+/** Whether a COB-ID is the ID that the standard predefines, but without any node's number. */
+export function isBareBase(cobId: number, base: number): boolean {
+  return (cobId & (EXTENDED | MAX_EXTENDED_ID)) === base;
+}
+
+/**
+ * Nodes that are built on CANopenNode store the bare base, and add their own number to it. So a maker's default means
+ * the node's predefined ID. A value that someone chose (`isChosen`) may be meant as it stands, as for a PDO to all nodes.
+ */
+export function bareBaseIdentity(
+  { name, line, base, isChosen }: { name: string; line: number; base: number; isChosen: boolean },
+  { node }: Dictionary,
+  warnings: Warnings,
+): { id: number; extended: boolean } {
+  const [bare, own] = [base, base + node].map((id) => `0x${hexDigits(id, 3)}`);
+  const outcome = isChosen
+    ? `it is used as it stands, but some nodes add their ID and use ${own}`
+    : `it is taken as ${own}, as nodes that add their ID use it`;
+  warnings.addUrgent(`${name} has the COB-ID ${bare}, without a node ID; ${outcome}`, line);
+  return identityOf(isChosen ? base : base + node);
+}
+
 /** A file that was saved from one node often has that node's IDs written out. `base` is the message's ID less the node's. */
 export function warnIfAnothers(draft: MessageDraft, base: number, { node }: Dictionary, warnings: Warnings): void {
   const { name, id, extended, line } = draft;

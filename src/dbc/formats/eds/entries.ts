@@ -11,6 +11,7 @@ import {
 import { MAX_TOKEN_LENGTH } from "../shared/bounds.ts";
 import { MAX_ENTRIES, type Section, tooManyEntries } from "./ini.ts";
 import { bare, parseQuantity, parseWhole } from "./numbers.ts";
+import { withRangeType } from "./range_types.ts";
 
 /** Below it lie the definitions of types, which are no values. */
 const FIRST_OBJECT = 0x1000;
@@ -81,7 +82,8 @@ export class EntryReader {
   }
 
   #add(address: Address, section: Section, parent?: string): void {
-    const { line, values } = section;
+    const { line } = section;
+    const values = withRangeType(section.values, this.sections);
     const warn = (text: string): void => this.warnings.add(`${addressText(address)} ${text}`, line);
     const type = DATA_TYPES.get(Number(parseWhole(values.get("datatype"))));
     if (!type) warn(`has no standard type (${quote(values.get("datatype") ?? "")}), so its value is not decoded`);
@@ -129,7 +131,8 @@ function nameIn(section?: Section): string | undefined {
 
 /** Keys that some tools add. Values stay as the node holds them, so a unit that needs a factor is only mentioned. */
 function notesIn({ values }: Section): Pick<Entry, "unit" | "comment"> {
-  const [unit, factor, description] = ["unit", "factor", "description"].map((key) => short(values.get(key)));
+  const [unit, written, description] = ["unit", "factor", "description"].map((key) => short(values.get(key)));
+  const factor = written && bare(written);
   if (factor === undefined || Number(factor) === 1) return { unit, comment: description };
   return { comment: [description, `Unscaled: one step is ${factor} ${unit ?? ""}`.trim()].filter(Boolean).join(". ") };
 }

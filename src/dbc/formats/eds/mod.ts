@@ -26,8 +26,7 @@ export function readEds(
   const id = chooseNode(sections, warnings, node);
   warnings.addUrgent(`the PDO mapping is the file's, and the live node ${id} may be set up differently`);
   const objects = { node: id, entries: new EntryReader(sections, id, warnings).read() };
-  const isCompact = Boolean(parseWhole(sections.get("deviceinfo")?.values.get("compactpdo")));
-  const pdos = pdoDrafts(objects, isCompact, warnings);
+  const pdos = pdoDrafts(objects, sections, warnings);
   return { objects, drafts: [...pdos, ...serviceDrafts(objects, warnings)] };
 }
 

@@ -3,9 +3,9 @@ import type { Quantity } from "../../../protocols/canopen/dictionary.ts";
 import { MAX_TOKEN_LENGTH } from "../shared/bounds.ts";
 import { parseNumber } from "../shared/numbers.ts";
 
-/** Without the comment that may follow a value. */
+/** A number or a keyword, without the comment that may follow it. In a name or a string, `;` and `#` are only text. */
 export function bare(text: string): string {
-  return text.split(";", 1)[0].trim();
+  return text.split(/[;#]/, 1)[0].trim();
 }
 
 /** A whole number, or a sum with `$NODEID`. As in C, `0x` means hex and a leading zero octal. */

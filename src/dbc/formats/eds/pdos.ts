@@ -13,7 +13,17 @@ import {
 import type { SignalType } from "../../model.ts";
 import { draftMessage, draftSignal, type MessageDraft, type SignalDraft } from "../shared/drafts.ts";
 import { attempt, Problem } from "../shared/problem.ts";
-import { identityOf, isDisabled, senderName, settingOf, warnIfAnothers } from "./cob_id.ts";
+import {
+  bareBaseIdentity,
+  identityOf,
+  isBareBase,
+  isDisabled,
+  senderName,
+  settingOf,
+  warnIfAnothers,
+} from "./cob_id.ts";
+import type { Section } from "./ini.ts";
+import { parseWhole } from "./numbers.ts";
 
 const DIRECTIONS = [
   { prefix: "TPDO", settings: 0x1800, mapping: 0x1a00, firstId: 0x180 },
@@ -31,8 +41,10 @@ const [LAST_SYNCHRONOUS, FIRST_EVENT_DRIVEN] = [240, 254];
 
 type Direction = typeof DIRECTIONS[number];
 
-/** The PDOs that the file enables and maps. With `isCompact`, it may leave out the predefined ones' settings. */
-export function pdoDrafts(dictionary: Dictionary, isCompact: boolean, warnings: Warnings): MessageDraft[] {
+/** The PDOs that the file enables and maps. */
+export function pdoDrafts(dictionary: Dictionary, sections: Map<string, Section>, warnings: Warnings): MessageDraft[] {
+  // Such a file may leave out the predefined PDOs' settings.
+  const isCompact = Boolean(parseWhole(sections.get("deviceinfo")?.values.get("compactpdo")));
   const drafts: MessageDraft[] = [];
   const [disabled, unmapped]: string[][] = [[], []];
   for (const direction of DIRECTIONS) {
@@ -49,8 +61,10 @@ export function pdoDrafts(dictionary: Dictionary, isCompact: boolean, warnings: 
       if (cobId !== undefined && isDisabled(cobId)) disabled.push(name);
       else if (!settingOf(dictionary, direction.mapping + number)) unmapped.push(name);
       else {
+        const section = sections.get(`${(direction.settings + number).toString(16)}sub${COB_ID}`);
+        const pdo = { name, line, cobId, isChosen: differsFromDefault(section, dictionary.node) };
         attempt(
-          () => drafts.push(pdoDraft(dictionary, direction, number, { name, line, cobId }, warnings)),
+          () => drafts.push(pdoDraft(dictionary, direction, number, pdo, warnings)),
           (cause) => warnings.addUrgent(`skipped ${name}: ${cause}`, line),
         );
       }
@@ -65,22 +79,32 @@ export function pdoDrafts(dictionary: Dictionary, isCompact: boolean, warnings: 
   return drafts;
 }
 
+/** Whether whoever set the node up gave an object another value than its maker did. */
+function differsFromDefault(section: Section | undefined, node: number): boolean {
+  const [given, initial] = ["parametervalue", "defaultvalue"].map((key) => parseWhole(section?.values.get(key), node));
+  return given !== undefined && given !== initial;
+}
+
 function pdoDraft(
   dictionary: Dictionary,
   { prefix, settings, mapping, firstId }: Direction,
   number: number,
-  { name, line, cobId }: { name: string; line: number; cobId?: number },
+  { name, line, cobId, isChosen }: { name: string; line: number; cobId?: number; isChosen: boolean },
   warnings: Warnings,
 ): MessageDraft {
   if (cobId === undefined) throw new Problem("the file gives it no ID");
   const count = settingOf(dictionary, mapping + number)!;
   if (count >= MPDO) throw new Problem("it is a multiplexed PDO, which has no fixed layout");
+  const base = firstId + 0x100 * number;
+  const identity = number < PREDEFINED_PDOS && isBareBase(cobId, base)
+    ? bareBaseIdentity({ name, line, base, isChosen }, dictionary, warnings)
+    : identityOf(cobId);
   const isTransmitted = prefix === "TPDO";
   const kind = settingOf(dictionary, settings + number, TRANSMISSION_TYPE) ?? NaN;
   const draft = draftMessage({
     line,
     name,
-    ...identityOf(cobId),
+    ...identity,
     len: 0,
     cycleMs: isTransmitted && kind >= FIRST_EVENT_DRIVEN
       ? settingOf(dictionary, settings + number, EVENT_TIMER)
@@ -90,7 +114,7 @@ function pdoDraft(
       kind <= LAST_SYNCHRONOUS ? ", at a SYNC" : ""
     }. The mapping is the file's; a live node's (0x${hexDigits(mapping + number, 4)}) may differ.`,
   });
-  if (number < PREDEFINED_PDOS) warnIfAnothers(draft, firstId + 0x100 * number, dictionary, warnings);
+  if (number < PREDEFINED_PDOS) warnIfAnothers(draft, base, dictionary, warnings);
   const mapped: [SignalDraft, Entry | undefined][] = [];
   let startBit = 0;
   for (let subindex = 1; subindex <= count; subindex++) {

@@ -1,5 +1,5 @@
 import { quote, shorten } from "../../../common/failure.ts";
-import type { Protocol, Signal } from "../../model.ts";
+import type { Container, Protocol, Signal } from "../../model.ts";
 import { MAX_MESSAGE_BYTES, MAX_TOKEN_LENGTH } from "./bounds.ts";
 import { Problem } from "./problem.ts";
 
@@ -28,6 +28,8 @@ export interface MessageDraft {
   /** As the file says; an ID that needs 29 bits is extended anyway. */
   extended: boolean;
   len: number;
+  branchLengths?: { branch?: Branch; len: number }[];
+  container?: Container;
   fd?: boolean;
   brs?: boolean;
   protocol?: Protocol;
@@ -105,8 +107,8 @@ export function branchAt(selector: SignalDraft, value: number): Branch {
 }
 
 /** The same for signals that read the same bits to the same value. */
-export function layoutKey({ name, type, startBit, bitLength, bigEndian, factor, offset }: SignalDraft): string {
-  return [startBit, bitLength, bigEndian, type, factor, offset, name].join();
+export function layoutKey({ name, type, startBit, bitLength, bigEndian, factor, offset, pdu }: SignalDraft): string {
+  return [pdu?.id, startBit, bitLength, bigEndian, type, factor, offset, name].join();
 }
 
 /** The value that a word of the file stands for. */

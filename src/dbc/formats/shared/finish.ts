@@ -49,11 +49,16 @@ export function finishMessages(drafts: MessageDraft[], warnings: Warnings, proto
     const follows = isExtended(key) ? protocol ?? draft.protocol : undefined;
     const j1939 = follows !== undefined;
     const fd = draft.fd || len > 8 && !j1939;
-    if (!j1939 && !isPossible({ id: 0, flags: fd ? FD : 0, len })) {
+    // A container's length is only the most that it may hold.
+    if (!j1939 && !draft.container && !isPossible({ id: 0, flags: fd ? FD : 0, len })) {
       warnings.add(`${name} is ${len} bytes long, which no frame is`, line);
     }
+    if (j1939 && len > 8 && draft.branchLengths) {
+      draft.unsupported.push("it takes several frames, and its branches differ in length");
+    }
     return [{
-      signals: signals.finish(draft),
+      ...signals.finish(draft),
+      container: draft.container,
       damage: reportFaults(draft, warnings) ?? (draft.isOpaqueFast ? OPAQUE_FAST : undefined),
       name: names.take(name, line),
       key,

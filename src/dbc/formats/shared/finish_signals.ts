@@ -1,9 +1,9 @@
 import { type BitField, bitField, forEachByte } from "../../../can/bit_field.ts";
 import type { Warnings } from "../../../common/warnings.ts";
 import { describeWidth, rawBounds } from "../../limits.ts";
-import { isFloat, type Signal, type SignalType, toRaw } from "../../model.ts";
+import { isFloat, type Message, type Signal, type SignalType, toRaw } from "../../model.ts";
 import { Scale } from "../../scale.ts";
-import type { MessageDraft, SignalDraft } from "./drafts.ts";
+import type { Branch, MessageDraft, SignalDraft } from "./drafts.ts";
 import { UniqueNames } from "./names.ts";
 
 const FLOAT_BITS: Partial<Record<SignalType, number>> = { float32: 32, float64: 64 };
@@ -24,9 +24,12 @@ export class SignalFinisher {
 
   constructor(readonly warnings: Warnings) {}
 
-  finish({ name, len, signals: drafts }: MessageDraft): Signal[] {
+  finish({ name, len, signals: drafts, branchLengths }: MessageDraft): Pick<Message, "signals" | "branchLengths"> {
     const names = new UniqueNames(this.warnings);
     const taken = new Uint8Array(len);
+    const takenInPdus = new Map<number, Uint8Array>();
+    const bitsAround = ({ pdu }: Signal): Uint8Array =>
+      pdu ? takenInPdus.getOrInsertComputed(pdu.id, () => new Uint8Array(len)) : taken;
     const selectors = new Map<SignalDraft, Signal>();
     const signals = drafts.map((draft) => {
       const signal = this.#signal(draft, names.take(draft.name, draft.line));
@@ -35,14 +38,15 @@ export class SignalFinisher {
       if (draft.factor === 0) warn("has the factor 0, and cannot be encoded");
       if (draft.min! > draft.max!) warn("has its minimum above its maximum; both are ignored");
       if (signal.type === "signed") checkSignedLimits(signal, warn);
+      if (signal.type === "unsigned") checkUnsignedLimits(signal, warn);
       if (signal.field.byteEnd > len) warn(`reaches past the message's ${len} bytes`);
-      else if (!draft.branch && claimBits(taken, signal.field)) warn("overlaps an earlier signal");
+      else if (!draft.branch && claimBits(bitsAround(signal), signal.field)) warn("overlaps an earlier signal");
       return signal;
     });
-    drafts.forEach(({ branch }, index) => {
-      if (branch) signals[index].branch = { selector: selectors.get(branch.selector)!, ranges: branch.ranges };
-    });
-    return signals;
+    const finished = (branch?: Branch): Signal["branch"] =>
+      branch && { selector: selectors.get(branch.selector)!, ranges: branch.ranges };
+    drafts.forEach(({ branch }, index) => signals[index].branch = finished(branch));
+    return { signals, branchLengths: branchLengths?.map(({ branch, len }) => ({ branch: finished(branch), len })) };
   }
 
   #signal(draft: SignalDraft, name: string): Signal {
@@ -70,6 +74,7 @@ export class SignalFinisher {
       special: undefined,
       isSelector: draft.isSelector,
       branch: undefined,
+      pdu: draft.pdu,
     };
     signal.range = usableRange(signal, draft);
     return signal;
@@ -104,4 +109,22 @@ function checkSignedLimits(signal: Signal, warn: (text: string) => void): void {
     ? `the limits are ignored, and it takes ${describeWidth(signal)}`
     : `raw values from ${span / 2} decode ${factor > 0 ? "below its minimum" : "above its maximum"}`;
   warn(`is declared signed, but its limits need all ${bitLength} bits unsigned; ${outcome}`);
+}
+
+/** Limits that only a signed signal could reach: either they or the sign are wrong. The sign is kept. */
+function checkUnsignedLimits(signal: Signal, warn: (text: string) => void): void {
+  const { range, scale: { factor, offset }, field: { bitLength } } = signal;
+  if (!range || factor === 0) return;
+  const ends = [range.min, range.max].map((limit) => Math.round((limit - offset) / factor));
+  const low = Math.min(...ends);
+  const span = 2 ** bitLength;
+  // Limits far beyond the bits are a tool's way to write "no limit", and say nothing of the sign.
+  if (low >= 0 || low < -2 * span) return;
+  const fitsSigned = low >= -span / 2 && Math.max(...ends) <= span / 2;
+  const isNeverNegative = range.min < 0 && factor > 0 && offset >= 0;
+  if (!fitsSigned && !isNeverNegative) return;
+  const [meant, read] = [-1n, (1n << BigInt(bitLength)) - 1n].map((raw) => signal.scale.physical(toRaw(raw)));
+  warn(
+    `is declared unsigned, but its limits ${range.min}..${range.max} need a sign; if it has one, ${meant} reads as ${read}`,
+  );
 }

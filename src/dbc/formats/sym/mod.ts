@@ -1,4 +1,4 @@
-import { idDigits, keyFor } from "../../../can/frame.ts";
+import { idDigits, keyFor, MAX_STANDARD_ID } from "../../../can/frame.ts";
 import { quote } from "../../../common/failure.ts";
 import type { Warnings } from "../../../common/warnings.ts";
 import { MAX_SELECTOR_DEPTH, Tally } from "../shared/bounds.ts";
@@ -14,6 +14,7 @@ import {
 import { RangeTable } from "../shared/labels.ts";
 import { attempt, Problem } from "../shared/problem.ts";
 import { joinRepeats } from "../shared/repeats.ts";
+import { type SectionShape, settleLengths } from "./lengths.ts";
 import { SignalReader } from "./signals.ts";
 import { type Section, splitStatements, type Statement } from "./statements.ts";
 import { numbers, Tokens } from "./tokens.ts";
@@ -76,7 +77,11 @@ class SymbolReader {
   readonly #draft: MessageDraft;
   #lastId?: number;
   #isValid = true;
-  readonly #lengths = new Set<number>();
+  /** What `Type` says, which outranks the number of digits in the ID. */
+  #statesExtended?: boolean;
+  #hasEightDigits = false;
+  /** For each section, the selector values that it is for and the lengths that it states. */
+  readonly #shapes: SectionShape[] = [];
   /** By the branch that they are on and the bits that they read. Each takes the name of its first value. */
   readonly #selectors = new Map<string, { selector: SignalDraft; names: RangeTable }>();
 
@@ -91,9 +96,11 @@ class SymbolReader {
     const draft = this.#draft;
     if (this.#lastId === undefined) throw new Problem("it has no readable ID");
     if (!this.#isValid) throw new Problem("it is marked as not valid");
-    if (this.#lengths.size > 0) draft.len = Math.max(...this.#lengths);
-    else this.file.warnings.add(`${draft.name} states no length, and is taken to have ${draft.len} bytes`, draft.line);
-    if (this.#lengths.size > 1) draft.unsupported.push("its branches differ in length");
+    draft.extended = this.#statesExtended ?? this.#hasEightDigits;
+    if (this.#hasEightDigits && !draft.extended && draft.id <= MAX_STANDARD_ID) {
+      this.file.warnings.add(`${draft.name} has an ID of eight digits, but is 11-bit as its Type says`, draft.line);
+    }
+    settleLengths(draft, this.#shapes, this.file.warnings);
     draft.signals = joinRepeats(draft.signals);
     return [draft, ...this.#forFurtherIds(this.#lastId)];
   }
@@ -116,6 +123,7 @@ class SymbolReader {
   #section({ statements, strayId }: Section): void {
     if (strayId) this.#draft.damage.push(`line ${strayId} has a stray ID; what follows it is left out`);
     const path: Branch[] = [];
+    this.#shapes.push({ path, lengths: [] });
     const isSignal = ({ key }: Statement): boolean => key === "var" || key === "sig";
     const unread = statements.filter((statement) =>
       !isSignal(statement) && !UNUSED_KEYS.test(statement.key) &&
@@ -159,13 +167,15 @@ class SymbolReader {
       case "type": {
         const { extended, fd } = meaningOf(FRAME_TYPES, rest(), "its type");
         draft.fd = fd;
-        return void (draft.extended ||= extended);
+        if ((this.#statesExtended ??= extended) !== extended) throw new Problem("an earlier line gives another type");
+        return;
       }
       case "len":
       case "dlc": {
         const len = numbers.whole(rest(), "its length");
         checkLength(len);
-        return void this.#lengths.add(len);
+        this.#shapes.at(-1)!.lengths.push(len);
+        return;
       }
       case "brs":
         return void (draft.brs = meaningOf(FLAGS, rest(), "BRS"));
@@ -195,12 +205,12 @@ class SymbolReader {
     return branchAt(selector, value);
   }
 
-  /** `123h`, or `100h-1FFh`. Eight digits mean an extended ID. */
+  /** `123h`, or `100h-1FFh`. Without a `Type`, eight digits mean an extended ID. */
   #ids(written: string): void {
     const ends = written.split("-");
     const [first, last = first] = ends.map((end) => numbers.whole(end.trim(), "its ID"));
     if (ends.length > 2 || last < first) throw new Problem(`${quote(written)} is not a range of IDs`);
     [this.#draft.id, this.#lastId] = [first, last];
-    this.#draft.extended ||= /^[0-9a-f]{8}h/.test(written);
+    this.#hasEightDigits ||= /^[0-9a-f]{8}h/.test(written);
   }
 }

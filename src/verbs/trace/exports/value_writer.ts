@@ -1,6 +1,6 @@
 import { physicalValue, readRaw } from "../../../dbc/decode.ts";
 import { labelOf } from "../../../dbc/labels.ts";
-import type { Raw, Signal, Value } from "../../../dbc/model.ts";
+import { isConditional, type Raw, type Signal, type Value } from "../../../dbc/model.ts";
 import { copyWords, type LineBuffer } from "../../../trace/write/line_buffer.ts";
 import { type Phrases, SPARE_BYTES } from "./phrases.ts";
 
@@ -83,10 +83,10 @@ export class ValueWriter {
 
   #rowOf(wording: Wording, tables: number[]): number[] {
     const { signal } = wording;
-    const { type, branch, negatives, special, table, field: { highByte, lowByte, shift, bitLength } } = signal;
+    const { type, negatives, special, table, field: { highByte, lowByte, shift, bitLength } } = signal;
     const row: number[] = Array(ROW).fill(0);
     const isInteger = type === "unsigned" || type === "signed" && !negatives;
-    if (!isInteger || branch || Math.abs(highByte - lowByte) > 1 || this.phrases.isFull) return row;
+    if (!isInteger || isConditional(signal) || Math.abs(highByte - lowByte) > 1 || this.phrases.isFull) return row;
     const count = 1 << bitLength;
     const negativeFrom = type === "signed" ? count / 2 : count;
     [row[HIGH_BYTE], row[LOW_BYTE], row[SHIFT], row[MASK]] = [highByte, lowByte, shift, count - 1];

@@ -28,7 +28,7 @@ const UNUSED_ATTRIBUTES = line(
 const LABELS = line(String.raw`VAL_ (\d{1,10}) ${NAME}${PAIRS}`);
 const TABLE = line(String.raw`VAL_TABLE_ ${NAME}${PAIRS}`);
 
-export function usualSignal(scanner: Scanner, line: number): SignalStatement | undefined {
+export function fastSignal(scanner: Scanner, line: number): SignalStatement | undefined {
   const found = scanner.take(SIGNAL);
   return found && {
     line,
@@ -46,8 +46,8 @@ export function usualSignal(scanner: Scanner, line: number): SignalStatement | u
   };
 }
 
-/** False if the next line is not a usual attribute or value table. */
-export function usualAnnotation(scanner: Scanner, line: number, { annotations, valueTables }: Statements): boolean {
+/** False if the next line is not an attribute or a value table in its usual spelling. */
+export function fastAnnotation(scanner: Scanner, line: number, { annotations, valueTables }: Statements): boolean {
   if (scanner.take(UNUSED_ATTRIBUTES)) return true;
   let found = scanner.take(ATTRIBUTE);
   if (found) {
