@@ -36,7 +36,7 @@ const MAX_ENUM_LABELS = 256;
  * `usesFastPath` changes only the speed.
  */
 export function parseStatements(text: string, warnings: Warnings, usesFastPath = true): Statements {
-  return new Parser(new Scanner(text.replace(/\r\r?\n?/g, "\n")), warnings, usesFastPath).parse();
+  return new Parser(new Scanner(text.replace(/\r\r?\n|\r/g, "\n")), warnings, usesFastPath).parse();
 }
 
 function refusal(line: number, cause: string, hint: string): Failure {

@@ -35,7 +35,7 @@ const END_MARK = "\x1a";
 /** Sorts the lines of a SYM file by what they belong to. */
 export function splitStatements(text: string, warnings: Warnings): Statements {
   const found: Statements = { header: [], enums: [], signals: [], sections: [] };
-  const lines = (text.endsWith(END_MARK) ? text.slice(0, -1) : text).split(/\r\r?\n?|\n/, MAX_LINES + 1);
+  const lines = (text.endsWith(END_MARK) ? text.slice(0, -1) : text).split(/\r{0,2}\n|\r/, MAX_LINES + 1);
   if (lines.length > MAX_LINES) {
     throw new Failure("limit", `line ${MAX_LINES}: there are over ${MAX_LINES} lines`, "Split the file.");
   }
