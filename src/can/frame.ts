@@ -121,6 +121,16 @@ export function isPossible({ id, flags, len }: Omit<Frame, "data">): boolean {
   return flags & FD ? !(flags & REMOTE) && FD_LENGTHS[dlcFor(len)] === len : len >= 0 && len <= 8;
 }
 
+/**
+ * As `isPossible`, but an FD frame may have any length up to 64. SocketCAN lets a program send one between FD's steps,
+ * and logs it at that length; the controller then pads it.
+ */
+export function isPossibleOncePadded(frame: Omit<Frame, "data">): boolean {
+  if (isPossible(frame)) return true;
+  const { id, flags, len } = frame;
+  return Number.isInteger(len) && len > 8 && isPossible({ id, flags, len: FD_LENGTHS[dlcFor(len)] });
+}
+
 /** Seconds that the frame and the gap after it occupy the bus, without stuff bits: a lower bound. */
 export function wireSeconds(frame: Pick<Frame, "flags" | "len">, bitrate: number, dataBitrate?: number): number {
   const extended = frame.flags & EXTENDED;

@@ -1,10 +1,22 @@
-import { BRS, ESI, excessDlcFlags, EXTENDED, FD, FD_LENGTHS, MAX_STANDARD_ID, REMOTE, TX } from "../../can/frame.ts";
+import {
+  BRS,
+  dlcFor,
+  ESI,
+  excessDlcFlags,
+  EXTENDED,
+  FD,
+  FD_LENGTHS,
+  isPossibleOncePadded,
+  MAX_STANDARD_ID,
+  REMOTE,
+  TX,
+} from "../../can/frame.ts";
 import { ASC_FD, ASC_REMOTE, parseAscDate } from "../asc_format.ts";
 import { setBareError, setErrorFromEcc } from "../error_detail.ts";
 import { BUS_OFF, OVERFLOW, parseAscHoleMark } from "../hole_marks.ts";
 import { tellsOfLoss } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
-import { readUsualAscLine, USUAL_ASC_LINE_BYTES } from "./usual_asc_lines.ts";
+import { FAST_ASC_LINE_BYTES, readAscLineFast } from "./asc_fast_path.ts";
 
 const [ZERO, NINE, LOWER_X] = [48, 57, 120];
 
@@ -18,11 +30,11 @@ export class AscReader extends TextReader {
   #hasNames = false;
   #hasDoubtedId = false;
 
-  protected override readUsualLines(bytes: Uint8Array, from: number): number {
+  protected override readByFastPath(bytes: Uint8Array, from: number): number {
     if (this.#radix !== 16 || !this.proved) return from;
     const { frame, output } = this;
-    const end = bytes.length - USUAL_ASC_LINE_BYTES;
-    for (let next; from < end && (next = readUsualAscLine(bytes, from, frame)) > 0; from = next) {
+    const end = bytes.length - FAST_ASC_LINE_BYTES;
+    for (let next; from < end && (next = readAscLineFast(bytes, from, frame)) > 0; from = next) {
       this.#setTime(frame.time);
       this.line++;
       output.emit(frame);
@@ -161,7 +173,9 @@ export class AscReader extends TextReader {
       frame.len = Math.min(8, dlc);
     }
     if (!(frame.flags & FD) && frame.len === 8) frame.flags |= excessDlcFlags(dlc);
-    if (frame.flags & FD && this.#radix === 16 && FD_LENGTHS[dlc] !== len) {
+    // A frame that SocketCAN logged at a length between FD's steps has the DLC of the next step.
+    if (frame.flags & FD && dlc === dlcFor(len)) return this.emitFrame(isPossibleOncePadded);
+    if (frame.flags & FD && this.#radix === 16) {
       this.output.warnings.add(`the DLC and the length disagree; the length, ${len}, was used`, this.line);
     }
     return this.emitFrame();

@@ -6,6 +6,7 @@ import {
   EXTENDED,
   FD,
   isPossible,
+  isPossibleOncePadded,
   MAX_EXTENDED_ID,
   MAX_PAYLOAD,
   REMOTE,
@@ -19,7 +20,7 @@ import { Interfaces } from "./interfaces.ts";
 import { LastLengths } from "./last_lengths.ts";
 import { isTerminalCapture, withoutEscapes } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
-import { USUAL_LINE_BYTES, UsualLines } from "./usual_candump_lines.ts";
+import { CandumpFastPath, FAST_LINE_BYTES } from "./candump_fast_path.ts";
 
 const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R] = [..."#()._r"].map((character) => character.charCodeAt(0));
 
@@ -29,10 +30,11 @@ export class CandumpReader extends TextReader {
   #lastInterface: Uint8Array = new Uint8Array();
   #firstSecond?: number;
   #firstFraction = 0;
-  readonly #usual = new UsualLines();
+  readonly #fastPath = new CandumpFastPath();
   #view: DataView = new DataView(new ArrayBuffer());
-  /** Whether the short cut's pattern is of the last line that was read here, whose second and fraction's place these are. */
-  #isPatternFresh = false;
+  /** Whether the fast path has learnt the line that `readLine` took last, and so shares its whole seconds. */
+  #canUseFastPath = false;
+  /** The whole seconds of the line that `readLine` took last, and where in the buffer their fraction begins. */
   #second = 0;
   #fractionAt = 0;
   #lastChannel = 1;
@@ -51,31 +53,31 @@ export class CandumpReader extends TextReader {
     if (untimed) markUntimed(output, untimed);
   }
 
-  protected override readUsualLines(bytes: Uint8Array, from: number): number {
-    if (!this.#isPatternFresh) return from;
+  protected override readByFastPath(bytes: Uint8Array, from: number): number {
+    if (!this.#canUseFastPath) return from;
     const { frame, output } = this;
-    const usual = this.#usual;
+    const fastPath = this.#fastPath;
     const view = this.#viewOf(bytes);
     const unwanted = output.passing?.unwanted;
-    const end = bytes.byteOffset + bytes.length - USUAL_LINE_BYTES;
+    const end = bytes.byteOffset + bytes.length - FAST_LINE_BYTES;
     let at = bytes.byteOffset + from;
-    // Of the line before, and how many up to it have been passed over.
+    // The channel and microseconds of the previous line, and how many unwanted frames have not been reported yet.
     let channel = -1;
     let micros = 0;
     let passed = 0;
-    for (let next; at < end && (next = usual.read(view, at, frame)) > 0; at = next) {
+    for (let next; at < end && (next = fastPath.read(view, at, frame)) > 0; at = next) {
       this.line++;
       this.#lengths.note(frame);
-      const follows = frame.channel === channel && usual.micros >= micros;
+      const follows = frame.channel === channel && fastPath.micros >= micros;
       if (follows && unwanted && !(frame.flags & EXTENDED) && unwanted[frame.id]) passed++;
       else {
         if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
         passed = 0;
         channel = frame.channel;
-        frame.time = this.#timeAt(usual.micros);
+        frame.time = this.#timeAt(fastPath.micros);
         output.emit(frame);
       }
-      micros = usual.micros;
+      micros = fastPath.micros;
     }
     if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
     return at - bytes.byteOffset;
@@ -90,7 +92,7 @@ export class CandumpReader extends TextReader {
   }
 
   protected readLine(): boolean {
-    this.#isPatternFresh = false;
+    this.#canUseFastPath = false;
     if (this.#frameLine()) return true;
     const line = withoutEscapes(this.lineText()).trim();
     return this.readDropCount(line) || this.#isCapture && this.readStrayText(line);
@@ -109,7 +111,11 @@ export class CandumpReader extends TextReader {
     frame.id = id & MAX_EXTENDED_ID;
     frame.flags = (hash - from === 8 ? EXTENDED : 0) | (fields.is(3, "t") ? TX : 0);
     if (!this.#content(hash + 1, to) || !this.#isWhole()) return false;
-    if (!(id & CAN_ERR_FLAG)) return isPossible(frame) && this.#channel() && this.#learn() && this.emitFrame();
+    if (!(id & CAN_ERR_FLAG)) {
+      // After "##", the length is the one that a program gave to SocketCAN.
+      const isSound = fields.bytes[hash + 1] === HASH ? isPossibleOncePadded : isPossible;
+      return isSound(frame) && this.#channel() && this.#learn() && this.emitFrame(isSound);
+    }
     if (!this.#channel()) return false;
     frame.flags = ERROR;
     const hole = holeMarkedBy(frame);
@@ -118,12 +124,12 @@ export class CandumpReader extends TextReader {
     return true;
   }
 
-  /** Learning a line costs more than reading it, so only one that the short cut could have read is learnt. */
+  /** Learning a line costs more than reading it, so the fast path learns only a line that it could have read. */
   #learn(): true {
     const { fields: { bytes, starts }, frame } = this;
     if (this.hasGaps || this.#isUntimed || frame.flags & ~(EXTENDED | TX)) return true;
-    this.#usual.learn(this.#viewOf(bytes), bytes, starts[0], this.#fractionAt, starts[1], starts[2], frame.channel);
-    return this.#isPatternFresh = true;
+    this.#fastPath.learn(this.#viewOf(bytes), bytes, starts[0], this.#fractionAt, starts[1], starts[2], frame.channel);
+    return this.#canUseFastPath = true;
   }
 
   override finish(): void {

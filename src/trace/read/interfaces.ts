@@ -38,11 +38,12 @@ export class Interfaces {
   /** `names` is told the name of each channel. */
   constructor(readonly names: Map<number, string>) {}
 
-  /** Nothing if there are too many. */
-  channelOf(name: string): number | undefined {
+  /** Nothing if there are too many. `wanted` gives a new name's channel, in a format that has its own numbering. */
+  channelOf(name: string, wanted?: (name: string) => number): number | undefined {
     if (this.#channels.has(name) || this.#channels.size >= MAX_INTERFACES) return this.#channels.get(name);
     const [isPlain, taken] = [PLAIN_NAME.test(name), new Set(this.#channels.values())];
     let channel = isPlain || this.reserved ? ownChannel(name) ?? 1 : FIRST_SPARE_CHANNEL;
+    if (wanted) channel = wanted(name);
     while (taken.has(channel) || !isPlain && this.reserved?.has(channel)) channel++;
     this.#channels.set(name, channel);
     if (/^[\w.:@-]{1,64}$/.test(name)) this.names.set(channel, name);

@@ -1,6 +1,6 @@
 import { invalid } from "../../common/failure.ts";
 import { foreignFormat } from "../../common/foreign_formats.ts";
-import { markedEncoding } from "../../common/text_encoding.ts";
+import { decodeText, markedEncoding } from "../../common/text_encoding.ts";
 import type { ReadAs } from "../read_as.ts";
 import { AscReader } from "./asc.ts";
 import { CandumpReader } from "./candump.ts";
@@ -43,8 +43,9 @@ export async function recognise(
   if (foreign) throw invalid(`this is ${foreign.name}, not a trace that can be read`, foreign.advice);
   if (!text.trim()) {
     // An empty file is what candump leaves after a silent bus.
-    if (/\.log$/i.test(path)) return ownReader("candump", text, output);
-    throw invalid("the file is empty", "Check that the recording was saved.");
+    if (!/\.log$/i.test(path)) throw invalid("the file is empty", "Check that the recording was saved.");
+    output.warnings.addUrgent("the file is empty: either the bus was silent, or the recording was not saved");
+    return ownReader("candump", text, output);
   }
   const marked = (marks: [string, RegExp][]): Recognised | undefined => {
     const found = marks.find(([, mark]) => mark.test(text));
@@ -53,12 +54,22 @@ export async function recognise(
   const known = marked(MARKS);
   if (known) return known;
   if (/^(BO_|NS_) /m.test(text)) throw invalid("this is a DBC file, not a trace", "Give it as {{.dbc}}.");
-  const other = (await import("./forms/mod.ts")).recogniseForm(text, output, readAs) ?? marked(WEAK_MARKS);
+  const chinese = asGbk(head);
+  const other = (await import("./forms/mod.ts")).recogniseForm(chinese ?? text, output, readAs, chinese && "gbk") ??
+    marked(WEAK_MARKS);
   if (other) return other;
   throw invalid(
     "this is not a trace in a known format, nor a table whose header names a time, an ID and data",
     "If it is a table, put a header such as time_ms,id,length,data above it. Otherwise export it as ASC.",
   );
+}
+
+/** The text, if it is in the code page that Chinese tools write their headers in. */
+function asGbk(head: Uint8Array): string | undefined {
+  const start = head.subarray(0, HEAD_BYTES);
+  // The last character may be cut in half.
+  const end = start.findLastIndex((byte) => byte < 0x40) + 1;
+  return decodeText(start.subarray(0, end)).assumed === "gbk" ? new TextDecoder("gbk").decode(start) : undefined;
 }
 
 function ownReader(format: string, text: string, output: TraceOutput): Recognised {

@@ -10,7 +10,6 @@ const MAX_LINE_BYTES = 65_536;
 const MAX_KINDS_COUNTED = 12;
 /** More unreadable lines than this get a total as well. */
 const FEW_LINES = 5;
-const decoder = new TextDecoder();
 const [CR, LF] = [13, 10];
 
 /** What the formats of one frame to a line share: splitting lines, numbering them, and saying what was left out. */
@@ -36,14 +35,16 @@ export abstract class TextReader implements TraceReader {
   protected proved = false;
   /** Whether each line's time counts from the line before. */
   protected hasGaps = false;
+  protected endsCellsWithZero = false;
+  protected decoder: TextDecoder = new TextDecoder();
 
   constructor(protected readonly output: TraceOutput) {}
 
   /** Deals with the line in `fields`, which is not blank. False if it cannot be read. */
   protected abstract readLine(): boolean;
 
-  /** A short cut past the lines from `from` on that need none of the general care. It counts them, and gives where they end. */
-  protected readUsualLines(_bytes: Uint8Array, from: number): number {
+  /** Reads and counts the lines from `from` on that have the format's commonest shape, and gives where they end. */
+  protected readByFastPath(_bytes: Uint8Array, from: number): number {
     return from;
   }
 
@@ -59,7 +60,7 @@ export abstract class TextReader implements TraceReader {
     const bytes = this.#bytes;
     let from = 0;
     while (true) {
-      if (!this.#afterCr) from = this.readUsualLines(bytes, from);
+      if (!this.#afterCr) from = this.readByFastPath(bytes, from);
       const end = this.fields.split(bytes, from);
       if (end - from > MAX_LINE_BYTES) {
         throw new Failure(
@@ -91,9 +92,9 @@ export abstract class TextReader implements TraceReader {
     warnings.addUrgent(`passed over lines that are not CAN frames: ${counts}`);
   }
 
-  /** Emits `frame` if a bus could have carried it. */
-  protected emitFrame(): boolean {
-    if (!isPossible(this.frame) || !(this.frame.channel >= 0)) return false;
+  /** Emits `frame` if a bus could have carried it, or if it passes another test of that. */
+  protected emitFrame(isSound: (frame: FrameEvent) => boolean = isPossible): boolean {
+    if (!isSound(this.frame) || !(this.frame.channel >= 0)) return false;
     this.proved = true;
     this.output.emit(this.frame);
     return true;
@@ -108,7 +109,7 @@ export abstract class TextReader implements TraceReader {
 
   /** The whole line, with any white space at its ends. */
   protected lineText(): string {
-    return decoder.decode(this.#bytes.subarray(this.#from, this.#end));
+    return this.decoder.decode(this.#bytes.subarray(this.#from, this.#end));
   }
 
   /** Gives up on the line, for a reason that quotes none of its text. */
@@ -134,10 +135,17 @@ export abstract class TextReader implements TraceReader {
   /** Counts a prompt, a title or a message. False if the line may be what is left of a frame. */
   protected readStrayText(line: string): boolean {
     if (line === "") return true;
-    if (isPrompt(line)) {
-      if (this.proved) this.output.lost("The capture was stopped and begun again.");
-    } else if (this.unterminated || !isProse(line)) return false;
-    else if (this.proved && tellsOfLoss(line)) this.output.lost(`Line ${this.line} of the trace tells of lost frames.`);
+    // PP2CAN's rows begin with this sign.
+    if (this.unterminated && line === ">") return false;
+    if (isPrompt(line)) return this.readPause();
+    if (this.unterminated || !isProse(line)) return false;
+    if (this.proved && tellsOfLoss(line)) this.output.lost(`Line ${this.line} of the trace tells of lost frames.`);
+    return this.passOver("of other text");
+  }
+
+  /** Counts a prompt or a command, during which nothing was recorded. */
+  protected readPause(): true {
+    if (this.proved) this.output.lost("The capture was stopped and begun again.");
     return this.passOver("of other text");
   }
 
@@ -145,15 +153,16 @@ export abstract class TextReader implements TraceReader {
     this.line++;
     this.#from = from;
     this.#end = end;
-    if (this.fields.zeros > 0 && !this.#hasToldOfZeros) {
+    const zeros = this.endsCellsWithZero && !this.lineText().includes("\0\0") ? 0 : this.fields.zeros;
+    if (zeros > 0 && !this.#hasToldOfZeros) {
       this.#hasToldOfZeros = true;
       this.output.warnings.addUrgent(
         "the file has zero bytes in it, as when part of a recording is lost or overwritten",
       );
     }
     // One zero may be the end of a C string. More have taken the place of something, and may join two lines' halves.
-    if (this.fields.zeros > 1 && this.fields.count === 0) this.#loseLines("A part of the trace is zeros.");
-    else if (this.fields.zeros > 1 || this.fields.count > 0 && !this.readLine()) this.#leaveOut();
+    if (zeros > 1 && this.fields.count === 0) this.#loseLines("A part of the trace is zeros.");
+    else if (zeros > 1 || this.fields.count > 0 && !this.readLine()) this.#leaveOut();
   }
 
   #loseLines(cause: string): void {

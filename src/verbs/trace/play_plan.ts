@@ -1,6 +1,6 @@
 import type { PlainFrame } from "../../bus/thread/protocol.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
-import { ERROR, ESI, type FrameEvent, type FrameKey, TX } from "../../can/frame.ts";
+import { dlcFor, ERROR, ESI, FD, FD_LENGTHS, type FrameEvent, type FrameKey, TX } from "../../can/frame.ts";
 import type { Scan } from "../../can/frame_source.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import type { CallContext } from "../../contract/caller.ts";
@@ -33,9 +33,14 @@ export interface PlayPlan {
   warnings: string[];
 }
 
-/** What is the recorder's own in a frame is not played. */
+/** The frame as it is sent: without what is the recorder's own, and with zeros up to a length that CAN FD has. */
 export function asPlayed(frame: FrameEvent): FrameEvent {
   frame.flags &= ~(TX | ESI);
+  if (frame.flags & FD) {
+    const padded = FD_LENGTHS[dlcFor(frame.len)];
+    frame.data.fill(0, frame.len, padded);
+    frame.len = padded;
+  }
   return frame;
 }
 
@@ -60,9 +65,12 @@ export async function planPlay(
   });
   const [samples, channels] = [new Map<number, PlainFrame>(), new Set<number>()];
   let [frames, errors, firstMs, lastMs] = [0, 0, NaN, -Infinity];
+  let padded = 0;
   await source.scan({ ...scan, withErrors: true }, (frame) => {
+    const loggedLength = frame.len;
     const { id, flags, len, time } = asPlayed(frame);
     if (flags & ERROR) return void errors++;
+    if (len > loggedLength) padded++;
     if (frames++ === 0) firstMs = time;
     lastMs = Math.max(lastMs, time);
     channels.add(frame.channel);
@@ -82,6 +90,7 @@ export async function planPlay(
   const spanMs = lastMs - firstMs;
   const warnings = [
     ...errors > 0 ? [`${errors} error frames are not played.`] : [],
+    ...padded > 0 ? [`${padded} frames have a length that CAN FD lacks, and are padded with zeros to the next.`] : [],
     ...describeHoles(source.holes.between(firstMs, lastMs), 0),
     ...source.file.warnings.list(5),
   ];

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { ERROR } from "../../../src/can/frame.ts";
 import { Failure } from "../../../src/common/failure.ts";
+import { markedEncoding } from "../../../src/common/text_encoding.ts";
 import { Warnings } from "../../../src/common/warnings.ts";
 import { plainChannels } from "../../../src/trace/read/interfaces.ts";
 import { recognise } from "../../../src/trace/read/recognise.ts";
@@ -15,18 +16,27 @@ const CUTS_PER_SAMPLE = 25;
 
 /** What must be said of a sample, by the start of its name. Of any other, nothing may be. */
 const WARNINGS = {
+  "arduino-bare": /^read as a table from an unknown tool: time as a time of day, ID from "ID" in hex[^\n]*$/,
+  "arduino-labelled": /^the file has no times.*\npassed over .*: 1 of other text$/,
   "blf-transmit-request": /^passed over 4 transmit requests[^\n]*$/,
   "busmaster-relative": /^in RELATIVE MODE the times are gaps.* previous frame or .* the same ID/,
   "candump-log-delta": /^the times are gaps.*added up$/,
   "candump-screen-delta": /^the times are gaps.*added up$/,
   "candump-log-named": /^interface "can-body" is channel 2, interface "can0" is channel 1$/,
   "candump-screen-plain": /^the file has no times[^\n]*$/,
+  "candump-screen-fd-length": /^the file has no times[^\n]*$/,
+  "candump-old": /^the file has no times[^\n]*$/,
+  "elm327-lines": /^read as lines of an ID and bytes, as an ELM327 prints them.*time of day[^\n]*$/,
+  "elm327-monitor": /^the file has no times.*\nread as lines of an ID and bytes.*\npassed over .*: 6 of other text$/,
+  "ixxat-cananalyser": /^interface "USB-to-CAN V2 compact +CAN-1" is channel 1$/,
   "ovms": /^passed over .*: 1 events or comments$/,
   "pcan-trc-version-3": /^passed over .*: 1 CAN XL$/,
   "putty-battery": /^passed over .*: 1 of other text\nline 2: skipped a line that could not be read$/,
   "putty-candump": /^passed over .*: 3 of other text$/,
   "putty-slcan": /^the file has no times.*\npassed over .*: 1 of other text$/,
   "savvycan-csv-fd": /^line 3: LEN is 32 but the line holds only 8 bytes.*\nline 5: LEN is 64 but/,
+  "table-of-only": /^the file has no times[^\n]*$/,
+  "vehicle-spy": /^passed over .*: 1 of networks that are not CAN\ninterface "HS CAN" is channel 1, .* is channel 2$/,
   "serial": /^read as lines of a time, .*milliseconds, ID in hex, bytes in hex$/,
 };
 /** For the samples that have no `.jsonl`. */
@@ -50,12 +60,13 @@ const content = ({ format, hasTimes, frames, times, channels, errors }) => ({
 Deno.test("every sample gives its expected frames and times, and only its expected warnings", async () => {
   assert.ok(SAMPLES.length >= 50);
   for (const { name, path, expected } of SAMPLES) {
-    const { frames, times, hasTimes, warnings } = await readAll(path);
+    const { frames, times, channels, hasTimes, warnings } = await readAll(path);
     const said = Object.entries(WARNINGS).find(([start]) => name.startsWith(start))?.[1] ?? /^$/;
     assert.match(warnings.join("\n"), said, `${name}: ${warnings}`);
     assert.equal(frames.length, FRAME_COUNTS[name] ?? expected.length, name);
     if (name in FRAME_COUNTS) continue;
     assert.deepEqual(frames, expected.map(describeExpected), name);
+    assert.deepEqual(channels, expected.map(({ channel }, index) => channel ?? channels[index]), name);
     assert.equal(hasTimes, expected[0].dt !== null, name);
     expected.forEach(({ dt }, index) => assert.ok(Math.abs(times[index] - dt * 1000) < 0.0015, `${name} ${index}`));
   }
@@ -143,7 +154,7 @@ Deno.test("a sample that is cut off gives only whole frames and a warning, or a 
 Deno.test("every sample gives the same frames when it arrives a few bytes at a time", async () => {
   for (const { name, path, bytes, text } of SAMPLES.filter(({ seeks }) => !seeks)) {
     const whole = await readAll(path);
-    const stream = text ? new TextEncoder().encode(text) : bytes;
+    const stream = markedEncoding(bytes) ? new TextEncoder().encode(text) : bytes;
     for (const size of [1, 2, 7]) {
       const frames = [];
       const emit = (frame) => frame.flags & ERROR || frames.push(describe(frame));
@@ -182,7 +193,7 @@ Deno.test("a line that is damaged in the middle of a sample is reported, and lea
       if (missing > 0 && missing < read.frames.length) assert.equal(read.holes.length, whole.holes.length + 1, where);
       noticed.add(missing);
     }
-    assert.ok(noticed.size > 2, name);
+    assert.ok(noticed.size >= Math.min(3, whole.frames.length), name);
   }
 });
 

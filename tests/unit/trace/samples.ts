@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { ERROR, EXTENDED, FD, payloadLength, REMOTE, TX } from "../../../src/can/frame.ts";
+import { decodeText } from "../../../src/common/text_encoding.ts";
 import { TraceFile } from "../../../src/trace/read/trace_file.ts";
 import { fixture } from "../../../scripts/harness/bench.ts";
 import { expectedFor, filesIn } from "../../../scripts/harness/files.ts";
@@ -8,10 +9,10 @@ import { expectedFor, filesIn } from "../../../scripts/harness/files.ts";
  * What the conformance suite and the fuzzer run on: every file in `tests/fixtures/logs/` but for `.dbc` files and the
  * `NAME.EXT.jsonl` or `NAME.EXT.txt` that say what to expect. To add a format, put a small file there, with its `.jsonl`.
  */
-export const SAMPLES = filesIn(fixture("logs"), /(?<!\.dbc|\.jsonl|\.(log|csv)\.txt)$/).map((path) => {
+export const SAMPLES = filesIn(fixture("logs"), /(?<!\.dbc|\.jsonl|\.(log|csv|mf4)\.txt)$/).map((path) => {
   const bytes = Deno.readFileSync(path);
   const name = basename(path);
-  const text = bytes.includes(0) ? undefined : new TextDecoder().decode(bytes);
+  const text = /\.(blf|mf4|pcap|pcapng)$/.test(name) ? undefined : decodeText(bytes).text;
   // A format that seeks cannot be read through gzip, nor fed in pieces.
   return { name, path, bytes, text, seeks: /\.mf4$/i.test(name), expected: expectedFor(path) };
 });

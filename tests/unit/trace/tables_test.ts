@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { FileSource } from "../../../src/trace/file_source.ts";
+import { headerIn } from "../../../src/trace/read/forms/table.ts";
 import { Bench } from "../../../scripts/harness/bench.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { describe, readAll, SAMPLES } from "./samples.ts";
@@ -13,13 +14,15 @@ Deno.test("a known table reads the same with other separators, quoting and order
   assert.ok(tables.length >= 10);
   for (const { name, path, text } of tables) {
     const { format, frames, times, channels } = await readAll(path);
-    const rows = text.trim().split(/[\r\n]+/).map((line) => line.split(/[,;\t]/));
+    const all = text.trim().split(/[\r\n]+/);
+    const headerAt = all.findIndex((line) => headerIn(line));
+    const rows = all.slice(headerAt).map((line) => line.replaceAll('"', "").split(/[,;\t]/));
     for (const separator of [",", ";", "\t", "|", ", "]) {
       const order = rows[0].map((_, at) => [random.below(1000), at]).sort(([a], [b]) => a - b).map(([, at]) => at);
       const quoted = random.pick([(cell) => cell, (cell) => `"${cell}"`, (cell) => `="${cell}"`]);
       const local = (cell = "") => separator === ";" ? cell.replace(".", ",") : cell;
       const lines = rows.map((row) => order.map((at) => quoted(local(row[at]))).join(separator));
-      const read = await reader(bench)([`sep=${separator}`, ...lines, separator.repeat(5)]);
+      const read = await reader(bench)([`sep=${separator}`, ...all.slice(0, headerAt), ...lines, separator.repeat(5)]);
       assert.deepEqual([read.format, read.frames, read.times, read.channels], [format, frames, times, channels], name);
     }
   }

@@ -41,6 +41,11 @@ export function spaced(count: number, dataAt?: number, lengthAt?: number): Split
       const isPacked = /^(0x)?[0-9a-f]{4,}$/i.test(words[dataAt] ?? "");
       taken = Math.min(Number(words[lengthAt]) || 0, isPacked ? 1 : Infinity);
     }
+    // What follows a classic frame's bytes may be padding, but not a time or more than fills eight bytes.
+    const isClassic = lengthAt !== undefined && Number(words[lengthAt]) <= 8;
+    if (after === 0 && isClassic && (taken > 8 || words.slice(dataAt).some((word) => /\d[.:]\d{3}/.test(word)))) {
+      return undefined;
+    }
     const cells = [...words.slice(0, dataAt), words.slice(dataAt, dataAt + taken).join(" ")];
     const rest = words.slice(dataAt + taken);
     // A time, an ID and a length in a comment are another row, after a lost line end.

@@ -3,7 +3,7 @@ import type { Form, Row } from "./form.ts";
 
 /** What columns are called, less any word for a unit or radix. Of two columns, the one that is named earlier here wins. */
 const NAMES: [keyof Row, string][] = [
-  ["time", "timestampepoch timestamp timestamps abstime absolutetime time timeoffset unixtime epoch datetime"],
+  ["time", "timestampepoch timestamp timestamps abstime timeabs absolutetime time timeoffset unixtime epoch datetime"],
   ["time", "systemtime elapsed elapsedtime ts t zeit zeitstempel"],
   ["id", "canid arbitrationid arbid canidentifier identifier frameid messageid msgid cobid addr address id"],
   ["data", "databytes data payload candata framedata messagedata datafield rawdata bytes daten"],
@@ -12,6 +12,7 @@ const NAMES: [keyof Row, string][] = [
   ["channel", "buschannel channel canchannel chn ch bus canbus busid interface iface"],
   ["direction", "direction dir rxtx txrx tr rt"],
   ["type", "frametype type flags"],
+  ["format", "frameformat format idformat idtype"],
   ["extended", "extended isextended isextendedid extendedid ide ext xtd"],
   ["remote", "remote isremote isremoteframe remoteframe rtr isrtr"],
   ["fd", "fd isfd canfd edl fdf"],
@@ -20,6 +21,22 @@ const NAMES: [keyof Row, string][] = [
   ["error", "error iserror iserrorframe errorframe err er"],
   ["lost", "lost"],
 ];
+
+/** The Chinese names of columns. */
+const TRANSLATIONS = new Map(
+  Object.entries({
+    "Timestamp": "时间戳 时间标识 时间",
+    "System Time": "系统时间",
+    "ID": "帧ID ID号",
+    "Data": "数据 帧数据",
+    "Length": "长度 数据长度",
+    "Channel": "通道 通道号 CAN通道 源通道",
+    "Direction": "方向 传输方向",
+    "Frame Type": "帧类型",
+    "Frame Format": "帧格式",
+    "CAN Type": "CAN类型",
+  }).flatMap(([english, names]) => names.split(" ").map((name) => [name, english] as const)),
+);
 
 const PARTS = new Map(
   NAMES.flatMap(([part, names]) => names.split(" ").map((name) => [name, part] as const))
@@ -44,9 +61,14 @@ export interface Columns {
   stated: Partial<Form>;
 }
 
+/** What follows the name in brackets is kept. */
+function inEnglish(name: string): string {
+  return name.replace(/^[^(（]+/, (stem) => TRANSLATIONS.get(stem.toUpperCase().replaceAll(" ", "")) ?? stem);
+}
+
 /** A name with letters and digits only, in lower case. */
 export function plainName(name: string): string {
-  return name.toLowerCase().replace(/[^a-z0-9]/g, "");
+  return inEnglish(name).toLowerCase().replace(/[^a-z0-9]/g, "");
 }
 
 /** Nothing unless the names include an ID and data. `overrides` go by plain name. */
@@ -58,6 +80,9 @@ export function findColumns(names: string[], overrides: Record<string, keyof Row
     const meant = Object.hasOwn(overrides, stem) ? overrides[stem] : part;
     if (!parts.has(meant)) parts.set(meant, column);
   }
+  meanings.forEach(({ stem }, column) => {
+    if (Object.hasOwn(overrides, stem) && !PARTS.has(stem)) parts.set(overrides[stem], column);
+  });
   const numbered = meanings.map(({ stem }, column) => [Number(BYTE_NAME.exec(stem)?.[1]), column])
     .filter(([number]) => number >= 0).sort(([a], [b]) => a - b);
   const isRun = numbered.length > 0 && numbered[0][0] <= 1 &&
@@ -72,7 +97,7 @@ export function findColumns(names: string[], overrides: Record<string, keyof Row
 
 function meaningOf(name: string): { stem: string; unit?: TimeUnit; radix?: Radix } {
   // A micro sign that was not saved as UTF-8 arrives as the replacement character.
-  const words = name.replace(/[µμ\ufffd]/g, "u").split(/[^A-Za-z0-9]+|(?<=[a-z]{2})(?=[A-Z])/)
+  const words = inEnglish(name).replace(/[µμ\ufffd]/g, "u").split(/[^A-Za-z0-9]+|(?<=[a-z]{2})(?=[A-Z])/)
     .map((word) => word.toLowerCase());
   const said = <T>(table: [T, RegExp][]): T | undefined =>
     table.find(([, pattern]) => words.some((word) => pattern.test(word)))?.[0];

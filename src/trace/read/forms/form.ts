@@ -15,6 +15,8 @@ export interface Row {
   direction?: string;
   /** Words for the kind of frame, such as `xr` or `Data`. */
   type?: string;
+  /** More such words, where a table has a second column of them, such as `Std` or `Extended frame`. */
+  format?: string;
   extended?: string;
   remote?: string;
   fd?: string;
@@ -33,11 +35,13 @@ export interface Row {
   doubt?: string;
 }
 
-type OwnGroup = "fraction" | "flags" | "port" | "bits" | "code" | "start" | "rest";
+type OwnGroup = "fraction" | "flags" | "port" | "bits" | "code" | "start" | "rest" | "extension";
 type CanboatGroup = "priority" | "pgn" | "source" | "destination";
 
 /** A row with the groups that only `adapt` understands. */
 export type RawRow = Row & Partial<Record<OwnGroup | CanboatGroup, string>>;
+
+export const HEX = { idRadix: 16, byteRadix: 16 } as const;
 
 /** How one tool writes its frames. What is not stated here is worked out from the start of the file. */
 export interface Form {
@@ -60,6 +64,8 @@ export interface Form {
   untimed?: string;
   /** The number of the first channel. */
   firstChannel?: 0 | 1;
+  /** The channel that a bus of this name takes, or the next one that is free. Without it, names are as in candump. */
+  channelFor?(name: string): number;
   /** Whether an ID of eight digits is extended, however small. */
   wideIsExtended?: boolean;
   /** Whether a DLC of 9 to 15 is known to be a code. */
@@ -68,12 +74,22 @@ export interface Form {
   isPadded?: boolean;
   /** Whether no frame has over eight bytes. */
   isClassic?: boolean;
+  /** Whether a frame of 9 to 64 bytes may have any length, though no flag says that it is FD. */
+  hasAnyFdLength?: boolean;
+  /** Whether each cell ends in a zero byte. In other forms, zeros in a line are damage. */
+  endsCellsWithZero?: boolean;
+  /** Whether the lines above a table's header belong to the form, and so are not counted. */
+  hasPreamble?: boolean;
+  /** What the file says of frames that were lost, without saying when. */
+  unplacedLoss?: string;
   /** What the file calls its count of bytes. */
   lengthName?: string;
   /** Lines that belong to the form and say nothing that is needed. */
   notes?: RegExp;
   /** Lines that are counted, by their kind. */
   events?: Record<string, RegExp>;
+  /** Lines that show that the recorder was not listening just then, such as commands to it. */
+  pauses?: RegExp;
   /** The line that ends a finished file. */
   closing?: RegExp;
   /** If the line begins a recording: when, in Unix milliseconds, or NaN. It may refuse the file. */
@@ -94,4 +110,8 @@ export interface Layout {
   columns?: [name: string, part?: keyof Row][];
   /** For lines that name neither their tool nor their columns: what they are taken to hold. */
   assumed?: string;
+  /** Whether Arduino's serial monitor has put its clock before each line, and if so whether the frames go by it. */
+  monitorClock?: "used" | "unused";
+  /** The code page of the text, where it is not UTF-8 and its words matter. */
+  encoding?: string;
 }

@@ -4,9 +4,11 @@ import { holeMarkedBy } from "../../hole_marks.ts";
 import type { TraceOutput } from "../format.ts";
 import { Interfaces } from "../interfaces.ts";
 import { LastLengths } from "../last_lengths.ts";
+import { markUnplacedLoss } from "../unplaced_loss.ts";
 import { withoutEscapes } from "../stray_text.ts";
 import { TextReader } from "../text_reader.ts";
 import type { Layout, Row } from "./form.ts";
+import { splitMonitorClock } from "./monitor_clock.ts";
 import { AFTER_LOSS, fillFrame } from "./row_frame.ts";
 import type { Survey } from "./survey.ts";
 import { headerIn } from "./table.ts";
@@ -29,18 +31,28 @@ export class FormReader extends TextReader {
   #isPastHeader = false;
   #hasDecimalComma = false;
   #date?: string;
+  /** Whether the last frame's row named its channel. */
+  #hadChannel = false;
 
   /** `notes` quote the file, and so become warnings only once a frame has been read. */
   constructor(output: TraceOutput, readonly layout: Layout, readonly survey: Survey, readonly notes: string[]) {
     super(output);
     this.#timeline = new Timeline(survey);
     this.hasGaps = survey.hasGaps ?? false;
+    this.endsCellsWithZero = survey.endsCellsWithZero ?? false;
+    if (layout.encoding) this.decoder = new TextDecoder(layout.encoding);
   }
 
   protected readLine(): boolean {
-    const line = withoutEscapes(this.lineText());
-    if (line.length > MAX_ROW_LENGTH) return false;
+    const { monitorClock } = this.layout;
+    const shown = withoutEscapes(this.lineText());
+    if (shown.length > MAX_ROW_LENGTH) return false;
+    const monitored = monitorClock && splitMonitorClock(shown);
+    const line = monitored?.text ?? shown;
+    // The monitor's clock may be all that is left of a last line.
+    if (this.unterminated && !line.trim()) return false;
     const row = this.#rowIn(line);
+    if (row && monitorClock === "used") row.time = monitored!.clock;
     const taken = row !== undefined && this.#take(row, line);
     if (typeof taken !== "string") return taken || this.#otherLine(line.trim(), row);
     return !this.unterminated && this.skip(`${taken}, so the frame was left out`);
@@ -86,6 +98,7 @@ export class FormReader extends TextReader {
     frame.channel = channel;
     frame.time = instant ? this.#timeline.place(instant) : 0;
     if (row.doubt) count(this.#doubts, row.doubt);
+    this.#hadChannel = row.channel !== undefined;
     this.#emit();
     return true;
   }
@@ -115,6 +128,7 @@ export class FormReader extends TextReader {
     if (!this.proved) {
       output.startUnixMs = this.#timeline.startUnixMs;
       for (const note of this.notes) output.warnings.addUrgent(note);
+      if (this.survey.unplacedLoss) markUnplacedLoss(output, this.survey.unplacedLoss);
     }
     this.proved = this.#isUnderWay = this.#isOpen = true;
     if (frame.flags & AFTER_LOSS) {
@@ -135,13 +149,14 @@ export class FormReader extends TextReader {
       if (number === 0) count(this.#doubts, "are on channel 0, which first appears after the channels were numbered");
       return number;
     }
-    return channel.length > 64 ? undefined : this.interfaces.channelOf(channel);
+    return channel.length > 64 ? undefined : this.interfaces.channelOf(channel, this.survey.channelFor);
   }
 
   /** Whether the last line, which has no line end, would give the same frame however it went on. */
   #isWhole(row: Row, line: string): boolean {
     const { frame, survey } = this;
     if (frame.flags & ERROR) return true;
+    if (this.#hadChannel && row.channel === undefined) return false;
     if (row.length === undefined && row.dlc === undefined) {
       if (frame.len < (this.#lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
     } else if (
@@ -154,6 +169,7 @@ export class FormReader extends TextReader {
     if (!longer || fillFrame(other, longer, survey) !== true) return true;
     const facts = ({ time, channel }: Row, { id, flags, len, data }: FrameEvent): string =>
       [time, channel, id, flags, len, data.subarray(0, payloadLength({ flags, len }))].join();
+    if (this.layout.monitorClock === "used") longer.time = row.time;
     return facts(longer, other) === facts(row, frame);
   }
 
@@ -166,8 +182,9 @@ export class FormReader extends TextReader {
     if (survey.notes?.test(line) || /^[\s,;|"]*$/.test(line) || this.readDropCount(line)) return true;
     const event = Object.entries(survey.events ?? {}).find(([, pattern]) => pattern.test(line));
     if (event && !this.unterminated) return this.passOver(event[0]);
+    if (survey.pauses?.test(line)) return this.readPause();
     if (header === undefined) return this.readStrayText(line);
-    if (!this.#isPastHeader) return this.passOver("above the header");
+    if (!this.#isPastHeader) return survey.hasPreamble || this.passOver("above the header");
     if (!this.unterminated && headerIn(line)?.names.every((name) => !/^[\d.]+$/.test(name))) {
       throw invalid(`line ${this.line} is another header, with other columns`, "Split the file there.");
     }

@@ -2,23 +2,11 @@ import { invalid } from "../../../common/failure.ts";
 import { FD_LENGTHS, MAX_EXTENDED_ID } from "../../../can/frame.ts";
 import { CAN_ERR_FLAG } from "../../candump_format.ts";
 import { candumpGaps } from "../doubtful_times.ts";
-import type { Form } from "./form.ts";
-
-/** A form whose lines one pattern takes apart. The groups are named as in `RawRow`. */
-export interface LineForm extends Form {
-  pattern: RegExp;
-  /** What only this tool's files have. Without one, the form is known by its lines alone. */
-  mark?: RegExp;
-  /** As in `Layout`. */
-  assumed?: string;
-}
-
-const HEX = { idRadix: 16, byteRadix: 16 } as const;
-
-/** A pattern for a whole line, in any case. Line breaks and indents in it are for the eye, and `h` in braces is a hex digit. */
-function line({ raw }: TemplateStringsArray): RegExp {
-  return new RegExp(`^\\s*${raw[0].replace(/\s*\n\s*/g, "").replaceAll("{h}", "[0-9a-f]")}\\s*$`, "i");
-}
+import { MICROCHIP, PADDED_TABLE, PP2CAN } from "./analyser_forms.ts";
+import { HEX } from "./form.ts";
+import { line, type LineForm } from "./line_pattern.ts";
+import { OLD_CANDUMP, PYTHON_CAN_PRINTED, TRUCKDEVIL, YACHT_DEVICES } from "./printed_forms.ts";
+import { ARDUINO_BARE, ARDUINO_LABELLED, ELM327 } from "./serial_forms.ts";
 
 const BUSMASTER_SETTING = /^\*\*\*(HEX|DEC|\w+ MODE|PROTOCOL \w+)\*\*\*/gim;
 
@@ -254,5 +242,15 @@ export const LINE_FORMS: LineForm[] = [
   CRTD,
   CANBOAT,
   SLCAN,
+  PYTHON_CAN_PRINTED,
+  OLD_CANDUMP,
+  TRUCKDEVIL,
+  YACHT_DEVICES,
+  MICROCHIP,
+  PP2CAN,
+  PADDED_TABLE,
+  ARDUINO_LABELLED,
+  ELM327,
   SERIAL,
+  ARDUINO_BARE,
 ];

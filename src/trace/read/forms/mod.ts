@@ -7,7 +7,9 @@ import { isPlainName } from "../interfaces.ts";
 import { isProse, withoutEscapes } from "../stray_text.ts";
 import type { Form, Layout, Row } from "./form.ts";
 import { FormReader, MAX_ROW_LENGTH } from "./form_reader.ts";
-import { LINE_FORMS, type LineForm } from "./line_forms.ts";
+import { LINE_FORMS } from "./line_forms.ts";
+import type { LineForm } from "./line_pattern.ts";
+import { hasMonitorClock, splitMonitorClock } from "./monitor_clock.ts";
 import { fillFrame } from "./row_frame.ts";
 import { type Survey, survey } from "./survey.ts";
 import { findTable } from "./table.ts";
@@ -15,24 +17,46 @@ import { findTable } from "./table.ts";
 const UNIT_NAMES = { s: "seconds", ms: "milliseconds", us: "microseconds", ns: "nanoseconds" };
 const RADIX_NAMES = { 10: "decimal", 16: "hex", base64: "base64" };
 
-/** The reader for another tool's text log, or for a table with a plain header, by the start of the file. */
-export function recogniseForm(start: string, output: TraceOutput, readAs: ReadAs): Recognised | undefined {
-  const head = withoutEscapes(start);
-  const lines = head.split(/[\r\n]/).filter((line, index, all) =>
+/**
+ * The reader for another tool's text log, or for a table with a plain header, by the start of the file. `encoding` is
+ * the code page that `start` was decoded from, if the file is not Unicode.
+ */
+export function recogniseForm(
+  start: string,
+  output: TraceOutput,
+  readAs: ReadAs,
+  encoding?: string,
+): Recognised | undefined {
+  let head = withoutEscapes(start);
+  let lines = head.split(/[\r\n]/).filter((line, index, all) =>
     // The last line may be cut off, and counts only where little else does.
     line.trim() && line.length <= MAX_ROW_LENGTH && (index < all.length - 1 || all.length <= 3)
   );
+  const monitored = hasMonitorClock(lines) ? lines.map(splitMonitorClock) : undefined;
+  if (monitored) {
+    lines = monitored.map(({ text }) => text);
+    head = lines.join("\n");
+  }
   const marked = LINE_FORMS.find(({ mark }) => mark?.test(head));
-  const layout = marked ? layoutOf(marked) : findTable(head, lines) ?? likeliestLines(lines);
+  const layout = marked ? layoutOf(marked) : findTable(head, lines) ?? likeliestLines(head, lines);
   if (!layout) return undefined;
-  const below = lines.slice(lines.findIndex((line) => line.trim() === layout.header) + 1);
-  const [form, rows] = rowsIn(below, layout, head);
+  layout.encoding = encoding;
+  const firstRow = lines.findIndex((line) => line.trim() === layout.header) + 1;
+  const [form, rows] = rowsIn(lines.slice(firstRow), layout, head);
+  // A device's own times are finer than those of the monitor, which stamps whatever arrives together alike.
+  if (monitored) layout.monitorClock = rows.some(({ time }) => time) ? "unused" : "used";
+  if (layout.monitorClock === "used") {
+    const clock = monitored!.find(({ clock }) => clock)!.clock;
+    for (const row of rows) row.time = clock;
+    form.wrapsAt = undefined;
+  }
   refuseGroupedTimes(rows, layout);
   const settled = survey(form, rows, readAs);
   if (settled.untimed) markUntimed(output, settled.untimed);
   if (settled.hasGaps) output.warnings.addUrgent(GAPS_NOTE);
   const reader = new FormReader(output, layout, settled, describe(layout, settled, rows));
-  const hasOtherNames = rows.some(({ channel }) => channel && !/^\d+$/.test(channel) && !isPlainName(channel));
+  const hasOtherNames = !form.channelFor &&
+    rows.some(({ channel }) => channel && !/^\d+$/.test(channel) && !isPlainName(channel));
   return { format: form.format, reader, unplaced: hasOtherNames ? reader.interfaces : undefined };
 }
 
@@ -60,18 +84,20 @@ function rowsIn(lines: string[], { form, split }: Layout, head: string): [Form, 
 }
 
 /** The form that makes frames of the most lines, if those are at least half of the lines that may be frames. */
-function likeliestLines(lines: string[]): Layout | undefined {
+function likeliestLines(head: string, lines: string[]): Layout | undefined {
   const frame = new FrameEvent();
   let [likeliest, most]: [Layout | undefined, number] = [undefined, 0];
   for (const layout of LINE_FORMS.filter(({ mark }) => !mark).map(layoutOf)) {
-    const [form, rows] = rowsIn(lines, layout, "");
+    if (!lines.some((line) => layout.split(line))) continue;
+    const [form, rows] = rowsIn(lines, layout, head);
     const fits = (row: Row, radix: 10 | 16): boolean =>
       fillFrame(frame, row, { idRadix: radix, byteRadix: radix, ...form }) === true;
     const frames = rows.filter((row) => row.leftOut || row.event || fits(row, 16) || fits(row, 10)).length;
     if (frames <= most) continue;
-    const known = [form.notes, ...Object.values(form.events ?? {})];
+    const known = [form.notes, form.pauses, ...Object.values(form.events ?? {})];
     const others = lines.filter((line) => !layout.split(line) && !isProse(line));
-    const strange = rows.length - frames + others.filter((line) => !known.some((kind) => kind?.test(line))).length;
+    const strange = rows.length - frames +
+      others.filter((line) => !known.some((kind) => kind?.test(line.trim()))).length;
     // Only a row that names its parts proves much by itself: bare numbers fit by chance.
     if (layout.assumed ? frames > 1 && frames > 2 * strange : 4 * frames >= strange) {
       [likeliest, most] = [layout, frames];

@@ -8,6 +8,7 @@ import {
   FD_LENGTHS,
   type FrameEvent,
   isPossible,
+  isPossibleOncePadded,
   MAX_EXTENDED_ID,
   MAX_STANDARD_ID,
   REMOTE,
@@ -27,17 +28,17 @@ function byWord(table: [number, string][]): Map<string, number> {
 
 /** A spreadsheet writes the truth values in its own language. */
 const TRUTH = byWord([[1, "1,true,t,yes,y,x,wahr,vrai,vero,verdadero"], [0, ",0,false,f,no,n,-,falsch,faux,falso"]]);
-const DIRECTIONS = byWord([[TX, "tx,t,sent,send,transmit,out"], [0, ",-,rx,r,received,receive,recv,in"]]);
+const DIRECTIONS = byWord([[TX, "tx,t,sent,send,transmit,out,发送"], [0, ",-,rx,r,received,receive,recv,in,接收"]]);
 const TYPES = byWord([
-  [0, ",s,std,standard,d,dt,data,frame,can,rx"],
+  [0, ",s,std,standard,d,dt,data,frame,can,rx,标准帧,数据帧"],
   [TX, "tx"],
-  [EXTENDED, "x,ext,xtd,extend,extended"],
-  [REMOTE, "r,sr,rr,rtr,remote,request"],
+  [EXTENDED, "x,ext,xtd,extend,extended,扩展帧"],
+  [REMOTE, "r,sr,rr,rtr,remote,request,远程帧"],
   [EXTENDED | REMOTE, "xr"],
   [FD, "fd,canfd"],
   [FD | BRS, "brs,fb"],
   [FD | ESI, "esi"],
-  [ERROR, "err,error,errorframe"],
+  [ERROR, "err,error,errorframe,错误帧"],
 ]);
 const TRUTH_PARTS = [
   ["extended", EXTENDED],
@@ -53,7 +54,8 @@ const TRUTH_PARTS = [
 export function flagsOf(row: Row): number {
   let flags = row.direction === undefined ? 0 : DIRECTIONS.get(row.direction.toLowerCase());
   if (flags === undefined) return NaN;
-  for (const word of row.type ? row.type.toLowerCase().split(/[\s,|_-]+/) : []) {
+  const words = row.format ? `${row.type ?? ""} ${row.format}` : row.type;
+  for (const word of words ? words.toLowerCase().split(/[\s,|_-]+/) : []) {
     if (!TYPES.has(word)) return NaN;
     flags |= TYPES.get(word)!;
   }
@@ -99,7 +101,12 @@ export function fillFrame(frame: FrameEvent, row: Row, reading: Reading): boolea
   if (row.errorClass === undefined && !fillId(frame, row.id ?? "", reading)) return false;
   const filled = fillData(frame, row, reading);
   if (filled !== true) return filled;
-  if (row.errorClass === undefined) return isPossible(frame) && (!(flags & (BRS | ESI)) || (frame.flags & FD) !== 0);
+  if (row.errorClass === undefined) {
+    // Only a stated length tells a frame between FD's steps from one that has lost bytes.
+    const isAsGiven = row.length !== undefined && (flags & FD || reading.hasAnyFdLength);
+    const isSound = isAsGiven ? isPossibleOncePadded(frame) : isPossible(frame);
+    return isSound && (!(flags & (BRS | ESI)) || (frame.flags & FD) !== 0);
+  }
   [frame.id, frame.flags] = [row.errorClass, ERROR];
   return frame.len <= 8;
 }

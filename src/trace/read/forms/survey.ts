@@ -35,7 +35,7 @@ export function survey(form: Form, found: Row[], readAs: ReadAs): Survey {
   };
   const frame = new FrameEvent();
   const framed = rows.filter((row) => row.leftOut || row.event || fillFrame(frame, row, settled) !== false);
-  if (found.length > 0 && framed.length === 0) {
+  if (found.some(({ event }) => !event) && framed.length === 0) {
     throw invalid("none of the first rows can be read as a CAN frame", "Check that they hold raw IDs and bytes.");
   }
   const doubts: [what: string, words: string][] = [];

@@ -2,15 +2,26 @@ import { ruled, separatedBy, spaced, spacedNames, type Splitter } from "./cells.
 import { type Columns, findColumns, plainName } from "./columns.ts";
 import type { Form, Layout, Row } from "./form.ts";
 import { flagsOf } from "./row_frame.ts";
-import { TABLE_FORMS } from "./table_forms.ts";
+import { TABLE_FORMS, type TableForm } from "./table_forms.ts";
 
 const SEPARATORS = [",", ";", "\t", "|"];
 const MAX_COLUMNS = 256;
 const MAX_HEADER_LENGTH = 4096;
 /** In a table of no known tool, a column of such a name may hold something else. */
-const DOUBTFUL_PARTS = ["direction", "type", "extended", "remote", "fd", "brs", "esi", "error", "lost"] as const;
+const DOUBTFUL_PARTS = [
+  "direction",
+  "type",
+  "format",
+  "extended",
+  "remote",
+  "fd",
+  "brs",
+  "esi",
+  "error",
+  "lost",
+] as const;
 /** Spares most lines from being taken apart. */
-const DATA_NAME = /dat|payload|byte|[db][\W_]{0,2}[01]/i;
+const DATA_NAME = /dat|数据|payload|byte|[db][\W_]{0,2}[01]/i;
 const UNKNOWN: Form = { format: "table", isPadded: true };
 
 /** A line's names, and how rows under them are split: by spaces, if there is no splitter. */
@@ -52,7 +63,7 @@ function layoutOf({ names, split }: Header, head: string, below: string[]): Layo
   const lengthAt = parts.get("length") ?? parts.get("dlc");
   const cellsOf = split ?? spaced(names.length, parts.get("data"), lengthAt);
   const form = { ...known ?? UNKNOWN, ...stated };
-  if (known) return { form, split: rowsBy(cellsOf, columns, names.length) };
+  if (known) return { form, split: rowsBy(cellsOf, columns, names.length, known) };
   if (!parts.has("time") && lengthAt === undefined) return undefined;
   // A sentence may name an ID and data too, but has more words that name nothing.
   if (!split && parts.size + bytes.length <= names.length / 2) return undefined;
@@ -71,13 +82,15 @@ function layoutOf({ names, split }: Header, head: string, below: string[]): Layo
   };
 }
 
-function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number): Layout["split"] {
+function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number, known?: TableForm): Layout["split"] {
   const [dataAt, entries] = [parts.get("data"), [...parts]];
   const hasLength = parts.has("length") || parts.has("dlc");
   // Where the length is stated, a row may stop after its last byte, or have more bytes than the header has columns.
   const needed = 1 + Math.max(...entries.map(([part, at]) => part === "data" && hasLength ? 0 : at));
   const mayRunOn = hasLength && (dataAt ?? bytes.at(-1)) === count - 1;
   const endsUnused = !bytes.includes(count - 1) && !entries.some(([, at]) => at === count - 1);
+  const holdsAnotherRow = known?.holdsAnotherRow ??
+    ((beyond: string[]) => beyond.length >= needed - 1 && beyond.some((cell) => /^\d+([.,:]\d+)*$/.test(cell)));
   return (line) => {
     const cells = cellsOf(line)?.map((cell, at) => at === dataAt ? cell : withoutPoint(cell));
     if (!cells || cells.length < needed) return undefined;
@@ -85,9 +98,7 @@ function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number): La
     for (const [part, at] of entries) row[part] = cells[at] ?? "";
     const beyond = withoutEmptyEnd(cells.slice(count));
     // Two rows that have run together have too many cells, as has one with a separator in its comment.
-    if (endsUnused && beyond.length >= needed - 1 && beyond.some((cell) => /^\d+([.,]\d+)?$/.test(cell))) {
-      return undefined;
-    }
+    if (endsUnused && holdsAnotherRow(beyond)) return undefined;
     if (beyond.length > 0 && !endsUnused) {
       const data = [...(dataAt === undefined ? bytes : [dataAt]).map((at) => cells[at]), ...beyond];
       const fits = data.length <= 8 || data.length === Number(row.length ?? row.dlc);

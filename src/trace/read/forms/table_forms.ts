@@ -1,5 +1,8 @@
 import { invalid } from "../../../common/failure.ts";
-import type { Form, Row } from "./form.ts";
+import { type Form, HEX, type Row } from "./form.ts";
+import { IXXAT_FORMS } from "./ixxat.ts";
+import { VEHICLE_SPY } from "./vehicle_spy.ts";
+import { ZLG } from "./zlg.ts";
 
 /** A table from a known tool. Its columns are found by name, in any order and with any separator. */
 export interface TableForm extends Form {
@@ -9,9 +12,10 @@ export interface TableForm extends Form {
   mark?: RegExp;
   /** Columns that mean something else here than their names usually do. */
   parts?: Record<string, keyof Row>;
+  /** For rows that may have more cells than the header: whether these further cells show that a line end was lost. */
+  holdsAnotherRow?(cells: string[]): boolean;
 }
 
-const HEX = { idRadix: 16, byteRadix: 16 } as const;
 /** cabana adds this to the bus of a frame that was sent, and half as much again to one that was refused. */
 const [CABANA_SENT, CABANA_REFUSED] = [128, 192];
 const [CLX_EXTENDED, CLX_SENT] = [1, 8];
@@ -79,12 +83,16 @@ function dateText(digits: string): string {
 /** The first that fits is taken. */
 export const TABLE_FORMS: TableForm[] = [
   CLX000,
+  VEHICLE_SPY,
+  ZLG,
+  ...IXXAT_FORMS,
   {
     format: "python-can-csv",
     names: ["timestamp", "arbitrationid", "extended", "remote", "error", "dlc", "data"],
     parts: { dlc: "length" },
     idRadix: 16,
     byteRadix: "base64",
+    hasAnyFdLength: true,
     unit: "s",
   },
   {
@@ -96,6 +104,13 @@ export const TABLE_FORMS: TableForm[] = [
     firstChannel: 0,
     isPadded: true,
     lengthName: "LEN",
+  },
+  {
+    format: "savvycan-generic-csv",
+    names: ["id", "databytes"],
+    mark: /^[ ="]*(ID\W{1,8}Data Bytes|Data Bytes\W{1,8}ID)[^\w\r\n]*$/im,
+    ...HEX,
+    wideIsExtended: false,
   },
   {
     format: "canedge-csv",

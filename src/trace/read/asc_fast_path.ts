@@ -4,7 +4,7 @@ import { DIGIT_VALUES } from "./fields.ts";
 const [LF, CR, SPACE, POINT, ZERO] = [10, 13, 32, 46, 48];
 const [CAPITAL_L, CAPITAL_R, CAPITAL_T, LOWER_D, LOWER_X] = [76, 82, 84, 100, 120];
 /** No longer line is taken. */
-export const USUAL_ASC_LINE_BYTES = 160;
+export const FAST_ASC_LINE_BYTES = 160;
 /** A double holds this many decimal digits exactly. */
 const MAX_TIME_DIGITS = 15;
 
@@ -12,7 +12,7 @@ const MAX_TIME_DIGITS = 15;
  * Reads `TIME CHANNEL ID Rx|Tx d DLC BYTES…` in hex, which nearly every line of an ASC file is, in one pass. The frame's time is left
  * in seconds, as written. Gives where the next line begins, or 0 for a line that the general reader must take.
  */
-export function readUsualAscLine(bytes: Uint8Array, from: number, frame: FrameEvent): number {
+export function readAscLineFast(bytes: Uint8Array, from: number, frame: FrameEvent): number {
   let at = from;
   let digit: number;
   while (bytes[at] === SPACE) at++;
@@ -59,7 +59,7 @@ export function readUsualAscLine(bytes: Uint8Array, from: number, frame: FrameEv
     if (bytes[at] === CAPITAL_L) { while (bytes[++at] >= SPACE && bytes[at] !== POINT); }
   }
   if (bytes[at] === CR) at++;
-  if (bytes[at] !== LF || at - from >= USUAL_ASC_LINE_BYTES) return 0;
+  if (bytes[at] !== LF || at - from >= FAST_ASC_LINE_BYTES) return 0;
   frame.time = digits / scale;
   frame.channel = channel;
   frame.id = id;

@@ -3,7 +3,7 @@ import { DIGIT_VALUES } from "./fields.ts";
 
 const [LF, CR, SPACE, HASH, CAPITAL_R, CAPITAL_T] = [10, 13, 32, 35, 82, 84];
 /** Longer than any line that is taken, so that no read needs a check of its own. */
-export const USUAL_LINE_BYTES = 96;
+export const FAST_LINE_BYTES = 96;
 const FRACTION_DIGITS = 6;
 
 /** The value of two digits, by their two bytes; negative if they are not digits. */
@@ -30,15 +30,15 @@ function readFourBytes(view: DataView, from: number, data: Uint8Array, to: numbe
  * Nearly every line of a candump log has the second and, but for its last character, the interface of the one before, and a classic
  * data frame. This reads such a line several bytes at a time, and leaves every other to the general reader.
  */
-export class UsualLines {
-  /** Of the line that was last read. */
+export class CandumpFastPath {
+  /** The fraction of a second in the line that was read last, in microseconds. */
   micros = 0;
-  /** Of the last line that the general reader took: `(SECONDS.`, and `) NAME` without its last character. */
+  /** What a line must share with the one that was learnt: `(SECONDS.`, and `) NAME` without its last character. */
   readonly #second = new Excerpt();
   readonly #stem = new Excerpt();
   #fractionAt = 0;
   #idAt = 0;
-  /** By the last character of the interface's name. */
+  /** Each interface's channel, by the last character of its name. */
   readonly #channels = new Int32Array(128);
 
   /** Takes a line as the pattern, given where it, its fraction, its interface and its ID begin. */

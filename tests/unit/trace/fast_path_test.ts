@@ -5,7 +5,7 @@ import { FileSource } from "../../../src/trace/file_source.ts";
 import { LineBuffer } from "../../../src/trace/write/line_buffer.ts";
 import { readAll } from "./samples.ts";
 
-Deno.test("The short cut through a candump log reads what the general reader does, damaged lines too.", async () => {
+Deno.test("The fast path through a candump log reads what the general reader does, damaged lines too.", async () => {
   await using bench = new Bench();
   const { below, pick, bytes } = seeded(19);
   const lines = Array.from({ length: 20_000 }, (_, index) => {
@@ -45,7 +45,7 @@ Deno.test("A scan that passes over unwanted lines numbers, times and doubts the 
   }
 });
 
-Deno.test("The short cut through an ASC file reads what the general reader does, damaged lines too.", async () => {
+Deno.test("The fast path through an ASC file reads what the general reader does, damaged lines too.", async () => {
   await using bench = new Bench();
   const { below, pick, bytes } = seeded(21);
   const lines = Array.from({ length: 20_000 }, (_, index) => {
