@@ -19,12 +19,8 @@ export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions
     (frame) => queue.push(new FrameEvent().copy(frame)),
     (hole) => holes.push(hole),
   ).catch((thrown) => {
-    if (!(thrown instanceof Failure) || !thrown.hint?.includes("{{.read_as}}")) throw thrown;
-    throw new Failure(
-      thrown.code,
-      thrown.message,
-      `Convert it first, with {{trace_decode}} and {{.out}}. ${thrown.hint}`,
-    );
+    if (!(thrown instanceof Failure) || thrown.reason !== "needs_read_as") throw thrown;
+    throw thrown.with({ hint: `Convert it first, with {{trace_decode}} and {{.out}}. ${thrown.hint}` });
   });
   return new Replay({ bitrate, dataBitrate, fd, silent: true, proof: "virtual" }, trace, queue, holes, events);
 }

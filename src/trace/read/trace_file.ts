@@ -29,6 +29,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   #chunks!: Chunks;
   #reader!: TraceReader;
   #seeking?: SeekingReader;
+  #thrownByTaker?: unknown;
 
   /** `words`, from `READ_AS_WORDS`, settle what the file leaves open. */
   static async open(
@@ -60,7 +61,11 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 
   emit(frame: FrameEvent): void {
     this.#losses.note(frame);
-    this.take(frame);
+    try {
+      this.take(frame);
+    } catch (thrown) {
+      throw this.#thrownByTaker = thrown;
+    }
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
@@ -119,9 +124,8 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 
   /** Readers word their failures without knowing the path. */
   #named(thrown: unknown): unknown {
-    // A whole sentence came from whoever takes the frames.
-    if (!(thrown instanceof Failure) || thrown.code === "io_error" || thrown.message.endsWith(".")) return thrown;
-    return new Failure(thrown.code, `${this.path}: ${thrown.message}.`, thrown.hint);
+    if (!(thrown instanceof Failure) || thrown.code === "io_error" || thrown === this.#thrownByTaker) return thrown;
+    return thrown.with({ message: `${this.path}: ${thrown.message}.` });
   }
 }
 

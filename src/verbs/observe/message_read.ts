@@ -17,9 +17,9 @@ export async function messageRead(evidence: Evidence, input: Input<"message_read
   const operands = scope.operands(input.signals);
   const { sightings, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
   if (sightings.length === 0) {
-    const { code, message, hint } = evidence.unseen(selected);
+    const unseen = evidence.unseen(selected);
     const broken = evidence.source.holes.firstOf("broken_transfer");
-    throw new Failure(code, broken ? `${message} ${broken.cause}` : message, hint);
+    throw broken ? unseen.with({ message: `${unseen.message} ${broken.cause}` }) : unseen;
   }
 
   const { moment, isFile, source } = evidence;

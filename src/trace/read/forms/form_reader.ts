@@ -192,7 +192,8 @@ export class FormReader extends TextReader {
       !this.proved && row?.time && /^[[(]?(s|ms|[uµ]s|ns)[\])]?$/i.test(row.time) &&
       row.time.replace("µ", "u").replace(/\W/g, "").toLowerCase() !== survey.unit
     ) {
-      throw invalid(`line ${this.line} gives another unit of time than ${survey.unit}`, "Say which with {{.read_as}}.");
+      const cause = `line ${this.line} gives another unit of time than ${survey.unit}`;
+      throw invalid(cause, "Say which with {{.read_as}}.", { reason: "needs_read_as" });
     }
     // A row may begin with words, too.
     return !(row && /\d/.test(line)) && this.readStrayText(line);

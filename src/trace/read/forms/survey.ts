@@ -49,6 +49,7 @@ export function survey(form: Form, found: Row[], readAs: ReadAs): Survey {
   throw invalid(
     `the file does not tell ${doubts.map(([what]) => what).join(", nor ")}`,
     `Say which with {{.read_as}}: ${doubts.map(([, words]) => words).join(", and ")}.`,
+    { reason: "needs_read_as" },
   );
 }
 

@@ -99,7 +99,7 @@ export class FileEvidence implements Evidence {
     const hint = this.hasSent()
       ? "The recorder sent it itself: pass {{.include_tx}}."
       : (message && this.mismatches(message.alias)[0]) ?? "{{trace_decode}} lists the messages in the file.";
-    return new Failure("not_found", `The trace has no frame of ${label}${where}.`, hint);
+    return new Failure("not_found", `The trace has no frame of ${label}${where}.`, hint, { reason: "no_frames" });
   }
 
   warnings(): string[] {

@@ -89,7 +89,9 @@ export class LiveEvidence implements Evidence {
     if (feed.message) hint = this.mismatches(feed.message.alias)[0] ?? hint;
     if (this.hasSent(feed) && !feed.includeTx) hint = "Only this session has sent it: pass {{.include_tx}}.";
     if (this.source.latest(feed).length > 0) hint = "{{message_read}} gives its latest frame.";
-    return new Failure("not_found", `No frame of ${feed.label} has been received${when}.`, hint);
+    return new Failure("not_found", `No frame of ${feed.label} has been received${when}.`, hint, {
+      reason: "no_frames",
+    });
   }
 
   warnings(): string[] {

@@ -93,9 +93,7 @@ export class LiveChart {
         tracks.set(pick, { curve, wholeUntil: wasLate && track ? track.wholeUntil : askedAt });
       }
     });
-    this.#failures = answers.flatMap(({ error }) =>
-      !error || /^No frame of /.test(error.message) ? [] : failureText(error)
-    );
+    this.#failures = answers.flatMap(({ error }) => !error || error.reason === "no_frames" ? [] : failureText(error));
     this.#draw();
   }
 
