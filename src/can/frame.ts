@@ -14,6 +14,8 @@ const EXCESS_DLC_SHIFT = 8;
 export const WHOLE = 128;
 /** An NMEA 2000 fast packet or, with `WHOLE`, the message that such packets made. Both have the same ID. */
 export const FAST = 2048;
+/** With `WHOLE`: the recorder joined the message, so the trace has none of its frames. */
+export const PREJOINED = 4096;
 
 export const MAX_STANDARD_ID = 0x7ff;
 export const MAX_EXTENDED_ID = 0x1fffffff;

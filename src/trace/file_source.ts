@@ -1,4 +1,4 @@
-import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX } from "../can/frame.ts";
+import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX, WHOLE } from "../can/frame.ts";
 import { type FrameSource, type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { type Hole, Holes } from "../can/holes.ts";
 import { now, SAME_TIME_MS, seconds } from "../common/clock.ts";
@@ -45,6 +45,8 @@ export class FileSource implements FrameSource {
   hasEnded = false;
   /** Whether a scan passed over frames of its identities because the recorder sent them. */
   skippedTx = false;
+  /** How many messages the last scan passed over because it asked for frames, and the recorder had joined theirs. */
+  skippedWholes = 0;
   /** How many transfers of the last scan's identities were never whole, and the first of them. */
   broken?: { count: number; first: Hole };
   readonly #channels = new Set<number>();
@@ -88,6 +90,7 @@ export class FileSource implements FrameSource {
     // In a field, since a closure's variable would take a new number on the heap for each frame.
     const read = { upTo: -Infinity };
     this.#others = new Set();
+    this.skippedWholes = 0;
     this.#unwanted.fill(0);
     const reassembler = scan.reassemble ? this.#reassembler(scan) : undefined;
     const show = (frame: FrameEvent): void => {
@@ -97,6 +100,7 @@ export class FileSource implements FrameSource {
         this.#others = undefined;
       }
       if (seq <= after || time < from || time > (scan.to ?? Infinity)) return;
+      if (flags & unwanted & WHOLE) this.skippedWholes++;
       if (flags & unwanted) return void (this.skippedTx ||= (flags & unwanted) === TX);
       if (checksChannels && this.#channels.size > 1) this.#checkChannel(frame);
       else if (checksChannels && this.#channelOf.size < MAX_CHANNELS) this.#channelOf.set(keyOf(frame), frame.channel);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { deflateSync, gzipSync } from "node:zlib";
-import { isPossibleOncePadded } from "../../src/can/frame.ts";
+import { isPossibleOncePadded, PREJOINED } from "../../src/can/frame.ts";
 import { Failure } from "../../src/common/failure.ts";
 import { parseDbc } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
@@ -122,7 +122,8 @@ Deno.test("mutated traces give only possible frames, or are refused", async () =
   const attempt = async (mutant) => {
     const trace = await readTrace(bench.write("mutant", mutant));
     assert.ok(
-      trace.frames.every(isPossibleOncePadded) && trace.times.every(Number.isFinite) &&
+      trace.frames.every((frame) => frame.flags & PREJOINED || isPossibleOncePadded(frame)) &&
+        trace.times.every(Number.isFinite) &&
         trace.channels.every(Number.isInteger),
     );
     assert.ok(trace.start === undefined || Number.isFinite(trace.start));

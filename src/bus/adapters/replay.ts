@@ -2,13 +2,14 @@ import { now } from "../../common/clock.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
 import { TraceFile } from "../../trace/read/trace_file.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents } from "../adapter.ts";
-import { FrameEvent, TX } from "../../can/frame.ts";
+import { FrameEvent, PREJOINED, TX } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 
 const FRAMES_PER_RECEIVE = 256;
 /** Loggers of several channels write frames this far out of order. */
 const DISORDER_MS = 50;
 const BACKWARDS = "The file's times run backwards.";
+const JOINED = "The file has a message without its frames, which cannot be replayed. Ask the file itself.";
 const ENDED = "The replay has ended, and the silence after it says nothing of the bus.";
 
 export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions, events: BusEvents): Promise<Adapter> {
@@ -73,8 +74,9 @@ class Replay implements Adapter {
       this.#reached = Math.max(this.#reached, due);
       const { id, flags, len, data, channel } = this.queue[this.#next++];
       this.#channels.add(channel);
+      if (flags & PREJOINED) this.events.dropped(0, JOINED, due);
       // What the recorder sent, this session only hears.
-      this.events.frame(id, flags & ~TX, len, data, 0, due);
+      else this.events.frame(id, flags & ~TX, len, data, 0, due);
     }
     return true;
   }

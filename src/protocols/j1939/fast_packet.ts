@@ -20,9 +20,19 @@ export function isFastPacket(pgn: number): boolean {
   return pgn <= 131071 && !SINGLE.some(([low, high = low]) => pgn >= low && pgn <= high);
 }
 
+/** A packet's place in its message, from 0, by its first byte. The other three bits number the message. */
+export function packetIndex(counter: number): number {
+  return counter & 31;
+}
+
+/** How many packets carry a message of this many bytes. The first gives one byte to the length. */
+export function fastPacketCount(bytes: number): number {
+  return packetCount(bytes + 1);
+}
+
 /** `sequence` tells this message from the sender's last one of the group. Unused bytes are ones, as the standard has it. */
 export function fastPackets(route: Route, payload: Uint8Array, sequence: number): Frame[] {
-  const count = packetCount(payload.length + 1);
+  const count = fastPacketCount(payload.length);
   const bytes = new Uint8Array(count * PACKET_BYTES).fill(0xff);
   bytes.set([payload.length, ...payload]);
   return Array.from(

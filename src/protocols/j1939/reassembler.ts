@@ -48,7 +48,7 @@ export class Reassembler {
 
   /** Gives the message that the frame completes, which is good until the next call. A fast packet is marked `FAST`. */
   take(frame: FrameEvent): FrameEvent | undefined {
-    if ((frame.flags & (EXTENDED | ERROR | REMOTE | FD)) !== EXTENDED) return undefined;
+    if ((frame.flags & (EXTENDED | ERROR | REMOTE | FD | WHOLE)) !== EXTENDED) return undefined;
     if (frame.time - this.#sweptAt > SWEEP_EVERY_MS) this.expire(frame.time);
     const carrier = frame.id >> 8 & 0x3ff00;
     if (carrier === tp.TP_DT || carrier === tp.ETP_DT) return this.#packet(frame, carrier === tp.ETP_DT);

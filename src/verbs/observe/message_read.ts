@@ -2,7 +2,6 @@ import { readLatest } from "../../analysis/latest.ts";
 import { rawIn } from "../../analysis/operand.ts";
 import type { Sighting } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
-import { Failure } from "../../common/failure.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { expectedLength } from "../../dbc/length.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";

@@ -80,7 +80,10 @@ export async function planPlay(
   });
   source.checkSpan(from, to);
   source.checkOrder();
+  const { skippedWholes } = source;
+  const joined = `${skippedWholes} messages are not played: the recorder joined them, and did not keep their frames.`;
   if (frames === 0) {
+    if (skippedWholes > 0) throw new Failure("not_found", joined, "Record the bus's own frames, as candump does.");
     throw new Failure("not_found", "The trace has no such frame to play.", "{{trace_decode}} lists its messages.");
   }
   if (channels.size > 1) {
@@ -91,6 +94,7 @@ export async function planPlay(
   const warnings = [
     ...errors > 0 ? [`${errors} error frames are not played.`] : [],
     ...padded > 0 ? [`${padded} frames have a length that CAN FD lacks, and are padded with zeros to the next.`] : [],
+    ...skippedWholes > 0 ? [joined] : [],
     ...describeHoles(source.holes.between(firstMs, lastMs), 0),
     ...source.file.warnings.list(5),
   ];

@@ -1,4 +1,4 @@
-import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, WHOLE } from "../../can/frame.ts";
+import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, PREJOINED, WHOLE } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
@@ -6,6 +6,7 @@ import { listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import type { Message } from "../../dbc/model.ts";
 import { FileSource } from "../../trace/file_source.ts";
 import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
@@ -21,6 +22,8 @@ import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 
 const WRITE_AT_BYTES = 1 << 18;
+/** One mark in an export stands for all the joined messages that it lacks in this long. */
+const PREJOINED_HOLE_MS = 1000;
 
 type Write = (bytes: Uint8Array) => Promise<void>;
 
@@ -49,6 +52,7 @@ class Decoding {
   #export?: Export;
   /** Whether the export ends in an error frame that tells of a loss by itself. */
   #showsLoss = false;
+  #prejoinedHole = { from: 0, to: 0 };
   #frames = 0;
   #errorFrames = 0;
   #undecoded = 0;
@@ -99,7 +103,9 @@ class Decoding {
     if (isError) this.#errorFrames++;
     const definitions = isError ? [] : this.#summary.add(frame);
     if (!definitions || isError && filter !== undefined) return;
-    if (frame.flags & WHOLE) return this.#begunExport()?.whole?.(this.#text, frame, definitions);
+    if ((frame.flags & (WHOLE | PREJOINED)) === WHOLE) {
+      return this.#begunExport()?.whole?.(this.#text, frame, definitions);
+    }
     if (!isError) this.#frames++;
     if (definitions.length === 0 && !(frame.flags & FAST && this.catalog.describing(keyOf(frame)).length > 0)) {
       this.#undecoded++;
@@ -107,11 +113,29 @@ class Decoding {
     if (frame.time < this.#firstMs) this.#firstMs = frame.time;
     if (frame.time > this.#lastMs) this.#lastMs = frame.time;
     const target = this.#begunExport();
+    if (target && frame.flags & PREJOINED) return this.#exportPrejoined(target, frame, definitions);
     target?.write(this.#text, frame, definitions);
     const caveat = target?.caveat?.(frame);
-    if (caveat) this.#caveats.set(caveat, (this.#caveats.get(caveat) ?? 0) + 1);
+    if (caveat) this.#countCaveat(caveat);
     if (!isError) this.#showsLoss = false;
     else if (!caveat && lossShownBy(frame)) this.#showsLoss = true;
+  }
+
+  #countCaveat(caveat: string): void {
+    this.#caveats.set(caveat, (this.#caveats.get(caveat) ?? 0) + 1);
+  }
+
+  /** A format of raw frames cannot hold a message whose frames are gone, and gets a hole in its place. */
+  #exportPrejoined(target: Export, message: FrameEvent, definitions: Message[]): void {
+    if (target.whole) return target.whole(this.#text, message, definitions);
+    this.#countCaveat(
+      "messages that the recorder joined are not in the export, which holds only frames; .jsonl keeps them",
+    );
+    const { time } = message;
+    if (time < this.#prejoinedHole.to && time > this.#prejoinedHole.from) return;
+    this.#prejoinedHole = { from: Math.max(0, time - 1), to: time + PREJOINED_HOLE_MS };
+    const cause = "Messages that the recorder had joined were left out.";
+    target.hole?.(this.#text, { kind: "loss", ...this.#prejoinedHole, cause });
   }
 
   /** A copy without the holes of its source would prove more than that does. */

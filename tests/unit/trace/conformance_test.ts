@@ -29,6 +29,8 @@ const WARNINGS = {
   "elm327-lines": /^read as lines of an ID and bytes, as an ELM327 prints them.*time of day[^\n]*$/,
   "elm327-monitor": /^the file has no times.*\nread as lines of an ID and bytes.*\npassed over .*: 6 of other text$/,
   "ixxat-cananalyser": /^interface "USB-to-CAN V2 compact +CAN-1" is channel 1$/,
+  "ikonvert": /^passed over .*: 1 reports or commands of the gateway$/,
+  "signal-k-whole": /^passed over .*: 1 of NMEA 0183 or Signal K$/,
   "ovms": /^passed over .*: 1 events or comments$/,
   "pcan-trc-version-3": /^passed over .*: 1 CAN XL$/,
   "putty-battery": /^passed over .*: 1 of other text\nline 2: skipped a line that could not be read$/,

@@ -141,15 +141,6 @@ Deno.test("CLX000: every time format, with any separators, crosses the end of a 
   }
 });
 
-Deno.test("canboat's reassembled messages are counted and leave a hole, and are never frames", async () => {
-  await using bench = new Bench();
-  const row = (pgn, length) => `2025-04-11-08:27:00.123,3,${pgn},35,255,${length}${",0a".repeat(length)}`;
-  const read = await reader(bench)([row(127251, 8), row(129029, 43), row(129540, 12), row(130820, 8), row(59904, 3)]);
-  assert.deepEqual([read.frames, read.holes.length], [[`DF11323#${"0A".repeat(8)} x`, "CEAFF23#0A0A0A x"], 1]);
-  assert.match(read.warnings.join(), /^left out 3 rows that are reassembled messages/);
-  assert.equal(Math.round(read.start), Date.UTC(2025, 3, 11, 8, 27, 0, 123));
-});
-
 Deno.test("CarBus Analyzer: disorder across the wrap is no minute, and strange flags are told", async () => {
   await using bench = new Bench();
   const row = (time, flags = "00000004") => `${time}\t1\t${flags}\t1A3\t1\t0A\t00000000\tAB 12345678\t`;

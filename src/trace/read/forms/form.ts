@@ -33,6 +33,8 @@ export interface Row {
   leftOut?: string;
   /** What to warn of, though the frame is given. Follows "3 frames". */
   doubt?: string;
+  /** Given if the row is no frame, but a message that the recorder joined from several. */
+  whole?: { destination: number };
 }
 
 type OwnGroup = "fraction" | "flags" | "port" | "bits" | "code" | "start" | "rest" | "extension";
@@ -90,6 +92,8 @@ export interface Form {
   events?: Record<string, RegExp>;
   /** Lines that show that the recorder was not listening just then, such as commands to it. */
   pauses?: RegExp;
+  /** What shows a line to be a damaged row, though it has as many letters as a title. */
+  remnant?: RegExp;
   /** The line that ends a finished file. */
   closing?: RegExp;
   /** If the line begins a recording: when, in Unix milliseconds, or NaN. It may refuse the file. */

@@ -158,6 +158,7 @@ export class FormReader extends TextReader {
     if (frame.flags & ERROR) return true;
     if (this.#hadChannel && row.channel === undefined) return false;
     if (row.length === undefined && row.dlc === undefined) {
+      if (row.whole) return false;
       if (frame.len < (this.#lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
     } else if (
       frame.len === 0 && !(frame.flags & REMOTE) && this.#rowIn(`${line.trimEnd()} remote request`)?.remote === "1"
@@ -183,6 +184,7 @@ export class FormReader extends TextReader {
     const event = Object.entries(survey.events ?? {}).find(([, pattern]) => pattern.test(line));
     if (event && !this.unterminated) return this.passOver(event[0]);
     if (survey.pauses?.test(line)) return this.readPause();
+    if (survey.remnant?.test(line)) return false;
     if (header === undefined) return this.readStrayText(line);
     if (!this.#isPastHeader) return survey.hasPreamble || this.passOver("above the header");
     if (!this.unterminated && headerIn(line)?.names.every((name) => !/^[\d.]+$/.test(name))) {

@@ -5,6 +5,7 @@ import { candumpGaps } from "../doubtful_times.ts";
 import { MICROCHIP, PADDED_TABLE, PP2CAN } from "./analyser_forms.ts";
 import { HEX } from "./form.ts";
 import { line, type LineForm } from "./line_pattern.ts";
+import { NMEA2000_LINE_FORMS } from "./nmea2000_forms.ts";
 import { OLD_CANDUMP, PYTHON_CAN_PRINTED, TRUCKDEVIL, YACHT_DEVICES } from "./printed_forms.ts";
 import { ARDUINO_BARE, ARDUINO_LABELLED, ELM327 } from "./serial_forms.ts";
 
@@ -164,41 +165,6 @@ const CRTD: LineForm = {
   adapt: (row) => Object.assign(row, { extended: row.bits === "29" ? "1" : "0" }),
 };
 
-const CANBOAT: LineForm = {
-  format: "canboat",
-  pattern: line`
-    (?<time>[\d-]{0,11}[t ]?\d\d?:\d\d:\d\d(?:\.\d+)?(?:z|[+-]\d\d:?\d\d)?)\s*[,;\t]
-    \s*(?<priority>[0-7])[,;\t]\s*(?<pgn>\d{1,7})[,;\t]\s*(?<source>\d{1,3})[,;\t]\s*(?<destination>\d{1,3})[,;\t]
-    \s*(?<length>\d{1,4})(?<data>(?:[,;\t]{h}{2})*)[,;]?`,
-  idRadix: 10,
-  byteRadix: 16,
-  notes: /^#/,
-  tune(head, rows) {
-    const isReassembled = /^#\s*format=FAST/im.test(head) || rows.some(({ length }) => Number(length) > 8);
-    return {
-      adapt(row) {
-        const [pgn, source, destination, length] = [row.pgn, row.source, row.destination, row.length].map(Number);
-        const isAddressed = (pgn >> 8 & 0xff) < 240;
-        if (pgn >= 2 ** 18) row.event = "reports of the gateway";
-        else if (source > 255 || destination > 255 || isAddressed && pgn & 0xff) return undefined;
-        else if (length > 8 || isReassembled && isShortFastPacket(pgn, length)) {
-          row.leftOut = "that are reassembled messages, not frames; record with candump to keep those";
-        }
-        row.id = String(Number(row.priority) << 26 | (isAddressed ? pgn | destination : pgn) << 8 | source);
-        row.extended = "1";
-        // canboat's clock is UTC, whether or not it says so.
-        if (/^\d{4}-.*:\d\d(\.\d+)?$/.test(row.time!) && !/[+-]\d\d:\d\d$/.test(row.time!)) row.time += "Z";
-        return row;
-      },
-    };
-  },
-};
-
-/** NMEA 2000's single frames have eight bytes, and some of its PGNs are never single. */
-function isShortFastPacket(pgn: number, length: number): boolean {
-  return pgn >= 126208 && (length < 8 || pgn <= 126720 || pgn >= 130816);
-}
-
 /** By a line's letter, which is a capital for an extended ID. */
 const SLCAN_TYPES: Record<string, string> = { t: "", r: "remote", d: "fd", b: "fd brs" };
 
@@ -240,7 +206,7 @@ export const LINE_FORMS: LineForm[] = [
   BATTERY_EMULATOR,
   CANDUMP_SCREEN,
   CRTD,
-  CANBOAT,
+  ...NMEA2000_LINE_FORMS,
   SLCAN,
   PYTHON_CAN_PRINTED,
   OLD_CANDUMP,

@@ -10,6 +10,7 @@ import { FormReader, MAX_ROW_LENGTH } from "./form_reader.ts";
 import { LINE_FORMS } from "./line_forms.ts";
 import type { LineForm } from "./line_pattern.ts";
 import { hasMonitorClock, splitMonitorClock } from "./monitor_clock.ts";
+import { findGarminTable } from "./nmea2000_forms.ts";
 import { fillFrame } from "./row_frame.ts";
 import { type Survey, survey } from "./survey.ts";
 import { findTable } from "./table.ts";
@@ -38,7 +39,9 @@ export function recogniseForm(
     head = lines.join("\n");
   }
   const marked = LINE_FORMS.find(({ mark }) => mark?.test(head));
-  const layout = marked ? layoutOf(marked) : findTable(head, lines) ?? likeliestLines(head, lines);
+  const layout = marked
+    ? layoutOf(marked)
+    : findGarminTable(lines) ?? findTable(head, lines) ?? likeliestLines(head, lines);
   if (!layout) return undefined;
   layout.encoding = encoding;
   const firstRow = lines.findIndex((line) => line.trim() === layout.header) + 1;

@@ -11,9 +11,14 @@ import {
   isPossibleOncePadded,
   MAX_EXTENDED_ID,
   MAX_STANDARD_ID,
+  PREJOINED,
   REMOTE,
   TX,
+  WHOLE,
 } from "../../../can/frame.ts";
+import { fastPacketCount, isFastPacket } from "../../../protocols/j1939/fast_packet.ts";
+import { pgnOf } from "../../../protocols/j1939/identifier.ts";
+import { packetCount } from "../../../protocols/j1939/transport.ts";
 import { setBareError } from "../../error_detail.ts";
 import type { Form, Row } from "./form.ts";
 
@@ -99,6 +104,7 @@ export function fillFrame(frame: FrameEvent, row: Row, reading: Reading): boolea
   }
   frame.flags = flags;
   if (row.errorClass === undefined && !fillId(frame, row.id ?? "", reading)) return false;
+  if (row.whole) return fillWhole(frame, row, reading);
   const filled = fillData(frame, row, reading);
   if (filled !== true) return filled;
   if (row.errorClass === undefined) {
@@ -149,6 +155,19 @@ function fillData(frame: FrameEvent, row: Row, reading: Reading): boolean | stri
   if (len > 8) frame.flags |= FD;
   else if (len === 8 && !(frame.flags & FD)) frame.flags |= excessDlcFlags(dlc ?? 0);
   return !(len > 8 && reading.isClassic);
+}
+
+function fillWhole(frame: FrameEvent, row: Row, reading: Reading): boolean {
+  const bytes = Array.from(bytesIn(row.data, reading) ?? []);
+  const { length } = bytes;
+  if (length === 0 || length !== (countIn(row.length) ?? length) || !bytes.every((byte) => byte < 256)) return false;
+  if (length > frame.data.length) frame.data = new Uint8Array(length);
+  frame.data.set(bytes);
+  frame.len = length;
+  frame.flags |= WHOLE | PREJOINED;
+  frame.parts = isFastPacket(pgnOf(frame.id)) ? fastPacketCount(length) : packetCount(length);
+  frame.destination = row.whole!.destination;
+  return true;
 }
 
 function countIn(text?: string): number | undefined {

@@ -108,6 +108,9 @@ export class FileEvidence implements Evidence {
     return [
       ...to > source.endsAt && source.endsAt > -Infinity ? [`The trace ends at ${seconds(source.endsAt)}s.`] : [],
       ...this.#lateStart ? [this.#lateStart] : [],
+      ...source.skippedWholes > 0
+        ? [`${source.skippedWholes} messages that the recorder joined from several frames were left out.`]
+        : [],
       ...source.file.warnings.list(5),
       ...source.file.startUnixMs === undefined && source.lastTime > -Infinity
         ? ["The trace has no date, so unix_ms only counts from its start."]

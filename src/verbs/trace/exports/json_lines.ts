@@ -1,4 +1,14 @@
-import { dlcOf, ERROR, EXTENDED, FD, type FrameEvent, payloadLength, TX, WHOLE } from "../../../can/frame.ts";
+import {
+  dlcOf,
+  ERROR,
+  EXTENDED,
+  FD,
+  type FrameEvent,
+  payloadLength,
+  PREJOINED,
+  TX,
+  WHOLE,
+} from "../../../can/frame.ts";
 import { seconds } from "../../../common/clock.ts";
 import { hexDigits, toHex } from "../../../common/hex.ts";
 import { printableJson } from "../../../common/printable.ts";
@@ -44,7 +54,7 @@ export class JsonLines implements Export {
   }
 
   whole(out: LineBuffer, frame: FrameEvent, definitions: Message[]): void {
-    if (this.reassemble) this.write(out, frame, definitions);
+    if (this.reassemble || frame.flags & PREJOINED) this.write(out, frame, definitions);
   }
 
   /** The fields of the frame itself, without the closing brace. */
@@ -70,7 +80,7 @@ export class JsonLines implements Export {
       return { ...place, error_frame: true, ...detail };
     }
     const dlc = !(frame.flags & (FD | WHOLE)) && dlcOf(frame) > 8 ? dlcOf(frame) : undefined;
-    const group = this.reassemble && j1939Result(frame, false, this.spnName);
+    const group = (this.reassemble || (frame.flags & PREJOINED) > 0) && j1939Result(frame, false, this.spnName);
     return { ...place, direction: direction(frame), ...contentResult(frame), dlc, ...group };
   }
 
