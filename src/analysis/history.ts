@@ -1,6 +1,6 @@
 import { FrameEvent, REMOTE } from "../can/frame.ts";
 import type { FrameSource } from "../can/frame_source.ts";
-import { belongsTo, type Feed, feedsOf, OneSender, type Operand, scanOf } from "./operand.ts";
+import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
 import { Recording } from "./recording.ts";
 import { LongestGap, Rhythm } from "./rhythm.ts";
 
@@ -8,7 +8,7 @@ import { LongestGap, Rhythm } from "./rhythm.ts";
 const MAX_BREAKS = 200;
 
 export interface HistoryQuestion {
-  selected: Feed;
+  selected: MessageStream;
   operands: Operand[];
   /** The most points that will be asked of a series. */
   points: number;
@@ -25,7 +25,7 @@ export class Strand {
   readonly #rhythm: Rhythm;
   readonly #sender: OneSender;
 
-  constructor(readonly feed: Feed, readonly recordings: Recording[]) {
+  constructor(readonly feed: MessageStream, readonly recordings: Recording[]) {
     this.#rhythm = new Rhythm({ cycleMs: feed.message?.cycleMs });
     this.#sender = new OneSender(feed.label);
   }

@@ -4,7 +4,7 @@ import { formatDuration } from "../common/units.ts";
 import type { Raw } from "../dbc/model.ts";
 import { isConditional } from "../dbc/model.ts";
 import { branchCount } from "../dbc/multiplexing.ts";
-import { belongsTo, type Feed, feedsOf, OneSender, type Operand, rawIn } from "./operand.ts";
+import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, rawIn } from "./operand.ts";
 import { type Gap, Rhythm } from "./rhythm.ts";
 
 /** An operand's value, and the time of the frame that gave it. */
@@ -15,7 +15,7 @@ export interface Reading {
 }
 
 interface Line {
-  feed: Feed;
+  feed: MessageStream;
   rhythm: Rhythm;
   sender: OneSender;
   branches: number;
@@ -28,7 +28,7 @@ export class Latches {
   readonly #readings: Map<Operand, Reading>;
 
   /** `leastGapMs` is a silence that the caller allows any message. */
-  constructor(selected: Feed, operands: Operand[], leastGapMs?: number) {
+  constructor(selected: MessageStream, operands: Operand[], leastGapMs?: number) {
     this.#readings = new Map(operands.map((operand) => [operand, { operand, raw: undefined, at: -Infinity }]));
     this.#lines = feedsOf(selected, operands).map((feed) => ({
       feed,

@@ -3,11 +3,11 @@ import type { FrameSource } from "../can/frame_source.ts";
 import type { Signal } from "../dbc/model.ts";
 import { withoutPriority } from "../protocols/j1939/identifier.ts";
 import { Latches } from "./latches.ts";
-import { belongsTo, type Feed, feedsOf, type Operand, rawIn, scanOf } from "./operand.ts";
-import type { Sighting } from "./wait.ts";
+import { belongsTo, feedsOf, type MessageStream, type Operand, rawIn, scanOf } from "./operand.ts";
+import type { FrameWithReadings } from "./wait.ts";
 
 export interface ReadQuestion {
-  selected: Feed;
+  selected: MessageStream;
   /** The values asked for by name; none means all of the message's. */
   operands: Operand[];
   /** Without it: for each sender, the latest frame that carries each operand. */
@@ -18,7 +18,7 @@ export interface ReadQuestion {
 
 export interface ReadFindings {
   /** Newest first. With a count, other messages' values are those at each frame; without, those at the end. */
-  sightings: Sighting[];
+  found: FrameWithReadings[];
   latches: Latches;
 }
 
@@ -30,7 +30,7 @@ export async function readLatest(source: FrameSource, question: ReadQuestion): P
   const scan = { ...scanOf(feedsOf(selected, latched)), withEarlier: true, to };
   const latches = new Latches(selected, latched);
   const indexed = source.latest?.(scan).filter((frame) => belongsTo(frame, selected)) ?? [];
-  const quick = new Carriers(own);
+  const quick = new LatestPerSignal(own);
   for (const frame of indexed) quick.take(frame);
   // Only a scan finds a transfer that has broken since.
   const mayHaveBroken = scan.reassemble && source.hasBrokenTransfers;
@@ -38,35 +38,35 @@ export async function readLatest(source: FrameSource, question: ReadQuestion): P
     latched.length === 0 && !mayHaveBroken &&
     (count === undefined ? quick.isComplete : count === 1 && indexed.length > 0)
   ) {
-    return { sightings: quick.frames().slice(0, count).map((frame) => ({ frame, readings: [] })), latches };
+    return { found: quick.frames().slice(0, count).map((frame) => ({ frame, readings: [] })), latches };
   }
 
-  const carriers = new Carriers(own);
-  const recent: Sighting[] = [];
+  const latest = new LatestPerSignal(own);
+  const recent: FrameWithReadings[] = [];
   let seen = 0;
   await source.scan({ ...scan, withStale: true }, (frame) => {
     latches.take(frame);
     if (frame.time < from || !belongsTo(frame, selected)) return;
-    if (count === undefined) return carriers.take(frame);
+    if (count === undefined) return latest.take(frame);
     const slot = recent[seen++ % count] ??= { frame: new FrameEvent(), readings: [] };
     slot.frame.copy(frame);
     if (latched.length > 0) slot.readings = latches.readings();
   });
-  const sightings = count === undefined
-    ? carriers.frames().map((frame) => ({ frame, readings: latches.readings() }))
+  const found = count === undefined
+    ? latest.frames().map((frame) => ({ frame, readings: latches.readings() }))
     : recent.sort((a, b) => b.frame.seq - a.frame.seq);
-  if (sightings.length > 0) return { sightings, latches };
+  if (found.length > 0) return { found, latches };
   // That the message was only ever asked for, by remote frames, is an answer too.
   const remote = new FrameEvent();
   if (source.latest) {
     const [last] = source.latest({ ...scanOf([selected]), withoutRemote: false }).slice(-1);
     if (last) remote.copy(last);
   }
-  return { sightings: remote.flags & REMOTE ? [{ frame: remote, readings: [] }] : [], latches };
+  return { found: remote.flags & REMOTE ? [{ frame: remote, readings: [] }] : [], latches };
 }
 
 /** For each sender, its latest frame, and the latest that carries each signal. */
-class Carriers {
+class LatestPerSignal {
   readonly #senders = new Map<FrameKey, FrameEvent[]>();
 
   constructor(readonly signals: Signal[]) {}

@@ -20,7 +20,7 @@ import { MAX_TP_BYTES } from "../protocols/j1939/transport.ts";
 import { type Fault, faultsOf, isFaultList, mayHideFaults } from "../protocols/j1939/faults.ts";
 
 /** The frames of one message, named or raw. */
-export interface Feed {
+export interface MessageStream {
   label: string;
   message?: Message;
   /** Only a J1939 message covers more than one identity. */
@@ -36,7 +36,7 @@ export interface Feed {
 export interface Operand {
   /** As results give it. */
   name: string;
-  feed: Feed;
+  feed: MessageStream;
   signal: Signal;
   /** It was named as `Message.Signal`, and so means the latest value, whichever frame is being looked at. */
   latched: boolean;
@@ -89,19 +89,19 @@ export function rawIn(frame: FrameEvent, signal: Derived): Raw | undefined {
   return signal.derive ? signal.derive(frame) : readRaw(signal, frame.data, payloadLength(frame));
 }
 
-export function belongsTo(frame: FrameEvent, { covers, includeTx, message, isGroup = false }: Feed): boolean {
+export function belongsTo(frame: FrameEvent, { covers, includeTx, message, isGroup = false }: MessageStream): boolean {
   // Fast packets and the message that they make have one ID. The ID names the packets, and the group the message.
   if (frame.flags & FAST && (frame.flags & WHOLE) > 0 !== isGroup) return false;
   return !(frame.flags & ((includeTx ? 0 : TX) | (message ? REMOTE : 0))) && covers(keyOf(frame));
 }
 
 /** The selected message first, then each other one that the operands name. */
-export function feedsOf(selected: Feed, operands: Operand[]): Feed[] {
+export function feedsOf(selected: MessageStream, operands: Operand[]): MessageStream[] {
   return [...new Set([selected, ...operands.map(({ feed }) => feed)])];
 }
 
 /** Every frame that may belong to one of the feeds. */
-export function scanOf(feeds: Feed[]): Scan {
+export function scanOf(feeds: MessageStream[]): Scan {
   return {
     covers: feeds.length === 1 ? feeds[0].covers : (key) => feeds.some((feed) => feed.covers(key)),
     includeTx: feeds.some(({ includeTx }) => includeTx),

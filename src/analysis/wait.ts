@@ -8,7 +8,7 @@ import { branchCount } from "../dbc/multiplexing.ts";
 import { sourceAddress, withoutPriority } from "../protocols/j1939/identifier.ts";
 import type { Condition } from "./condition.ts";
 import { Latches, type Reading } from "./latches.ts";
-import { belongsTo, type Feed, feedsOf, type Operand, rawIn, scanOf } from "./operand.ts";
+import { belongsTo, feedsOf, type MessageStream, type Operand, rawIn, scanOf } from "./operand.ts";
 import { type Gap, Rhythm } from "./rhythm.ts";
 import { type Span, Spans } from "./spans.ts";
 
@@ -25,7 +25,7 @@ export interface WaitWindow {
 }
 
 export interface WaitQuestion {
-  selected: Feed;
+  selected: MessageStream;
   condition: Condition;
   /** Other messages' values to report with the frame, beside those that the condition names. */
   shown?: Operand[];
@@ -37,15 +37,15 @@ export interface WaitQuestion {
 }
 
 /** A frame, and the latest values of other messages at its time. */
-export interface Sighting {
+export interface FrameWithReadings {
   frame: FrameEvent;
   readings: Reading[];
 }
 
 export interface WaitFindings {
   /** The frame that completed the match, and when its hold began. */
-  match?: Sighting & { since: number; doubts: string[] };
-  last?: Sighting;
+  match?: FrameWithReadings & { since: number; doubts: string[] };
+  last?: FrameWithReadings;
   tested: number;
   untestable: number;
   /** Those in the stretch on which the findings rest. */

@@ -1,4 +1,4 @@
-import { BYTES, type Feed, type Operand, rawSignal } from "../analysis/operand.ts";
+import { BYTES, type MessageStream, type Operand, rawSignal } from "../analysis/operand.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { globMatcher, hasWildcard } from "../contract/selector.ts";
 import { findSignal } from "../dbc/encode.ts";
@@ -7,8 +7,8 @@ import type { Catalog, Selection } from "./catalog.ts";
 
 /** The message that a question selects, and what the names in its `where` and `signals` mean. */
 export class SignalScope {
-  readonly selected: Selection & Feed;
-  readonly #others = new Map<string, Feed>();
+  readonly selected: Selection & MessageStream;
+  readonly #others = new Map<string, MessageStream>();
 
   constructor(readonly catalog: Catalog, input: { select: string; source?: number; include_tx?: boolean }) {
     this.selected = { ...catalog.select(input.select, input.source), includeTx: input.include_tx };
@@ -38,7 +38,7 @@ export class SignalScope {
     return (feed.message?.signals ?? BYTES).map((signal) => ({ name: signal.name, feed, signal, latched: false }));
   }
 
-  #split(name: string): [feed: Feed, bare: string, prefix: string] {
+  #split(name: string): [feed: MessageStream, bare: string, prefix: string] {
     const dot = name.lastIndexOf(".");
     if (dot <= 0 || this.selected.message?.signals.some((signal) => signal.name === name)) {
       return [this.selected, name, ""];
@@ -56,7 +56,7 @@ export class SignalScope {
     ];
   }
 
-  #signal({ message, label }: Feed, name: string): Signal {
+  #signal({ message, label }: MessageStream, name: string): Signal {
     const isIt = (signal: Signal): boolean => signal.name.toLowerCase() === name.toLowerCase();
     if (message?.signals.some(isIt)) return findSignal(message, name);
     const raw = rawSignal(name);

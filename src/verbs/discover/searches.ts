@@ -7,7 +7,7 @@ import { following, MIN_POINTS, MIN_REFERENCE_POINTS } from "../../analysis/disc
 import { Reference } from "../../analysis/discovery/reference.ts";
 import { type CsvReference, readReference } from "../../analysis/discovery/reference_csv.ts";
 import { finish } from "../../analysis/discovery/work.ts";
-import { belongsTo, type Feed, OneSender, rawIn } from "../../analysis/operand.ts";
+import { belongsTo, type MessageStream, OneSender, rawIn } from "../../analysis/operand.ts";
 import { overlaps } from "../../can/bit_field.ts";
 import { arbId, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
 import { seconds } from "../../common/clock.ts";
@@ -40,7 +40,7 @@ export interface Findings {
 
 export interface Search {
   /** A message whose frames it must be shown during the first reading. */
-  feed?: Feed;
+  feed?: MessageStream;
   watch?(frame: FrameEvent): void;
   rank(layouts: Layout[], seen: Seen): Promise<Findings>;
   /** For the draft. */

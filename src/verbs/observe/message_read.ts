@@ -1,48 +1,48 @@
 import { readLatest } from "../../analysis/latest.ts";
 import { rawIn } from "../../analysis/operand.ts";
-import type { Sighting } from "../../analysis/wait.ts";
+import type { FrameWithReadings } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { expectedLength } from "../../dbc/length.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
-import { sightingResult, someWarnings } from "../shared/results.ts";
+import { decodedFrameResult, someWarnings } from "../shared/results.ts";
 
 export async function messageRead(evidence: Evidence, input: Input<"message_read">): Promise<Output<"message_read">> {
   const { count, from, to } = input;
   const scope = new SignalScope(evidence.catalog, input);
   const { selected, selected: { message } } = scope;
   const operands = scope.operands(input.signals);
-  const { sightings, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
-  if (sightings.length === 0) {
+  const { found, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
+  if (found.length === 0) {
     const unseen = evidence.unseen(selected);
     const broken = evidence.source.holes.firstOf("broken_transfer");
     throw broken ? unseen.with({ message: `${unseen.message} ${broken.cause}` }) : unseen;
   }
 
   const { moment, isFile, source } = evidence;
-  const shown = takeFitting(sightings, count === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET, (sighting) => ({
-    ...sightingResult(sighting, selected, operands, {
+  const shown = takeFitting(found, count === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET, (one) => ({
+    ...decodedFrameResult(one, selected, operands, {
       isFile,
       spnName: evidence.catalog.spnName,
       at: count === undefined ? moment : undefined,
     }),
-    age_ms: Math.round(Math.max(0, moment - sighting.frame.time)),
+    age_ms: Math.round(Math.max(0, moment - one.frame.time)),
   }));
   const absent = operands.filter((operand) => {
-    const carries = ({ frame, readings }: Sighting): boolean =>
+    const carries = ({ frame, readings }: FrameWithReadings): boolean =>
       (operand.latched ? readings.find((one) => one.operand === operand)?.raw : rawIn(frame, operand.signal)) !==
         undefined;
-    return !sightings.some(carries);
+    return !found.some(carries);
   });
-  const missed = source.holes.amid(sightings[0].frame.time, moment);
-  const lengthFor = ({ data, len }: Sighting["frame"]): number => expectedLength(message!, data, len);
+  const missed = source.holes.amid(found[0].frame.time, moment);
+  const lengthFor = ({ data, len }: FrameWithReadings["frame"]): number => expectedLength(message!, data, len);
   const short = message &&
-    sightings.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < lengthFor(frame))?.frame;
+    found.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < lengthFor(frame))?.frame;
   const warnings = someWarnings(
-    shown.length < sightings.length &&
-      `Only ${shown.length} of ${sightings.length} frames fit in a reply; ask for fewer signals, or one source.`,
+    shown.length < found.length &&
+      `Only ${shown.length} of ${found.length} frames fit in a reply; ask for fewer signals, or one source.`,
     short &&
       `Frame ${short.seq} has ${short.len} of the message's ${
         lengthFor(short)

@@ -1,13 +1,13 @@
 import { ALWAYS, parseCondition } from "../../analysis/condition.ts";
 import { judge } from "../../analysis/verdict.ts";
-import { awaitCondition, type Sighting } from "../../analysis/wait.ts";
+import { awaitCondition, type FrameWithReadings } from "../../analysis/wait.ts";
 import { now, roundToMicros, seconds } from "../../common/clock.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
-import { sightingResult, someWarnings } from "../shared/results.ts";
+import { decodedFrameResult, someWarnings } from "../shared/results.ts";
 
 /** Checks the names in a wait, and gives what they mean. */
 export function prepareWait({ catalog }: Pick<Evidence, "catalog">, input: Input<"message_wait">) {
@@ -35,9 +35,9 @@ export async function messageWait(evidence: Evidence, input: Input<"message_wait
   });
   const origin = question.window.origin.time;
   const elapsedMs = match && Number.isFinite(origin) ? Math.max(0, match.since - origin) : undefined;
-  const describe = (sighting?: Sighting): FrameResult | undefined =>
-    sighting &&
-    sightingResult(sighting, selected, operands, {
+  const describe = (one?: FrameWithReadings): FrameResult | undefined =>
+    one &&
+    decodedFrameResult(one, selected, operands, {
       isFile,
       spnName: evidence.catalog.spnName,
       tested: condition.operands,

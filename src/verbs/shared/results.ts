@@ -1,6 +1,6 @@
-import { belongsTo, type Feed, type Operand, rawIn } from "../../analysis/operand.ts";
+import { belongsTo, type MessageStream, type Operand, rawIn } from "../../analysis/operand.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
-import type { Sighting } from "../../analysis/wait.ts";
+import type { FrameWithReadings } from "../../analysis/wait.ts";
 import { arbId, BRS, ESI, EXTENDED, FD, keyOf, payloadLength, REMOTE, TX } from "../../can/frame.ts";
 import type { Holes } from "../../can/holes.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
@@ -62,7 +62,7 @@ export function frameResult(frame: FrameLike & { seq?: number; unixMs: number },
   return { ...raw, name: message.name, ...fitting(values) };
 }
 
-interface SightingOptions {
+interface DecodingOptions {
   isFile: boolean;
   spnName?: SpnNames;
   /** The time that other messages' values are of, if not the frame's. */
@@ -72,11 +72,11 @@ interface SightingOptions {
 }
 
 /** A Frame with the values `asked` for by name, or else all of its message's, and with other messages' latest values. */
-export function sightingResult(
-  { frame, readings }: Sighting,
-  selected: Feed,
+export function decodedFrameResult(
+  { frame, readings }: FrameWithReadings,
+  selected: MessageStream,
   asked: Operand[],
-  { isFile, spnName, at = frame.time, tested = [] }: SightingOptions,
+  { isFile, spnName, at = frame.time, tested = [] }: DecodingOptions,
 ): FrameResult {
   // A condition over several messages can come true on a frame of any of them.
   const feed = [selected, ...readings.map(({ operand }) => operand.feed)].find((one) => belongsTo(frame, one)) ??

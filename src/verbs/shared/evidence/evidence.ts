@@ -1,4 +1,4 @@
-import type { Feed } from "../../../analysis/operand.ts";
+import type { MessageStream } from "../../../analysis/operand.ts";
 import type { WaitWindow } from "../../../analysis/wait.ts";
 import type { FrameSource } from "../../../can/frame_source.ts";
 import type { Failure } from "../../../common/failure.ts";
@@ -22,13 +22,13 @@ export interface Evidence {
   /** Runs `ask` over the times that a wait's arguments mean here. */
   wait<T>(input: Input<"message_wait">, label: string, ask: (window: WaitWindow) => Promise<T>): Promise<T>;
   /** Whether frames of the message were passed over because they were sent and not received. */
-  hasSent(feed: Feed): boolean;
+  hasSent(feed: MessageStream): boolean;
   /** A sentence on how frames may have been lost without a hole to show it. */
   readonly hiddenLoss?: string;
   /** Says so if the database of this alias describes no frame at all. Call it after a scan that found none. */
   mismatches(alias: string): string[];
   /** The error for a message of which the span had no frame. */
-  unseen(feed: Feed & Selection): Failure;
+  unseen(feed: MessageStream & Selection): Failure;
   /** What the answer should be read with. Throws if the span that was asked about does not exist. */
   warnings(): string[];
 }

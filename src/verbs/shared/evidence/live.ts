@@ -1,4 +1,4 @@
-import type { Feed } from "../../../analysis/operand.ts";
+import type { MessageStream } from "../../../analysis/operand.ts";
 import type { WaitWindow } from "../../../analysis/wait.ts";
 import { LiveSource } from "../../../bus/live_source.ts";
 import { HISTORY_WINDOW_MS } from "../../../bus/ring.ts";
@@ -75,7 +75,7 @@ export class LiveEvidence implements Evidence {
     }
   }
 
-  hasSent({ covers }: Feed): boolean {
+  hasSent({ covers }: MessageStream): boolean {
     return this.session.latest.all().some(({ key, tx }) => tx && covers(key));
   }
 
@@ -83,7 +83,7 @@ export class LiveEvidence implements Evidence {
     return liveMismatches(this.session, alias);
   }
 
-  unseen(feed: Feed & Selection): Failure {
+  unseen(feed: MessageStream & Selection): Failure {
     const when = this.#windowMs === undefined ? "" : ` in the last ${formatDuration(this.#windowMs)}`;
     let hint = "{{message_list}} shows what has been seen, and {{message_wait}} waits for it.";
     if (feed.message) hint = this.mismatches(feed.message.alias)[0] ?? hint;
