@@ -8,8 +8,36 @@ import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
+/** The loaders that Deno's Linux builds name. A system with another C library, such as Alpine, lacks them. */
+const GLIBC_LOADERS = { x64: "/lib64/ld-linux-x86-64.so.2", arm64: "/lib/ld-linux-aarch64.so.1" };
+
+/** Why no Deno from npm can run on this system, and what can be done. Nothing if one can. */
+export function whyUnsupported({ platform, arch } = process, exists = existsSync) {
+  if (!["linux", "darwin", "win32"].includes(platform)) {
+    return `Deno has no build for ${platform}. Use Linux, macOS or Windows.`;
+  }
+  if (!Object.hasOwn(GLIBC_LOADERS, arch)) {
+    return `Deno has builds only for x64 and arm64, and this Node is for ${arch}. ` +
+      "Use a 64-bit system and Node, such as 64-bit Raspberry Pi OS.";
+  }
+  if (platform === "linux" && !exists(GLIBC_LOADERS[arch])) {
+    return "Deno's Linux builds need glibc, which this system lacks, as Alpine does. " +
+      "Use a distribution or container that has it, such as Debian.";
+  }
+  return undefined;
+}
+
+/** What to tell the user when `findDeno` finds nothing. */
+export function missingDenoMessage() {
+  const cause = whyUnsupported();
+  return cause
+    ? `agent-can cannot run here. ${cause}`
+    : "agent-can needs its deno package, which npm did not install. Install again, without --omit=optional.";
+}
+
 /** The executable in Deno's package for this system, which needs no install script to have run. */
 export function findDeno() {
+  if (whyUnsupported()) return undefined;
   const name = `@deno/${process.platform}-${process.arch}${process.platform === "linux" ? "-glibc" : ""}`;
   try {
     const fromDeno = createRequire(createRequire(import.meta.url).resolve("deno/package.json"));
@@ -26,6 +54,10 @@ export function findDeno() {
 /** As `findDeno`, after installing it into this folder if it is missing. */
 function ensureDeno() {
   if (findDeno()) return findDeno();
+  if (whyUnsupported()) {
+    console.error(missingDenoMessage());
+    process.exit(1);
+  }
   // Under `npm install -g git+URL` this runs inside another npm, whose settings would make this install global too.
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_config_(global|prefix|location|dry_run)$/i.test(name)),

@@ -5,11 +5,11 @@ import { lstatSync, mkdirSync } from "node:fs";
 import { constants } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { findDeno, root } from "./deno_binary.mjs";
+import { findDeno, missingDenoMessage, root } from "./deno_binary.mjs";
 
 const deno = findDeno();
 if (!deno) {
-  console.error("agent-can needs its deno package, which npm did not install. Install again, without --omit=optional.");
+  console.error(missingDenoMessage());
   process.exit(1);
 }
 // The flags keep Deno from reading a deno.json or package.json in the working directory.
