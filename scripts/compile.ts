@@ -1,5 +1,6 @@
 // Makes the standalone binary from the bundle in dist/. Arguments go on to `deno compile`, as in --target and --output.
 import { fileURLToPath } from "node:url";
+import { DAEMON_V8_FLAGS } from "../src/common/program.ts";
 
 Deno.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -18,6 +19,10 @@ const args = [
   "--no-config",
   "--no-npm",
   "--no-check",
+  // The binary would keep that cache in the shared temporary folder, and run whatever another user put there first.
+  "--no-code-cache",
+  // The binary ignores DENO_V8_FLAGS, so the daemon's flags are built in, and apply to every mode.
+  `--v8-flags=${DAEMON_V8_FLAGS}`,
   ...included,
   ...output,
   ...Deno.args,

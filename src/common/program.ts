@@ -8,6 +8,12 @@ export const BUILD: string = VERSION + "+UNBUNDLED";
 /** The name that makes the entry module run as the bus thread when a Worker loads it. */
 export const BUS_THREAD_NAME = "agent-can-bus";
 
+/**
+ * V8 otherwise doubles its young generation (given in megabytes) now and then, long after the ring is full.
+ * And the bus thread must not wait for the collector's helpers, which have a lower priority.
+ */
+export const DAEMON_V8_FLAGS = "--max-semi-space-size=4,--no-parallel-scavenge";
+
 /** Starts this same program again, whether it runs from source, from the bundle or as a compiled binary. */
 export function selfCommand(args: string[], options: Deno.CommandOptions): Deno.Command {
   // Linux appends this once an upgrade has replaced the running executable.

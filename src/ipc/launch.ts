@@ -1,6 +1,6 @@
 import { sleep } from "../common/async.ts";
 import { Failure } from "../common/failure.ts";
-import { selfCommand } from "../common/program.ts";
+import { DAEMON_V8_FLAGS, selfCommand } from "../common/program.ts";
 import { type Endpoint, IS_WINDOWS, makePrivate } from "./endpoint.ts";
 import { isClaimed, readRecord } from "./ownership.ts";
 
@@ -30,9 +30,7 @@ export async function runLauncher(session: string, home: string): Promise<void> 
     env: {
       // Deno otherwise stops accepting on a named pipe at four clients.
       NODE_PENDING_PIPE_INSTANCES: "254",
-      // V8 otherwise doubles its young generation now and then, long after the ring is full. In megabytes.
-      // And the bus thread must not wait for helpers that have a lower priority.
-      DENO_V8_FLAGS: "--max-semi-space-size=4,--no-parallel-scavenge",
+      DENO_V8_FLAGS: DAEMON_V8_FLAGS,
     },
   }).spawn();
   const { value } = await daemon.stdout.getReader().read();
