@@ -10,7 +10,12 @@ export const libc = Deno.dlopen(LIBC_PATH, {
   pipe: { parameters: ["buffer"], result: "i32" },
   read: { parameters: ["i32", "buffer", "u32"], result: "i32" },
   write: { parameters: ["i32", "buffer", "u32"], result: "i32" },
-  select: { parameters: ["i32", "buffer", "buffer", "buffer", "buffer"], result: "i32" },
+  // On Intel Macs the plain name is a compatibility version, which raises every time-out under 10 ms to 10 ms.
+  select: {
+    name: IS_MACOS ? "select$DARWIN_EXTSN" : "select",
+    parameters: ["i32", "buffer", "buffer", "buffer", "buffer"],
+    result: "i32",
+  },
   socket: { parameters: ["i32", "i32", "i32"], result: "i32" },
   bind: { parameters: ["i32", "buffer", "u32"], result: "i32" },
   connect: { parameters: ["i32", "buffer", "u32"], result: "i32" },
