@@ -14,6 +14,8 @@ export interface VendorLibrary<Symbols> {
   source?: string;
   /** Throws if the library is missing. It stays loaded, as it has threads of its own. */
   load(): Symbols;
+  /** True if the user has given a path, or a library is at the usual one, whether or not it will do. */
+  isExpected(): boolean;
 }
 
 /** Tells of received frames. */
@@ -36,7 +38,17 @@ export function vendorLibrary<const S extends Deno.ForeignLibraryInterface>(
     if (!path) throw new Error(`it exists only for ${Object.keys(systems).map(capitalised).join(" and ")}`);
     return (library ??= Deno.dlopen(path, symbols)).symbols;
   };
-  return { name, variable, source: here?.source, load };
+  const isExpected = (): boolean => Boolean(Deno.env.get(variable)) || here !== undefined && canBeOpened(here.path);
+  return { name, variable, source: here?.source, load, isExpected };
+}
+
+function canBeOpened(path: string): boolean {
+  try {
+    Deno.dlopen(path, {});
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** The text up to the first zero byte, or all of it. */

@@ -22,7 +22,7 @@ export interface AdapterOptions {
 
 export class NotSilent extends Failure {
   constructor(adapter: string) {
-    super("denied", `${adapter} cannot listen without taking part in the bus.`);
+    super("denied", `${adapter} cannot listen without taking part in the bus.`, undefined, { reason: "not_silent" });
   }
 }
 
@@ -103,7 +103,7 @@ export interface AdapterListing {
 export interface AdapterModule {
   open(options: AdapterOptions, events: BusEvents): Adapter | Promise<Adapter>;
   /** Delivers made-up frames as `receive` would, with no device, so that the code is compiled before the first real one. */
-  rehearse?(options: AdapterOptions, events: BusEvents): void;
+  warmUp?(options: AdapterOptions, events: BusEvents): void;
   /** Finds devices without opening any. */
   discover?(): AdapterListing[] | Promise<AdapterListing[]>;
 }

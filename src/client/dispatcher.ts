@@ -56,7 +56,7 @@ export class Dispatcher {
       return runOnFile(verb, input, context, () => this.call("status", { limit: 1 }, context));
     }
     if (verb === "adapters_list") {
-      return { adapters: await (await import("../bus/adapters/catalog.ts")).discoverAdapters() };
+      return (await import("../verbs/connect/adapters_list.ts")).adaptersList();
     }
     if (verb === "message_stop" && input.all) return emergencyStop(this.#session, input.everywhere === true, context);
     return this.#session.call(verb, input, context);

@@ -25,8 +25,7 @@ export async function openBus(
       notify,
     );
   } catch (thrown) {
-    // `NotSilent` is the only denial that an adapter gives, and it crosses from the bus thread as plain data.
-    if (needsConsent && thrown instanceof Failure && thrown.code === "denied") ask("it cannot listen in silence");
+    if (needsConsent && Failure.from(thrown).reason === "not_silent") ask("it cannot listen in silence");
     throw thrown;
   }
 }

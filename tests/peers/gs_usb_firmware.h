@@ -34,6 +34,7 @@ static const Model MODELS[] = {
     {"fd", "Emulated", "candleLight FD", 1, 10, {LISTEN_ONLY | TIMESTAMPS | FD_MODE | EXTENDED_LIMITS | BUS_ERRORS | GET_STATE, 40000000, M_CAN}},
     {"classic", "Emulated", "candleLight", 1, -1, {LISTEN_ONLY | TIMESTAMPS, 48000000, BXCAN}},
     {"bare", "Emulated", "USB2CAN", 1, -1, {0, 48000000, BXCAN}},
+    {"cannectivity", "CANnectivity", "CANnectivity USB to CAN adapter", 1, 10, {LISTEN_ONLY | TIMESTAMPS | FD_MODE | EXTENDED_LIMITS | GET_STATE, 80000000, M_CAN}},
     {"cantact", "LinkLayer Labs", "CANtact Pro", 2, 8, {LISTEN_ONLY | FD_MODE, 24000000, BXCAN}},
 };
 static const int LENGTHS[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64};
@@ -51,6 +52,8 @@ static const Model *model(void) {
   return found;
 }
 
+/* It has an ID and endpoints of its own, refuses what candleLight lets pass, and echoes only a frame's echo ID. */
+static int is_cannectivity(void) { return !strcmp(model()->name, "cannectivity"); }
 static int free_buffers(void) { return BUFFERS - board.from_host.count - board.to_host.count; }
 static void push(Queue *queue, HostFrame frame) { queue->frames[queue->count++] = frame; }
 static int data_bytes(const HostFrame *frame) { return frame->flags & FD_FRAME ? 64 : 8; }
@@ -100,7 +103,7 @@ static void run_controller(void) {
     } else if (board.from_host.count && board.mailboxes.count < MAILBOXES) {
       const HostFrame frame = pop(&board.from_host);
       push(&board.mailboxes, frame);
-      stamp_for_host(frame);
+      stamp_for_host(is_cannectivity() ? (HostFrame){frame.echo_id, .channel = frame.channel, .flags = frame.flags} : frame);
     } else return;
   }
 }
@@ -169,6 +172,10 @@ static int control(int type, int request, int value, void *body, int length) {
     if (request == 11 && length >= 72 && has_data_limits) return memcpy(body, &m->constants, 72), 72;
     if (request == 14 && length >= 12 && m->constants.features & GET_STATE) return memcpy(body, state, 12), 12;
   } else if (type == 0x41) {
+    const uint32_t *words = body;
+    const int is_start = request == 2 && length == 8 && words[0], is_timing = request == 1 || request == 10;
+    if (is_cannectivity() && (is_start || is_timing) && board.state != STOPPED) return -1;
+    if (is_cannectivity() && is_start && words[1] & ~m->constants.features) return -1;
     if (request == 0 && length == 4 && *(uint32_t *)body == 0xBEEF) return length;
     if (request == 1 && length == 20) return set_timing(&board.nominal, body, &m->constants.nominal), length;
     if (request == 2 && length == 8) return set_mode(value, body), length;

@@ -72,6 +72,7 @@ int canSetBusParams(int handle, long rate, unsigned tseg1, unsigned tseg2, unsig
 }
 
 int canSetBusParamsFd(int handle, long rate, unsigned tseg1, unsigned tseg2, unsigned sjw) {
+  if (bus_setting("older_pcie", NULL) && rate > 0 && 80000000 / rate / (1 + tseg1 + tseg2) > 2) return canERR_PARAM;
   return set_phase(&data, (Phase){rate, tseg1, tseg2, sjw});
 }
 

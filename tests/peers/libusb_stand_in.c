@@ -6,7 +6,7 @@
 #include <poll.h>
 #include <sys/file.h>
 
-enum { MOST_DEVICES = 4, MOST_TRANSFERS = 1024, IN = 0x83, OUT = 0x01, ENDED_PER_CALL = 25 };
+enum { MOST_DEVICES = 4, MOST_TRANSFERS = 1024, ENDED_PER_CALL = 25 };
 
 struct libusb_device { int index; char serial[64]; };
 struct libusb_device_handle { libusb_device *device; };
@@ -17,11 +17,19 @@ static int flying_count, claim = -1, unplugged;
 
 static const struct libusb_endpoint_descriptor ENDPOINTS[] = {
     {.bEndpointAddress = 0x82, .bmAttributes = LIBUSB_TRANSFER_TYPE_INTERRUPT},
-    {.bEndpointAddress = OUT, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
-    {.bEndpointAddress = IN, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
+    {.bEndpointAddress = 0x01, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
+    {.bEndpointAddress = 0x83, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
 };
-static const struct libusb_interface_descriptor SETTING = {.bNumEndpoints = 3, .endpoint = ENDPOINTS};
-static const struct libusb_interface INTERFACE = {&SETTING, 1};
+/* Nothing reads the first of its two OUT endpoints. */
+static const struct libusb_endpoint_descriptor CANNECTIVITY_ENDPOINTS[] = {
+    {.bEndpointAddress = 0x81, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
+    {.bEndpointAddress = 0x01, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
+    {.bEndpointAddress = 0x02, .bmAttributes = LIBUSB_TRANSFER_TYPE_BULK},
+};
+#define IN (is_cannectivity() ? 0x81 : 0x83)
+#define OUT (is_cannectivity() ? 0x02 : 0x01)
+static struct libusb_interface_descriptor setting = {.bNumEndpoints = 3};
+static const struct libusb_interface INTERFACE = {&setting, 1};
 static struct libusb_config_descriptor config = {.bNumInterfaces = 1, .interface = &INTERFACE};
 static const struct libusb_version VERSION = {1, 0, 99};
 
@@ -32,7 +40,10 @@ void libusb_exit(libusb_context *context) { free(context); }
 void libusb_free_device_list(libusb_device **list, int unreference) { free(list); }
 uint8_t libusb_get_bus_number(libusb_device *device) { return 0; }
 uint8_t libusb_get_device_address(libusb_device *device) { return device->index; }
-int libusb_get_config_descriptor(libusb_device *device, uint8_t index, struct libusb_config_descriptor **out) { return *out = &config, 0; }
+int libusb_get_config_descriptor(libusb_device *device, uint8_t index, struct libusb_config_descriptor **out) {
+  setting.endpoint = is_cannectivity() ? CANNECTIVITY_ENDPOINTS : ENDPOINTS;
+  return *out = &config, 0;
+}
 void libusb_free_config_descriptor(struct libusb_config_descriptor *descriptor) {}
 void libusb_close(libusb_device_handle *handle) { free(handle); }
 struct libusb_transfer *libusb_alloc_transfer(int packets) { return calloc(1, sizeof(struct libusb_transfer)); }
@@ -50,6 +61,7 @@ ssize_t libusb_get_device_list(libusb_context *context, libusb_device ***list) {
 
 int libusb_get_device_descriptor(libusb_device *device, struct libusb_device_descriptor *out) {
   *out = (struct libusb_device_descriptor){.idVendor = 0x1d50, .idProduct = 0x606f, .iManufacturer = 1, .iProduct = 2, .iSerialNumber = 3};
+  if (is_cannectivity()) out->idVendor = 0x1209, out->idProduct = 0xca01;
   return 0;
 }
 

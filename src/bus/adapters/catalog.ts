@@ -80,11 +80,18 @@ export function loadAdapter(kind: AdapterKind): Promise<AdapterModule> {
   return ADAPTERS[kind].load();
 }
 
-/** What is present on this machine. No device is opened. */
-export async function discoverAdapters(): Promise<AdapterListing[]> {
-  const found = Object.entries(ADAPTERS).map(async ([name, { description, only, load }]) => {
-    if (description) return [{ name, description }];
-    return only && only !== Deno.build.os ? [] : await (await load()).discover?.() ?? [];
-  });
-  return (await Promise.all(found)).flat();
+/** What is present on this machine, and why any kind of adapter could not be looked for. No device is opened. */
+export async function discoverAdapters(): Promise<{ adapters: AdapterListing[]; failures: [string, Failure][] }> {
+  const kinds = Object.keys(ADAPTERS) as AdapterKind[];
+  const outcomes = await Promise.all(kinds.map((kind) => discoverKind(kind).catch(Failure.from)));
+  return {
+    adapters: outcomes.flatMap((outcome) => outcome instanceof Failure ? [] : outcome),
+    failures: outcomes.flatMap((outcome, index) => outcome instanceof Failure ? [[kinds[index], outcome]] : []),
+  };
+}
+
+async function discoverKind(kind: AdapterKind): Promise<AdapterListing[]> {
+  const { description, only, load } = ADAPTERS[kind];
+  if (description) return [{ name: kind, description }];
+  return only && only !== Deno.build.os ? [] : await (await load()).discover?.() ?? [];
 }

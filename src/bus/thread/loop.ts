@@ -8,6 +8,7 @@ import { allocateRing, Ring } from "../ring.ts";
 import { Link } from "./link.ts";
 import { Mailbox } from "./mailbox.ts";
 import type { Command, Health, Reply, Snapshot, Startup, ThreadMessage } from "./protocol.ts";
+import { checkTimer } from "./timer_check.ts";
 import { Transmitter } from "./transmitter.ts";
 
 const INSPECT_EVERY_MS = 500;
@@ -32,7 +33,7 @@ const OUTAGE_POLL_MS = 10;
 /** Where pauses spoil timestamps or lose frames, the thread wakes this often, so that it can tell a pause from a sleep. */
 const HEARTBEAT_MS = 50;
 const PAUSE_MS = 250;
-const REHEARSAL_RING = { frames: 64, longPayloadBytes: 0 };
+const WARM_UP_RING = { frames: 64, longPayloadBytes: 0 };
 
 interface WorkerScope {
   onmessage: (event: MessageEvent<Startup>) => void;
@@ -56,7 +57,7 @@ export async function runBusThread(startup: Startup): Promise<void> {
     const waiter = (await loadSystem()).createWaiter(startup.wakeup);
     const module = await loadAdapter(startup.kind);
     // Cold code is too slow for a saturated bus and a small queue, so it is run first on frames that go nowhere.
-    module.rehearse?.(startup.options, new Link(module, startup.options, new Ring(allocateRing(REHEARSAL_RING))));
+    module.warmUp?.(startup.options, new Link(module, startup.options, new Ring(allocateRing(WARM_UP_RING))));
     const link = new Link(module, startup.options, ring);
     const info = await link.open();
     if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteMainThread?.();
@@ -214,6 +215,8 @@ class BusLoop {
         return reply.resolve(true);
       case "fed":
         return reply.resolve(this.#transmitter.player!.fed(now(), command.argument.last));
+      case "checkTimer":
+        return reply.resolve(checkTimer(this.waiter));
       case "snapshot": {
         const [askedAt, { thorough }] = [now(), command.argument];
         this.#gatherUntil = 0;

@@ -8,6 +8,7 @@ import type { Hole } from "../../can/holes.ts";
 import type { Protection } from "../../can/protection.ts";
 import type { RingMemory } from "../ring.ts";
 import type { SendProof } from "../../can/send_proof.ts";
+import type { TimerCheck } from "./timer_check.ts";
 
 /** The one message that the bus thread gets by `postMessage`. It is answered as call 0, with an `AdapterInfo`. */
 export interface Startup {
@@ -173,6 +174,7 @@ export interface Commands {
   fed: [{ last?: number }, PlaybackState];
   /** If `thorough`, every hole so far is announced before the answer. */
   snapshot: [{ thorough: boolean }, Snapshot];
+  checkTimer: [null, TimerCheck];
   close: [null, true];
 }
 

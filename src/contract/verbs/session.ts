@@ -79,6 +79,7 @@ function checkShape() {
     dropped: z.number(),
     ids: z.number(),
     some_ids: z.array(z.string()),
+    timer: z.optional(z.object({ asked_ms: z.number(), median_ms: z.number(), max_ms: z.number() })),
     last_error: maybeText(),
     finding: z.string(),
   });
@@ -89,7 +90,8 @@ export const adapters_list = defineVerb({
   details: "{{more}} Each name can be given to {{connect}}. No device is opened.",
   effect: "reads",
   args: {},
-  output: () => z.object({ adapters: z.array(z.object({ name: z.string(), description: z.string() })) }),
+  output: () =>
+    z.object({ adapters: z.array(z.object({ name: z.string(), description: z.string() })), warnings: maybeTexts() }),
   examples: [{ does: "See what can be connected", args: {} }],
 });
 

@@ -2,11 +2,13 @@ import { ADAPTERS } from "../../bus/adapters/catalog.ts";
 import { Bus } from "../../bus/bus.ts";
 import { LatestIndex } from "../../bus/latest_index.ts";
 import type { Snapshot } from "../../bus/thread/protocol.ts";
+import type { TimerCheck } from "../../bus/thread/timer_check.ts";
 import { arbId, FD, type FrameKey } from "../../can/frame.ts";
-import { sleep } from "../../common/async.ts";
-import { now } from "../../common/clock.ts";
+import { sleep, within } from "../../common/async.ts";
+import { now, roundToMicros } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import { BUILD } from "../../common/program.ts";
+import { formatDuration } from "../../common/units.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
@@ -23,13 +25,19 @@ const LISTEN_MS = 1200;
 /** One frame may be noise that passed its CRC. */
 const FRAMES_FOR_PROOF = 2;
 const MAX_IDS_SHOWN = 20;
+const TIMER_WITHIN_MS = 3000;
+/** Windows's best timer ticks every 0.5 ms, and macOS may add a fraction. Later than this is a fault. */
+const TOLERATED_LATENESS_MS = 1.5;
 
 type Check = NonNullable<Output<"connect">["check"]>;
 
-interface Hearing extends Snapshot {
+/** What one spell of listening, at one bitrate, found. */
+interface Probe extends Snapshot {
   keys: FrameKey[];
   hasFd: boolean;
   ms: number;
+  /** Absent if the bus thread no longer answers. */
+  timer?: TimerCheck;
 }
 
 /** Listens to a bus for a moment, sends nothing, and lets go. Where it hears nothing and is silent, it tries other bitrates. */
@@ -39,7 +47,7 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
   const first = await openBus(settings, context.caller, () => {}, true).then(
     (bus) => listen(bus, context),
     (thrown) => {
-      if (settings.bitrate === undefined && Failure.from(thrown).hint?.includes("{{.bitrate}}")) return undefined;
+      if (settings.bitrate === undefined && Failure.from(thrown).reason === "bitrate_needed") return undefined;
       throw thrown;
     },
   );
@@ -48,12 +56,13 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
   const { tries = [], cut } = maySearch && !isAlive(first) ? await search(settings, context, first?.info.bitrate) : {};
   const heard = tries.find((one) => isAlive(one) || one.state === "error") ?? first ?? tries[0];
   if (!heard) {
+    if (cut) throw cut;
     const cause =
       `${settings.adapter.name} cannot be shown to listen in silence, so trying bitrates could disturb the bus.`;
-    throw new Failure("invalid_argument", cause, "Give the bus's {{.bitrate}}.");
+    throw new Failure("invalid_argument", cause, "Give the bus's {{.bitrate}}.", { reason: "bitrate_needed" });
   }
   const all = [first ?? [], tries].flat();
-  const { info, counters, controller, lastError, note, keys, ms } = heard;
+  const { info, counters, controller, lastError, note, keys, ms, timer } = heard;
   const check: Check = {
     program: `agent-can ${BUILD}, Deno ${Deno.version.deno}, ${Deno.build.target}`,
     adapter: settings.adapter.name,
@@ -69,6 +78,8 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
     dropped: counters.dropped,
     ids: keys.length,
     some_ids: keys.slice(0, MAX_IDS_SHOWN).map(arbId),
+    timer: timer &&
+      { asked_ms: timer.askedMs, median_ms: roundToMicros(timer.medianMs), max_ms: roundToMicros(timer.longestMs) },
     last_error: lastError && spell(lastError, "mcp"),
     finding: cut
       ? `Nothing was heard, and no more bitrates could be tried: ${cut.message} ${finding(heard, all, first)}`
@@ -81,6 +92,7 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
       `The interface is down again, and keeps the last bitrate tried, ${
         all.at(-1)!.info.bitrate
       }. Give one when you connect.`,
+    timer && coarseTimerWarning(timer),
     note,
     info.hiddenLoss,
     ...mismatches(files, keys),
@@ -89,8 +101,17 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
   return { already_connected: false, status: { state: "disconnected" }, check, warnings };
 }
 
-function isAlive(hearing?: Hearing): boolean {
-  return hearing !== undefined && hearing.counters.rx >= FRAMES_FOR_PROOF;
+function coarseTimerWarning({ askedMs, medianMs }: TimerCheck): string | false {
+  const taken = formatDuration(roundToMicros(medianMs));
+  return medianMs > askedMs + TOLERATED_LATENESS_MS &&
+    `A sleep of ${
+        formatDuration(askedMs)
+      } takes ${taken} on this machine, so frames will be that late, and a shorter ` +
+      "period will miss slots. If the machine is not busy, please report this.";
+}
+
+function isAlive(probe?: Probe): boolean {
+  return probe !== undefined && probe.counters.rx >= FRAMES_FOR_PROOF;
 }
 
 /** A bitrate that the adapter lacks is passed over. Any other failure to open it ends the search. */
@@ -98,39 +119,42 @@ async function search(
   { adapter: { kind, channel }, fd, dataBitrate }: Settings,
   context: CallContext,
   tried?: number,
-): Promise<{ tries?: Hearing[]; cut?: Failure }> {
-  const hearings: Hearing[] = [];
+): Promise<{ tries?: Probe[]; cut?: Failure }> {
+  const probes: Probe[] = [];
   for (const [done, bitrate] of USUAL_BITRATES.entries()) {
     if (bitrate === tried) continue;
     context.signal.throwIfAborted();
     context.progress({ done, total: USUAL_BITRATES.length, message: `listening at ${bitrate} bit/s` });
     const options = { channel, bitrate, dataBitrate, fd, listenOnly: true, onlyIfSilent: true, isBrief: true };
     const opened = await Bus.open(kind, options, () => {}).catch(Failure.from);
-    if (opened instanceof Bus) hearings.push(await listen(opened, context));
-    else if (opened.code === "denied") break;
+    if (opened instanceof Bus) probes.push(await listen(opened, context));
+    else if (opened.reason === "not_silent") break;
     else if (tried === undefined && done === 0) throw opened;
-    else if (opened.code !== "invalid_argument" && !/would run|no nearer/.test(opened.message)) {
-      return { tries: hearings, cut: opened };
+    else if (opened.reason !== "bitrate_unavailable") {
+      return { tries: probes, cut: opened };
     }
-    if (isAlive(hearings.at(-1))) break;
+    if (isAlive(probes.at(-1))) break;
   }
-  return { tries: hearings };
+  return { tries: probes };
 }
 
-async function listen(bus: Bus, { signal }: CallContext): Promise<Hearing> {
+async function listen(bus: Bus, { signal }: CallContext): Promise<Probe> {
   try {
     const start = now();
     await sleep(LISTEN_MS, signal);
     const snapshot = await bus.snapshot(true);
     const seen = new LatestIndex(bus.ring, () => false).all();
     const keys = seen.map(({ key }) => key).sort((a, b) => a - b);
-    return { ...snapshot, keys, hasFd: seen.some(({ rx }) => rx && rx.latest.flags & FD), ms: now() - start };
+    const hasFd = seen.some(({ rx }) => rx && rx.latest.flags & FD);
+    const ms = now() - start;
+    const timer = await within(TIMER_WITHIN_MS, bus.call("checkTimer", null).catch(() => undefined));
+    return { ...snapshot, keys, hasFd, ms, timer };
   } finally {
     await bus.close();
   }
 }
 
-function finding(heard: Hearing, all: Hearing[], first?: Hearing): string {
+function finding(heard: Probe, all: Probe[], first?: Probe): string {
   const { counters: { rx, errors }, info: { bitrate, silent, fd, proof }, state, hasFd } = heard;
   if (state === "error") return "The adapter was lost, or went bus-off, while it listened.";
   if (isAlive(heard)) {

@@ -16,6 +16,11 @@ test("conformance: gs_usb, classic", async () => {
   await checkConformance(bench, await gsUsbRig(bench, "classic"));
 });
 
+test("conformance: gs_usb, CANnectivity", async () => {
+  await using bench = new Bench();
+  await checkConformance(bench, await gsUsbRig(bench, "cannectivity"));
+});
+
 test("gs_usb is listed without being claimed, and each reason for not opening it names the next step", async () => {
   await using bench = new Bench({ env: { AGENT_CAN_LIBUSB_LIBRARY: "/no/such/library" } });
   const listed = async () =>

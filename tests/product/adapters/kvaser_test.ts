@@ -73,3 +73,11 @@ testWith(STAND_IN, "A stop warns of the frames that an adapter held when it was 
   await status("the loss is noticed", ({ state }) => state === "error");
   assert.match((await call("message_stop", { all: true })).warnings.join(), /lost while it held frames/);
 });
+
+testWith(STAND_IN, "A Kvaser card that refuses a large data prescaler is given longer segments instead.", async () => {
+  await using bench = new Bench();
+  const rig = await kvaserRig(bench, { fd: true });
+  rig.set("older_pcie");
+  await bench.connected(rig.adapter, { bitrate: "500k", fd: true });
+  assert.equal(await until("it is open", () => rig.opens[0]), "500000 63 16 15 500000 59 20 16 normal");
+});

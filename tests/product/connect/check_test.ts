@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { Bench, until } from "../../../scripts/harness/bench.ts";
-import { testWith } from "../../../scripts/harness/needs.ts";
+import { Bench, output, until } from "../../../scripts/harness/bench.ts";
+import { peer, testWith } from "../../../scripts/harness/needs.ts";
 import { PTY, slcanRig } from "../../support/rigs.ts";
 
 Deno.test("A check leaves no session, and does not touch one that is running.", async () => {
@@ -45,4 +45,13 @@ testWith(PTY, "A check says so when the adapter is lost during the search.", asy
   await until("it tries a second bitrate", () => rig.bitrate === "S5" && rig.mode !== "closed");
   await rig.unplug();
   assert.match((await checking).check.finding, /no more bitrates could be tried|was lost/);
+});
+
+testWith(["Linux", "cc"], "A check shows a timer that cannot sleep for under 10 ms.", async () => {
+  await using bench = new Bench();
+  await output("cc", "-shared", "-fPIC", "-o", bench.path("floor.so"), peer("select_floor.c"), "-ldl");
+  bench.env.LD_PRELOAD = bench.path("floor.so");
+  const { check: { timer }, warnings } = await bench.json("connect", "sim", "--check");
+  assert.ok(timer.asked_ms === 1 && timer.median_ms >= 10 && timer.max_ms >= timer.median_ms, JSON.stringify(timer));
+  assert.equal(warnings.length, 1);
 });

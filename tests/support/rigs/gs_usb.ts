@@ -27,7 +27,7 @@ function parse(words) {
 
 /** The bus of tests/peers/gs_usb_firmware.h. `modes` has each start and stop that the firmware reports. */
 function firmwareRig(bench, model) {
-  const fd = model === "fd" || model === "cantact";
+  const fd = ["fd", "cantact", "cannectivity"].includes(model);
   const rig = {
     adapter: `gs_usb:${SERIAL}`,
     args: { bitrate: "500k", ...fd && { bitrate_data: "2M" } },

@@ -24,8 +24,10 @@ Deno.test("Kvaser's and Vector's timing needs only whole prescalers, on each clo
     for (const dataBitrate of [undefined, 1e6, 2e6, 4e6, 5e6, 8e6, 10e6]) {
       const { nominal, data } = phasesFor("Vector", { bitrate, dataBitrate, fd: true });
       assert.deepEqual([nominal.bitrate, data.bitrate], [bitrate, dataBitrate ?? bitrate]);
-      checkPhase(nominal, 80e6, 254);
+      // The limits of Kvaser's i.MX RT devices, from Linux's kvaser_usb_hydra.c.
+      checkPhase(nominal, 80e6, 96);
       checkPhase(data, 80e6, 32);
+      assert.ok(nominal.tseg2 <= 32 && data.tseg2 <= 8, `${bitrate} ${dataBitrate}`);
     }
   }
   assert.equal(phasesFor("Kvaser", { bitrate: 95e3, fd: false }).nominal.bitrate, 95_238);

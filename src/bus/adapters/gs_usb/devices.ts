@@ -6,7 +6,7 @@ import { cannotOpen, noLibrary, ownedByKernel } from "./failures.ts";
 import { linuxDevices } from "./sysfs.ts";
 
 /** Those that Linux's gs_usb driver takes. */
-const USB_IDS = ["1d50:606f", "1209:2323", "1cd2:606f", "16d0:10b8", "16d0:0f30"];
+const USB_IDS = ["1d50:606f", "1209:2323", "1cd2:606f", "16d0:10b8", "16d0:0f30", "1209:ca01"];
 
 export interface Found extends UsbNames {
   device: UsbDevice;
@@ -28,8 +28,14 @@ export function productOf({ manufacturer, product, device }: Found): string {
 export async function discover(): Promise<AdapterListing[]> {
   const needless = Deno.build.os === "linux" && linuxDevices(USB_IDS).every(({ interfaces }) => interfaces);
   if (needless && !chosenLibusb()) return [];
-  const context = await UsbContext.create().catch(() => undefined);
-  if (!context) return [];
+  try {
+    loadLibusb();
+  } catch (thrown) {
+    // Only on Linux can an adapter be seen without the library.
+    if (chosenLibusb() || Deno.build.os === "linux") throw noLibrary(thrown);
+    return [];
+  }
+  const context = await createContext();
   try {
     return (await findAll(context)).filter(({ interfaces }) => !interfaces).map((found) => ({
       name: nameOf(found),
@@ -48,7 +54,11 @@ export async function startLibusb(serial: string, channel: number): Promise<UsbC
     const owned = matching(linuxDevices(USB_IDS), serial).find(({ interfaces }) => interfaces);
     throw owned ? ownedByKernel(nameOf(owned), owned.interfaces![channel]) : noLibrary(thrown);
   }
-  return await UsbContext.create().catch((thrown) => {
+  return await createContext();
+}
+
+function createContext(): Promise<UsbContext> {
+  return UsbContext.create().catch((thrown) => {
     throw new Failure("adapter_error", `libusb cannot reach USB: ${causeOf(thrown)}.`, "A container must be given it.");
   });
 }

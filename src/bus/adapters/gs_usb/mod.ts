@@ -13,6 +13,9 @@ import { negotiate } from "./settings.ts";
 
 export { discover } from "./devices.ts";
 
+/** CANnectivity lists another before this one, and some of its versions read nothing from that. */
+const USUAL_OUT_ENDPOINT = 0x02;
+
 /** A session that named no serial number returns only to the same adapter: another may be on another bus. */
 const serialOf = new WeakMap<AdapterInfo, string>();
 
@@ -25,7 +28,8 @@ export async function open(options: AdapterOptions, events: BusEvents): Promise<
     const bitrate = requireBitrate(options.bitrate, "A gs_usb adapter");
     const endpoints = usb.context.bulkEndpoints(found.device);
     const input = endpoints.find((address) => address & LIBUSB_ENDPOINT_IN);
-    const output = endpoints.find((address) => !(address & LIBUSB_ENDPOINT_IN));
+    const outputs = endpoints.filter((address) => !(address & LIBUSB_ENDPOINT_IN));
+    const output = outputs.includes(USUAL_OUT_ENDPOINT) ? USUAL_OUT_ENDPOINT : outputs[0];
     if (!input || !output) throw new Error("it lacks the bulk endpoints of a gs_usb adapter");
     const settings = await device.run(negotiate(device, found, channel, { ...options, bitrate }));
     controller = new Controller(device, new Reads(usb, input), settings);

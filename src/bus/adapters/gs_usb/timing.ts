@@ -1,6 +1,5 @@
-import { Failure } from "../../../common/failure.ts";
 import { bitTiming, type TimingLimits } from "../shared/bit_timing.ts";
-import { sameBitrate } from "../shared/bitrates.ts";
+import { sameBitrate, unavailableBitrate } from "../shared/bitrates.ts";
 
 /** What "33.3k", "47.6k", "83.3k" and "95k" stand for. */
 const UNEVEN_BITRATES = [1e6 / 30, 1e6 / 21, 1e6 / 12, 2e6 / 21];
@@ -48,9 +47,5 @@ export function timingFor(asked: number, clockHz: number, limits: TimingLimits, 
       words: [tseg1 - phase1, phase1, tseg2, Math.min(sjw, phase1), brp],
     };
   }
-  throw new Failure(
-    "invalid_argument",
-    `This adapter's clock of ${clockHz / 1e6} MHz cannot give ${asked} bit/s.`,
-    "Check the bitrate.",
-  );
+  throw unavailableBitrate(`This adapter's clock of ${clockHz / 1e6} MHz cannot give ${asked} bit/s.`);
 }

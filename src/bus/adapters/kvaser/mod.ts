@@ -9,7 +9,7 @@ import {
   type Settings,
 } from "../shared/vendor/channels.ts";
 import { kernelHint, requireLibrary } from "../shared/vendor/library.ts";
-import { type Phases, phasesFor } from "../shared/vendor/timing.ts";
+import { type Phase, type Phases, phasesFor, smallPrescalerPhase } from "../shared/vendor/timing.ts";
 import { Kvaser, TICK_MICROSECONDS } from "./adapter.ts";
 import { type KvaserChannel, listChannels, versionsOf } from "./channels.ts";
 
@@ -93,8 +93,9 @@ class Setup {
     const hint = "Check that the device has that bitrate.";
     this.#check(canlib.canSetBusParams(handle, BigInt(bitrate), tseg1, tseg2, sjw, 1, 0), "set the bitrate of", hint);
     if (data) {
-      const status = canlib.canSetBusParamsFd!(handle, BigInt(data.bitrate), data.tseg1, data.tseg2, data.sjw);
-      this.#check(status, "set the data bitrate of", hint);
+      const status = this.#setDataPhase(data);
+      const other = status < 0 ? smallPrescalerPhase(data.bitrate) : undefined;
+      this.#check(other ? this.#setDataPhase(other) : status, "set the data bitrate of", hint);
     }
     const status = canlib.canSetBusOutputControl(handle, listenOnly ? canDRIVER_SILENT : canDRIVER_NORMAL);
     if (!listenOnly || this.channel.canBeSilent) this.#check(status, "set the mode of");
@@ -115,6 +116,10 @@ class Setup {
       this.#check(this.canlib.canIoCtl(this.handle, code, Uint32Array.of(value), 4), "set up");
     }
     this.#check(this.canlib.canBusOn(this.handle), "start");
+  }
+
+  #setDataPhase({ bitrate, tseg1, tseg2, sjw }: Phase): number {
+    return this.canlib.canSetBusParamsFd!(this.handle, BigInt(bitrate), tseg1, tseg2, sjw);
   }
 
   #check(status: number, action: string, hint = "Plug it in again."): void {

@@ -13,7 +13,11 @@ export function offeredBitrate(codes: Record<number, unknown>, bitrate: number, 
   const exact = offered.find((rate) => sameBitrate(rate, bitrate));
   if (exact) return exact;
   const known = offered.map((rate) => `${rate / 1000}k`).join(", ");
-  throw new Failure("invalid_argument", `${bitrate} bit/s is not ${what}.`, `It has ${known}.`);
+  throw unavailableBitrate(`${bitrate} bit/s is not ${what}.`, `It has ${known}.`);
+}
+
+export function unavailableBitrate(message: string, hint = "Check the bitrate."): Failure {
+  return new Failure("invalid_argument", message, hint, { reason: "bitrate_unavailable" });
 }
 
 /** For adapters that have no bitrate until they are given one. */
@@ -23,5 +27,6 @@ export function requireBitrate(bitrate: number | undefined, adapter: string): nu
     "invalid_argument",
     `${adapter} has no bitrate of its own.`,
     "Give the bus's {{.bitrate}}; a wrong one disturbs it.",
+    { reason: "bitrate_needed" },
   );
 }

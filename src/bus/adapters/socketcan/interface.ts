@@ -95,7 +95,9 @@ function settingsFor(link: NetworkLink, options: AdapterOptions): CanSettings | 
 function start(link: NetworkLink, options: AdapterOptions): void {
   const settings = settingsFor(link, options);
   if (link.kind === "can" && !settings) {
-    throw new Failure("invalid_argument", `${options.channel} is down and has no bitrate.`, "Give {{.bitrate}}.");
+    throw new Failure("invalid_argument", `${options.channel} is down and has no bitrate.`, "Give {{.bitrate}}.", {
+      reason: "bitrate_needed",
+    });
   }
   if (options.listenOnly && options.onlyIfSilent && !settings?.listenOnly && !isVirtual(link)) {
     throw new NotSilent(options.channel);
@@ -133,6 +135,7 @@ function applyExactly(link: NetworkLink, settings: CanSettings, options: Adapter
     "adapter_error",
     `${options.channel} would run ${rounded}: its clock comes no nearer.`,
     `It is still down, set to ${link.bitrate ?? applied.bitrate} bit/s. Check the bitrate, or use another adapter.`,
+    { reason: "bitrate_unavailable" },
   );
 }
 

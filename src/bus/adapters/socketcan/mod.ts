@@ -32,7 +32,7 @@ const LEN8_DLC = 7;
 
 /** A queue of this many frames outlasts the time that code takes to be compiled. */
 const ROOMY_FRAMES = 4096;
-const REHEARSED_BATCHES = 400;
+const WARM_UP_BATCHES = 400;
 const PLAUSIBLE_AGE_MS = 20;
 const ASK_CONTROLLER_EVERY_MS = 5000;
 
@@ -64,11 +64,11 @@ function openPort(interfaceIndex?: number): CanPort {
   }
 }
 
-export function rehearse(options: AdapterOptions, events: BusEvents): void {
+export function warmUp(options: AdapterOptions, events: BusEvents): void {
   try {
     const info: AdapterInfo = { fd: false, silent: true, proof: "virtual" };
     const adapter = new SocketCan(openPort(), info, findInterface(options.channel), options, events);
-    if (adapter.queueFrames < ROOMY_FRAMES) adapter.rehearse();
+    if (adapter.queueFrames < ROOMY_FRAMES) adapter.warmUp();
     adapter.socket.close();
   } catch {
     // Opening it will fail too, and say why.
@@ -174,8 +174,8 @@ class SocketCan implements Adapter {
   }
 
   /** Its socket must be bound to no interface. */
-  rehearse(): void {
-    for (let batch = 0; batch < REHEARSED_BATCHES; batch++) {
+  warmUp(): void {
+    for (let batch = 0; batch < WARM_UP_BATCHES; batch++) {
       this.receive();
       this.#deliver(this.socket.pretend(Date.now(), batch % 8 === 0 ? CAN_EFF_FLAG : 0));
     }

@@ -3,6 +3,7 @@ import { cString } from "../../../../ffi/vendor_library.ts";
 import { Failure } from "../../../common/failure.ts";
 import type { AdapterListing } from "../../adapter.ts";
 import { listing, type NumberedChannel } from "../shared/vendor/channels.ts";
+import { libraryIfPresent } from "../shared/vendor/library.ts";
 
 const XL_CONFIG_MAX_CHANNELS = 64;
 const XL_HWTYPE_VIRTUAL = 1;
@@ -20,11 +21,8 @@ export interface VectorChannel extends NumberedChannel {
 
 /** Asks the driver; no port is opened. */
 export function discover(): AdapterListing[] {
-  try {
-    return listChannels(XL.load()).map(listing);
-  } catch {
-    return [];
-  }
+  const xl = libraryIfPresent(XL);
+  return xl ? listChannels(xl).map(listing) : [];
 }
 
 /** Each call needs its own `xlCloseDriver`. */

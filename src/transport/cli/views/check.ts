@@ -4,7 +4,7 @@ import { indent, phrase, plural, table } from "../layout.ts";
 
 /** Without colour, since it is meant to be pasted into a bug report. */
 export function checkLines(check: NonNullable<Output<"connect">["check"]>): string[] {
-  const { bitrate, frames, ids, some_ids } = check;
+  const { bitrate, frames, ids, some_ids, timer } = check;
   const facts = [
     ["program", check.program],
     ["adapter", phrase([check.adapter, check.versions])],
@@ -25,6 +25,13 @@ export function checkLines(check: NonNullable<Output<"connect">["check"]>): stri
       } and ${check.dropped} dropped in ${formatDuration(check.listened_ms)}`,
     ],
     ["IDs", phrase([...some_ids, ids > some_ids.length && "…"], " ")],
+    [
+      "timer",
+      timer &&
+      `a sleep of ${formatDuration(timer.asked_ms)} takes ${formatDuration(timer.median_ms)}, at worst ${
+        formatDuration(timer.max_ms)
+      }`,
+    ],
     ["last error", check.last_error],
   ];
   return [check.finding, ...indent(table(facts.filter(([, value]) => value)))];
