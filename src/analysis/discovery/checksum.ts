@@ -14,6 +14,8 @@ const MIN_FOR_SUM = 24;
 const MOST_PAYLOADS = 200;
 /** Real recordings hold some frames that fail their checksum. */
 const MIN_SHARE = 0.85;
+/** A payload is rare if the typical frame's payload is seen this many times as often. */
+const RARITY = 4;
 
 /** A guess at a scheme. Frames follow it if all leave the same residue, or for one with no unknown, a residue of 0. */
 interface Scheme {
@@ -30,9 +32,21 @@ interface Fit extends Pick<Field, "checksum" | "indexedBy"> {
   count: number;
 }
 
+interface CountedPayload {
+  data: Uint8Array;
+  count: number;
+}
+
 /** The message's checksum, if enough distinct payloads follow one scheme. */
 export function* findChecksum(traffic: Traffic, changing: Uint8Array): Work<Field | undefined> {
-  const frames = yield* distinctFrames(traffic);
+  const payloads = yield* countPayloads(traffic.rows);
+  const found = yield* findAmong(framesOf(payloads, traffic), traffic, changing);
+  // Good frames may repeat a few payloads while each bad one adds another, until a few bad frames make up most of them.
+  const common = withoutRare(payloads);
+  return found ?? (common && (yield* findAmong(framesOf(common, traffic), traffic, changing)));
+}
+
+function* findAmong(frames: Frame[], traffic: Traffic, changing: Uint8Array): Work<Field | undefined> {
   if (frames.length < MIN_FOR_CRC) return undefined;
   for (const width of [16, 8, 4]) {
     const fits: (Fit & { rank: number })[] = [];
@@ -52,20 +66,36 @@ export function* findChecksum(traffic: Traffic, changing: Uint8Array): Work<Fiel
   }
 }
 
-function* distinctFrames({ key, flags, rows }: Traffic): Work<Frame[]> {
-  const distinct = new Map<string, Uint8Array>();
+/** The distinct payloads in a sample of the rows, which is larger where they repeat. */
+function* countPayloads(rows: Rows): Work<CountedPayload[]> {
+  const distinct = new Map<string, CountedPayload>();
   for (const most of [MOST_PAYLOADS, 20 * MOST_PAYLOADS]) {
     if (distinct.size > MOST_PAYLOADS / 2) break;
+    // The two samples overlap, so only the later one is counted.
+    for (const payload of distinct.values()) payload.count = 0;
     for (const [index, row] of spread(rows.count, most).entries()) {
       const data = payloadAt(rows, row);
-      distinct.set(data.toHex(), data);
+      distinct.getOrInsert(data.toHex(), { data, count: 0 }).count++;
       if (index % 256 === 0) yield;
     }
   }
-  const all = [...distinct.values()];
-  // Shuffled, so that a stretch of bad frames does not end a trial early.
-  return spread(all.length, MOST_PAYLOADS).sort((a, b) => Math.imul(a + 1, 0x9e3779b1) - Math.imul(b + 1, 0x9e3779b1))
-    .map((index) => ({ id: idOf(key), flags, len: rows.len, data: all[index] }));
+  return [...distinct.values()];
+}
+
+/** Nothing if no payload is rare, or if the rare ones make up too many frames to be the bad ones. */
+function withoutRare(payloads: CountedPayload[]): CountedPayload[] | undefined {
+  const perFrame = payloads.flatMap(({ count }) => Array<number>(count).fill(count)).sort((a, b) => a - b);
+  const isCommon = (count: number): boolean => count * RARITY > perFrame[perFrame.length >> 1];
+  const common = payloads.filter(({ count }) => isCommon(count));
+  const coversEnough = perFrame.filter(isCommon).length >= MIN_SHARE * perFrame.length;
+  return common.length < payloads.length && coversEnough ? common : undefined;
+}
+
+/** Shuffled, so that a stretch of bad frames does not end a trial early. */
+function framesOf(payloads: CountedPayload[], { key, flags, rows }: Traffic): Frame[] {
+  return spread(payloads.length, MOST_PAYLOADS)
+    .sort((a, b) => Math.imul(a + 1, 0x9e3779b1) - Math.imul(b + 1, 0x9e3779b1))
+    .map((index) => ({ id: idOf(key), flags, len: rows.len, data: payloads[index].data }));
 }
 
 /** In a long frame, only near its ends. */

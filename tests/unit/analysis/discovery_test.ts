@@ -110,6 +110,28 @@ Deno.test("every checksum that can be sent is solved, though one frame in twelve
   }
 });
 
+Deno.test("a few bad frames do not hide the CRC of a message that has only a few good payloads", async () => {
+  const { below } = seeded(8);
+  const damages = [
+    (data) => data[7] ^= 1 + below(255),
+    (data) => data[7] ^= 0xff,
+    (data) => data[below(8)] ^= 1 << below(8),
+  ];
+  for (const [count, oneIn] of [[1000, 333], [3000, 333], [20_000, 333], [3000, 30]]) {
+    for (const [kind, damage] of damages.entries()) {
+      const checksum = { type: "crc8_j1850", field: bitField(56, 8) };
+      const frames = framesOf(count, () => packed(8, [0, 16, 3000]));
+      frames.forEach((frame, index) => {
+        protect(frame, { counter: { field: bitField(48, 4) }, checksum }, index % 16);
+        if (index % oneIn === 5) damage(frame.data);
+      });
+      const found = (await fieldsOf(frames)).find(({ kind }) => kind === "checksum");
+      assert.deepEqual(found?.checksum, checksum, `${count} frames, one in ${oneIn} with damage ${kind}`);
+      assert.match(found.caveat, /\d+ of \d+ frames/);
+    }
+  }
+});
+
 Deno.test("few distinct payloads, and bytes that only repeat others, prove no checksum", async () => {
   const few = protectedFrames(8, { type: "toyota", field: bitField(56, 8) });
   const twice = (index) => packed(4, [0, 16, 37 * index], [16, 16, 37 * index]);
