@@ -1,14 +1,14 @@
 import { Failure, listSome, shorten } from "../../common/failure.ts";
 import { printable } from "../../common/printable.ts";
-import { quotedWord } from "../../contract/grammar.ts";
 import { physicalValue } from "../../dbc/decode.ts";
-import { encodeMessage, plainName } from "../../dbc/encode.ts";
+import { encodeMessage } from "../../dbc/encode.ts";
 import { initialValue } from "../../dbc/limits.ts";
 import type { Signal, Value } from "../../dbc/model.ts";
 import { isActive } from "../../dbc/multiplexing.ts";
 import { rawRange } from "../../dbc/range.ts";
-import type { Definition } from "../../catalog/catalog.ts";
+import type { Catalog, Definition } from "../../catalog/catalog.ts";
 import { MAX_PAGES } from "../send/signal_values.ts";
+import { sendCommand } from "./send_command.ts";
 
 export const REST_BUS_HEADER = [
   "# Sends each cyclic message with its initial values. Review every value: these frames can move a machine.",
@@ -18,7 +18,7 @@ export const REST_BUS_HEADER = [
 export const REST_BUS_FOOTER = "# The schedules end with the run, so this is how long they last.\nsleep 1h";
 
 /** The lines that send one message, or that say why it is not sent. `sessionIsFd` is whether FD frames can be. */
-export function restBusLines(definition: Definition, sessionIsFd: boolean): string {
+export function restBusLines(catalog: Catalog, definition: Definition, sessionIsFd: boolean): string {
   const { name, cycleMs, signals, fd } = definition;
   if (!cycleMs) return comment(`${name} has no cycle time, and is not sent.`);
   if (fd && !sessionIsFd) return comment(`${name} is not sent: it is CAN FD, and the session is not.`);
@@ -26,16 +26,18 @@ export function restBusLines(definition: Definition, sessionIsFd: boolean): stri
     signals.filter((signal) => isActive(signal, (selector) => selectors.get(selector))).map((
       signal,
     ): [string, Value] => [
-      /[\s=,"']/.test(signal.name) ? plainName(signal.name) : signal.name,
+      signal.name,
       selectors.has(signal)
         ? physicalValue(signal, selectors.get(signal)!)
         : initialValue(signal) ?? restingValue(signal),
     ])
   );
+  let command: string;
   try {
     if (pages.length > MAX_PAGES) throw new Failure("limit", `It has over ${MAX_PAGES} multiplexer branches.`);
     if (cycleMs < 1) throw new Failure("limit", "Its cycle time is under 1 ms.");
     for (const page of pages) encodeMessage(definition, page);
+    command = sendCommand(catalog, definition, pages, cycleMs);
   } catch (thrown) {
     return comment(`${name} is not sent. ${Failure.from(thrown).message}`);
   }
@@ -44,7 +46,6 @@ export function restBusLines(definition: Definition, sessionIsFd: boolean): stri
   const unset = named(({ initial, isSelector }) => initial === undefined && !isSelector);
   const counters = named(({ name }) => /count|cnt|alive|roll|(^|_)(ctr|bz|sqc)(_|$)/i.test(name));
   const checksums = named(({ name }) => /crc|check_?sum|chk|cks|(^|_)(cs|sum)(_|$)/i.test(name));
-  const data = pages.map((page) => page.map((pair) => word(pair.join("="))).join(" ") || "''").join(" \\\n  / ");
   return [
     unset && comment(`The database has no initial value for ${unset}: each is raw 0, or the limit nearest to that.`),
     counters &&
@@ -54,7 +55,7 @@ export function restBusLines(definition: Definition, sessionIsFd: boolean): stri
       `${checksums} may be a checksum. It is constant here; drop its value and add --checksum and --checksum-type.`,
     ),
     pages.length > 1 && comment(`Its ${pages.length} multiplexer branches take turns.`),
-    `message send ${word(name)} ${data} --periodicity ${cycleMs}ms`,
+    command,
   ].filter(Boolean).join("\n");
 }
 
@@ -79,10 +80,6 @@ function branchesOf(signals: Signal[]): Map<Signal, number>[] {
 function restingValue(signal: Signal): Value {
   const [low, high] = rawRange(signal) ?? [0, 0];
   return physicalValue(signal, Math.max(low, Math.min(high, 0)));
-}
-
-function word(text: string): string {
-  return printable(text).split("$").map((part) => part && quotedWord(part)).join("\\$");
 }
 
 function comment(text: string): string {

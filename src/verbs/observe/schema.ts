@@ -25,7 +25,12 @@ type SignalResult = NonNullable<MessageResult["signals"]>[number];
 export function schema({ catalog, bus }: Session, input: Input<"schema">): Output<"schema"> {
   const found = findDefinitions(catalog, input);
   if (input.script) {
-    const { page, ...paging } = paginate(found, input, ([definition]) => restBusLines(definition, bus.info.fd), 500);
+    const { page, ...paging } = paginate(
+      found,
+      input,
+      ([definition]) => restBusLines(catalog, definition, bus.info.fd),
+      500,
+    );
     const rest = paging.next_offset &&
       `# INCOMPLETE: ${paging.total - paging.next_offset} more messages did not fit. Give a limit to get them all.`;
     return { script: `${[REST_BUS_HEADER, ...page, rest, REST_BUS_FOOTER].filter(Boolean).join("\n\n")}\n`, ...paging };
