@@ -1,7 +1,7 @@
 import { FrameEvent, REMOTE } from "../can/frame.ts";
 import type { FrameSource } from "../can/frame_source.ts";
 import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
-import { Recording } from "./recording.ts";
+import { SignalStats } from "./signal_stats.ts";
 import { LongestGap, Rhythm } from "./rhythm.ts";
 
 /** A plot leaves this many of a message's dropouts open, and draws across any others. */
@@ -17,7 +17,7 @@ export interface HistoryQuestion {
 }
 
 /** One message's part in a history. */
-export class Strand {
+export class MessageHistory {
   count = 0;
   readonly gap: LongestGap = new LongestGap();
   /** The middle of each dropout, in milliseconds after the history's first frame. */
@@ -25,7 +25,7 @@ export class Strand {
   readonly #rhythm: Rhythm;
   readonly #sender: OneSender;
 
-  constructor(readonly feed: MessageStream, readonly recordings: Recording[]) {
+  constructor(readonly feed: MessageStream, readonly signals: SignalStats[]) {
     this.#rhythm = new Rhythm({ cycleMs: feed.message?.cycleMs });
     this.#sender = new OneSender(feed.label);
   }
@@ -46,7 +46,7 @@ export class Strand {
     this.#sender.check(frame);
     this.#rhythm.beat(ms);
     this.gap.beat(frame.time);
-    for (const recording of this.recordings) recording.add(frame, ms);
+    for (const stats of this.signals) stats.add(frame, ms);
   }
 }
 
@@ -54,27 +54,29 @@ export interface History {
   first: FrameEvent;
   lastTime: number;
   /** In the order of the operands. */
-  recordings: Recording[];
+  signals: SignalStats[];
   /** The selected message's comes first. */
-  strands: Strand[];
+  messages: MessageHistory[];
 }
 
 /** Statistics and series of values from any number of messages, on one time axis. Nothing if there is no frame. */
 export async function recordHistory(source: FrameSource, question: HistoryQuestion): Promise<History | undefined> {
   const { selected, operands, points, from, to } = question;
   const feeds = feedsOf(selected, operands);
-  const recordings = operands.map((operand) => new Recording(operand, points));
-  const strands = feeds.map((feed) => new Strand(feed, recordings.filter(({ operand }) => operand.feed === feed)));
+  const signals = operands.map((operand) => new SignalStats(operand, points));
+  const messages = feeds.map((feed) =>
+    new MessageHistory(feed, signals.filter(({ operand }) => operand.feed === feed))
+  );
   let first: FrameEvent | undefined;
   let lastTime = -Infinity;
   await source.scan({ ...scanOf(feeds), from, to }, (frame) => {
-    for (const strand of strands) {
-      if (frame.flags & REMOTE || !belongsTo(frame, strand.feed)) continue;
+    for (const message of messages) {
+      if (frame.flags & REMOTE || !belongsTo(frame, message.feed)) continue;
       first ??= new FrameEvent().copy(frame);
       if (frame.time > lastTime) lastTime = frame.time;
-      strand.add(frame, frame.time - first.time);
+      message.add(frame, frame.time - first.time);
     }
   });
   await source.settle();
-  return first && { first, lastTime, recordings, strands };
+  return first && { first, lastTime, signals, messages };
 }

@@ -54,13 +54,23 @@ export class Thinner {
     this.#all = undefined;
   }
 
+  /** The first and the last sample are always among them, so that the series spans what the samples do. */
   points(count: number = this.mostPoints): Point[] {
     if (this.#all && this.#all.length <= count) return this.#all;
-    const ends = count >= 4 ? [this.#first!, this.#last] : [];
+    const first = this.#first!;
     const fine = this.#all ?? this.#stretches!.points();
-    const kept = [...ends.slice(0, 1), ...Stretches.of(fine, count - ends.length >> 1).points(), ...ends.slice(1)];
+    const between = count >= 4
+      ? Stretches.of(fine, count - 2 >> 1).points()
+      : [farthestOutside(fine, first[1], this.#last[1])].slice(0, count - 2);
+    const kept = [first, ...between, this.#last];
     return kept.filter(([ms, value], index) => ms !== kept[index - 1]?.[0] || value !== kept[index - 1][1]);
   }
+}
+
+/** The point whose value lies farthest from the middle of two values. */
+function farthestOutside(points: Point[], one: number, other: number): Point {
+  const distance = ([, value]: Point): number => Math.abs(value - (one / 2 + other / 2));
+  return points.reduce((farthest, point) => distance(point) > distance(farthest) ? point : farthest);
 }
 
 /** Equal stretches of time, which double in length whenever a sample falls beyond the last. */

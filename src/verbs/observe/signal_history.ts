@@ -1,8 +1,8 @@
-import { type History, recordHistory, type Strand } from "../../analysis/history.ts";
+import { type History, type MessageHistory, recordHistory } from "../../analysis/history.ts";
 import type { Drawing } from "../../analysis/picture/drawing.ts";
 import { toSvg } from "../../analysis/picture/svg.ts";
 import { drawPlot, MAX_PLOTTED, PLOT_POINTS, type PlotLine } from "../../analysis/plot.ts";
-import type { Recording } from "../../analysis/recording.ts";
+import type { SignalStats } from "../../analysis/signal_stats.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
@@ -45,18 +45,18 @@ export async function signalHistory(evidence: Evidence, input: HistoryInput): Pr
   const history = await recordHistory(evidence.source, { selected, operands, points: mostPoints, ...span });
   if (!history) throw evidence.unseen(selected);
 
-  const { first, lastTime, recordings, strands, strands: [{ gap }] } = history;
+  const { first, lastTime, signals, messages, messages: [{ gap }] } = history;
   const { isFile, moment } = evidence;
-  const present = recordings.filter(({ count }) => count > 0);
-  const absent = areNamed ? recordings.filter(({ count }) => count === 0) : [];
+  const present = signals.filter(({ count }) => count > 0);
+  const absent = areNamed ? signals.filter(({ count }) => count === 0) : [];
   if (isDrawn(input)) checkPlot(input, present.length);
   const chart = isDrawn(input) ? await render(input, await draw(selected.label, history, present, isFile)) : undefined;
   const warnings = someWarnings(
     ...evidence.warnings(),
     absent.length && `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}.`,
-    ...strands.slice(0, 5).map((strand) => {
-      const silenceMs = strand.silenceAt(moment - first.time);
-      return silenceMs && `${strand.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
+    ...messages.slice(0, 5).map((message) => {
+      const silenceMs = message.silenceAt(moment - first.time);
+      return silenceMs && `${message.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
     }),
     ...describeHoles(
       evidence.source.holes.amid(first.time, moment),
@@ -68,15 +68,16 @@ export async function signalHistory(evidence: Evidence, input: HistoryInput): Pr
     Math.max(8, Math.min(DEFAULT_POINTS, Math.floor((DEFAULT_BUDGET / Math.max(1, present.length) - 250) / 26)));
   // Asking for a number of points is asking for a larger reply.
   const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
-  const { page, ...position } = paginate(present, paging, (recording) => {
-    const { name, feed } = recording.operand;
-    const max_gap_ms = feed === selected ? undefined : strandOf(strands, recording).gap.roundedMs;
-    return [name, { ...recording.summary(points), max_gap_ms }] as const;
+  const { page, ...position } = paginate(present, paging, (stats) => {
+    const { name, feed } = stats.operand;
+    const max_gap_ms = feed === selected ? undefined : messageOf(messages, stats).gap.roundedMs;
+    return [name, { ...stats.summary(points), max_gap_ms }] as const;
   }, 1000 + JSON.stringify(warnings ?? "").length);
   return {
     signals: Object.fromEntries(page),
     start_unix_ms: roundToMicros(first.unixMs),
     start_s: isFile ? seconds(first.time) : undefined,
+    span_ms: roundToMicros(lastTime - first.time),
     max_gap_ms: gap.roundedMs,
     max_gap_at_s: isFile ? gap.roundedMs && seconds(gap.at) : undefined,
     age_ms: Math.round(Math.max(0, moment - lastTime)),
@@ -87,8 +88,8 @@ export async function signalHistory(evidence: Evidence, input: HistoryInput): Pr
   };
 }
 
-function strandOf(strands: Strand[], { operand }: Recording): Strand {
-  return strands.find(({ feed }) => feed === operand.feed)!;
+function messageOf(messages: MessageHistory[], { operand }: SignalStats): MessageHistory {
+  return messages.find(({ feed }) => feed === operand.feed)!;
 }
 
 function isDrawn({ plot, image }: HistoryInput): boolean {
@@ -109,19 +110,19 @@ function checkPlot({ plot }: HistoryInput, lines: number): void {
 
 async function draw(
   title: string,
-  { first, lastTime, strands }: History,
-  recordings: Recording[],
+  { first, lastTime, messages }: History,
+  signals: SignalStats[],
   isFile: boolean,
 ): Promise<Drawing> {
   const slices = new Slices();
   const lines: PlotLine[] = [];
-  for (const recording of recordings) {
+  for (const stats of signals) {
     lines.push({
-      name: recording.operand.name,
-      unit: recording.operand.signal.unit,
-      points: recording.series.points(PLOT_POINTS),
-      labels: recording.labels,
-      breaks: strandOf(strands, recording).breaks,
+      name: stats.operand.name,
+      unit: stats.operand.signal.unit,
+      points: stats.series.points(PLOT_POINTS),
+      labels: stats.labels,
+      breaks: messageOf(messages, stats).breaks,
     });
     await slices.giveWay();
   }

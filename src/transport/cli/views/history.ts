@@ -6,9 +6,8 @@ import { paint } from "../terminal.ts";
 import { clockTime, fileTime, pageFooter } from "./parts.ts";
 
 export function historyLines(result: Output<"signal_history">): string[] {
-  const { start_s, max_gap_ms, max_gap_at_s } = result;
+  const { start_s, span_ms: spanMs, max_gap_ms, max_gap_at_s } = result;
   const signals = Object.entries(result.signals);
-  const spanMs = Math.max(0, ...signals.map(([, { series }]) => series.at(-1)?.[0] ?? 0));
   const lines = signals.flatMap(
     (
       [
@@ -18,7 +17,7 @@ export function historyLines(result: Output<"signal_history">): string[] {
     ) => {
       const shown = (value: number | string): string =>
         labels[value] === undefined ? String(value) : `${labels[value]}(${value})`;
-      const { series, not_numbers } = rest;
+      const { series, not_numbers, transitions_omitted } = rest;
       const title = paint("bold", unit ? `${name} [${unit}]` : name);
       if (changes === 0) return [`${title}  constant at ${shown(last)} over ${plural(count, "frame")}`];
       const facts = phrase([
@@ -33,7 +32,12 @@ export function historyLines(result: Output<"signal_history">): string[] {
       const steps = transitions.map(({ ms, label }) =>
         `${label} at ${start_s === undefined ? formatDuration(ms) : fileTime(start_s + ms / 1000)}`
       ).join(", ");
-      return [`${title}  ${facts}`, ...steps ? [`  ${steps}`] : [], ...series.length > 1 ? chart(series, spanMs) : []];
+      const earlier = transitions_omitted ? `${plural(transitions_omitted, "earlier change")}, then ` : "";
+      return [
+        `${title}  ${facts}`,
+        ...steps ? [`  ${earlier}${steps}`] : [],
+        ...series.length > 1 ? chart(series, spanMs) : [],
+      ];
     },
   );
   const footer = phrase([

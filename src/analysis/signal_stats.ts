@@ -6,6 +6,14 @@ import type { Raw, Value } from "../dbc/model.ts";
 import { type Operand, rawIn } from "./operand.ts";
 import { Extremes, type Point, Thinner } from "./series.ts";
 
+export interface Transition {
+  ms: number;
+  /** For a value that has no label, its digits. */
+  label: string;
+  /** Only for a value that has no label. */
+  value?: Value;
+}
+
 export interface SeriesSummary {
   unit?: string;
   count: number;
@@ -18,21 +26,28 @@ export interface SeriesSummary {
   last: Value;
   changes: number;
   labels?: Record<string, string>;
-  transitions?: { ms: number; label: string }[];
+  transitions?: Transition[];
+  /** How many earlier ones there were. */
+  transitions_omitted?: number;
   changed_bits?: number[];
   series: Point[];
 }
 
 const MAX_LABELS = 16;
+const MAX_TRANSITIONS = 16;
 
 /** One signal's statistics and thinned series, gathered in a single pass. */
-export class Recording {
+export class SignalStats {
   count = 0;
   readonly labels = new Map<Value, string>();
   readonly series: Thinner;
   readonly #extremes = new Extremes();
-  /** The latest changes to a labelled value. */
-  readonly #transitions: { ms: number; label: string }[] = [];
+  /** Its values are states, as opposed to a measurement in which a few values, such as "not available", have labels. */
+  readonly #isEnumeration: boolean;
+  /** The latest changes of state. All of a measurement's unlabelled values are one state. */
+  readonly #transitions: { ms: number; value: Value; label?: string }[] = [];
+  #transitionCount = 0;
+  #lastLabel?: string;
   #first: Value = 0;
   #last: Value = 0;
   #lastRaw?: Raw;
@@ -43,6 +58,8 @@ export class Recording {
 
   constructor(readonly operand: Operand, mostPoints: number) {
     this.series = new Thinner(mostPoints);
+    const { table, unit, scale } = operand.signal;
+    this.#isEnumeration = table !== undefined && !unit && scale.factor === 1;
   }
 
   add(frame: FrameEvent, ms: number): void {
@@ -72,7 +89,13 @@ export class Recording {
       last: this.#last,
       changes: this.#changes,
       labels: this.labels.size > 0 ? Object.fromEntries(this.labels) : undefined,
-      transitions: this.#transitions.length > 0 ? this.#transitions : undefined,
+      ...this.labels.size > 0 && this.#transitionCount > 0 && {
+        transitions: this.#transitions.map(({ ms, value, label }) => ({
+          ms: roundToMicros(ms),
+          ...label === undefined ? { label: String(value), value } : { label },
+        })),
+        transitions_omitted: this.#transitionCount - this.#transitions.length || undefined,
+      },
       changed_bits: !feed.message && bits.length <= 32 ? bits.filter((bit) => this.#changedBits >> bit & 1) : undefined,
       series: this.series.points(points).map(([ms, value]) => [roundToMicros(ms), value]),
     };
@@ -85,10 +108,11 @@ export class Recording {
     this.#last = physicalValue(this.operand.signal, raw);
     this.#extremes.add(this.#last);
     const label = labelOf(this.operand.signal, raw);
-    if (label === undefined) return;
-    if (this.labels.size < MAX_LABELS) this.labels.set(this.#last, label);
-    if (this.#changes > 0 && this.#transitions.push({ ms: roundToMicros(ms), label }) > MAX_LABELS) {
-      this.#transitions.shift();
-    }
+    if (label !== undefined && this.labels.size < MAX_LABELS) this.labels.set(this.#last, label);
+    const isNewState = this.#isEnumeration || label !== undefined || this.#lastLabel !== undefined;
+    this.#lastLabel = label;
+    if (!isNewState || this.#changes === 0) return;
+    this.#transitionCount++;
+    if (this.#transitions.push({ ms, value: this.#last, label }) > MAX_TRANSITIONS) this.#transitions.shift();
   }
 }

@@ -1,0 +1,50 @@
+import assert from "node:assert/strict";
+import { seeded } from "../../../scripts/harness/random.ts";
+import { Thinner } from "../../../src/analysis/series.ts";
+import { SignalStats } from "../../../src/analysis/signal_stats.ts";
+import { FrameEvent } from "../../../src/can/frame.ts";
+import { parseDbc } from "../../../src/dbc/database.ts";
+
+const [message] = parseDbc(`BO_ 1 M: 1 A
+ SG_ State : 0|8@1+ (1,0) [0|0] "" A
+ SG_ Speed : 0|8@1+ (1,0) [0|0] "km/h" A
+
+VAL_ 1 State 0 "OFF" 1 "RUN";
+VAL_ 1 Speed 255 "SNA";
+`).messages;
+
+function summaryOf(name, raws) {
+  const stats = new SignalStats({ feed: { message }, signal: message.signals.find((one) => one.name === name) }, 100);
+  raws.forEach((raw, ms) => stats.add(Object.assign(new FrameEvent(), { len: 1, data: Uint8Array.of(raw) }), ms));
+  return stats.summary(100);
+}
+
+Deno.test("a state ends where its signal takes a value that has no label", () => {
+  assert.deepEqual(summaryOf("State", [0, 1, 7, 7, 8, 1]).transitions, [
+    { ms: 1, label: "RUN" },
+    { ms: 2, label: "7", value: 7 },
+    { ms: 4, label: "8", value: 8 },
+    { ms: 5, label: "RUN" },
+  ]);
+  const ramp = Array.from({ length: 40 }, (_, index) => index);
+  assert.deepEqual(summaryOf("Speed", [3, 255, ...ramp]).transitions.map(({ ms }) => ms), [1, 2]);
+  assert.equal(summaryOf("Speed", ramp).transitions, undefined);
+  const { transitions, transitions_omitted } = summaryOf("State", ramp);
+  assert.deepEqual([transitions.length, transitions_omitted, transitions.at(-1).ms], [16, 23, 39]);
+});
+
+Deno.test("a thinned series of any size has only true samples, from the first to the last", () => {
+  const { below } = seeded(2);
+  for (let round = 0; round < 500; round++) {
+    const count = 2 + below(8);
+    const samples = Array.from({ length: 1 + below(200) }, (_, index) => [10 * index, below(1000)]);
+    const thinner = new Thinner(count + below(2) * 50);
+    for (const sample of samples) thinner.add(...sample);
+    const points = thinner.points(count);
+    assert.ok(points.length <= count);
+    assert.deepEqual([points[0], points.at(-1)], [samples[0], samples.at(-1)]);
+    for (const point of points) assert.deepEqual(point, samples[point[0] / 10]);
+    const highest = (list) => Math.max(...list.map(([, value]) => value));
+    if (count >= 4) assert.equal(highest(points), highest(samples));
+  }
+});
