@@ -2,7 +2,9 @@ import { benchNamed } from "../sim/benches.ts";
 import { Failure } from "../common/failure.ts";
 import { fileFailure, regularFileSize } from "../common/files.ts";
 import type { DbcSource } from "../contract/database_sources.ts";
+import { decodeText } from "../common/text_encoding.ts";
 import { readDatabase } from "../dbc/database.ts";
+import { binaryFormatOf, textFormatOf } from "../trace/formats.ts";
 import type { Database, DatabaseFile } from "../dbc/model.ts";
 import { ParsedDatabases } from "./parsed_databases.ts";
 
@@ -48,7 +50,7 @@ async function loadDbc(source: DbcSource): Promise<Database> {
   try {
     const bench = path.startsWith("builtin:") ? benchNamed(path.slice("builtin:".length)) : undefined;
     const open = async (): Promise<DatabaseFile> => bench ? textFile(await bench.database()) : databaseFile(path);
-    const parse = async (): Promise<Database> => readDatabase(await open(), source);
+    const parse = async (): Promise<Database> => readDatabase(refuseTrace(await open()), source);
     if (!parsed) return await parse();
     const { size, chunks } = await open();
     if (size > MAX_KEPT_BYTES) return await parse();
@@ -58,6 +60,18 @@ async function loadDbc(source: DbcSource): Promise<Database> {
     const message = thrown.code === "io_error" ? thrown.message : `${path}, ${thrown.message}.`;
     throw new Failure(thrown.code === "limit" ? "limit" : "dbc_error", message, thrown.hint);
   }
+}
+
+function refuseTrace(file: DatabaseFile): DatabaseFile {
+  const text = decodeText(file.head.subarray(0, 4096)).text;
+  // A DBC's comment may quote a line of a trace.
+  const format = binaryFormatOf(file.head) ?? (/^(VERSION|NS_|BO_)\b/m.test(text) ? undefined : textFormatOf(text));
+  if (!format) return file;
+  throw new Failure(
+    "dbc_error",
+    `line 1: this is ${format.title}, not a database`,
+    "It is a recording: give it as the trace, and a DBC, ARXML, KCD, SYM or EDS file as {{.dbc}}.",
+  );
 }
 
 function textFile(text: string): DatabaseFile {

@@ -5,19 +5,15 @@ import { fileFailure } from "../common/files.ts";
 import { exists, realPathOf } from "../common/real_path.ts";
 import type { Ceiling } from "../contract/caller.ts";
 import type { NamedPath } from "../contract/validation.ts";
+import { endingOf, recordedAs, writtenKindFor } from "../trace/formats.ts";
 import { refuseReplacedInputs, type SessionFiles } from "./protected_inputs.ts";
 
-/** How each kind of file that is written begins, by its ending. Any other ending is written as ASC. */
+/** How each kind of file that is no trace or export begins when it is written here, by its ending. */
 const BEGINNINGS: Record<string, RegExp> = {
-  asc: /^date .*\r?\nbase +(hex|dec)/,
-  log: /^\(\d+\.\d+\) \S+ [0-9A-F]+#/i,
-  csv: /^time_s,/,
-  jsonl: /^\{"time_s":/,
   xml: /^<\?xml[^>]*>\s*<testsuites? name="agent-can"/,
   dbc: /^VERSION "agent-can draft"/,
   svg: /^(<\?xml[^>]*>\s*)?<svg/,
   png: /^\uFFFDPNG\r\n/,
-  parquet: /^PAR1/,
 };
 
 const OPERATOR_ONLY = "Only the person who runs this MCP server can change that.";
@@ -72,10 +68,10 @@ async function checkReplaceable(path: string, confined: boolean): Promise<void> 
     if (!confined) return;
     const head = new Uint8Array(512);
     const text = new TextDecoder().decode(head.subarray(0, await file.read(head) ?? 0));
-    const ending = /\.(\w+)$/.exec(path)?.[1].toLowerCase() ?? "";
-    const known = Object.hasOwn(BEGINNINGS, ending);
+    const ending = endingOf(path);
+    const known = Object.hasOwn(BEGINNINGS, ending) ? BEGINNINGS[ending] : writtenKindFor(path)?.beginning;
     // A silent bus leaves some kinds empty.
-    if (text ? BEGINNINGS[known ? ending : "asc"].test(text) : known) return;
+    if (text ? (known ?? recordedAs(path).beginning).test(text) : known) return;
     refuse("this MCP server may replace only a file of the kind that it is writing");
   } finally {
     file.close();

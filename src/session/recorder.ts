@@ -7,8 +7,7 @@ import { now, wallOffset } from "../common/clock.ts";
 import { causeOf, Failure } from "../common/failure.ts";
 import { claimForWriting } from "../common/file_locks.ts";
 import { fileFailure } from "../common/files.ts";
-import { ascWriter } from "../trace/write/asc.ts";
-import { candumpWriter } from "../trace/write/candump.ts";
+import { recordedAs } from "../trace/formats.ts";
 import type { TraceWriter } from "../trace/write/format.ts";
 import { LineBuffer } from "../trace/write/line_buffer.ts";
 
@@ -102,7 +101,7 @@ export class Recorder {
     const before = this.#next > 1 && ring.read(this.#next - 1, this.#frame) ? this.#frame.time : -Infinity;
     const startUnixMs = Math.floor(Math.max(before, this.startedAt - (historyMs > 0 ? 0 : 50)) + wallOffset());
     this.#startTime = startUnixMs - wallOffset();
-    this.#writer = (/\.log$/i.test(path) ? candumpWriter : ascWriter)(startUnixMs);
+    this.#writer = recordedAs(path).makeWriter(startUnixMs);
     this.#unwritten = this.#plainText(this.#writer.header);
     this.#finished = this.#record();
   }

@@ -4,11 +4,15 @@ import { printable } from "../common/printable.ts";
 
 // A trace says where frames may be missing, in forms that other tools read or pass over.
 
+/** Seven weeks, which also stands for a hole that has no end. */
+const LONGEST_MARK_MS = 2 ** 32 - 1;
+
 const ASC_MARK =
   /^\/\/ hole from (-?[\d.]{1,24}) to (-?[\d.]{1,24}): (.{0,300}?)(?: \[channel (\d{1,3})\])?( \[or longer\])?$/;
 
 export function ascHoleMark({ from, to, cause, channel, mayBeLonger }: Hole): string {
-  const span = `from ${(from / 1000).toFixed(6)} to ${(to / 1000).toFixed(6)}`;
+  const end = to === Infinity ? from + LONGEST_MARK_MS : to;
+  const span = `from ${(from / 1000).toFixed(6)} to ${(end / 1000).toFixed(6)}`;
   const tags = `${channel ? ` [channel ${channel}]` : ""}${mayBeLonger ? " [or longer]" : ""}`;
   return `// hole ${span}: ${printable(cause).slice(0, 300)}${tags}\n`;
 }
@@ -33,7 +37,7 @@ const [OWN_CHANNEL_ONLY, MAY_BE_LONGER] = [1, 2];
 export function setHoleMark(frame: FrameEvent, { from, to, channel, mayBeLonger }: Hole): FrameEvent {
   const flags = (channel ? OWN_CHANNEL_ONLY : 0) | (mayBeLonger ? MAY_BE_LONGER : 0);
   frame.data.set([MARK_TAG, CAN_ERR_CRTL_RX_OVERFLOW, flags, 0]);
-  new DataView(frame.data.buffer).setUint32(4, Math.min(Math.ceil(to - from), 2 ** 32 - 1));
+  new DataView(frame.data.buffer).setUint32(4, Math.min(Math.ceil(to - from), LONGEST_MARK_MS));
   return Object.assign(frame, { id: MARK_CLASSES, len: 8, time: from });
 }
 

@@ -47,7 +47,11 @@ export const span = {
 export const channel: Argument<number> = integer("The file's bus. {{more}} Only this one; can0 is 1.", 0, 65_535);
 
 export const read_as: Argument<string[]> = {
-  ...texts("If an error asks. {{more}} For a log that does not tell: hex or dec; s, ms, us or ns.", "WORD", 2),
+  ...texts(
+    "If an error asks. {{more}} For a log that does not tell: hex or dec; s, ms, us or ns. For an old pcap file whose IDs are little-endian: swapped.",
+    "WORD",
+    2,
+  ),
   completes: READ_AS_WORDS,
 };
 

@@ -1,6 +1,7 @@
 import { inflateSync } from "node:zlib";
 import { causeOf, Failure } from "../../common/failure.ts";
 import { BlfObjects } from "./blf_objects.ts";
+import { ByteQueue } from "./byte_queue.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
 
 /** Vector's tools write containers of 128 KiB. */
@@ -17,37 +18,16 @@ const OBJECT_SIGNATURE = 0x4a424f4c;
 const MAX_PADDING = 8;
 const OBJECTS_PER_STEP = 4096;
 
-/** Bytes that arrive in pieces, and are taken as whole objects. */
-class ObjectStream {
+class ObjectStream extends ByteQueue {
   /** Bytes that belonged to no object. */
   stray = 0;
-  #view: DataView = new DataView(new ArrayBuffer(0));
-  #at = 0;
   #sinceObject = 0;
-
-  get rest(): Uint8Array {
-    return new Uint8Array(this.#view.buffer, this.#at);
-  }
-
-  append(bytes: Uint8Array): void {
-    const { rest } = this;
-    const joined = new Uint8Array(rest.length + bytes.length);
-    joined.set(rest);
-    joined.set(bytes, rest.length);
-    [this.#view, this.#at] = [new DataView(joined.buffer), 0];
-  }
-
-  take(size: number): DataView | undefined {
-    return this.#at + size > this.#view.byteLength
-      ? undefined
-      : new DataView(this.#view.buffer, (this.#at += size) - size, size);
-  }
 
   /** The next object, once all of it is here. */
   next(): DataView | undefined {
-    for (const view = this.#view; this.#at + BASE_HEADER_BYTES <= view.byteLength; this.#at++) {
-      const size = view.getUint32(this.#at + 8, true);
-      if (view.getUint32(this.#at, true) === OBJECT_SIGNATURE && size >= BASE_HEADER_BYTES) {
+    for (const view = this.view; this.at + BASE_HEADER_BYTES <= view.byteLength; this.at++) {
+      const size = view.getUint32(this.at + 8, true);
+      if (view.getUint32(this.at, true) === OBJECT_SIGNATURE && size >= BASE_HEADER_BYTES) {
         if (size > MAX_CONTAINER_BYTES) throw tooLarge();
         this.#sinceObject = 0;
         return this.take(size);

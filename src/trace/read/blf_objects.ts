@@ -18,7 +18,9 @@ import type { TraceOutput } from "./format.ts";
 
 const CAN_MESSAGE = 1;
 const CAN_ERROR = 2;
+const CAN_DRIVER_ERROR = 31;
 const CAN_ERROR_EXT = 73;
+const CAN_DRIVER_ERROR_EXT = 74;
 const CAN_MESSAGE2 = 86;
 const CAN_FD_MESSAGE = 100;
 const CAN_FD_MESSAGE_64 = 101;
@@ -37,10 +39,19 @@ const BODY_BYTES: Record<number, number> = {
   [CAN_FD_ERROR_64]: 1,
 };
 
+/** A controller passes 128 transmit errors on its way to bus-off, and an SJA1000 that is there reports 127. */
+const BUS_OFF_TX_ERRORS = 127;
+
 const HEADER_BYTES = 32;
 const TIME_TEN_MICS = 1;
 /** Directions. A request to transmit is logged before the frame itself, which may never be sent. */
 const [DIRECTION_TX, DIRECTION_TX_REQUEST] = [1, 2];
+
+/** In milliseconds. It is signed: CANape gives negative times to what its buffer held before the trigger. */
+function timeOf(object: DataView): number {
+  const ticks = object.getInt32(28, true) * 2 ** 32 + object.getUint32(24, true);
+  return object.getUint32(16, true) === TIME_TEN_MICS ? ticks / 100 : ticks / 1e6;
+}
 
 /** Turns BLF's logged objects into frames. */
 export class BlfObjects {
@@ -49,6 +60,7 @@ export class BlfObjects {
   #requests = 0;
   #damaged = 0;
   #filled = 0;
+  #nearBusOff = 0;
 
   constructor(readonly output: TraceOutput) {}
 
@@ -56,10 +68,10 @@ export class BlfObjects {
     const frame = this.#frame;
     const [body, type] = [object.getUint16(4, true), object.getUint32(12, true)];
     if (LOSS_TYPES.includes(type)) this.output.lost("The recorder lost frames.");
+    if (type === CAN_DRIVER_ERROR || type === CAN_DRIVER_ERROR_EXT) this.#controllerStatus(object, body);
     if (!(type in BODY_BYTES)) return void this.#others++;
     if (body < HEADER_BYTES || body + BODY_BYTES[type] > object.byteLength) return this.#skipDamaged();
-    const ticks = Number(object.getBigUint64(24, true));
-    frame.time = object.getUint32(16, true) === TIME_TEN_MICS ? ticks / 100 : ticks / 1e6;
+    frame.time = timeOf(object);
     frame.channel = type === CAN_FD_MESSAGE_64 || type === CAN_FD_ERROR_64
       ? object.getUint8(body)
       : object.getUint16(body, true);
@@ -82,9 +94,20 @@ export class BlfObjects {
     if (this.#others > 0) warnings.add(`passed over ${this.#others} objects that are not CAN frames`);
     if (this.#requests > 0) warnings.add(`passed over ${this.#requests} transmit requests, which are not frames`);
     if (this.#damaged > 0) warnings.addUrgent(`skipped ${this.#damaged} frames that no bus could have carried`);
+    if (this.#nearBusOff > 0) {
+      warnings.addUrgent(`${this.#nearBusOff} reports show the recorder's controller error-passive or bus-off`);
+    }
     if (this.#filled > 0) {
       warnings.add(`${this.#filled} frames store fewer bytes than they declare; the rest read as zero, as in CANoe`);
     }
+  }
+
+  /** u16 channel, u8 transmit errors, u8 receive errors. The code that follows is not published, so the counter decides. */
+  #controllerStatus(object: DataView, body: number): void {
+    if (body < HEADER_BYTES || body + 4 > object.byteLength || object.getUint8(body + 2) < BUS_OFF_TX_ERRORS) return;
+    this.#nearBusOff++;
+    const detail = { channel: object.getUint16(body, true), at: timeOf(object) };
+    this.output.lost("The recorder's controller may have been bus-off.", detail);
   }
 
   #skipDamaged(): void {

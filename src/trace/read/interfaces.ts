@@ -13,6 +13,11 @@ export function isPlainName(name: string): boolean {
   return PLAIN_NAME.test(name);
 }
 
+/** The channel of an interface that is named `canN`. */
+export function plainChannel(name: string): number | undefined {
+  return isPlainName(name) ? ownChannel(name) : undefined;
+}
+
 /** Whether a candump log names any interface other than `canN`. */
 export function hasOtherNames(text: string): boolean {
   return /\)[ \t]+(?!can(0|[1-9]\d{0,4})[ \t])\S+[ \t]/.test(text);
@@ -37,6 +42,10 @@ export class Interfaces {
 
   /** `names` is told the name of each channel. */
   constructor(readonly names: Map<number, string>) {}
+
+  get count(): number {
+    return this.#channels.size;
+  }
 
   /** Nothing if there are too many. `wanted` gives a new name's channel, in a format that has its own numbering. */
   channelOf(name: string, wanted?: (name: string) => number): number | undefined {

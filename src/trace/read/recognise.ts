@@ -1,6 +1,7 @@
 import { invalid } from "../../common/failure.ts";
-import { foreignFormat } from "../../common/foreign_formats.ts";
+import { foreignFormat, looksBinary } from "../../common/foreign_formats.ts";
 import { decodeText, markedEncoding } from "../../common/text_encoding.ts";
+import { binaryFormatOf, endingOf, textFormatOf, type TraceFormat } from "../formats.ts";
 import type { ReadAs } from "../read_as.ts";
 import { AscReader } from "./asc.ts";
 import { CandumpReader } from "./candump.ts";
@@ -11,22 +12,6 @@ import { TrcReader } from "./trc.ts";
 /** How much of a file's start decides how it is read. */
 export const HEAD_BYTES = 65_536;
 
-/** What marks each format that has a reader of its own, in the order in which they are tried. `[ \t]` stays within a line. */
-const MARKS: [string, RegExp][] = [
-  ["candump", /^[ \t]*\(\d+\.\d+\)[ \t]+\S+[ \t]+[0-9a-f]+#/im],
-  ["trc", /^;\s*\$FILEVERSION|^[ \t]*\d+\)[ \t]+[\d.]+[ \t]+\S+[ \t]+\S+[ \t]+\S/m],
-  [
-    "asc",
-    /^[ \t]*(base +(hex|dec)\b|Begin +TriggerBlock|-?\d+\.\d+[ \t]+(CANFD[ \t]+\d+[ \t]+(\S+[ \t]+)?[RT]x|\d+[ \t]+\S+[ \t]+[RT]x(Rq)?[ \t]+[dr]\s))/im,
-  ],
-];
-
-/** Another tool's log may have such a line too, so these count only if it is none of those. */
-const WEAK_MARKS: [string, RegExp][] = [
-  ["trc", /^;#####|^[ \t]*\d+\)[ \t]+\d/m],
-  ["asc", /^[ \t]*(date \S+ \S+ +\d|-?\d+\.\d+[ \t]+(CANFD|\d+[ \t]+(ErrorFrame|\S+[ \t]+[RT]x(Rq)?[ \t]+[dr]\b)))/im],
-];
-
 /** The reader for a file that is read front to back, by its first bytes. */
 export async function recognise(
   head: Uint8Array,
@@ -34,30 +19,34 @@ export async function recognise(
   output: TraceOutput,
   readAs: ReadAs,
 ): Promise<Recognised> {
-  const text = new TextDecoder(markedEncoding(head)).decode(head.subarray(0, HEAD_BYTES));
-  // A text log's title may begin with LOGGER.
-  if (/^LOGG(?![A-Z])/.test(text)) {
-    return { format: "blf", reader: new (await import("./blf.ts")).BlfReader(output) };
+  const format = binaryFormatOf(head)?.name;
+  if (format === "blf") return { format, reader: new (await import("./blf.ts")).BlfReader(output) };
+  if (format === "pcap" || format === "pcapng") {
+    const { CaptureReader } = await import("./pcap/mod.ts");
+    return { format, reader: new CaptureReader(format, output, head.subarray(0, HEAD_BYTES), readAs) };
   }
+  const text = new TextDecoder(markedEncoding(head)).decode(head.subarray(0, HEAD_BYTES));
   const foreign = foreignFormat(head);
   if (foreign) throw invalid(`this is ${foreign.name}, not a trace that can be read`, foreign.advice);
   if (!text.trim()) {
     // An empty file is what candump leaves after a silent bus.
-    if (!/\.log$/i.test(path)) throw invalid("the file is empty", "Check that the recording was saved.");
+    if (endingOf(path) !== "log") throw invalid("the file is empty", "Check that the recording was saved.");
     output.warnings.addUrgent("the file is empty: either the bus was silent, or the recording was not saved");
-    return ownReader("candump", text, output);
+    return candumpReader(text, output);
   }
-  const marked = (marks: [string, RegExp][]): Recognised | undefined => {
-    const found = marks.find(([, mark]) => mark.test(text));
-    return found && ownReader(found[0], text, output);
-  };
-  const known = marked(MARKS);
+  const known = ownReader(textFormatOf(text), text, output);
   if (known) return known;
   if (/^(BO_|NS_) /m.test(text)) throw invalid("this is a DBC file, not a trace", "Give it as {{.dbc}}.");
   const chinese = asGbk(head);
   const other = (await import("./forms/mod.ts")).recogniseForm(chinese ?? text, output, readAs, chinese && "gbk") ??
-    marked(WEAK_MARKS);
+    ownReader(textFormatOf(text, "weakMark"), text, output);
   if (other) return other;
+  if (looksBinary(head)) {
+    throw invalid(
+      "this is a binary file, of no format that can be read",
+      "Export it as ASC, BLF or MF4 with the tool that wrote it.",
+    );
+  }
   throw invalid(
     "this is not a trace in a known format, nor a table whose header names a time, an ID and data",
     "If it is a table, put a header such as time_ms,id,length,data above it. Otherwise export it as ASC.",
@@ -72,8 +61,21 @@ function asGbk(head: Uint8Array): string | undefined {
   return decodeText(start.subarray(0, end)).assumed === "gbk" ? new TextDecoder("gbk").decode(start) : undefined;
 }
 
-function ownReader(format: string, text: string, output: TraceOutput): Recognised {
-  if (format !== "candump") return { format, reader: format === "asc" ? new AscReader(output) : new TrcReader(output) };
+/** The reader of a text format that has one of its own. */
+function ownReader(format: TraceFormat | undefined, text: string, output: TraceOutput): Recognised | undefined {
+  switch (format?.name) {
+    case "asc":
+      return { format: "asc", reader: new AscReader(output) };
+    case "trc":
+      return { format: "trc", reader: new TrcReader(output) };
+    case "candump":
+      return candumpReader(text, output);
+    default:
+      return undefined;
+  }
+}
+
+function candumpReader(text: string, output: TraceOutput): Recognised {
   const reader = new CandumpReader(output, text);
-  return { format, reader, unplaced: hasOtherNames(text) ? reader.interfaces : undefined };
+  return { format: "candump", reader, unplaced: hasOtherNames(text) ? reader.interfaces : undefined };
 }

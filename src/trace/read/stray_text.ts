@@ -4,7 +4,6 @@
 const ESCAPES = /\x1b(?:\[[0-9;?]*[A-Za-z]|\][^\x07\x1b]{0,256}\x07)/g;
 const REMAINS_OF_FRAME =
   /\s\[\S\S?\]|\[\d\d?\]|[0-9a-f]{3}#\S|(?:\b[0-9a-f]{2}[\s,;]{1,8}){3}|[0-9a-f]{10}|\(\d+\.\d+\)/i;
-const REMAINS_OF_LABELLED_FRAME = /\bDLC?: *\S|\bID: *0x|^Timestamp:|(?:0x[0-9a-f]{2}(?:[\s,;]|$)){2}|REQUEST FRAME/i;
 const PROMPT = /^\S{0,64}@\S{1,256}[^$#]{0,64}[$#](?: |$)|^[$#>] *$|^\$ |\^C/;
 const DROPPED = /^DROPCOUNT: dropped (\d{1,10}) |^\[(\d{1,10}) CAN frames not printed\]/;
 
@@ -22,7 +21,7 @@ export function isPrompt(line: string): boolean {
 }
 
 export function mayBeFrame(line: string): boolean {
-  return REMAINS_OF_FRAME.test(line) || REMAINS_OF_LABELLED_FRAME.test(line) || /^\W*\d|\0/.test(line);
+  return REMAINS_OF_FRAME.test(line) || /^\W*\d|\0/.test(line);
 }
 
 /** Whether a line is words or a rule, and cannot be what is left of a frame. */

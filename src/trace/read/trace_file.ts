@@ -2,6 +2,7 @@ import type { FrameEvent } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { regularFileSize } from "../../common/files.ts";
 import { Warnings } from "../../common/warnings.ts";
+import { binaryFormatOf } from "../formats.ts";
 import { ReadAs } from "../read_as.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
@@ -107,14 +108,15 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 
   async #recognise(readAs: ReadAs): Promise<void> {
     const [head, chunks] = await unpacked(this.#file, this.warnings);
-    if (/^(MDF {5}|UnFinMF |Generic File)/.test(String.fromCharCode(...head.subarray(0, 12)))) {
+    const binary = binaryFormatOf(head);
+    if (binary?.name === "mf4") {
       [this.format, this.bytesRead] = ["mf4", 0];
-      const { openMf4 } = await import("./mf4/mod.ts");
-      this.#seeking = await openMf4(this.path, this, (bytes) => this.bytesRead += bytes);
+      const { Mf4Reader } = await import("./mf4/mod.ts");
+      this.#seeking = await Mf4Reader.open(this.path, this, (bytes) => this.bytesRead += bytes);
       return;
     }
     const { format, reader, unplaced } = await recognise(head, this.path, this, readAs);
-    [this.format, this.#reader, this.#chunks] = [format, reader, format === "blf" ? chunks : asUtf8(chunks, head)];
+    [this.format, this.#reader, this.#chunks] = [format, reader, binary ? chunks : asUtf8(chunks, head)];
     if (unplaced) {
       // A `can0` anywhere in the file has first claim on channel 1, so the file is searched before it is read.
       const [, again] = await unpacked(fileChunks(this.path, () => {}), new Warnings());

@@ -13,3 +13,6 @@ export interface TraceWriter {
   /** What of the frame the format cannot hold, or other tools may miss, as words that follow a count. */
   caveat?(frame: FrameEvent): string | undefined;
 }
+
+/** `interfaces` names the channels, for a format that has names. */
+export type MakeWriter = (startUnixMs: number, interfaces?: ReadonlyMap<number, string>) => TraceWriter;

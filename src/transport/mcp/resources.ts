@@ -1,4 +1,4 @@
-import { basename, extname } from "node:path";
+import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import type {
   CompleteResult,
@@ -11,18 +11,18 @@ import { Failure, quote } from "../../common/failure.ts";
 import { fileFailure, regularFileSize } from "../../common/files.ts";
 import type { VerbName } from "../../contract/registry.ts";
 import { type Dispatcher, messageNames } from "../../client/dispatcher.ts";
+import { endingOf, writtenKindFor } from "../../trace/formats.ts";
 import { APP_TYPE, type ClientTraits } from "./clients.ts";
 
 export const CHART_URI = "ui://agent-can/chart";
 const STATUS_URI = "agent-can://status";
 const SCHEMA_PREFIX = "agent-can://schema/";
 const JSON_TYPE = "application/json";
-const FILE_TYPES: Record<string, string> = {
-  ".svg": "image/svg+xml",
-  ".csv": "text/csv",
-  ".jsonl": "application/jsonl",
-};
-const BINARY_TYPES: Record<string, string> = { ".png": "image/png", ".parquet": "application/vnd.apache.parquet" };
+const PICTURES = [{ ending: "svg", mediaType: "image/svg+xml" }, {
+  ending: "png",
+  mediaType: "image/png",
+  isBinary: true,
+}];
 
 const PAGE_SIZE = 500;
 /** The most that MCP allows. */
@@ -128,9 +128,12 @@ function messageIn(uri: string): string {
   }
 }
 
+function kindOf(path: string): { mediaType?: string; isBinary?: boolean } | undefined {
+  return PICTURES.find(({ ending }) => ending === endingOf(path)) ?? writtenKindFor(path);
+}
+
 function typeOf(path: string): string {
-  const ending = extname(path).toLowerCase();
-  return FILE_TYPES[ending] ?? BINARY_TYPES[ending] ?? "text/plain";
+  return kindOf(path)?.mediaType ?? "text/plain";
 }
 
 async function readSmallFile(path: string): Promise<{ text: string } | { blob: string }> {
@@ -142,7 +145,5 @@ async function readSmallFile(path: string): Promise<{ text: string } | { blob: s
     );
   }
   const bytes = await Deno.readFile(path).catch((thrown) => Promise.reject(fileFailure("read", path, thrown)));
-  return extname(path).toLowerCase() in BINARY_TYPES
-    ? { blob: bytes.toBase64() }
-    : { text: new TextDecoder().decode(bytes) };
+  return kindOf(path)?.isBinary ? { blob: bytes.toBase64() } : { text: new TextDecoder().decode(bytes) };
 }

@@ -8,6 +8,7 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Message } from "../../dbc/model.ts";
 import { FileSource } from "../../trace/file_source.ts";
+import { writtenTraceFor } from "../../trace/formats.ts";
 import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import { Catalog } from "../../catalog/catalog.ts";
@@ -156,7 +157,7 @@ class Decoding {
       );
       // An ASC file keeps the times of the whole, so what was cut away would pass for silence.
       const { from, out } = this.input;
-      if (from && /\.asc$/i.test(out!)) {
+      if (from && writtenTraceFor(out!)?.keepsStart) {
         this.#export.hole!(this.#text, { kind: "loss", from: 0, to: from, cause: "The trace was cut to begin later." });
       }
     }

@@ -3,18 +3,23 @@ import { Failure } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { Recorder } from "../../session/recorder.ts";
+import { endingOf, EXPORT_KINDS, listEndings, TRACE_FORMATS, WRITTEN_TRACES } from "../../trace/formats.ts";
 import { someWarnings, traceResult } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
 
 /** Tools pick a reader by the ending, so ASC under one of these would be a file that nothing opens. */
-const OTHER_FORMATS = /\.(blf|trc|mf4|mdf|csv|jsonl?|pcap|pcapng|gz|zip|dbc)$/i;
+const OTHER_ENDINGS = [
+  ...TRACE_FORMATS.flatMap(({ endings, written }) => written ? [] : endings),
+  ...EXPORT_KINDS.map(({ ending }) => ending),
+  ...["json", "gz", "zip", "dbc"],
+];
 
 export function checkTraceEnding(path: string): void {
-  if (!OTHER_FORMATS.test(path)) return;
+  if (!OTHER_ENDINGS.includes(endingOf(path))) return;
   throw new Failure(
     "invalid_argument",
     `The ending of ${path} names a format that is not recorded.`,
-    "End it in .asc or .log.",
+    `End it in ${listEndings(WRITTEN_TRACES)}.`,
   );
 }
 

@@ -167,16 +167,6 @@ Deno.test("no entity is expanded, and XML that is cut, joined or endless is refu
 });
 
 Deno.test("a file of the wrong kind is named, and nothing of an unknown one is quoted", async () => {
-  const traces = {
-    MF4: "MDF     4.10    ",
-    BLF: "LOGG",
-    ASC: "date Tue Mar 11 02:07:09 pm 2025\r\nbase hex  timestamps absolute\r\n",
-    candump: "(1.5) can0 123#00\n",
-    TRC: ";$FILEVERSION=2.1\n",
-  };
-  for (const [kind, text] of Object.entries(traces)) {
-    await assert.rejects(read(text), { code: "dbc_error", message: RegExp(kind), hint: /give it as the trace/ });
-  }
   for (const name of DESCRIPTIONS) assert.match(foreignFormat(utf8(sample(name))).advice, /give it as \{\{\.dbc/);
   for (const text of ["<hunter2/>", "<hunter2 hunter2>", "<?hunter2", "<a hunter2='' hunter2=''>"]) {
     await assert.rejects(read(text), ({ code, message }) => code === "dbc_error" && !message.includes("hunter"));

@@ -26,17 +26,23 @@ const WARNINGS = {
   "candump-screen-plain": /^the file has no times[^\n]*$/,
   "candump-screen-fd-length": /^the file has no times[^\n]*$/,
   "candump-old": /^the file has no times[^\n]*$/,
+  "dumpcap": /^3 FD frames have no flags[^\n]*$/,
   "elm327-lines": /^read as lines of an ID and bytes, as an ELM327 prints them.*time of day[^\n]*$/,
   "elm327-monitor": /^the file has no times.*\nread as lines of an ID and bytes.*\npassed over .*: 6 of other text$/,
   "ixxat-cananalyser": /^interface "USB-to-CAN V2 compact +CAN-1" is channel 1$/,
   "ikonvert": /^passed over .*: 1 reports or commands of the gateway$/,
   "signal-k-whole": /^passed over .*: 1 of NMEA 0183 or Signal K$/,
+  "mf4-fd-length": /^skipped \d+ FD frames whose DataLength repeats their DLC code.*original recording$/,
   "ovms": /^passed over .*: 1 events or comments$/,
   "pcan-trc-version-3": /^passed over .*: 1 CAN XL$/,
   "putty-battery": /^passed over .*: 1 of other text\nline 2: skipped a line that could not be read$/,
   "putty-candump": /^passed over .*: 3 of other text$/,
   "putty-slcan": /^the file has no times.*\npassed over .*: 1 of other text$/,
   "savvycan-csv-fd": /^line 3: LEN is 32 but the line holds only 8 bytes.*\nline 5: LEN is 64 but/,
+  "scapy": /^the IDs were read as little-endian[^\n]*$/,
+  "tcpdump-113": /^the capture does not say which interface[^\n]*$/,
+  "tcpdump-227": /^1 FD frames have no flags[^\n]*$/,
+  "tcpdump-276": /^interface "\(index \d\)" is channel 1, interface "\(index \d\)" is channel 2$/,
   "table-of-only": /^the file has no times[^\n]*$/,
   "vehicle-spy": /^passed over .*: 1 of networks that are not CAN\ninterface "HS CAN" is channel 1, .* is channel 2$/,
   "serial": /^read as lines of a time, .*milliseconds, ID in hex, bytes in hex$/,
@@ -46,6 +52,7 @@ const FRAME_COUNTS = {
   "busmaster-relative-mode.log": 5,
   "candump-log-named-interface-before-can0.log": 6,
   "dbc-signed-flag-on-offset-signal.log": 5,
+  "mf4-fd-length-overwritten-by-its-code.mf4": 1,
   "savvycan-csv-fd-cut-to-eight-bytes.csv": 3,
 };
 
@@ -143,6 +150,11 @@ Deno.test("a sample that is cut off gives only whole frames and a warning, or a 
       const mayBeGaps = /delta/.test(name) && frames.length < 4;
       if (read.hasTimes && !mayBeGaps) assert.deepEqual(times, whole.times.slice(0, times.length), where);
       if (frames.length === whole.frames.length || /cut off/.test(warnings.join())) continue;
+      // Nothing shows a cut between two records of a capture. One byte more then shows it.
+      if (/^pcap/.test(read.format)) {
+        assert.match((await cutAt(end + 1)).warnings.join(), /cut off/, where);
+        continue;
+      }
       // Nothing shows a cut between two lines, or in a line that is no frame.
       assert.ok(text, where);
       const lineEnd = bytes.findIndex((byte, at) => at >= end && (byte === 10 || byte === 13));

@@ -3,7 +3,7 @@ import { deflateSync, gzipSync } from "node:zlib";
 import { isPossible } from "../../../src/can/frame.ts";
 import { Failure } from "../../../src/common/failure.ts";
 import * as limits from "../../../src/trace/read/mf4/limits.ts";
-import { openMf4 } from "../../../src/trace/read/mf4/mod.ts";
+import { Mf4Reader } from "../../../src/trace/read/mf4/mod.ts";
 import { mf4, Mf4Builder, packed } from "../../../scripts/harness/mf4.ts";
 import {
   brief,
@@ -146,7 +146,7 @@ readingTest("what cannot be read is refused by name, with the next step", async 
   ];
   for (const [bytes, message, hint] of cases) await assert.rejects(read(bytes), { message, hint });
   const wrapped = bench.write("00000001.MFE", `Generic File${"\0".repeat(80)}`);
-  await assert.rejects(openMf4(wrapped, {}, () => {}), { message: /encrypted CANedge/, hint: /mdf2finalized/ });
+  await assert.rejects(Mf4Reader.open(wrapped, {}, () => {}), { message: /encrypted CANedge/, hint: /mdf2finalized/ });
   const bomb = await read(custom(PLAIN, records, { data: zipped(0, 15, deflateSync(new Uint8Array(1 << 20))) }));
   assert.deepEqual([bomb.frames, /damaged/.test(bomb.warnings[0])], [[], true]);
 });

@@ -16,6 +16,7 @@ export const PYTHON_CAN_PRINTED: LineForm = {
   unit: "s",
   wideIsExtended: false,
   notes: /^(Connected to \w+: |Can Logger \(Started on )(?!.*Timestamp:)/i,
+  remnant: /\b(Timestamp|ID|DLC?|Channel):/i,
   adapt(row) {
     for (const flag of ["error", "remote", "fd", "brs", "esi"] as const) row[flag] &&= "1";
     // The first versions print three digits in place of the letters.

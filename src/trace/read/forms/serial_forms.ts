@@ -11,6 +11,7 @@ export const ARDUINO_LABELLED: LineForm = {
     Data:(?:\s*(?<remote>remote request frame)|(?<data>(?:\s+(?:0x)?{h}{1,2})*))`,
   ...HEX,
   wideIsExtended: false,
+  remnant: /\b(ID|DLC|Data):|REQUEST FRAME/i,
   adapt(row) {
     row.remote &&= "1";
     return row;

@@ -35,7 +35,7 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** An MDF 4 file as linked blocks. It serves one read at a time. */
+/** An MDF 4 file as linked blocks. It serves one read at a time. Places count from `base`, where the file begins. */
 export class BlockFile implements Disposable {
   /** Where the blocks read so far point. A block whose length was never written ends at one of these. */
   readonly #targets: number[] = [];
@@ -43,16 +43,21 @@ export class BlockFile implements Disposable {
   readonly #description = new Budget("the description of the MF4 file's groups", MAX_DESCRIPTION_BYTES, "bytes");
   #sortedTargets = 0;
 
-  static async open(path: string): Promise<BlockFile> {
+  static async open(path: string, base: number): Promise<BlockFile> {
     try {
       const { size } = await Deno.stat(path);
-      return new BlockFile(path, await Deno.open(path), size);
+      return new BlockFile(path, await Deno.open(path), base, size - base);
     } catch (thrown) {
       throw fileFailure("read", path, thrown);
     }
   }
 
-  private constructor(readonly path: string, private readonly file: Deno.FsFile, readonly size: number) {}
+  private constructor(
+    readonly path: string,
+    private readonly file: Deno.FsFile,
+    readonly base: number,
+    readonly size: number,
+  ) {}
 
   [Symbol.dispose](): void {
     this.file[Symbol.dispose]();
@@ -63,7 +68,7 @@ export class BlockFile implements Disposable {
     const wanted = Math.min(target.length, this.size - at);
     let done = 0;
     try {
-      if (wanted > 0) this.file.seekSync(at, Deno.SeekMode.Start);
+      if (wanted > 0) this.file.seekSync(this.base + at, Deno.SeekMode.Start);
       for (let count; done < wanted && (count = await this.file.read(target.subarray(done, wanted)));) done += count;
       return done;
     } catch (thrown) {
@@ -129,8 +134,7 @@ export class BlockFile implements Disposable {
 
   /** Where the next block that anything points to starts, or else the end of the file. */
   async nextBlockAfter(at: number): Promise<number> {
-    const targets = this.#targets;
-    if (this.#sortedTargets < targets.length) this.#sortedTargets = targets.sort((a, b) => a - b).length;
+    const targets = this.#targetsInOrder();
     let [low, high] = [0, targets.length];
     while (low < high) {
       const middle = low + high >> 1;
@@ -140,6 +144,20 @@ export class BlockFile implements Disposable {
     // A damaged link must not cut the data short.
     for (const target of targets.slice(low, low + MAX_FALSE_LINKS)) if (await this.header(target)) return target;
     return this.size;
+  }
+
+  /** The last block in the file of those that anything read so far points to. */
+  async lastKnownBlock(): Promise<number> {
+    for (const target of this.#targetsInOrder().slice(-MAX_FALSE_LINKS).reverse()) {
+      if (await this.header(target)) return target;
+    }
+    return this.size;
+  }
+
+  #targetsInOrder(): number[] {
+    const targets = this.#targets;
+    if (this.#sortedTargets < targets.length) this.#sortedTargets = targets.sort((a, b) => a - b).length;
+    return targets;
   }
 
   async #expect(at: number, kind: string): Promise<Header> {

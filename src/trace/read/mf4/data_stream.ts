@@ -3,12 +3,11 @@ import type { DataList } from "./data_list.ts";
 import { SLACK_BYTES } from "./field.ts";
 import type { Findings } from "./findings.ts";
 import type { Unfinished } from "./identification.ts";
+import { ALIGNMENT, nextFileWithin } from "./joined_files.ts";
 import { type Budget, columnStorage } from "./limits.ts";
 import { packedAt, unpack, untranspose } from "./unpack.ts";
 
 const CUT_OFF = "the file is cut off; the frames before the cut were read";
-/** Blocks start at multiples of this. */
-export const ALIGNMENT = 8;
 const COLUMN_BLOCKS = ["LD", "DV", "DI"];
 
 /** What the streams of one file share. */
@@ -20,6 +19,10 @@ export interface Reading {
   chunkBytes: number;
   held: Budget;
   rewinds: Budget;
+  /** Added to the file's times, if it follows another that it was joined to. */
+  shiftMs: number;
+  /** Where a joined file begins, once a block of unstated length has run into it. */
+  nextFileAt?: number;
 }
 
 export interface StreamOptions {
@@ -46,6 +49,7 @@ export class DataStream {
   /** The last block's length was not stated, and so may include the padding before the next. */
   mayEndInPadding = false;
   #nextBlock = 0;
+  #runsToEndOfFile = false;
   /** What is left of the plain block that is being read, as places in the file. */
   #plain = { at: 0, end: 0 };
 
@@ -95,6 +99,7 @@ export class DataStream {
       // A stated length beyond the end of the file still shows a cut.
       this.#plain.end = next < file.size ? next : Math.max(next, this.#plain.end);
       this.mayEndInPadding = next < file.size;
+      this.#runsToEndOfFile = next === file.size;
     }
   }
 
@@ -108,8 +113,16 @@ export class DataStream {
 
   async #readPlain(): Promise<void> {
     const plain = this.#plain;
-    const wanted = Math.min(plain.end - plain.at, this.reading.chunkBytes);
-    const count = await this.reading.file.readInto(this.#room(wanted), plain.at);
+    const { file, chunkBytes } = this.reading;
+    let wanted = Math.min(plain.end - plain.at, chunkBytes);
+    const room = this.#room(wanted);
+    let count = await file.readInto(room, plain.at);
+    const nextFileAt = this.#runsToEndOfFile && await nextFileWithin(file, room.subarray(0, count), plain.at);
+    if (nextFileAt) {
+      this.reading.nextFileAt = plain.end = nextFileAt;
+      this.mayEndInPadding = true;
+      wanted = count = nextFileAt - plain.at;
+    }
     plain.at += count;
     this.end += count;
     this.options.onRead?.(count);

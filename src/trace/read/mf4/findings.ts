@@ -1,10 +1,13 @@
 import { type Failure, invalid, listSome } from "../../../common/failure.ts";
 import type { TraceOutput } from "../format.ts";
+import type { LengthMeaning } from "./length_survey.ts";
 
 const FLAWS = {
   invalid: "records that the file marks as invalid",
   impossible: "frames that no bus could have carried",
   incomplete: "frames whose bytes are missing from the file",
+  cut:
+    "FD frames whose DataLength repeats their DLC code: the export cut their bytes off, so use the original recording",
   blank: "records that are all zeros",
 };
 
@@ -20,11 +23,16 @@ export class Findings {
   /** Frames that came too late to be put in order. */
   late = 0;
   withoutBus = false;
+  /** Of the file that is being read. */
+  lengthMeaning: LengthMeaning = "unknown";
+  /** Set when a frame cannot be read until `lengthMeaning` is known. */
+  awaitsLengthMeaning = false;
   readonly #skipped = new Map<Flaw, number>();
   readonly #others = new Map<string, number>();
   readonly #said = new Set<string>();
 
-  constructor(readonly output: TraceOutput) {}
+  /** A survey looks ahead for `lengthMeaning`, and so never waits for it. */
+  constructor(readonly output: TraceOutput, readonly isSurvey = false) {}
 
   skip(flaw: Flaw): void {
     this.#skipped.set(flaw, (this.#skipped.get(flaw) ?? 0) + 1);

@@ -8,6 +8,7 @@ import {
   FD_LENGTHS,
   type FrameEvent,
   isPossible,
+  isPossibleOncePadded,
   MAX_STANDARD_ID,
   REMOTE,
   TX,
@@ -16,6 +17,7 @@ import { setBareError, setErrorFromEcc } from "../../error_detail.ts";
 import type { Block, BlockFile } from "./blocks.ts";
 import { CN_VLSD, Field, Place, type RecordAt, type RecordShape } from "./field.ts";
 import type { Findings, Flaw } from "./findings.ts";
+import { AMBIGUOUS_LENGTH, meaningShownBy } from "./length_survey.ts";
 import { unsupported } from "./limits.ts";
 
 export type FrameKind = "Data" | "Remote" | "Error";
@@ -113,6 +115,12 @@ export class FrameLayout {
     return dlc > 8 && dlc < 16 && EDL?.read(record) === 0 ? 8 : FD_LENGTHS[dlc] ?? dlc;
   }
 
+  /** Whether the frame is whole or cut depends on what DataLength means in this file. */
+  hasAmbiguousLength(record: RecordAt, stated: number): boolean {
+    const { DataLength, DLC } = this.fields;
+    return stated === AMBIGUOUS_LENGTH && DataLength !== undefined && DLC?.read(record) === stated;
+  }
+
   /** Completes a data frame but for its bytes, of which the file has `stored`. */
   readData(record: RecordAt, frame: FrameEvent, stated: number, stored: number, findings: Findings): Flaw | undefined {
     const { DLC, EDL, BRS: brs, ESI: esi } = this.fields;
@@ -122,10 +130,15 @@ export class FrameLayout {
     const len = !edl && dlc > 8 && stored === 8 && stated === FD_LENGTHS[dlc] ? 8 : stated;
     if (edl || len > 8 && edl !== 0) frame.flags |= FD | (brs?.read(record) ? BRS : 0) | (esi?.read(record) ? ESI : 0);
     else if (len === 8) frame.flags |= excessDlcFlags(dlc);
+    if (len > 8 && frame.flags & FD && this.fields.DataLength) {
+      const shown = meaningShownBy(dlc, len);
+      if (findings.lengthMeaning === "unknown") findings.lengthMeaning = shown;
+      if (shown === "code" || findings.lengthMeaning === "code" && this.hasAmbiguousLength(record, len)) return "cut";
+    }
     frame.len = len & 0xff;
-    if (frame.len !== len || !isPossible(frame)) return "impossible";
-    if (len > stored) return "incomplete";
     const agrees = dlc === len || dlc === dlcFor(len) || len === 8 && dlc > 8 && !(frame.flags & FD);
+    if (frame.len !== len || !(agrees ? isPossibleOncePadded(frame) : isPossible(frame))) return "impossible";
+    if (len > stored) return "incomplete";
     if (!agrees && !Number.isNaN(dlc)) findings.disagreeing++;
     return undefined;
   }

@@ -67,6 +67,7 @@ export class GroupReader {
       records.skip();
       if (!layout) continue;
       if (!outcome) {
+        frame.time += this.reading.shiftMs;
         this.#noteTime(frame.time);
         return index;
       }
@@ -95,6 +96,11 @@ export class GroupReader {
     if (layout.kind === "Error") return void layout.readError(record, frame, this.reading.findings);
     const { place, apart } = layout.payload!;
     const stated = layout.statedLength(record);
+    const { findings } = this.reading;
+    if (findings.lengthMeaning === "unknown" && !findings.isSurvey && layout.hasAmbiguousLength(record, stated)) {
+      findings.awaitsLengthMeaning = true;
+      return "hungry";
+    }
     const isInvalid = Number.isNaN(stated) || stated > 0 && place.isInvalid(record);
     let stored = apart ? 0 : place.bits >> 3;
     if (payloads && (inTurn || stated > 0 && stated <= MAX_PAYLOAD && !isInvalid)) {
@@ -102,7 +108,7 @@ export class GroupReader {
       if (stored === NOT_YET) return "hungry";
     }
     if (flaw || isInvalid) return flaw ?? "invalid";
-    const dataFlaw = layout.readData(record, frame, stated, Math.max(0, stored), this.reading.findings);
+    const dataFlaw = layout.readData(record, frame, stated, Math.max(0, stored), findings);
     if (dataFlaw) return dataFlaw;
     const { bytes } = payloads ? payloads.stream : this.stream;
     const from = payloads ? payloads.at : record.at + place.byte;
@@ -142,7 +148,7 @@ export class GroupReader {
 
   /** Other groups go on meanwhile, so the hole is this group's whole silence, not the step to the next frame. */
   #noteLoss(): void {
-    this.#lostFrom ??= this.#newest > -Infinity ? this.#newest - this.#disorder : 0;
+    this.#lostFrom ??= this.#newest > -Infinity ? this.#newest - this.#disorder : this.reading.shiftMs;
   }
 
   #closeHole(to: number): void {

@@ -1,113 +1,102 @@
+import { Failure } from "../../../common/failure.ts";
 import type { SeekingReader, TraceOutput } from "../format.ts";
-import { BlockFile } from "./blocks.ts";
-import { type DataList, DataLists } from "./data_list.ts";
-import { DataStream, type Reading } from "./data_stream.ts";
-import { Findings, noFrames } from "./findings.ts";
-import { GroupReader } from "./group_reader.ts";
-import { IDENTIFICATION_BYTES, identify, startUnixMs } from "./identification.ts";
-import { Budget, damaged, MAX_HELD_BYTES, MAX_REWINDS } from "./limits.ts";
-import { Merge } from "./merge.ts";
-import { BlockPayloads, GroupPayloads, type Payloads } from "./payloads.ts";
-import { type DataGroup, Structure } from "./structure.ts";
+import { Findings } from "./findings.ts";
+import { discardingOutput } from "./length_survey.ts";
+import { Mf4Recording, type OnRead } from "./recording.ts";
 
-type OnRead = (bytes: number) => void;
+/** An ASAM MDF 4 bus log, or several that were joined end to end. */
+export class Mf4Reader implements SeekingReader {
+  #recording!: Mf4Recording;
+  /** A second reading of the same recording, which runs ahead to learn what its lengths mean. */
+  #survey?: Mf4Recording;
+  readonly #findings: Findings;
+  #unreported = 0;
+  #recordings = 1;
+  #hasEnded = false;
 
-/** Plain blocks are read in chunks, which are smaller the more data groups there are. */
-const [MIN_CHUNK_BYTES, MAX_CHUNK_BYTES, ALL_CHUNKS_BYTES] = [1 << 10, 1 << 18, 1 << 24];
-
-/** Opens an ASAM MDF 4 bus log. `onRead` is told of the bytes that have been dealt with, for progress. */
-export async function openMf4(path: string, output: TraceOutput, onRead: OnRead): Promise<SeekingReader> {
-  const file = await BlockFile.open(path);
-  let unreported = file.size;
-  const report = (bytes: number): void => {
-    const counted = Math.min(bytes, unreported);
-    unreported -= counted;
-    onRead(counted);
-  };
-  try {
-    const findings = new Findings(output);
-    const merge = new Merge(await groupReaders(file, findings, report), findings);
-    let hasEnded = false;
-    return {
-      async advance(): Promise<boolean> {
-        if (hasEnded) return false;
-        const next = merge.step();
-        if (next instanceof DataStream) await next.fill();
-        if (next) return true;
-        hasEnded = true;
-        report(unreported);
-        findings.finish();
-        return false;
-      },
-      [Symbol.asyncDispose]: () => Promise.resolve(file[Symbol.dispose]()),
-    };
-  } catch (thrown) {
-    file[Symbol.dispose]();
-    throw thrown;
+  /** `onRead` is told of the bytes that have been dealt with, for progress. */
+  static async open(path: string, output: TraceOutput, onRead: OnRead): Promise<Mf4Reader> {
+    const reader = new Mf4Reader(path, output, onRead);
+    reader.#recording = await Mf4Recording.open(path, 0, reader.#findings, reader.#report);
+    reader.#unreported = reader.#recording.reading.file.size;
+    output.startUnixMs = reader.#recording.startUnixMs;
+    return reader;
   }
-}
 
-async function groupReaders(file: BlockFile, findings: Findings, onRead: OnRead): Promise<GroupReader[]> {
-  const unfinished = identify(await file.bytes(0, IDENTIFICATION_BYTES));
-  const header = await file.block(IDENTIFICATION_BYTES, "HD");
-  findings.output.startUnixMs = startUnixMs(header);
-  const all = await new Structure(file).dataGroups(header);
-  const wanted = new Set(all.filter(({ groups }) => groups.some(({ layout }) => layout)));
-  if (wanted.size === 0) {
-    const described = all.flatMap(({ groups }) => groups).filter(({ recordBytes }) => recordBytes !== undefined);
-    throw noFrames([...new Set(described.map(({ content }) => content))]);
+  private constructor(readonly path: string, readonly output: TraceOutput, readonly onRead: OnRead) {
+    this.#findings = new Findings(output);
   }
-  const reading: Reading = {
-    file,
-    unfinished,
-    findings,
-    chunkBytes: Math.max(MIN_CHUNK_BYTES, Math.min(MAX_CHUNK_BYTES, Math.floor(ALL_CHUNKS_BYTES / wanted.size))),
-    held: new Budget("what the MF4 file's groups unpack to at once", MAX_HELD_BYTES, "bytes"),
-    rewinds: new Budget("the disorder of the MF4 file's payloads", MAX_REWINDS, "steps back"),
+
+  async advance(): Promise<boolean> {
+    if (this.#hasEnded) return false;
+    if (this.#findings.awaitsLengthMeaning) await this.#advanceSurvey();
+    else if (!await this.#recording.advance() && !await this.#openNext()) this.#finish();
+    return !this.#hasEnded;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    this.#survey?.[Symbol.dispose]();
+    this.#recording[Symbol.dispose]();
+    return Promise.resolve();
+  }
+
+  readonly #report = (bytes: number): void => {
+    const counted = Math.min(bytes, this.#unreported);
+    this.#unreported -= counted;
+    this.onRead(counted);
   };
-  const [lists, readers]: [DataLists, GroupReader[]] = [new DataLists(file), []];
-  const payloadLists = new Map<number, DataList>();
-  for (const dataGroup of all) {
-    if (wanted.has(dataGroup)) readers.push(await groupReader(reading, dataGroup, lists, payloadLists, onRead));
-    else {
-      // Their blocks show where one of unstated length ends.
-      if (unfinished.lengths) await lists.read(dataGroup.dataAt);
-      for (const { content, count, recordBytes } of dataGroup.groups) {
-        if (recordBytes) findings.passOver(content, count);
-      }
+
+  async #advanceSurvey(): Promise<void> {
+    const { base } = this.#recording.reading.file;
+    const survey = this.#survey ??= await Mf4Recording.open(
+      this.path,
+      base,
+      new Findings(discardingOutput(), true),
+      () => {},
+    );
+    const hasMore = await survey.advance();
+    const { lengthMeaning } = survey.reading.findings;
+    if (hasMore && lengthMeaning === "unknown") return;
+    this.#findings.lengthMeaning = lengthMeaning === "code" ? "code" : "bytes";
+    this.#findings.awaitsLengthMeaning = false;
+    survey[Symbol.dispose]();
+    this.#survey = undefined;
+  }
+
+  /** Goes on to the next of several joined recordings. False if there is none that can be read. */
+  async #openNext(): Promise<boolean> {
+    const { output } = this;
+    const base = await this.#recording.nextBase();
+    if (base === undefined) return false;
+    let next: Mf4Recording;
+    try {
+      next = await Mf4Recording.open(this.path, base, this.#findings, this.#report);
+    } catch (thrown) {
+      if (!(thrown instanceof Failure) || thrown.code === "io_error") throw thrown;
+      output.warnings.addUrgent(
+        `another MF4 file begins at byte ${base}, and from there nothing was read: ${thrown.message}`,
+      );
+      return false;
     }
+    this.#recording[Symbol.dispose]();
+    this.#recording = next;
+    this.#recordings++;
+    this.#findings.lengthMeaning = "unknown";
+    if (next.startUnixMs !== undefined && output.startUnixMs !== undefined) {
+      next.reading.shiftMs = next.startUnixMs - output.startUnixMs;
+    }
+    output.lost("Another recording begins here.");
+    return true;
   }
-  return readers;
-}
 
-async function groupReader(
-  reading: Reading,
-  dataGroup: DataGroup,
-  lists: DataLists,
-  payloadLists: Map<number, DataList>,
-  onRead: OnRead,
-): Promise<GroupReader> {
-  const { idBytes, groups, dataAt } = dataGroup;
-  const list = await lists.read(dataAt);
-  const indexByPlace = new Map(groups.map(({ at }, index) => [at, index]));
-  const stores = new Map<number | undefined, Payloads>();
-  for (const { layout } of groups) {
-    const at = layout?.payload?.apart?.at;
-    if (at === undefined || stores.has(at)) continue;
-    const index = indexByPlace.get(at);
-    if (index === undefined) {
-      if (!payloadLists.has(at)) payloadLists.set(at, await lists.read(at));
-      stores.set(at, new BlockPayloads(reading, payloadLists.get(at)!, onRead));
-    } else if (groups[index].recordBytes === undefined) {
-      stores.set(at, new GroupPayloads(reading, list, dataGroup, index));
-    } else throw damaged(`the group at byte ${at} should hold payloads, and does not`);
+  #finish(): void {
+    this.#hasEnded = true;
+    this.#report(this.#unreported);
+    if (this.#recordings > 1) {
+      this.output.warnings.addUrgent(
+        `this is ${this.#recordings} MF4 files joined; each is placed by its own start time`,
+      );
+    }
+    this.#findings.finish();
   }
-  const stride = groups.length === 1 ? idBytes + groups[0].recordBytes! : undefined;
-  const stream = new DataStream(reading, list, { kind: "DT", stride, onRead });
-  return new GroupReader(
-    reading,
-    dataGroup,
-    stream,
-    groups.map(({ layout }) => stores.get(layout?.payload?.apart?.at)),
-  );
 }

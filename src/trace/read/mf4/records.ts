@@ -1,5 +1,6 @@
 import { u64 } from "./blocks.ts";
-import { ALIGNMENT, type DataStream } from "./data_stream.ts";
+import type { DataStream } from "./data_stream.ts";
+import { ALIGNMENT } from "./joined_files.ts";
 import type { DataGroup } from "./structure.ts";
 
 /** A payload that is stored apart from its frame follows its length. */

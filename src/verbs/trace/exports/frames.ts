@@ -1,27 +1,26 @@
 import { Failure } from "../../../common/failure.ts";
-import { ascWriter } from "../../../trace/write/asc.ts";
-import { candumpWriter } from "../../../trace/write/candump.ts";
+import { endingOf, EXPORT_KINDS, listEndings, WRITTEN_TRACES, writtenTraceFor } from "../../../trace/formats.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
 import type { MakeExport } from "./export.ts";
 import { JsonLines } from "./json_lines.ts";
-import { endingOf, tableFor } from "./table_formats.ts";
+import { tableFor } from "./table_formats.ts";
 import { csvRows, VALUE_COLUMNS, valueRows } from "./value_rows.ts";
 
 /** The format that a path's ending asks for. It is made once the trace's start time is known. */
 export async function exportFor(path: string, catalog: Catalog, reassemble?: boolean): Promise<MakeExport> {
   const ending = endingOf(path);
-  if (reassemble && (ending === "asc" || ending === "log")) {
+  const trace = writtenTraceFor(path);
+  if (reassemble && trace) {
     throw new Failure(
       "invalid_argument",
       `A .${ending} file holds only frames of the bus.`,
       "Write .jsonl, or leave out {{.reassemble}}.",
     );
   }
-  if (ending === "asc") return ascWriter;
-  if (ending === "log") return candumpWriter;
+  if (trace) return trace.makeWriter;
   if (ending === "jsonl") return () => new JsonLines(catalog.spnName, reassemble);
   if (ending !== "csv" && ending !== "parquet") {
-    const hint = "End it in .asc, .log, .csv, .parquet or .jsonl.";
+    const hint = `End it in ${listEndings([...WRITTEN_TRACES, ...EXPORT_KINDS])}.`;
     throw new Failure("invalid_argument", `The ending of ${path} names no format that can be written.`, hint);
   }
   if (catalog.files.length === 0) {

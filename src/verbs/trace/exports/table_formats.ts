@@ -1,10 +1,7 @@
 import { Failure } from "../../../common/failure.ts";
+import { endingOf } from "../../../trace/formats.ts";
 import { csvTable } from "./csv.ts";
 import type { Column, Table } from "./table.ts";
-
-export function endingOf(path: string): string | undefined {
-  return /\.(\w+)$/.exec(path)?.[1].toLowerCase();
-}
 
 /** The table format that a path's ending asks for. */
 export async function tableFor(path: string): Promise<(columns: Column[]) => Table> {
