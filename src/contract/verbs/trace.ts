@@ -35,7 +35,7 @@ export const trace_stop = defineVerb({
 export const trace_decode = defineVerb({
   summary: "Summarise, decode or convert a recorded trace. Needs no session.",
   details:
-    "Reads ASC, candump, TRC, BLF, MF4, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out.",
+    "Reads ASC, candump, TRC, BLF, MF4, pcap, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out.",
   effect: "writes_file",
   args: {
     path: required(path("The trace.")),

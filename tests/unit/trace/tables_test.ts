@@ -15,7 +15,7 @@ Deno.test("a known table reads the same with other separators, quoting and order
   for (const { name, path, text } of tables) {
     const { format, frames, times, channels } = await readAll(path);
     const all = text.trim().split(/[\r\n]+/);
-    const headerAt = all.findIndex((line) => headerIn(line));
+    const headerAt = Math.max(0, all.findIndex((line) => headerIn(line)));
     const rows = all.slice(headerAt).map((line) => line.replaceAll('"', "").split(/[,;\t]/));
     for (const separator of [",", ";", "\t", "|", ", "]) {
       const order = rows[0].map((_, at) => [random.below(1000), at]).sort(([a], [b]) => a - b).map(([, at]) => at);

@@ -190,3 +190,26 @@ linesTest(
     }
   },
 );
+
+linesTest("no-break spaces, and zeros that end the cells of any table, are taken off", async (read) => {
+  assert.deepEqual((await read("1A0\u00a01\u00a0A", "1A0 \u00a01 B")).frames, ["1A0#0A", "1A0#0B"]);
+  for (const between of ["\0", "\0\t", " \0,"]) {
+    const rows = [["time_ms", "id", "data"], ["5", "1A0", "0A 0B"], ["7", "1A0", "0C"]];
+    const { frames, times, holes } = await read(...rows.map((cells) => `${cells.join(between)}\0`));
+    assert.deepEqual([frames, times, holes], [["1A0#0A0B", "1A0#0C"], [0, 2], []]);
+  }
+});
+
+Deno.test("a last line without a line end is kept where a closing quote or a known channel shows it whole", async () => {
+  await using bench = new Bench();
+  const printed = "Timestamp: 1.5 ID: 123 S Rx DL: 1 0a Channel: can0";
+  const quoted = '"Time","Identifier (hex)","Format","Flags","Data (hex)"\n"0:0:1.0","123","Std","","0A"';
+  const countIn = async (text) => (await readAll(bench.write("a", text))).frames.length;
+  const cuts = [
+    `${printed}\n${printed}`,
+    `${printed}\n${printed.slice(0, -1)}`,
+    `${printed}\n${printed.slice(0, -14)}`,
+    quoted,
+  ];
+  for (const [index, count] of [2, 1, 1, 1].entries()) assert.equal(await countIn(cuts[index]), count, cuts[index]);
+});

@@ -71,22 +71,3 @@ function withJoinedId(row: RawRow, radix: Radix): RawRow | undefined {
   row.id = `0x${(base << EXTENSION_BITS | extension).toString(16)}`;
   return row;
 }
-
-/** The export of an analyser that does not name itself. Its cells are padded with spaces, and end in a zero byte. */
-export const PADDED_TABLE: LineForm = {
-  format: "padded-table",
-  mark: /\bDirection\W{1,32}Time Scale\W{1,32}Frame Type\b/i,
-  pattern: line`
-    \d+[\s\0,;]+(?<direction>receive|send)[\s\0,;]+(?<time>\d\d?:\d\d:\d\d)[:.](?<fraction>\d{3})[\s\0,;]+
-    (?<type>data|remote) frame[\s\0,;]+(?<format>standard|extended) frame[\s\0,;]+(?<id>(?:0x)?{h}{1,8})[\s\0,;]+
-    (?<length>\d\d?)(?<data>(?:[\s\0,;]+(?:0x)?{h}{2})*)[\s\0,;]*`,
-  ...HEX,
-  wideIsExtended: false,
-  endsCellsWithZero: true,
-  notes: /^NO\W+Direction\W+Time Scale\W+Frame Type\W+Frame Format\W+Frame ID\W+(Data )?Length\W+Data(\W*hex)?\W*$/i,
-  adapt(row) {
-    row.time += `.${row.fraction}`;
-    row.data = (row.data as string).replaceAll("\0", " ");
-    return row;
-  },
-};

@@ -1,4 +1,5 @@
 import type { Radix, TimeUnit } from "../../read_as.ts";
+import type { Dressing } from "./line_dressing.ts";
 
 /** The parts of one line, as text. A pattern's named groups give it, or a table's cells. */
 export interface Row {
@@ -78,8 +79,6 @@ export interface Form {
   isClassic?: boolean;
   /** Whether a frame of 9 to 64 bytes may have any length, though no flag says that it is FD. */
   hasAnyFdLength?: boolean;
-  /** Whether each cell ends in a zero byte. In other forms, zeros in a line are damage. */
-  endsCellsWithZero?: boolean;
   /** Whether the lines above a table's header belong to the form, and so are not counted. */
   hasPreamble?: boolean;
   /** What the file says of frames that were lost, without saying when. */
@@ -114,8 +113,13 @@ export interface Layout {
   columns?: [name: string, part?: keyof Row][];
   /** For lines that name neither their tool nor their columns: what they are taken to hold. */
   assumed?: string;
-  /** Whether Arduino's serial monitor has put its clock before each line, and if so whether the frames go by it. */
-  monitorClock?: "used" | "unused";
+}
+
+/** A layout, and how the lines of one file become the text that it takes apart. */
+export interface FileLayout extends Layout {
+  dressing: Dressing;
+  /** Whether the frames' times are those of Arduino's serial monitor. */
+  usesMonitorClock: boolean;
   /** The code page of the text, where it is not UTF-8 and its words matter. */
   encoding?: string;
 }

@@ -5,10 +5,9 @@ import type { TraceOutput } from "../format.ts";
 import { Interfaces } from "../interfaces.ts";
 import { LastLengths } from "../last_lengths.ts";
 import { markUnplacedLoss } from "../unplaced_loss.ts";
-import { withoutEscapes } from "../stray_text.ts";
 import { TextReader } from "../text_reader.ts";
-import type { Layout, Row } from "./form.ts";
-import { splitMonitorClock } from "./monitor_clock.ts";
+import type { FileLayout, Row } from "./form.ts";
+import { plainText, undressed } from "./line_dressing.ts";
 import { AFTER_LOSS, fillFrame } from "./row_frame.ts";
 import type { Survey } from "./survey.ts";
 import { headerIn } from "./table.ts";
@@ -31,28 +30,26 @@ export class FormReader extends TextReader {
   #isPastHeader = false;
   #hasDecimalComma = false;
   #date?: string;
-  /** Whether the last frame's row named its channel. */
-  #hadChannel = false;
+  /** What the last frame's row said of its channel. */
+  #lastChannel?: string;
 
   /** `notes` quote the file, and so become warnings only once a frame has been read. */
-  constructor(output: TraceOutput, readonly layout: Layout, readonly survey: Survey, readonly notes: string[]) {
+  constructor(output: TraceOutput, readonly layout: FileLayout, readonly survey: Survey, readonly notes: string[]) {
     super(output);
     this.#timeline = new Timeline(survey);
     this.hasGaps = survey.hasGaps ?? false;
-    this.endsCellsWithZero = survey.endsCellsWithZero ?? false;
+    this.endsCellsWithZero = layout.dressing.endsCellsWithZero;
     if (layout.encoding) this.decoder = new TextDecoder(layout.encoding);
   }
 
   protected readLine(): boolean {
-    const { monitorClock } = this.layout;
-    const shown = withoutEscapes(this.lineText());
-    if (shown.length > MAX_ROW_LENGTH) return false;
-    const monitored = monitorClock && splitMonitorClock(shown);
-    const line = monitored?.text ?? shown;
+    const { dressing, usesMonitorClock } = this.layout;
+    const { text: line, clock } = undressed(plainText(this.lineText()), dressing);
+    if (line.length > MAX_ROW_LENGTH) return false;
     // The monitor's clock may be all that is left of a last line.
-    if (this.unterminated && !line.trim()) return false;
+    if (this.unterminated && clock && !line.trim()) return false;
     const row = this.#rowIn(line);
-    if (row && monitorClock === "used") row.time = monitored!.clock;
+    if (row && usesMonitorClock) row.time = clock;
     const taken = row !== undefined && this.#take(row, line);
     if (typeof taken !== "string") return taken || this.#otherLine(line.trim(), row);
     return !this.unterminated && this.skip(`${taken}, so the frame was left out`);
@@ -98,7 +95,7 @@ export class FormReader extends TextReader {
     frame.channel = channel;
     frame.time = instant ? this.#timeline.place(instant) : 0;
     if (row.doubt) count(this.#doubts, row.doubt);
-    this.#hadChannel = row.channel !== undefined;
+    this.#lastChannel = row.channel;
     this.#emit();
     return true;
   }
@@ -156,7 +153,8 @@ export class FormReader extends TextReader {
   #isWhole(row: Row, line: string): boolean {
     const { frame, survey } = this;
     if (frame.flags & ERROR) return true;
-    if (this.#hadChannel && row.channel === undefined) return false;
+    if (this.#lastChannel !== undefined && row.channel === undefined) return false;
+    if (endsInQuotedData(line, row)) return true;
     if (row.length === undefined && row.dlc === undefined) {
       if (row.whole) return false;
       if (frame.len < (this.#lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
@@ -170,7 +168,9 @@ export class FormReader extends TextReader {
     if (!longer || fillFrame(other, longer, survey) !== true) return true;
     const facts = ({ time, channel }: Row, { id, flags, len, data }: FrameEvent): string =>
       [time, channel, id, flags, len, data.subarray(0, payloadLength({ flags, len }))].join();
-    if (this.layout.monitorClock === "used") longer.time = row.time;
+    if (this.layout.usesMonitorClock) longer.time = row.time;
+    // A name that the row before had too is far likelier whole than the start of another.
+    if (row.channel === this.#lastChannel && /\D/.test(row.channel ?? "")) longer.channel = row.channel;
     return facts(longer, other) === facts(row, frame);
   }
 
@@ -210,6 +210,11 @@ export class FormReader extends TextReader {
     this.#isUnderWay = false;
     return true;
   }
+}
+
+/** A closing quote shows that the bytes have ended, in a table that states no length. */
+function endsInQuotedData(line: string, { data }: Row): boolean {
+  return typeof data === "string" && data !== "" && /"([^"]*)"\s*$/.exec(line)?.[1].trim() === data;
 }
 
 function count(counts: Map<string, number>, key: string): true {

@@ -2,7 +2,7 @@ import { invalid } from "../../../common/failure.ts";
 import { FD_LENGTHS, MAX_EXTENDED_ID } from "../../../can/frame.ts";
 import { CAN_ERR_FLAG } from "../../candump_format.ts";
 import { candumpGaps } from "../doubtful_times.ts";
-import { MICROCHIP, PADDED_TABLE, PP2CAN } from "./analyser_forms.ts";
+import { MICROCHIP, PP2CAN } from "./analyser_forms.ts";
 import { HEX } from "./form.ts";
 import { line, type LineForm } from "./line_pattern.ts";
 import { NMEA2000_LINE_FORMS } from "./nmea2000_forms.ts";
@@ -214,7 +214,6 @@ export const LINE_FORMS: LineForm[] = [
   YACHT_DEVICES,
   MICROCHIP,
   PP2CAN,
-  PADDED_TABLE,
   ARDUINO_LABELLED,
   ELM327,
   SERIAL,

@@ -4,12 +4,12 @@ import type { ReadAs } from "../../read_as.ts";
 import type { Recognised, TraceOutput } from "../format.ts";
 import { GAPS_NOTE, markUntimed } from "../doubtful_times.ts";
 import { isPlainName } from "../interfaces.ts";
-import { isProse, withoutEscapes } from "../stray_text.ts";
+import { isProse } from "../stray_text.ts";
 import type { Form, Layout, Row } from "./form.ts";
 import { FormReader, MAX_ROW_LENGTH } from "./form_reader.ts";
+import { dressingOf, plainText, undressed } from "./line_dressing.ts";
 import { LINE_FORMS } from "./line_forms.ts";
 import type { LineForm } from "./line_pattern.ts";
-import { hasMonitorClock, splitMonitorClock } from "./monitor_clock.ts";
 import { findGarminTable } from "./nmea2000_forms.ts";
 import { fillFrame } from "./row_frame.ts";
 import { type Survey, survey } from "./survey.ts";
@@ -28,28 +28,25 @@ export function recogniseForm(
   readAs: ReadAs,
   encoding?: string,
 ): Recognised | undefined {
-  let head = withoutEscapes(start);
-  let lines = head.split(/[\r\n]/).filter((line, index, all) =>
+  const dressed = plainText(start).split(/[\r\n]/).filter((line, index, all) =>
     // The last line may be cut off, and counts only where little else does.
     line.trim() && line.length <= MAX_ROW_LENGTH && (index < all.length - 1 || all.length <= 3)
   );
-  const monitored = hasMonitorClock(lines) ? lines.map(splitMonitorClock) : undefined;
-  if (monitored) {
-    lines = monitored.map(({ text }) => text);
-    head = lines.join("\n");
-  }
+  const dressing = dressingOf(dressed);
+  const bare = dressed.map((line) => undressed(line, dressing));
+  const lines = bare.map(({ text }) => text);
+  const head = dressing.hasMonitorClock || dressing.endsCellsWithZero ? lines.join("\n") : plainText(start);
   const marked = LINE_FORMS.find(({ mark }) => mark?.test(head));
   const layout = marked
     ? layoutOf(marked)
     : findGarminTable(lines) ?? findTable(head, lines) ?? likeliestLines(head, lines);
   if (!layout) return undefined;
-  layout.encoding = encoding;
   const firstRow = lines.findIndex((line) => line.trim() === layout.header) + 1;
   const [form, rows] = rowsIn(lines.slice(firstRow), layout, head);
   // A device's own times are finer than those of the monitor, which stamps whatever arrives together alike.
-  if (monitored) layout.monitorClock = rows.some(({ time }) => time) ? "unused" : "used";
-  if (layout.monitorClock === "used") {
-    const clock = monitored!.find(({ clock }) => clock)!.clock;
+  const usesMonitorClock = dressing.hasMonitorClock && !rows.some(({ time }) => time);
+  if (usesMonitorClock) {
+    const clock = bare.find(({ clock }) => clock)!.clock;
     for (const row of rows) row.time = clock;
     form.wrapsAt = undefined;
   }
@@ -57,7 +54,8 @@ export function recogniseForm(
   const settled = survey(form, rows, readAs);
   if (settled.untimed) markUntimed(output, settled.untimed);
   if (settled.hasGaps) output.warnings.addUrgent(GAPS_NOTE);
-  const reader = new FormReader(output, layout, settled, describe(layout, settled, rows));
+  const fileLayout = { ...layout, dressing, usesMonitorClock, encoding };
+  const reader = new FormReader(output, fileLayout, settled, describe(layout, settled, rows));
   const hasOtherNames = !form.channelFor &&
     rows.some(({ channel }) => channel && !/^\d+$/.test(channel) && !isPlainName(channel));
   return { format: form.format, reader, unplaced: hasOtherNames ? reader.interfaces : undefined };

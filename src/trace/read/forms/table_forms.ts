@@ -113,6 +113,15 @@ export const TABLE_FORMS: TableForm[] = [
     wideIsExtended: false,
   },
   {
+    // The export of a USB analyser that does not name itself.
+    format: "padded-table",
+    names: ["timescale", "frametype", "frameformat", "frameid"],
+    parts: { timescale: "time" },
+    ...HEX,
+    wideIsExtended: false,
+    adapt: (row) => Object.assign(row, { time: row.time!.replace(/(?<=:\d\d:\d\d):(?=\d{3}$)/, ".") }),
+  },
+  {
     format: "canedge-csv",
     names: ["timestampepoch", "id", "ide", "databytes"],
     ...HEX,
