@@ -16,6 +16,9 @@ import { parseTime, Timeline } from "./times.ts";
 /** The longest real rows, of canboat's reassembled messages, take about 5,400. */
 export const MAX_ROW_LENGTH = 8192;
 
+/** What some forms print in place of a remote frame's bytes. */
+const REMOTE_ENDINGS = ["remote request", "remote request frame"];
+
 /** Reads any form, once its layout is known. */
 export class FormReader extends TextReader {
   readonly interfaces: Interfaces = new Interfaces(this.output.interfaces);
@@ -158,14 +161,14 @@ export class FormReader extends TextReader {
     if (row.length === undefined && row.dlc === undefined) {
       if (row.whole) return false;
       if (frame.len < (this.#lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
-    } else if (
-      frame.len === 0 && !(frame.flags & REMOTE) && this.#rowIn(`${line.trimEnd()} remote request`)?.remote === "1"
-    ) {
-      return false;
+    } else if (frame.len === 0 && !(frame.flags & REMOTE)) {
+      if (REMOTE_ENDINGS.some((words) => this.#rowIn(`${line.trimEnd()} ${words}`)?.remote === "1")) return false;
     }
     // One more digit either spoils the line, or changes nothing, or shows that its last number may be cut short.
     const [longer, other] = [this.#rowIn(`${line}1`), new FrameEvent()];
-    if (!longer || fillFrame(other, longer, survey) !== true) return true;
+    const filled = longer !== undefined && fillFrame(other, longer, survey);
+    // A reason means that the length has grown, as from 0 to 08, and that bytes may have followed it.
+    if (!longer || filled !== true) return filled === false;
     const facts = ({ time, channel }: Row, { id, flags, len, data }: FrameEvent): string =>
       [time, channel, id, flags, len, data.subarray(0, payloadLength({ flags, len }))].join();
     if (this.layout.usesMonitorClock) longer.time = row.time;
@@ -180,6 +183,8 @@ export class FormReader extends TextReader {
     if (start !== undefined) this.#timeline.beginAt(start);
     if (start !== undefined || line === header) return this.#begin(line === header);
     if (survey.closing?.test(line)) this.#isOpen = false;
+    // This is all that is left of a row whose first cell is quoted.
+    if (this.unterminated && line === '"') return false;
     if (survey.notes?.test(line) || /^[\s,;|"]*$/.test(line) || this.readDropCount(line)) return true;
     const event = Object.entries(survey.events ?? {}).find(([, pattern]) => pattern.test(line));
     if (event && !this.unterminated) return this.passOver(event[0]);

@@ -87,13 +87,14 @@ function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number, kno
   const hasLength = parts.has("length") || parts.has("dlc");
   // Where the length is stated, a row may stop after its last byte, or have more bytes than the header has columns.
   const needed = 1 + Math.max(...entries.map(([part, at]) => part === "data" && hasLength ? 0 : at));
+  const neededForBytes = known?.hasAllByteCells ? 1 + Math.max(...bytes) : 0;
   const mayRunOn = hasLength && (dataAt ?? bytes.at(-1)) === count - 1;
   const endsUnused = !bytes.includes(count - 1) && !entries.some(([, at]) => at === count - 1);
   const holdsAnotherRow = known?.holdsAnotherRow ??
     ((beyond: string[]) => beyond.length >= needed - 1 && beyond.some((cell) => /^\d+([.,:]\d+)*$/.test(cell)));
   return (line) => {
     const cells = cellsOf(line)?.map((cell, at) => at === dataAt ? cell : withoutPoint(cell));
-    if (!cells || cells.length < needed) return undefined;
+    if (!cells || cells.length < Math.max(needed, neededForBytes)) return undefined;
     const row: Record<string, string | string[]> = {};
     for (const [part, at] of entries) row[part] = cells[at] ?? "";
     const beyond = withoutEmptyEnd(cells.slice(count));

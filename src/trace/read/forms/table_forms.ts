@@ -12,6 +12,8 @@ export interface TableForm extends Form {
   mark?: RegExp;
   /** Columns that mean something else here than their names usually do. */
   parts?: Record<string, keyof Row>;
+  /** Whether every row has a cell for each byte, even an empty one, so that a shorter row was cut. */
+  hasAllByteCells?: boolean;
   /** For rows that may have more cells than the header: whether these further cells show that a line end was lost. */
   holdsAnotherRow?(cells: string[]): boolean;
 }

@@ -18,6 +18,7 @@ export const VEHICLE_SPY: TableForm = {
   // Decoded signals follow in as many cells as they need. Only another row has the two flags Er and Tx among them.
   holdsAnotherRow: (cells) => cells.some((cell, at) => /^[tf],[tf]$/i.test(`${cell},${cells[at + 1]}`)),
   notes: /^"?Line\W+Abs Time\b.*\bSignals\W*$/i,
+  hasAllByteCells: true,
   hasPreamble: true,
   tune(head) {
     const protocols = protocolsIn(head);

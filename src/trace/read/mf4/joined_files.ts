@@ -7,7 +7,8 @@ import { MAX_DATA_BLOCKS } from "./limits.ts";
 /** Blocks start at multiples of this. */
 export const ALIGNMENT = 8;
 const FILE_IDS = ["MDF     ", "UnFinMF "].map((id) => new TextEncoder().encode(id));
-const [FINALISED_START, UNFINALISED_START] = FILE_IDS.map((id) => id[0]);
+/** Both IDs have an F as their third byte, which a native search finds quickly. */
+const ANCHOR = { byte: 0x46, at: 2 };
 
 /** Whether a file's ID is at `at`, or as much of one as the bytes have room for. */
 function mayBeFileId(bytes: Uint8Array, at: number): boolean {
@@ -28,11 +29,13 @@ export async function nextFileWithin(file: BlockFile, bytes: Uint8Array, from: n
 }
 
 function nextFileId(bytes: Uint8Array, from: number): number {
-  for (let at = from; at < bytes.length; at++) {
-    const byte = bytes[at];
-    if (byte !== FINALISED_START && byte !== UNFINALISED_START) continue;
-    // 0x55, a U, is the usual padding of a payload.
-    if (bytes[at + 1] !== byte && mayBeFileId(bytes, at)) return at;
+  for (let found = from + ANCHOR.at; (found = bytes.indexOf(ANCHOR.byte, found)) >= 0; found++) {
+    const at = found - ANCHOR.at;
+    if ((bytes[at] === FILE_IDS[0][0] || bytes[at] === FILE_IDS[1][0]) && mayBeFileId(bytes, at)) return at;
+  }
+  // The bytes may end within an ID, before its F.
+  for (let at = Math.max(from, bytes.length - ANCHOR.at); at < bytes.length; at++) {
+    if (mayBeFileId(bytes, at)) return at;
   }
   return bytes.length;
 }

@@ -20,7 +20,8 @@ export class CaptureReader implements TraceReader {
 
   constructor(format: keyof typeof CONTAINERS, readonly output: TraceOutput, head: Uint8Array, readAs: ReadAs) {
     const { idOrder, reserved } = surveyCapture(new CONTAINERS[format](), head);
-    const hasSwappedIds = idOrder === "swapped" || idOrder === "either" && readAs.takeSwapped();
+    const isSaidSwapped = idOrder !== "usual" && readAs.takeSwapped();
+    const hasSwappedIds = idOrder === "swapped" || isSaidSwapped;
     if (hasSwappedIds) {
       output.warnings.addUrgent("the IDs were read as little-endian, as libpcap before 1.8.1 wrote them");
     } else if (idOrder === "either") {
