@@ -1,12 +1,19 @@
 // One executable, several modes. Each imports only what it needs, because start-up time is most of a CLI call.
-import { BUS_THREAD_NAME } from "./src/common/program.ts";
+import type { ThreadName } from "./src/common/program.ts";
+
+/** Each thread loads its code at once, and begins with the first message that it is sent. */
+const THREADS: Record<ThreadName, () => Promise<(startup: never) => unknown>> = {
+  "agent-can-bus": async () => (await import("./src/bus/thread/loop.ts")).runBusThread,
+  "agent-can-stop": async () => (await import("./src/daemon/stop_thread.ts")).runStopThread,
+  "agent-can-work": async () => (await import("./src/verbs/work_thread.ts")).runWorkThread,
+  "agent-can-input": async () => (await import("./src/transport/mcp/input_thread.ts")).runInputThread,
+};
 
 const [mode, session, home] = Deno.args;
 
-if (self.name === BUS_THREAD_NAME) {
-  addEventListener("message", async (event) => {
-    await (await import("./src/bus/thread/loop.ts")).runBusThread((event as MessageEvent).data);
-  }, { once: true });
+if (Object.hasOwn(THREADS, self.name)) {
+  const loading = THREADS[self.name as ThreadName]();
+  addEventListener("message", async (event) => (await loading)((event as MessageEvent).data as never), { once: true });
 } else if (mode === "--daemon") {
   await (await import("./src/daemon/daemon.ts")).runDaemon(session, home);
 } else if (mode === "--launch-daemon") {

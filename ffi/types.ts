@@ -7,6 +7,8 @@ export type WakeupToken = number;
 /** Ends another thread's `Waiter.wait`. */
 export interface Wakeup {
   readonly token: WakeupToken;
+  /** Lets a third thread signal it, through `System.signalWakeup`. */
+  readonly signalToken: WakeupToken;
   signal(): void;
 }
 
@@ -44,6 +46,7 @@ export interface SerialPortListing {
 /** What agent-can needs of an operating system beyond what Deno gives. */
 export interface System {
   createWakeup(): Wakeup;
+  signalWakeup(signalToken: WakeupToken): void;
   /** Also prepares the calling thread for precise sleeps. */
   createWaiter(wakeup: WakeupToken): Waiter;
   /** Opens a port for this process alone: raw, 8 data bits, no parity, no flow control. */

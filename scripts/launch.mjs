@@ -22,7 +22,12 @@ const args = [
   join(root, "dist", "main.js"),
   ...process.argv.slice(2),
 ];
-const env = { ...process.env, DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1" };
+const env = {
+  ...process.env,
+  DENO_NO_PACKAGE_JSON: "1",
+  DENO_NO_UPDATE_CHECK: "1",
+  AGENT_CAN_LAUNCHER_PID: String(process.pid),
+};
 // Deno starts neither in a deleted folder nor without a place for its cache, and the emergency stop must.
 const cwd = attempt(process.cwd) ? undefined : root;
 if (cwd) env.AGENT_CAN_NO_CWD = "1";

@@ -1,3 +1,3 @@
-export { createWaiter, createWakeup } from "./waiter.ts";
+export { createWaiter, createWakeup, signalWakeup } from "./waiter.ts";
 export { listSerialPorts, openSerial } from "./serial.ts";
 export { connectTcp } from "./tcp.ts";

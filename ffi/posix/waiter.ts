@@ -15,8 +15,13 @@ const QOS_CLASS_USER_INTERACTIVE = 0x21;
 export function createWakeup(): Wakeup {
   const ends = new Int32Array(2);
   check(libc.pipe(ends));
-  const byte = new Uint8Array(1);
-  return { token: ends[0], signal: () => void libc.write(ends[1], byte, 1) };
+  return { token: ends[0], signalToken: ends[1], signal: () => signalWakeup(ends[1]) };
+}
+
+const ONE_BYTE = new Uint8Array(1);
+
+export function signalWakeup(signalToken: WakeupToken): void {
+  libc.write(signalToken, ONE_BYTE, 1);
 }
 
 /** Waits with `select`, the one call that has microsecond time-outs and takes serial ports on both Linux and macOS. */

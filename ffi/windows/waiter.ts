@@ -8,7 +8,11 @@ const THREAD_PRIORITY_TIME_CRITICAL = 15;
 
 export function createWakeup(): Wakeup {
   const event = createEvent();
-  return { token: event, signal: () => void kernel32.SetEvent(BigInt(event)) };
+  return { token: event, signalToken: event, signal: () => signalWakeup(event) };
+}
+
+export function signalWakeup(signalToken: WakeupToken): void {
+  kernel32.SetEvent(BigInt(signalToken));
 }
 
 /** Waits on a high-resolution timer, since an ordinary time-out is rounded up to the 15.6 ms tick. */

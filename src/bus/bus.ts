@@ -3,13 +3,14 @@ import type { Wakeup } from "../../ffi/types.ts";
 import { within } from "../common/async.ts";
 import { now } from "../common/clock.ts";
 import { Failure } from "../common/failure.ts";
-import { BUS_THREAD_NAME } from "../common/program.ts";
+import { startThread } from "../common/program.ts";
 import type { AdapterInfo, AdapterOptions } from "./adapter.ts";
 import { type AdapterKind, ADAPTERS } from "./adapters/catalog.ts";
 import { FrameEvent, MAX_PAYLOAD } from "../can/frame.ts";
 import { Holes } from "../can/holes.ts";
 import { allocateRing, Ring } from "./ring.ts";
 import { Mailbox } from "./thread/mailbox.ts";
+import { createStopLine, type StopLineEnd, stopUnconfirmed } from "./thread/stop_line.ts";
 import type {
   BusNotice,
   Command,
@@ -34,10 +35,14 @@ export class Bus {
   readonly playlist: Ring;
   /** Complete up to the last thorough snapshot. */
   readonly holes: Holes = new Holes();
+  /** The end that the stop thread is to be given. */
+  readonly stopLine: StopLineEnd;
   info!: AdapterInfo;
   readonly #worker: Worker;
   readonly #mailbox = new Mailbox();
   readonly #calls = new Map<number, PromiseWithResolvers<unknown>>();
+  /** By the number of the stop. Word of a stop may come from the bus thread first, or from the stop thread. */
+  readonly #lineReceipts = new Map<number, PromiseWithResolvers<StopReceipt>>();
   readonly #wakeup: Wakeup;
   #openedAt = Infinity;
   #hasFirstFrame = false;
@@ -74,11 +79,13 @@ export class Bus {
     const playlist = allocateRing({ frames: PLAYLIST_FRAMES, longPayloadBytes: MAX_PAYLOAD * PLAYLIST_FRAMES });
     this.playlist = new Ring(playlist);
     this.#wakeup = wakeup;
-    // The entry module doubles as the worker's, so a bundle or a compiled binary cannot be built without it.
-    this.#worker = new Worker(Deno.mainModule, { type: "module", name: BUS_THREAD_NAME });
+    const { busEnd: stopLine, stopEnd } = createStopLine(wakeup.signalToken);
+    this.stopLine = stopEnd;
+    this.#worker = startThread("agent-can-bus");
     this.#worker.onmessage = ({ data }: MessageEvent<ThreadMessage>) => {
       if ("notice" in data) return notify(data.notice);
       if ("holes" in data) return data.holes.forEach((hole) => this.holes.add(hole));
+      if ("stopNumber" in data) return this.#lineReceipt(data.stopNumber).resolve(data.receipt);
       this.#answeredAt = now();
       const call = this.#calls.get(data.call);
       if (data.failure) call?.reject(Failure.revive(data.failure));
@@ -87,11 +94,13 @@ export class Bus {
     this.#worker.onerror = (event) => {
       event.preventDefault();
       const cause = `The bus thread has died, and its schedules with it: ${event.message}.`;
-      this.#end(new Failure("adapter_error", cause, "Run {{disconnect}}, then {{connect}}."));
+      this.#end(new Failure("adapter_error", cause, "Run {{disconnect}}, then {{connect}}.", { reason: "bus_lost" }));
       notify({ kind: "health", health: { state: "error", lastError: cause } });
     };
-    const shared = { ring, playlist, mailbox: this.#mailbox.memory, wakeup: wakeup.token };
-    this.#worker.postMessage({ kind, options, ...shared, timeOrigin: performance.timeOrigin } satisfies Startup);
+    const shared = { ring, playlist, mailbox: this.#mailbox.memory, wakeup: wakeup.token, stopLine };
+    this.#worker.postMessage({ kind, options, ...shared, timeOrigin: performance.timeOrigin } satisfies Startup, [
+      stopLine.port,
+    ]);
   }
 
   /** From when the adapter is known to have been listening. */
@@ -136,21 +145,35 @@ export class Bus {
   }
 
   /** Fails rather than waits if the thread is stuck, since the caller must then reach for the hardware stop. */
-  async stop(order: StopOrder = {}): Promise<StopReceipt> {
+  stop(order: StopOrder = {}): Promise<StopReceipt> {
+    return this.#confirmed(() => this.call("stop", order));
+  }
+
+  /** As `stop`, for a stop that has come over the stop line. */
+  receiptOf(stopNumber: number): Promise<StopReceipt> {
+    return this.#confirmed(() => this.#lineReceipt(stopNumber).promise)
+      .finally(() => this.#lineReceipts.delete(stopNumber));
+  }
+
+  #lineReceipt(stopNumber: number): PromiseWithResolvers<StopReceipt> {
+    return this.#lineReceipts.getOrInsertComputed(stopNumber, () => Promise.withResolvers());
+  }
+
+  async #confirmed(ask: () => Promise<StopReceipt>): Promise<StopReceipt> {
     if (this.#ended) return { stopped: [], running: [], stillQueued: 0 };
-    const receipt = await this.#inTime(this.call("stop", order));
+    const receipt = await this.#inTime(ask());
     if (receipt) return receipt;
-    throw new Failure(
-      "timeout",
-      "The stop is not confirmed: the bus thread does not answer, and the adapter's driver may be stuck.",
-      "Use the hardware stop, then {{disconnect}}.",
-    );
+    throw stopUnconfirmed();
   }
 
   /** Ends every schedule and lets go of the adapter. The ring stays readable. */
   async close(): Promise<void> {
     await within(ANSWER_WITHIN_MS, this.call("close", null).catch(() => {}));
-    this.#end(new Failure("not_connected", "The session has been disconnected.", "{{connect}} starts a new one."));
+    this.#end(
+      new Failure("not_connected", "The session has been disconnected.", "{{connect}} starts a new one.", {
+        reason: "disconnected",
+      }),
+    );
   }
 
   /** A pause of the whole process also runs the time out, so the thread gets a moment more. */
@@ -167,6 +190,7 @@ export class Bus {
   #end(cause: Failure): void {
     this.#ended = cause;
     this.#worker.terminate();
-    for (const call of this.#calls.values()) call.reject(cause);
+    // Whatever the thread had been told to send may have gone out.
+    for (const call of this.#calls.values()) call.reject(cause.with({ reason: "unconfirmed" }));
   }
 }

@@ -1,29 +1,15 @@
 import { MAX_PAGE } from "../contract/arguments.ts";
-import type { CallContext, Caller } from "../contract/caller.ts";
-import type { Input, Output, VerbName } from "../contract/registry.ts";
+import { type CallContext, type Caller, stampCall } from "../contract/caller.ts";
+import { type Input, jobStartedBy, type Output, runsOnFiles, type VerbName, VERBS } from "../contract/registry.ts";
 import { mapPaths, parseInput } from "../contract/validation.ts";
 import { type Endpoint, expandHome, IS_WINDOWS, workingFolder } from "../ipc/endpoint.ts";
 import { emergencyStop } from "../ipc/emergency_stop.ts";
 import { RemoteSession } from "../ipc/remote_session.ts";
-import type { Question } from "../verbs/questions.ts";
 
 /** What a front end knows of a call besides its arguments. */
 export interface Control extends Partial<Omit<CallContext, "caller">> {
   /** From `stampCall`, if the call came in some time before it is dispatched. */
   madeAt?: number;
-}
-
-let lastStamp = 0;
-
-/** The time of a call that is being made. Calls within one millisecond keep their order. */
-export function stampCall(): number {
-  const time = Date.now();
-  return lastStamp = Math.floor(lastStamp) === time ? Math.min(lastStamp + 0.001, time + 0.999) : time;
-}
-
-/** Such a call runs in this process. */
-export function readsFile(verb: VerbName, args: Record<string, unknown>): verb is Question | "trace_decode" {
-  return verb === "trace_decode" || args.trace !== undefined;
 }
 
 /** Takes a call from any front end to where it runs: the daemon, or this process if it needs no session. */
@@ -44,22 +30,22 @@ export class Dispatcher {
     args: Record<string, unknown>,
     { signal = new AbortController().signal, progress = () => {}, madeAt = stampCall() }: Control = {},
   ): Promise<Output<Name>> {
-    const input = await this.withAbsolutePaths(verb, parseInput(verb, args));
-    const folder = verb === "sequence_run" && !args.stop ? await this.#folderIfAny() : undefined;
+    const input: Record<string, unknown> = await this.withAbsolutePaths(verb, parseInput(verb, args));
+    const folder = VERBS[verb].starts === "sequence" && !input.stop ? await this.#folderIfAny() : undefined;
     const context = { caller: { ...this.caller(), madeAt, folder }, signal, progress };
     return await this.#run(verb, input, context) as Output<Name>;
   }
 
   async #run(verb: VerbName, input: Record<string, unknown>, context: CallContext): Promise<unknown> {
-    if (readsFile(verb, input)) {
-      const { runOnFile } = await import("./without_session.ts");
-      return runOnFile(verb, input, context, () => this.call("status", { limit: 1 }, context));
-    }
-    if (verb === "adapters_list") {
-      return (await import("../verbs/connect/adapters_list.ts")).adaptersList();
-    }
     if (verb === "message_stop" && input.all) return emergencyStop(this.#session, input.everywhere === true, context);
-    return this.#session.call(verb, input, context);
+    const status = (): Promise<Output<"status">> => this.call("status", { limit: 1 }, context);
+    if (runsOnFiles(verb, input)) {
+      return (await import("./without_session.ts")).runOnFiles(verb, input, context, status);
+    }
+    const call = (): Promise<unknown> => this.#session.call(verb, input, context);
+    if (!jobStartedBy(verb, input) || input.report === undefined || !input.overwrite) return call();
+    const { withFailedReport } = await import("./stale_report.ts");
+    return withFailedReport(verb, input, context, call);
   }
 
   /** A script that names no file needs none. */

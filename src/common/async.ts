@@ -9,7 +9,8 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
       signal?.removeEventListener("abort", cancel);
       resolve();
     }, ms);
-    signal?.addEventListener("abort", cancel);
+    if (signal?.aborted) cancel();
+    else signal?.addEventListener("abort", cancel);
   });
 }
 
@@ -24,19 +25,24 @@ export async function within<T>(ms: number, promise: Promise<T>): Promise<T | un
   }
 }
 
-/** Runs jobs one after another, in the order given. */
+/** Resolves when the signal is aborted, or at once if it has been. */
+export function aborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve()));
+}
+
+/** Runs pieces of work one after another, in the order given. */
 export class Turns {
   #last: Promise<unknown> = Promise.resolve();
   #waiting = 0;
 
-  /** How many jobs are running or waiting. */
+  /** How many are running or waiting. */
   get waiting(): number {
     return this.#waiting;
   }
 
-  take<T>(job: () => Promise<T>): Promise<T> {
+  take<T>(work: () => Promise<T>): Promise<T> {
     this.#waiting++;
-    const result = this.#last.then(job).finally(() => this.#waiting--);
+    const result = this.#last.then(work).finally(() => this.#waiting--);
     this.#last = result.catch(() => {});
     return result;
   }

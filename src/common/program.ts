@@ -5,8 +5,19 @@ export const VERSION: string = manifest.version;
 /** The version, and the digest of the bundle, which the build puts in place of this word. */
 export const BUILD: string = VERSION + "+UNBUNDLED";
 
-/** The name that makes the entry module run as the bus thread when a Worker loads it. */
-export const BUS_THREAD_NAME = "agent-can-bus";
+/** A Worker loads the entry module too, which tells from the Worker's name what it is to be. */
+export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input";
+
+/** The entry module doubles as every thread's, so a bundle or a compiled binary cannot be built without one. */
+export function startThread(name: ThreadName): Worker {
+  return new Worker(Deno.mainModule, { type: "module", name });
+}
+
+/** What a thread needs of its global scope. */
+export interface ThreadScope<Incoming, Outgoing> {
+  onmessage: (event: MessageEvent<Incoming>) => void;
+  postMessage(message: Outgoing): void;
+}
 
 /**
  * V8 otherwise doubles its young generation (given in megabytes) now and then, long after the ring is full.

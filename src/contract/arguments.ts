@@ -141,6 +141,18 @@ export function texts(help: string, placeholder: string, most: number): Argument
   };
 }
 
+export function choices<const T extends string>(help: string, values: readonly T[]): Argument<T[]> {
+  const list = texts(help, "NAME,…", values.length);
+  return {
+    help,
+    placeholder: list.placeholder,
+    repeats: true,
+    schema: () => z.pipe(list.schema(), z.array(z.enum(values)).check(z.minLength(1))),
+    expects: `any of ${values.join(", ")}, with commas between`,
+    completes: values,
+  };
+}
+
 export function signalNames(help: string): Argument<string[]> {
   return { ...texts(help, "NAME", 256), completes: "signal" };
 }

@@ -1,4 +1,7 @@
-import { Failure } from "../common/failure.ts";
+import { Failure, type FailureDetail } from "../common/failure.ts";
+import type { Progress } from "../common/work.ts";
+
+export type { Progress };
 
 /** An operator's limit on one front end. It travels with each request, so it holds in any session. */
 export interface Ceiling {
@@ -25,10 +28,12 @@ export interface Caller {
   run?: number;
 }
 
-export interface Progress {
-  done: number;
-  total: number;
-  message: string;
+let lastStamp = 0;
+
+/** The time of a call that is being made, for `madeAt`. Calls within one millisecond keep their order. */
+export function stampCall(): number {
+  const time = Date.now();
+  return lastStamp = Math.floor(lastStamp) === time ? Math.min(lastStamp + 0.001, time + 0.999) : time;
 }
 
 /** What a handler gets besides its arguments. */
@@ -47,8 +52,8 @@ export interface Consent {
 }
 
 export class ConsentNeeded extends Failure {
-  constructor(message: string, readonly consent: Consent) {
-    super("denied", message);
+  constructor(message: string, readonly consent: Consent, detail?: FailureDetail) {
+    super("denied", message, undefined, detail);
   }
 }
 

@@ -1,8 +1,8 @@
-import { choice, integer, path, required, text, texts, toggle } from "./arguments.ts";
+import { choice, choices, integer, path, required, text, texts, toggle } from "./arguments.ts";
 import { dbcSources } from "./database_sources.ts";
 import { VERB_NAMES, VERBS } from "./registry.ts";
 import { commandOf } from "./spelling.ts";
-import type { Arguments, Verb } from "./verb.ts";
+import { type Arguments, TOOL_SETS, type Verb } from "./verb.ts";
 import { channel, filter, read_as } from "./verbs/observe.ts";
 
 /** What the parser, help and completions need to know of a command, whether or not it is a verb. */
@@ -95,6 +95,10 @@ const OTHER_COMMANDS: Record<string, Command> = {
         ...fixable.dbc,
         help: "The only DBC files that it may connect with. They define the names in {{.allow_tx}}.",
       },
+      tools: choices(
+        "List only these sets of tools, and message_stop and status. By default all are listed.",
+        TOOL_SETS,
+      ),
       files: path("An existing folder that every file which its calls read or write must be in."),
     },
     examples: [{ does: "Let an agent send on one ID only", args: { allow_tx: ["0x100"] } }, {

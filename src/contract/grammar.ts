@@ -19,6 +19,8 @@ export interface Invocation {
 /** Arguments that take all the words that remain, so that `Enable=1 Mode=RUN` needs no quotes. */
 const TAKES_REST = ["data", "command"];
 
+const STRETCH = 1000;
+
 export async function parseArgv(argv: string[]): Promise<Invocation> {
   const { command, rest } = splitCommand(argv);
   const known = COMMANDS.get(command);
@@ -90,7 +92,8 @@ async function readFlags(
   const options = { ...Object.fromEntries(spellings), help: { type: "boolean", short: "h" } } as const;
   const flags: Record<string, unknown> = {};
   const words: string[] = [];
-  for (const token of parseArgs({ args: argv, options, strict: false, tokens: true }).tokens) {
+  const tokenize = (args: string[]) => parseArgs({ args, options, strict: false, tokens: true }).tokens;
+  for (const token of inStretches(argv, tokenize)) {
     if (token.kind === "positional") words.push(token.value);
     if (token.kind !== "option") continue;
     const name = token.name.replaceAll("-", "_");
@@ -106,9 +109,31 @@ async function readFlags(
       throw new UsageFailure(`${rawName} needs a value.`, help);
     }
     if (placeholder && name in flags && !repeats) throw new UsageFailure(`${rawName} is given twice.`, "Give it once.");
-    flags[name] = repeats ? [...flags[name] as string[] ?? [], value] : value ?? true;
+    if (repeats) ((flags[name] ??= []) as unknown[]).push(value);
+    else flags[name] = value ?? true;
   }
   return { flags, words };
+}
+
+/** `parseArgs` takes quadratic time over very many words or short flags, so it is given a few at a time. */
+function* inStretches<Token extends { kind: string; index: number }>(
+  argv: string[],
+  tokenize: (args: string[]) => Token[],
+): Generator<Token | { kind: "positional"; value: string }> {
+  const isHugeGroup = (word: string, at: number): boolean =>
+    word.length > STRETCH && /^-[^-]/.test(word) && !argv[at - 1]?.startsWith("--");
+  for (let start = 0; start < argv.length;) {
+    const words = argv.slice(start, start + STRETCH);
+    const tokens = tokenize(words.map((word, at) => isHugeGroup(word, start + at) ? word.slice(0, STRETCH) : word));
+    const terminator = tokens.find(({ kind }) => kind === "option-terminator");
+    // The last flag of a stretch may have its value in the next.
+    const end = terminator?.index ?? (start + STRETCH < argv.length ? tokens.at(-1)!.index : STRETCH);
+    yield* tokens.filter(({ index }) => index < end);
+    start += end;
+    if (!terminator) continue;
+    for (const value of argv.slice(start + 1)) yield { kind: "positional", value };
+    return;
+  }
 }
 
 function placeWords(

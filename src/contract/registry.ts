@@ -1,4 +1,4 @@
-import type { InputOf, Verb } from "./verb.ts";
+import type { InputOf, JobKind, Verb } from "./verb.ts";
 import { sdo_request } from "./verbs/canopen.ts";
 import { signal_discover } from "./verbs/discover.ts";
 import { j1939_request } from "./verbs/j1939.ts";
@@ -44,4 +44,16 @@ export const VERB_NAMES = Object.keys(VERBS) as VerbName[];
 
 export function isVerb(name: string): name is VerbName {
   return Object.hasOwn(VERBS, name);
+}
+
+/** Whether a call needs no session, and so runs in the front end. */
+export function runsOnFiles(verb: VerbName, input: Record<string, unknown>): boolean {
+  const { runsIn, onFilesWith } = VERBS[verb];
+  const given = onFilesWith === undefined ? undefined : input[onFilesWith];
+  return runsIn === "front_end" || (Array.isArray(given) ? given.length > 0 : given !== undefined && given !== null);
+}
+
+/** The kind of job that a call begins, if it begins one. */
+export function jobStartedBy(verb: VerbName, { stop, dry_run }: Record<string, unknown>): JobKind | undefined {
+  return stop || dry_run ? undefined : VERBS[verb].starts;
 }

@@ -2,9 +2,11 @@ import { Failure, quote, shorten } from "../common/failure.ts";
 import { didYouMean } from "../common/nearest.ts";
 import { duration, integer } from "./arguments.ts";
 import { ConsentNeeded } from "./caller.ts";
+import { COMMANDS } from "./commands.ts";
 import { parseArgv } from "./grammar.ts";
-import type { VerbName } from "./registry.ts";
-import { type ScriptLine, scriptLines, splitWords } from "./script_lines.ts";
+import { VERB_NAMES, type VerbName, VERBS } from "./registry.ts";
+import { type ScriptLine, scriptLines, splitWords, type Substitution, VARIABLE } from "./script_lines.ts";
+import { refuseRestructuredData } from "./script_values.ts";
 import { commandOf } from "./spelling.ts";
 import { parseInput, UsageFailure } from "./validation.ts";
 
@@ -21,22 +23,9 @@ const LIKELY_SECONDS = 60;
 const SLEEP = duration("", 0, MAX_RUN_MS);
 const REPEAT = integer("", 1, 1_000_000);
 
-export const STEP_VERBS = [
-  "message_send",
-  "message_stop",
-  "message_wait",
-  "message_read",
-  "signal_history",
-  "diag_request",
-  "j1939_request",
-  "sdo_request",
-  "trace_start",
-  "trace_stop",
-  "trace_decode",
-  "trace_play",
-] as const satisfies VerbName[];
-
-export type StepVerb = typeof STEP_VERBS[number];
+const KEYWORDS = ["test", "sleep", "repeat", "end", "finally"];
+const FIRST_WORDS = [...KEYWORDS, "--", ...[...COMMANDS.keys()].map((command) => command.split(" ")[0])];
+const STEP_VERBS = VERB_NAMES.filter((verb) => VERBS[verb].isStep);
 
 export interface Test {
   name: string;
@@ -49,7 +38,7 @@ export interface Step {
   test?: Test;
   /** How often it runs, if the whole script does. */
   times: number;
-  verb: StepVerb | "sleep";
+  verb: VerbName | "sleep";
   /** Validated. A sleep has `duration`. */
   input: Record<string, unknown>;
 }
@@ -73,8 +62,8 @@ export interface Script {
 export function atLine(line: number, thrown: unknown): unknown {
   if (!(thrown instanceof Failure)) return thrown;
   const message = `Line ${line}: ${thrown.message}`;
-  if (thrown instanceof ConsentNeeded) return new ConsentNeeded(message, thrown.consent);
-  return new Failure(thrown.code, message, thrown.hint, { reason: thrown.reason, line });
+  if (thrown instanceof ConsentNeeded) return new ConsentNeeded(message, thrown.consent, { line });
+  return thrown.with({ message, line });
 }
 
 /** Parses a sequence. Its commands go through the CLI's grammar and the registry's validation. `set` is `NAME=value`. */
@@ -118,17 +107,14 @@ class Parser {
   async take({ number: line, text: written, tailLength }: ScriptLine): Promise<void> {
     const text = written.replace(/^agent-can\s+/, "");
     // Until a line has been understood this may be any file at all, and nothing of it is repeated.
-    if (
-      !this.#hasBegun &&
-      !/^(test|sleep|repeat|end|finally|message|signal|diag|trace|j1939|sdo|connect|status|schema|--)/.test(text)
-    ) {
+    if (!this.#hasBegun && !FIRST_WORDS.some((word) => text.startsWith(word))) {
       throw new UsageFailure("This is no command of a sequence.", "`agent-can help sequence run` shows the form.");
     }
     this.#hasBegun = true;
     // A name is prose, in which an apostrophe opens nothing.
     const [isTest, name = ""] = /^test(?:\s+(.*))?$/s.exec(text) ?? [];
     if (isTest) return this.#beginTest(line, this.#expand(name).replace(/^(["'“‘])(.*)["'”’]$/s, "$2"));
-    const { words, length } = splitWords(text, (part) => this.#expand(part));
+    const { words, length, substitutions } = splitWords(text, (part) => this.#expand(part));
     if (text.slice(length).trimStart().length > tailLength) {
       throw new UsageFailure(
         "A comment in this command hides the lines that continue it.",
@@ -140,7 +126,7 @@ class Parser {
     if (keyword === "repeat") return this.#beginRepeat(line, only(keyword, REPEAT, rest));
     if (keyword === "sleep") return this.#sleep(line, shown, rest);
     if (keyword !== "end" && keyword !== "finally") {
-      return this.#add({ line, text: shown, ...await parseCommand(words) });
+      return this.#add({ line, text: shown, ...await parseCommand(words, substitutions) });
     }
     if (rest.length > 0) throw new UsageFailure(`${keyword} takes nothing after it.`, "Give it a line of its own.");
     return keyword === "end" ? this.#endRepeat() : this.#beginFinally();
@@ -151,7 +137,8 @@ class Parser {
     if (this.#open.length > 1) {
       throw atLine(this.#open.at(-1)!.line, new UsageFailure("This repeat has no end.", "Add one."));
     }
-    const empty = script.tests.find((test) => !script.steps.some((step) => step.test === test));
+    const withSteps = new Set(script.steps.map(({ test }) => test));
+    const empty = script.tests.find((test) => !withSteps.has(test));
     if (empty) {
       throw atLine(empty.line, new UsageFailure("This test has no step, so it would prove nothing.", "Add one."));
     }
@@ -169,7 +156,9 @@ class Parser {
       0,
     );
     if (sleepMs > MAX_RUN_MS) {
-      throw new Failure("limit", "The script would sleep for over 24 hours, the limit of a run.", "Split it.");
+      throw new Failure("limit", "The script would sleep for over 24 hours, the limit of a run.", "Split it.", {
+        reason: "time_limit",
+      });
     }
     const unused = [...this.#values.keys()].filter((name) => !this.#used.has(name));
     if (unused.length > 0) script.warnings.push(`The script does not use $${unused.slice(0, 10).join(", $")}.`);
@@ -177,7 +166,7 @@ class Parser {
   }
 
   #expand(text: string, leniently = false): string {
-    return text.replace(/\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})/g, (whole, bare, braced) => {
+    return text.replace(VARIABLE, (whole, bare, braced) => {
       const value = this.#values.get(bare ?? braced);
       this.#used.add(bare ?? braced);
       if (value !== undefined || leniently) return value ?? whole;
@@ -224,7 +213,8 @@ class Parser {
   #beginFinally(): void {
     if (this.#open.length > 1) throw new UsageFailure("finally is inside a repeat.", "Put an end before it.");
     if (this.#open[0] === this.#script.finally) throw new UsageFailure("This is a second finally.", "Keep one.");
-    [this.#open, this.#test] = [[this.#script.finally], undefined];
+    this.#open = [this.#script.finally];
+    this.#test = undefined;
   }
 }
 
@@ -234,7 +224,7 @@ function only(keyword: string, { schema, expects }: typeof SLEEP, words: string[
   throw new UsageFailure(`${keyword} takes ${expects}, not ${quote(words.join(" "))}.`, "Mend the line.");
 }
 
-async function parseCommand(words: string[]): Promise<Pick<Step, "verb" | "input">> {
+async function parseCommand(words: string[], substitutions: Substitution[]): Promise<Pick<Step, "verb" | "input">> {
   const { command, args, help, version, session } = await parseArgv(words);
   const verb = STEP_VERBS.find((one) => commandOf(one) === command);
   if (help || version) throw new UsageFailure("A step cannot ask for help or the version.", "Take the flag out.");
@@ -245,5 +235,6 @@ async function parseCommand(words: string[]): Promise<Pick<Step, "verb" | "input
   if (session !== undefined || args.everywhere) {
     throw new UsageFailure("A step cannot reach another session.", "Give --session to the run itself.");
   }
+  if (typeof args.data === "string") refuseRestructuredData(args.data, substitutions);
   return { verb, input: parseInput(verb, args) };
 }

@@ -28,12 +28,37 @@ export type Effect =
   /** It puts frames on the bus. */
   | "transmits";
 
+/** What can go on by itself. A run's `schedules` count as one job; a `request` is any exchange of several frames. */
+export const JOB_KINDS = ["sequence", "playback", "trace", "schedules", "request"] as const;
+
+export type JobKind = typeof JOB_KINDS[number];
+
+/** The sets of tools that `--mcp --tools` picks among. */
+export const TOOL_SETS = ["core", "test", "analysis", "diag", "flash", "j1939", "canopen", "dbc"] as const;
+
+export type ToolSet = typeof TOOL_SETS[number];
+
+/** The folders of `src/verbs/`. */
+export type Family = "connect" | "observe" | "send" | "trace" | "sequence" | "diag" | "j1939" | "canopen" | "discover";
+
 /** Everything about a verb but what it does. Help, MCP tools, completions, the skill and the reference come from it. */
 export interface Verb<Args extends Arguments = Arguments, Output = unknown> {
   /** One line. Texts may hold `{{verb_name}}` and `{{.argument_name}}`. */
   summary: string;
   details: string;
+  /** More for help and the reference. A tool's description leaves it out, since a client keeps that in its context. */
+  notes?: string;
   effect: Effect;
+  family: Family;
+  toolSet: ToolSet;
+  /** A verb that runs in the front end needs no session. */
+  runsIn: "daemon" | "front_end";
+  /** The argument with which a verb of the daemon works on files, and so runs in the front end instead. */
+  onFilesWith?: string;
+  /** Whether a script may have it as a step. */
+  isStep?: boolean;
+  /** The job that a call begins, unless it has `stop` or `dry_run`. */
+  starts?: JobKind;
   args: Args;
   /** Arguments that a command line may give by position. A last one named `data` takes all the words that remain. */
   positional?: string[];

@@ -1,13 +1,15 @@
 import { within } from "../common/async.ts";
 import { causeOf } from "../common/failure.ts";
+import { useWorkThreads, workSettled } from "../common/work.ts";
 import type { Connection } from "../ipc/channel.ts";
 import { type Endpoint, endpointFor, IS_WINDOWS } from "../ipc/endpoint.ts";
 import { READY } from "../ipc/launch.ts";
 import { claim } from "../ipc/ownership.ts";
 import { Server } from "../ipc/server.ts";
-import { listenOnSocket } from "../ipc/socket.ts";
+import { listen } from "../ipc/socket.ts";
 import { Journal } from "../session/journal.ts";
 import { Service } from "./service.ts";
+import { StopListener } from "./stop_listener.ts";
 
 /** How long a new daemon waits for its `connect`. */
 const UNUSED_AFTER_MS = 10_000;
@@ -16,6 +18,8 @@ const CHECK_EVERY_MS = 2000;
 const TOUCH_EVERY_MS = 3_600_000;
 /** How long the last answers and log lines get to be written. */
 const LEAVE_WITHIN_MS = 300;
+/** And then cancelled exports, to remove their half-written files. */
+const TIDY_WITHIN_MS = 1500;
 
 /** The daemon process: claims the session, serves it, and exits when it ends. */
 export async function runDaemon(session: string, home: string): Promise<void> {
@@ -34,19 +38,19 @@ async function start(endpoint: Endpoint): Promise<boolean> {
   const stepDown = claim(endpoint, { pid: Deno.pid, pipe });
   if (!stepDown) return false;
   const journals = { log: new Journal(endpoint.log), audit: new Journal(endpoint.audit) };
-  const service = new Service(journals, () => {
+  const stopListener = new StopListener(endpoint, pipe);
+  useWorkThreads();
+  const service = new Service(journals, stopListener, async () => {
     listener.close();
+    stopListener.close();
     stepDown();
-    within(LEAVE_WITHIN_MS, Promise.all([server.answered(), journals.log.flush(), journals.audit.flush()])).then(() =>
-      Deno.exit(0)
-    );
+    await within(LEAVE_WITHIN_MS, Promise.all([server.answered(), journals.log.flush(), journals.audit.flush()]));
+    await workSettled(TIDY_WITHIN_MS);
+    Deno.exit(0);
   });
   const server = new Server((request, context) => service.handle(request, context));
   const accept = (connection: Connection): void => void server.serve(connection);
-  const listening = pipe
-    ? (await import("../ipc/named_pipe.ts")).listenOnPipe(pipe, accept)
-    : listenOnSocket(endpoint, accept);
-  const listener = await listening.catch((thrown) => {
+  const listener = await listen(endpoint, "sock", pipe, accept).catch((thrown) => {
     stepDown();
     throw thrown;
   });

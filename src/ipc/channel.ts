@@ -8,6 +8,12 @@ export interface Connection extends Reader {
   close(): void;
 }
 
+export interface Listener {
+  /** False once front ends can no longer find it. */
+  reachable(): boolean;
+  close(): void;
+}
+
 const encoder = new TextEncoder();
 
 /** JSON values, one to a line, in both directions. */

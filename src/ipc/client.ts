@@ -2,7 +2,7 @@ import { Failure } from "../common/failure.ts";
 import { BUILD } from "../common/program.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
 import { Channel } from "./channel.ts";
-import { checkPrivate, type Endpoint, IS_WINDOWS } from "./endpoint.ts";
+import { checkPrivate, type Endpoint, IS_WINDOWS, type Line, pipeName } from "./endpoint.ts";
 import {
   type Cancellation,
   type GoAhead,
@@ -48,12 +48,12 @@ export class Client {
   #beat?: AbortSignal;
 
   /** Nothing if no daemon is listening. `toStop` asks only that the socket be this user's, whatever its folder is like. */
-  static async dial(endpoint: Endpoint, toStop = false): Promise<Client | undefined> {
+  static async dial(endpoint: Endpoint, toStop = false, line: Line = "sock"): Promise<Client | undefined> {
     if (!toStop && !checkPrivate(endpoint.home)) return undefined;
     const pipe = IS_WINDOWS ? readRecord(endpoint)?.pipe : undefined;
     const connection = IS_WINDOWS
-      ? pipe && await (await import("./named_pipe.ts")).dialPipe(pipe)
-      : await dialSocket(endpoint, toStop);
+      ? pipe && await (await import("./named_pipe.ts")).dialPipe(pipeName(pipe, line))
+      : await dialSocket(endpoint, line, toStop);
     return connection ? new Client(new Channel(connection, MAX_RESPONSE_BYTES)) : undefined;
   }
 
@@ -105,7 +105,7 @@ export class Client {
     const call = this.#calls.get(id);
     if (!call) return;
     call.silentBeats = 0;
-    if (error) call.reject(consent ? new ConsentNeeded(error.message, consent) : Failure.revive(error));
+    if (error) call.reject(consent ? new ConsentNeeded(error.message, consent, error) : Failure.revive(error));
     else if (result !== undefined) call.resolve(result);
     else if (stillWanted) this.channel.send({ go: id });
     else if (progress) call.context.progress(progress);
@@ -115,5 +115,22 @@ export class Client {
     this.channel.send({ cancel: id });
     this.#calls.get(id)?.reject(reason);
     this.#calls.delete(id);
+  }
+}
+
+/** Makes an emergency stop, or the stop that begins a disconnect, by the stop thread. Nothing if the daemon has none, or is gone. */
+export async function callStopThread(
+  endpoint: Endpoint,
+  verb: "message_stop" | "disconnect",
+  context: CallContext,
+): Promise<unknown> {
+  const client = await Client.dial(endpoint, true, "stop").catch(() => undefined);
+  try {
+    return await client?.call(verb, verb === "message_stop" ? { all: true } : {}, context);
+  } catch (thrown) {
+    if (thrown instanceof DaemonGone) return undefined;
+    throw thrown;
+  } finally {
+    client?.channel.close();
   }
 }

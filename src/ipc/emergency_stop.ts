@@ -22,7 +22,7 @@ export async function emergencyStop(own: RemoteSession, everywhere: boolean, con
   }
   const outcome = await stopping;
   if (!(outcome instanceof Failure)) return withWarnings(outcome, warnings);
-  throw new Failure(outcome.code, [outcome.message, ...warnings].join(" "), outcome.hint);
+  throw outcome.with({ message: [outcome.message, ...warnings].join(" ") });
 }
 
 async function stopEverywhere(
@@ -38,7 +38,9 @@ async function stopEverywhere(
       return stop(session, context).finally(() => session.close());
     }),
   ]);
-  const [sessions, warnings, failures] = [[] as NonNullable<Result["sessions"]>, [] as string[], [] as Failure[]];
+  const sessions: NonNullable<Result["sessions"]> = [];
+  const warnings: string[] = [];
+  const failures: Failure[] = [];
   outcomes.forEach((outcome, index) => {
     const { session } = [own, ...others][index];
     if (!(outcome instanceof Failure)) {
@@ -76,8 +78,10 @@ async function describeSending(endpoint: Endpoint, context: CallContext): Promis
     const signal = AbortSignal.timeout(LOOK_AROUND_MS);
     const status = await client?.call("status", {}, { ...context, signal }) as Output<"status"> | undefined;
     const sending = [
-      ...status?.playback?.done === false ? ["a playback"] : [],
-      ...status?.sequence?.running ? ["a sequence"] : [],
+      ...status?.playback?.done === false || status?.jobs?.some(({ kind }) => kind === "playback")
+        ? ["a playback"]
+        : [],
+      ...status?.sequence?.running || status?.jobs?.some(({ kind }) => kind === "sequence") ? ["a sequence"] : [],
       ...status?.schedules?.map(({ arb_id }) => arb_id) ?? [],
     ];
     return sending.length > 0

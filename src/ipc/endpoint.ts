@@ -91,13 +91,24 @@ function defaultHome(): string {
   return IS_WINDOWS ? `${userHome()}\\AppData\\Local\\agent-can` : `/tmp/agent-can-${Deno.uid()}`;
 }
 
+/** A daemon listens twice: its main thread for every call, and its stop thread for the emergency stop. Each is a file's ending. */
+export type Line = "sock" | "stop";
+
+/** On Windows. `pipe` is the name in the daemon's record. */
+export function pipeName(pipe: string, line: Line): string {
+  return line === "sock" ? pipe : `${pipe}-${line}`;
+}
+
 /** The Unix socket. Under a home too deep for a socket's name, it moves to the default home. */
-export async function socketPath({ home, session }: Endpoint): Promise<{ folder: string; path: string }> {
-  const path = `${home}/${session}.sock`;
+export async function socketPath(
+  { home, session }: Endpoint,
+  line: Line = "sock",
+): Promise<{ folder: string; path: string }> {
+  const path = `${home}/${session}.${line}`;
   const bytes = new TextEncoder().encode(path);
   if (bytes.length <= MAX_SOCKET_PATH_BYTES) return { folder: home, path };
   const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes), 0, 12).toHex();
-  return { folder: defaultHome(), path: `${defaultHome()}/${digest}.sock` };
+  return { folder: defaultHome(), path: `${defaultHome()}/${digest}.${line}` };
 }
 
 /** Whether the folder exists. Throws if another user could have put a socket or a file into it. */

@@ -1,6 +1,5 @@
 import { connect, createServer, type Socket } from "node:net";
-import type { Connection } from "./channel.ts";
-import type { Listener } from "./socket.ts";
+import type { Connection, Listener } from "./channel.ts";
 
 // Windows has no Unix sockets in Deno, but node:net has named pipes.
 

@@ -2,7 +2,7 @@ import { sleep, within } from "../common/async.ts";
 import { Failure } from "../common/failure.ts";
 import type { CallContext } from "../contract/caller.ts";
 import { type Output, type VerbName, VERBS } from "../contract/registry.ts";
-import { Client, DaemonGone, DaemonSilent } from "./client.ts";
+import { callStopThread, Client, DaemonGone, DaemonSilent } from "./client.ts";
 import { type Endpoint, socketPath } from "./endpoint.ts";
 import { claim, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
 
@@ -11,17 +11,46 @@ const TRANSITION_POLLS = 250;
 const POLL_MS = 20;
 /** A connect, disconnect or status tries again when it reached a daemon that was just leaving, or dying. */
 const ATTEMPTS = 20;
+/** How long a disconnect waits to hear that the stop thread has ended the sending. It needs no answer to go on. */
+const HALT_WITHIN_MS = 250;
 
 /** A session as a front end sees it: finds its daemon, starts one for `connect`, and answers for one that is absent. */
 export class RemoteSession {
   #client?: Promise<Client | undefined>;
+  /** An emergency stop that is on its way by the other socket. It must not overtake, and so end, a later call. */
+  #stopping?: Promise<unknown>;
 
   constructor(readonly endpoint: Endpoint) {}
 
   async call(verb: VerbName, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
+    if (verb === "message_stop" && args.all) return this.#stopAll(context);
+    if (verb === "disconnect") return this.#haltAndDisconnect(context);
+    if (this.#stopping && verb !== "message_stop") await this.#stopping;
     if (verb === "connect") return this.#connect(args, context);
-    if (verb === "disconnect") return untilAnswered(() => this.#disconnect(context));
     if (verb === "status") return this.#status(args, context);
+    return this.#ask(verb, args, context);
+  }
+
+  #stopAll(context: CallContext): Promise<unknown> {
+    const stop = callStopThread(this.endpoint, "message_stop", context)
+      .then((result) => result ?? this.#ask("message_stop", { all: true }, context));
+    return this.#ahead(stop);
+  }
+
+  #haltAndDisconnect(context: CallContext): Promise<unknown> {
+    const halt = within(HALT_WITHIN_MS, callStopThread(this.endpoint, "disconnect", context).catch(() => {}));
+    return this.#ahead(halt.then(() => untilAnswered(() => this.#disconnect(context))));
+  }
+
+  /** Keeps later calls behind a stop. */
+  #ahead(stop: Promise<unknown>): Promise<unknown> {
+    const stopping = this.#stopping = Promise.allSettled([this.#stopping, stop]).then(() => {
+      if (this.#stopping === stopping) this.#stopping = undefined;
+    });
+    return stop;
+  }
+
+  async #ask(verb: VerbName, args: Record<string, unknown>, context: CallContext): Promise<unknown> {
     const client = await this.#reach(verb === "message_stop");
     if (client) return client.call(verb, args, context, VERBS[verb].effect === "transmits");
     throw new Failure(
@@ -104,9 +133,9 @@ export class RemoteSession {
 
   /** Clears what a dead daemon left, holding the lock so as not to clear a new one's. */
   async #tidy(): Promise<void> {
-    const { path } = await socketPath(this.endpoint);
+    const sockets = await Promise.all([socketPath(this.endpoint), socketPath(this.endpoint, "stop")]);
     const stepDown = claim(this.endpoint, { pid: Deno.pid });
-    if (stepDown) removeIfPresent(path);
+    if (stepDown) { for (const { path } of sockets) removeIfPresent(path); }
     stepDown?.();
   }
 }

@@ -82,7 +82,7 @@ export class Server {
         await peer.channel.send({ id: 0, error: new Failure("invalid_argument", cause).toJSON() });
         break;
       }
-      if ("cancel" in data) peer.calls.get(data.cancel)?.abort();
+      if ("cancel" in data) peer.calls.get(data.cancel)?.abort(cancelled());
       else if ("go" in data) {
         if (peer.asking?.id === data.go) peer.asking.answer();
       } else if (!peer.calls.has(data.id)) {
@@ -135,15 +135,19 @@ export class Server {
 
   #drop(peer: Peer): void {
     this.#peers.delete(peer);
-    for (const call of peer.calls.values()) call.abort();
+    for (const call of peer.calls.values()) call.abort(cancelled());
     peer.channel.close();
   }
+}
+
+function cancelled(): Failure {
+  return new Failure("denied", "The call was cancelled.", undefined, { reason: "cancelled" });
 }
 
 /** Returns only on a fresh word from the front end that the call has not been cancelled. */
 async function confirmWanted(peer: Peer, { id, asksFirst, expires }: Request, signal: AbortSignal): Promise<void> {
   for (let askedAt = -Infinity; asksFirst;) {
-    if (signal.aborted) throw new Failure("denied", "The call was cancelled, and nothing was done.");
+    signal.throwIfAborted();
     if (now() - askedAt <= FRESH_MS) return;
     if (Date.now() > expires) throw new Failure("timeout", "The request is too old to be carried out safely.");
     const { promise, resolve } = Promise.withResolvers<true>();

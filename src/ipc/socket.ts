@@ -1,17 +1,26 @@
 import { causeOf, Failure } from "../common/failure.ts";
-import type { Connection } from "./channel.ts";
-import { checkPrivate, type Endpoint, makePrivate, socketPath } from "./endpoint.ts";
+import type { Connection, Listener } from "./channel.ts";
+import { checkPrivate, type Endpoint, type Line, makePrivate, pipeName, socketPath } from "./endpoint.ts";
 import { inodeOf, removeIfPresent } from "./ownership.ts";
 
-export interface Listener {
-  /** False once front ends can no longer find it. */
-  reachable(): boolean;
-  close(): void;
+/** Listens on a Unix socket, or on Windows on the named pipe that goes with `pipe`. */
+export async function listen(
+  endpoint: Endpoint,
+  line: Line,
+  pipe: string | undefined,
+  accept: (connection: Connection) => void,
+): Promise<Listener> {
+  if (pipe) return (await import("./named_pipe.ts")).listenOnPipe(pipeName(pipe, line), accept);
+  return listenOnSocket(endpoint, line, accept);
 }
 
 /** Listens on the session's Unix socket. The caller holds the lock, so any socket already there is stale. */
-export async function listenOnSocket(endpoint: Endpoint, accept: (connection: Connection) => void): Promise<Listener> {
-  const { folder, path } = await socketPath(endpoint);
+async function listenOnSocket(
+  endpoint: Endpoint,
+  line: Line,
+  accept: (connection: Connection) => void,
+): Promise<Listener> {
+  const { folder, path } = await socketPath(endpoint, line);
   makePrivate(folder);
   removeIfPresent(path);
   const umask = Deno.umask(0o177);
@@ -40,8 +49,8 @@ export async function listenOnSocket(endpoint: Endpoint, accept: (connection: Co
 }
 
 /** Nothing if no daemon is listening. */
-export async function dialSocket(endpoint: Endpoint, anyFolder: boolean): Promise<Connection | undefined> {
-  const { folder, path } = await socketPath(endpoint);
+export async function dialSocket(endpoint: Endpoint, line: Line, anyFolder: boolean): Promise<Connection | undefined> {
+  const { folder, path } = await socketPath(endpoint, line);
   if (!anyFolder && !checkPrivate(folder)) return undefined;
   try {
     if (anyFolder && Deno.statSync(path).uid !== Deno.uid()) throw new Error("it belongs to another user");

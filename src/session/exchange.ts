@@ -1,9 +1,10 @@
 import { LiveSource } from "../bus/live_source.ts";
-import type { PlainFrame, SendReceipt, Snapshot } from "../bus/thread/protocol.ts";
+import type { PlainFrame, SendOrder, SendReceipt, Snapshot } from "../bus/thread/protocol.ts";
 import { type Frame, FrameEvent, type FrameKey } from "../can/frame.ts";
 import { Failure } from "../common/failure.ts";
-import type { CallContext } from "../contract/caller.ts";
-import type { Purpose } from "./transmit_gate.ts";
+import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
+import type { Job } from "./job.ts";
+import type { Purpose, Sender } from "./transmit_gate.ts";
 import type { Session } from "./session.ts";
 import type { Lane } from "./request_queue.ts";
 
@@ -11,25 +12,32 @@ export function plainFrame({ id, flags, len, data }: Frame): PlainFrame {
   return { id, flags, len, data: [...data] };
 }
 
-/** What the gate can be asked of a request beforehand: a frame for each identity that it is sure to send on. */
-export interface Opening {
-  frames: Frame[];
-  purpose: Purpose;
+/** What a request tells the gate beforehand: a frame for each identity that it is sure to send on. */
+export function requestSends(frames: Frame[], purpose: Purpose): { orders: SendOrder[]; purpose: Purpose } {
+  return { orders: frames.map((frame) => ({ frame: plainFrame(frame) })), purpose };
+}
+
+export interface ExchangeCall extends CallContext, Sender {
+  session: Session;
 }
 
 /** One conversation with other nodes, in any protocol. Frames go out through the gate and come in from the history. */
 export class Exchange {
-  readonly context: CallContext;
+  readonly session: Session;
+  readonly context: ExchangeCall;
+  /** It is in the table while it waits its turn too, so that a stop ends it there. `run` ends it. */
+  readonly job: Job;
   /** Why something that another node sent may not have been seen, if there is a reason. Known once `run` has ended. */
   blindSpot?: string;
   readonly #source: LiveSource;
   /** The last frame of the history that has been dealt with. */
   #seen = 0;
 
-  constructor(readonly session: Session, context: CallContext, readonly purpose: Purpose) {
-    // Taken now, so that an emergency stop also ends requests that are waiting their turn.
-    const signal = AbortSignal.any([context.signal, session.ended, session.gate.halted]);
-    this.context = { ...context, signal };
+  constructor(call: ExchangeCall, readonly purpose: Purpose) {
+    const session = this.session = call.session;
+    this.job = session.jobs.begin("request", call.caller);
+    const signal = AbortSignal.any([call.signal, session.ended, this.job.signal]);
+    this.context = { ...call, signal };
     this.#source = new LiveSource(session.bus, session.latest, signal);
   }
 
@@ -55,7 +63,10 @@ export class Exchange {
         thrown.code,
         `${this.blindSpot}, so whether the ECU answered properly cannot be told. As seen from here: ${thrown.message}`,
         "Check {{status}}. The ECU may have acted on the request, so repeat it only if that is safe.",
+        { reason: "inconclusive" },
       );
+    } finally {
+      this.job.end();
     }
   }
 
@@ -67,6 +78,19 @@ export class Exchange {
   transmit(frame: Frame, notBefore?: number): Promise<SendReceipt> {
     this.context.signal.throwIfAborted();
     return this.session.gate.send({ frame: plainFrame(frame), notBefore }, this.context, this.purpose);
+  }
+
+  /** Sends a frame that a node's answer calls for, on an ID that the policy may not allow. Returns that refusal. */
+  async transmitFollowUp(frame: Frame): Promise<Failure | undefined> {
+    try {
+      await this.transmit(frame);
+    } catch (thrown) {
+      // After asking the person, the front end makes the whole request again, which only a read can bear.
+      const isAskable = thrown instanceof ConsentNeeded && !this.purpose.lifts;
+      const isRefusal = thrown instanceof Failure && thrown.code === "denied" && thrown.reason !== "emergency_stop";
+      if (isAskable || !isRefusal || this.context.signal.aborted) throw thrown;
+      return thrown;
+    }
   }
 
   /** The next received frame of those identities, if one comes by the deadline. */

@@ -1,11 +1,20 @@
 import { Turns, within } from "../common/async.ts";
 import { causeOf } from "../common/failure.ts";
 import { printableJson } from "../common/printable.ts";
+import type { Caller } from "../contract/caller.ts";
 
 /** A full file becomes `NAME.1`, in place of the one before. */
 const MAX_FILE_BYTES = 1 << 20;
 /** How long a caller waits for its line. A stalled disk must not hold up a stop. */
 const WRITE_WAIT_MS = 50;
+
+export interface Journals {
+  log: Journal;
+  audit: Journal;
+}
+
+/** Adds a line to the audit log. */
+export type Audit = (caller: Caller, event: string, details: Record<string, unknown>) => Promise<void>;
 
 /** A log of JSON lines whose size is bounded, on disk and in memory. */
 export class Journal {

@@ -1,55 +1,42 @@
 import type { Bus } from "../bus/bus.ts";
-import { arbId, type FrameKey } from "../can/frame.ts";
+import { LatestIndex } from "../bus/latest_index.ts";
 import type { BusNotice } from "../bus/thread/protocol.ts";
-import { Turns, within } from "../common/async.ts";
+import { arbId, type FrameKey } from "../can/frame.ts";
+import { Catalog } from "../catalog/catalog.ts";
+import { loadDbcs } from "../catalog/dbc_files.ts";
+import { within } from "../common/async.ts";
 import { Failure } from "../common/failure.ts";
 import { markInUse } from "../common/file_locks.ts";
 import type { Caller } from "../contract/caller.ts";
-import type { Recorder, TraceState } from "./recorder.ts";
-import { Catalog } from "../catalog/catalog.ts";
-import { loadDbcs } from "../catalog/dbc_files.ts";
-import { RequestQueue } from "./request_queue.ts";
-import type { Journal } from "./journal.ts";
-import { LatestIndex } from "../bus/latest_index.ts";
-import { openBus } from "./open_bus.ts";
 import type { Output } from "../contract/registry.ts";
-import type { Playback } from "../verbs/trace/playback.ts";
+import { spell } from "../contract/spelling.ts";
+import { JOB_TRAITS, Jobs } from "./jobs.ts";
+import type { Audit, Journals } from "./journal.ts";
+import { openBus } from "./open_bus.ts";
+import { RequestQueue } from "./request_queue.ts";
 import { loadedFiles, type Settings } from "./settings.ts";
 import { StopBarrier } from "./stop_barrier.ts";
+import { stopWarnings } from "./stop_result.ts";
+import { disconnected, SessionStops } from "./stops.ts";
 import { TransmitGate } from "./transmit_gate.ts";
 
 /** Often enough that no request finds much left to index. */
 const INDEX_EVERY_MS = 1000;
-const REPORT_WITHIN_MS = 2000;
+/** How long the jobs that were sending get to give their accounts, and a run to write its report. */
+const WIND_UP_MS = 2000;
 
-/** What the session needs of a sequence run. */
-export interface Sequence {
-  readonly isRunning: boolean;
-  readonly finished: Promise<unknown>;
-  /** The one that it is at. */
-  readonly step: { text: string };
-  result(): Output<"sequence_run">;
-  cancel(): void;
-  loseBus(cause?: string): void;
-}
-
-export interface Journals {
-  log: Journal;
-  audit: Journal;
+export function busLost(cause = ""): Failure {
+  const message = `The bus was lost during the run. ${spell(cause, "cli")}`;
+  return new Failure("adapter_error", message, undefined, { reason: "bus_lost" });
 }
 
 /** The one live bus of a daemon, and all the state that belongs to it. */
 export class Session {
   readonly latest: LatestIndex;
+  readonly jobs: Jobs = new Jobs();
+  readonly stops: SessionStops;
   readonly gate: TransmitGate;
   readonly requests: RequestQueue = new RequestQueue();
-  recorder?: Recorder;
-  /** The one that is running, or else the last. */
-  playback?: Playback;
-  sequence?: Sequence;
-  /** Starting and stopping a trace take turns. */
-  readonly traceTurns: Turns = new Turns();
-  readonly playTurns: Turns = new Turns();
   readonly #ending = new AbortController();
   readonly #filesInUse: Deno.FsFile[];
   readonly #indexTimer: ReturnType<typeof setInterval>;
@@ -62,7 +49,7 @@ export class Session {
     const bus = await openBus(settings, caller, (notice) => {
       record(notice, journals);
       if (notice.kind === "health" && notice.health.state === "error") {
-        session?.sequence?.loseBus(notice.health.lastError);
+        session?.jobs.running("sequence")?.fail(busLost(notice.health.lastError));
       }
     });
     return session = new Session(settings, catalog, bus, journals, new StopBarrier(caller), allowed);
@@ -77,7 +64,8 @@ export class Session {
     allowed?: Set<FrameKey>,
   ) {
     this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0, catalog.isFast, bus.holes);
-    this.gate = new TransmitGate(bus, barrier, settings, catalog, allowed);
+    this.stops = new SessionStops(bus, barrier, this.jobs);
+    this.gate = new TransmitGate(this, allowed);
     this.#filesInUse = loadedFiles(settings).flatMap((path) => markInUse(path) ?? []);
     this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
   }
@@ -88,24 +76,28 @@ export class Session {
   }
 
   /** The steps of a run keep their time, and do not wait for the disk. */
-  audit({ frontEnd, pid, run }: Caller, event: string, details: Record<string, unknown>): Promise<void> {
+  readonly audit: Audit = ({ frontEnd, pid, run }, event, details) => {
     const written = this.journals.audit.add({ event, by: frontEnd, pid, run, ...details });
     return run === undefined ? written : Promise.resolve();
-  }
+  };
 
-  /** Ends the calls that are under way. */
-  end(): void {
-    this.#ending.abort(new Failure("not_connected", "The session was disconnected.", "{{connect}} starts a new one."));
-  }
-
-  /** Lets go of the bus first, so that nothing is sent while the trace is being finished. */
-  async close(): Promise<TraceState | undefined> {
+  /** Ends every call and job. Gives the last state of the jobs that send nothing, and why frames may still follow. */
+  async close(caller: Caller): Promise<Partial<Output<"status">> & { warnings: string[] }> {
+    const stopping = this.stops.everything(caller, disconnected());
+    this.#ending.abort(disconnected());
     clearInterval(this.#indexTimer);
-    // So that its report is written.
-    await within(REPORT_WITHIN_MS, this.sequence?.finished ?? Promise.resolve());
+    const warnings = await stopping.then(stopWarnings, (thrown) => [Failure.from(thrown).message]);
+    const senders = this.jobs.all.filter(({ kind }) => JOB_TRAITS[kind].sends);
+    await within(WIND_UP_MS, Promise.all(senders.map(({ finished }) => finished)));
+    // The bus is let go first, so that nothing is sent while a trace is being finished.
     await this.bus.close();
     for (const file of this.#filesInUse) file.close();
-    return this.traceTurns.take(async () => await this.recorder?.stop());
+    const states = this.jobs.all.filter(({ kind }) => !JOB_TRAITS[kind].sends).map(async (job) => {
+      job.halt(disconnected());
+      await job.finished;
+      return job.work?.status?.();
+    });
+    return Object.assign({ warnings }, ...await Promise.all(states));
   }
 }
 

@@ -1,6 +1,7 @@
 import type { FrameKey } from "../can/frame.ts";
 import { wallOffset } from "../common/clock.ts";
 import type { Caller } from "../contract/caller.ts";
+import type { JobKind } from "../contract/verb.ts";
 
 /** Beyond this, the oldest stop counts for every identity, which can only refuse calls older than it. */
 const MAX_IDENTITIES = 4096;
@@ -17,6 +18,7 @@ interface Mark {
 export class StopBarrier {
   #all: Mark;
   readonly #byKey = new Map<FrameKey, Mark>();
+  readonly #byKind = new Map<JobKind, Mark>();
 
   /** A call that is older than the session was meant for another. */
   constructor(opener: Caller) {
@@ -24,7 +26,10 @@ export class StopBarrier {
   }
 
   raise(caller: Caller, key?: FrameKey): void {
-    if (key === undefined) return void (this.#all = joined(this.#all, markFor(caller)));
+    if (key === undefined) {
+      this.#all = joined(this.#all, markFor(caller));
+      return;
+    }
     const earlier = this.#byKey.get(key);
     this.#byKey.delete(key);
     this.#byKey.set(key, earlier ? joined(earlier, markFor(caller)) : markFor(caller));
@@ -34,12 +39,24 @@ export class StopBarrier {
     this.#all = joined(oldest, this.#all);
   }
 
-  /** Without a key, whether an emergency stop came after the call. */
-  blocks({ pid, madeAt }: Caller, key?: FrameKey): boolean {
-    const marks = [this.#all, key === undefined ? undefined : this.#byKey.get(key)];
-    const made = (madeAt ?? Infinity) - wallOffset();
-    return marks.some((mark) => mark && made < (mark.pid === pid ? mark.own : mark.others));
+  /** Remembers a stop of the job of one kind, which may have been asked for and not yet have arrived. */
+  raiseForJobs(caller: Caller, kind: JobKind): void {
+    const earlier = this.#byKind.get(kind);
+    this.#byKind.set(kind, earlier ? joined(earlier, markFor(caller)) : markFor(caller));
   }
+
+  /** Whether the emergency stop, or a stop of this identity, came after the call was made. */
+  blocks(caller: Caller, key?: FrameKey): boolean {
+    return isOlder(caller, this.#all) || key !== undefined && isOlder(caller, this.#byKey.get(key));
+  }
+
+  blocksJob(caller: Caller, kind: JobKind): boolean {
+    return isOlder(caller, this.#byKind.get(kind));
+  }
+}
+
+function isOlder({ pid, madeAt = Infinity }: Caller, mark?: Mark): boolean {
+  return mark !== undefined && madeAt - wallOffset() < (mark.pid === pid ? mark.own : mark.others);
 }
 
 function markFor({ pid, madeAt }: Caller): Mark {

@@ -1,39 +1,71 @@
 import { ADAPTERS } from "../bus/adapters/catalog.ts";
 import type { Bus } from "../bus/bus.ts";
-import { arbId, FD, type Frame, type FrameEvent, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
-import type {
-  PlainFrame,
-  PlaybackState,
-  SendOrder,
-  SendReceipt,
-  StopOrder,
-  StopReceipt,
-} from "../bus/thread/protocol.ts";
-import { sleep } from "../common/async.ts";
+import type { PlainFrame, PlaybackState, SendOrder, SendReceipt } from "../bus/thread/protocol.ts";
+import { arbId, FD, type Frame, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
+import type { Catalog } from "../catalog/catalog.ts";
 import { now } from "../common/clock.ts";
 import { Failure, listSome } from "../common/failure.ts";
-import { type CallContext, type Caller, requireConsent } from "../contract/caller.ts";
-import type { Catalog } from "../catalog/catalog.ts";
+import { type Caller, requireConsent } from "../contract/caller.ts";
+import type { Job } from "./job.ts";
+import type { Jobs } from "./jobs.ts";
+import type { Audit } from "./journal.ts";
+import { RunSchedules } from "./run_schedules.ts";
 import type { Settings } from "./settings.ts";
-import type { StopBarrier } from "./stop_barrier.ts";
+import type { SessionStops } from "./stops.ts";
 
-/** What a person who must confirm a send is told of it. */
+/** What a send is for: as a person who must confirm it is told, and as the audit log has it. */
 export interface Purpose {
   text: string;
   /** An argument that lifts a safeguard, and so needs a consent of its own. */
   lifts?: "ignore_range" | "allow_write";
+  /** The details of the line that the gate logs when the call's first frame has gone out. */
+  logged?(receipt: SendReceipt): Record<string, unknown>;
+}
+
+/** The gate's count of what one call has put on the bus. */
+export class SendCounts {
+  /** Single frames that the adapter has confirmed. */
+  frames = 0;
+  /** Frames that may have gone out, or may yet. */
+  unconfirmed = 0;
+  /** Schedules and playbacks, which count their own frames. */
+  begun = 0;
+  /** Set by the first frame, and resolved when its line is in the audit log. */
+  logged?: Promise<void>;
+
+  get mayHaveSent(): boolean {
+    return this.frames + this.unconfirmed + this.begun > 0;
+  }
+}
+
+/** A call, as the gate sees it. */
+export interface Sender {
+  caller: Caller;
+  signal: AbortSignal;
+  sent: SendCounts;
+}
+
+/** The parts of a session that the gate works with. */
+export interface GateParts {
+  bus: Pick<Bus, "call" | "stop" | "info" | "playlist">;
+  settings: Pick<Settings, "adapter" | "readOnly">;
+  catalog: Pick<Catalog, "targets">;
+  jobs: Jobs;
+  stops: Pick<SessionStops, "barrier" | "heard">;
+  audit: Audit;
 }
 
 /** A playback's way through the gate. Its frames are numbered on from `first`. */
 export interface Playlist {
   first: number;
-  /** Who began it, in words. */
-  by: string;
   /** Queues a frame whose time is counted from the start, and returns its number. */
-  add(frame: FrameEvent): number;
+  add(frame: PlayedFrame): number;
   start(): Promise<unknown>;
   fed(last?: number): Promise<PlaybackState>;
-  close(): void;
+}
+
+export interface PlayedFrame extends Frame {
+  time: number;
 }
 
 /** Tells apart the frames that the gate may treat differently. */
@@ -41,7 +73,14 @@ export function kindOf(frame: Pick<Frame, "id" | "flags">): number {
   return keyOf(frame) * 256 + (frame.flags & (FD | REMOTE));
 }
 
-function describe({ frontEnd, pid, run }: Caller): string {
+/** Two senders of one ID would fight. `played` are the identities of the running playback. */
+export function refusePlayed(key: FrameKey, played?: ReadonlySet<FrameKey>): void {
+  if (!played?.has(key)) return;
+  const hint = "End it with {{trace_play}} and {{.stop}}.";
+  throw new Failure("session_conflict", `A playback is sending ${arbId(key)}.`, hint, { reason: "busy" });
+}
+
+export function describeCaller({ frontEnd, pid, run }: Caller): string {
   return `${frontEnd} (pid ${pid}${run === undefined ? "" : ", in a sequence"})`;
 }
 
@@ -54,149 +93,130 @@ const LIFTED = {
 export class TransmitGate {
   /** Makes a consent given for one session worthless in the next, which may be another bus. */
   readonly #sessionId = crypto.randomUUID();
-  readonly #bus: Bus;
-  #halt = new AbortController();
-  /** The messages that are going out in packets on other IDs than their own. */
-  readonly #transfers = new Map<AbortController, FrameKey>();
+  readonly #parts: GateParts;
   #tickets = 0;
-  #playing?: Set<FrameKey>;
-  /** Told of each send and stop, before it takes effect. A stop of everything has no key. */
-  watcher?: (what: "frame" | "schedule" | "stop", key: FrameKey | undefined, caller: Caller) => void;
 
-  constructor(
-    bus: Bus,
-    readonly barrier: StopBarrier,
-    readonly settings: Settings,
-    readonly catalog: Catalog,
-    readonly allowed?: Set<FrameKey>,
-  ) {
-    this.#bus = bus;
-  }
-
-  /** Aborted by the next emergency stop, for work that sends more than one frame. */
-  get halted(): AbortSignal {
-    return this.#halt.signal;
-  }
-
-  /** Runs the sending of a message in packets, with a signal that a stop of the message's own identity aborts. */
-  async transfer<T>(key: FrameKey, work: (stopped: AbortSignal) => Promise<T>): Promise<T> {
-    const stopper = new AbortController();
-    this.#transfers.set(stopper, key);
-    return await work(stopper.signal).finally(() => this.#transfers.delete(stopper));
-  }
-
-  /** The identities of those under way. */
-  get transferring(): FrameKey[] {
-    return [...this.#transfers.values()];
+  constructor(parts: GateParts, readonly allowed?: Set<FrameKey>) {
+    this.#parts = parts;
   }
 
   /** Cancelling takes back whatever has not reached the adapter. */
-  send(
-    order: SendOrder,
-    { caller, signal }: Pick<CallContext, "caller" | "signal">,
-    purpose: Purpose,
-  ): Promise<SendReceipt> {
+  async send(order: SendOrder, { caller, signal, sent }: Sender, purpose: Purpose): Promise<SendReceipt> {
+    const { bus, jobs, stops, audit } = this.#parts;
+    const key = keyOf(order.frame);
+    const isSchedule = order.periodMs !== undefined;
     signal.throwIfAborted();
     this.check(order, caller, purpose);
-    const key = keyOf(order.frame);
-    if (order.periodMs !== undefined && this.#playing?.has(key)) {
-      throw new Failure(
-        "session_conflict",
-        `A playback is sending ${arbId(key)}.`,
-        "End it with {{trace_play}} and {{.stop}}.",
-      );
-    }
-    this.watcher?.(order.periodMs === undefined ? "frame" : "schedule", key, caller);
+    if (isSchedule) refusePlayed(key, jobs.running("playback")?.keys);
+    jobs.noteUse(caller, key, isSchedule ? "took over" : "sent a frame against");
+    if (isSchedule) this.#schedulesOf(caller)?.keys.add(key);
     const ticket = ++this.#tickets;
-    const withdraw = (): void => void this.#bus.call("withdraw", { ticket }).catch(() => {});
+    const withdraw = (): void => void bus.call("withdraw", { ticket }).catch(() => {});
+    const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
     signal.addEventListener("abort", withdraw);
-    return this.#bus.call("send", { ...order, ticket, issuedAt: now(), owner: caller.run, by: describe(caller) })
-      .finally(() => signal.removeEventListener("abort", withdraw));
+    try {
+      const receipt = await bus.call("send", { ...order, ...issued });
+      sent[isSchedule ? "begun" : "frames"]++;
+      sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
+      return receipt;
+    } catch (thrown) {
+      const { reason } = Failure.from(thrown);
+      if (reason === "unconfirmed" || reason === "keeps_trying") sent.unconfirmed++;
+      throw thrown;
+    } finally {
+      signal.removeEventListener("abort", withdraw);
+    }
   }
 
   /** Throws what `send` would. Without a purpose, no consent is asked for. */
-  check({ frame, pages = [frame] }: Pick<SendOrder, "frame" | "pages">, caller: Caller, purpose?: Purpose): void {
-    for (const page of pages) this.#checkCarriage(page);
-    this.#checkPolicy(keyOf(frame), caller, purpose);
+  check(order: SendOrder, caller: Caller, purpose?: Purpose): void {
+    this.checkCarriage(order);
+    this.#checkPolicy(keyOf(order.frame), caller, purpose);
+  }
+
+  /** Throws unless the adapter and the bus can carry such frames. */
+  checkCarriage({ frame, pages = [frame] }: SendOrder): void {
+    const { bus, settings: { adapter: { kind } } } = this.#parts;
+    // On a classic bus, every other node would answer an FD frame with error frames.
+    if (!bus.info.fd && pages.some(({ flags }) => flags & FD)) {
+      throw new Failure(
+        "invalid_argument",
+        "This is a CAN FD frame, but the session is classic CAN.",
+        "If the bus is FD, {{connect}} anew with {{.fd}}. For J1939 transport, target pgn:NUMBER with {{.source}}.",
+      );
+    }
+    if (ADAPTERS[kind].lacksRemote && pages.some(({ flags }) => flags & REMOTE)) {
+      throw new Failure("invalid_argument", `${kind} cannot carry remote frames.`, "Use another adapter for them.");
+    }
   }
 
   /** The frame that `send` would put out. */
   preview(order: SendOrder): Promise<PlainFrame> {
-    for (const page of order.pages ?? [order.frame]) this.#checkCarriage(page);
-    return this.#bus.call("preview", order);
+    this.checkCarriage(order);
+    return this.#parts.bus.call("preview", order);
   }
 
-  /** Admits a playback of frames like `samples`, which has one for each identity and format. No other can join it. */
-  openPlayback(
-    samples: PlainFrame[],
-    { caller, signal }: Pick<CallContext, "caller" | "signal">,
-    purpose: Purpose,
-  ): Playlist {
+  /** Admits a playback of frames like `samples`, which has one for each identity and format. No schedule can join it. */
+  openPlayback(job: Job, samples: PlainFrame[], { caller, signal, sent }: Sender, purpose: Purpose): Playlist {
+    const { bus, stops } = this.#parts;
+    const { playlist } = bus;
+    // An earlier playback may have queued frames that it never published. They must not count as this one's.
+    playlist.publish();
+    const first = playlist.head + 1;
+    const kinds = new Set(samples.map(kindOf));
     const check = (): void => {
       signal.throwIfAborted();
       for (const frame of samples) this.check({ frame }, caller, purpose);
     };
     check();
-    const { playlist } = this.#bus;
-    const [first, keys, kinds] = [playlist.head + 1, new Set(samples.map(keyOf)), new Set(samples.map(kindOf))];
-    this.#playing = keys;
+    for (const frame of samples) job.keys.add(keyOf(frame));
     return {
       first,
-      by: describe(caller),
       add: (frame) => {
-        if (!kinds.has(kindOf(frame))) throw new Failure("io_error", "The file has changed since it was checked.");
+        if (!kinds.has(kindOf(frame))) throw new Error("a playback has a frame that the gate has not admitted");
         return playlist.write(frame.id, frame.flags, frame.len, frame.data, 0, frame.time, 0);
       },
-      start: () => {
+      start: async () => {
         check();
         playlist.publish();
-        return this.#bus.call("play", { first });
+        await bus.call("play", { first, stopsHeard: stops.heard });
+        sent.begun++;
       },
       fed: (last) => {
         playlist.publish();
-        return this.#bus.call("fed", { last });
+        return bus.call("fed", { last });
       },
-      close: () => void (this.#playing === keys && (this.#playing = undefined)),
     };
   }
 
-  /** Ends a playback, or what a run has left behind. Unlike `stop`, it holds nothing against later sends. */
-  end(order: StopOrder & ({ owner: number } | { playback: true })): Promise<StopReceipt> {
-    return this.#bus.stop(order);
-  }
-
-  /** Stopping is never refused. Without a key it is the emergency stop. A key that is being played ends the playback. */
-  async stop(caller: Caller, key?: FrameKey): Promise<StopReceipt> {
-    this.barrier.raise(caller, key);
-    this.watcher?.("stop", key, caller);
-    const cut = [...this.#transfers].filter(([, carried]) => (key ?? carried) === carried);
-    for (const [stopper] of cut) stopper.abort(new Failure("denied", "It was cut short by a stop."));
-    const raisedAt = Date.now();
-    if (key === undefined) {
-      this.#halt.abort(new Failure("denied", "It was cut short by an emergency stop."));
-      this.#halt = new AbortController();
-    }
-    const receipt = await this.#bus.stop({ key, playback: key !== undefined && this.#playing?.has(key) });
-    // A call made on hearing the answer must not share its millisecond with the stop.
-    if (Date.now() === raisedAt && caller.run === undefined) await sleep(1);
-    return { ...receipt, stopped: [...new Set([...receipt.stopped, ...cut.map(([, carried]) => carried)])] };
+  /** The job that stands for the schedules of the run that a call is a step of. */
+  #schedulesOf(caller: Caller): Job | undefined {
+    const { bus, jobs, audit } = this.#parts;
+    const run = jobs.runOf(caller);
+    const known = run && jobs.ownedBy(run).find(({ kind }) => kind === "schedules");
+    if (known || !run) return known;
+    const job = jobs.begin("schedules", caller);
+    job.adopt(new RunSchedules(job, bus, audit));
+    return job;
   }
 
   /** Why no consent could let this caller send on the identity. */
   refusal(key: FrameKey, { ceiling }: Caller): Failure | undefined {
+    const { settings, catalog } = this.#parts;
+    const denied = (cause: string, hint: string): Failure => new Failure("denied", cause, hint, { reason: "policy" });
     const operatorOnly = "Only the person who runs this MCP server can change that.";
     const reconnect = "The session was opened with that limit on purpose: ask whoever set it before reconnecting.";
     const outside = (keys: Iterable<FrameKey>, owner: string, hint: string): Failure | undefined => {
       const allowed = [...keys];
       if (allowed.includes(key)) return undefined;
       const list = listSome(allowed.map(arbId)) || "none";
-      return new Failure("denied", `${arbId(key)} is not among the IDs that ${owner} may send on (${list}).`, hint);
+      return denied(`${arbId(key)} is not among the IDs that ${owner} may send on (${list}).`, hint);
     };
-    const { neverSends } = ADAPTERS[this.settings.adapter.kind];
-    if (ceiling?.readOnly) return new Failure("denied", "This MCP server is read-only.", operatorOnly);
-    if (neverSends) return new Failure("denied", neverSends, "{{connect}} to a live bus to send.");
-    if (this.settings.readOnly) return new Failure("denied", "The session is read-only.", reconnect);
-    const ceilingKeys = ceiling?.allowTx?.flatMap((selector) => this.catalog.targets(selector));
+    const { neverSends } = ADAPTERS[settings.adapter.kind];
+    if (ceiling?.readOnly) return denied("This MCP server is read-only.", operatorOnly);
+    if (neverSends) return denied(neverSends, "{{connect}} to a live bus to send.");
+    if (settings.readOnly) return denied("The session is read-only.", reconnect);
+    const ceilingKeys = ceiling?.allowTx?.flatMap((selector) => catalog.targets(selector));
     return (ceilingKeys && outside(ceilingKeys, "this MCP server", operatorOnly)) ??
       (this.allowed && outside(this.allowed, "this session", reconnect));
   }
@@ -204,11 +224,13 @@ export class TransmitGate {
   #checkPolicy(key: FrameKey, caller: Caller, purpose?: Purpose): void {
     const refusal = this.refusal(key, caller);
     if (refusal) throw refusal;
-    if (this.barrier.blocks(caller, key)) {
+    const { barrier } = this.#parts.stops;
+    if (barrier.blocks(caller, key)) {
       throw new Failure(
         "denied",
         `Nothing more was sent on ${arbId(key)}, because a stop or a new session came after this call was made.`,
         "Find out why it was stopped before sending again.",
+        { reason: barrier.blocks(caller) ? "emergency_stop" : "stopped" },
       );
     }
     if (!purpose) return;
@@ -216,27 +238,12 @@ export class TransmitGate {
     requireConsent(caller, `A person must confirm the first send to ${arbId(key)}.`, {
       token: [this.#sessionId, arbId(key), lifts].join("/"),
       question: [
-        `Allow sending on ${arbId(key)} of ${this.settings.adapter.name}? First: ${text}.`,
+        `Allow sending on ${arbId(key)} of ${this.#parts.settings.adapter.name}? First: ${text}.`,
         lifts && LIFTED[lifts],
         `Later frames on this ID, with any data, will be sent without asking${
           lifts ? "" : ", unless they use ignore_range or allow_write"
         }.`,
       ].filter(Boolean).join(" "),
     });
-  }
-
-  #checkCarriage({ flags }: PlainFrame): void {
-    const { kind } = this.settings.adapter;
-    // On a classic bus, every other node would answer an FD frame with error frames.
-    if (flags & FD && !this.#bus.info.fd) {
-      throw new Failure(
-        "invalid_argument",
-        "This is a CAN FD frame, but the session is classic CAN.",
-        "If the bus is FD, {{connect}} anew with {{.fd}}. For J1939 transport, target pgn:NUMBER with {{.source}}.",
-      );
-    }
-    if (flags & REMOTE && ADAPTERS[kind].lacksRemote) {
-      throw new Failure("invalid_argument", `${kind} cannot carry remote frames.`, "Use another adapter for them.");
-    }
   }
 }

@@ -1,83 +1,135 @@
-import type { CallContext } from "../contract/caller.ts";
-import type { Input, Output, VerbName } from "../contract/registry.ts";
-import type { FileInput } from "./shared/evidence/evidence.ts";
-import { LiveEvidence } from "./shared/evidence/live.ts";
-import type { Perform } from "./sequence/run.ts";
+// Carries out a call in a session, the same way for every verb: job, plan, gate, run, audit.
+import { within } from "../common/async.ts";
+import { Failure, shorten } from "../common/failure.ts";
+import { type CallContext, type Caller, ConsentNeeded } from "../contract/caller.ts";
+import { type Input, jobStartedBy, type Output, runsOnFiles, type VerbName, VERBS } from "../contract/registry.ts";
+import { spell } from "../contract/spelling.ts";
+import type { JobKind } from "../contract/verb.ts";
+import type { Job } from "../session/job.ts";
 import type { Session } from "../session/session.ts";
-import { diagRequest } from "./diag/diag_request.ts";
-import { j1939Request } from "./j1939/j1939_request.ts";
-import { messageList } from "./observe/message_list.ts";
-import { messageSend } from "./send/message_send.ts";
-import { messageStop } from "./send/message_stop.ts";
-import { askFile, type Question, QUESTIONS } from "./questions.ts";
-import { schema } from "./observe/schema.ts";
-import { sdoRequest } from "./canopen/sdo_request.ts";
-import { status } from "./connect/status.ts";
-import { traceStart, traceStop } from "./trace/trace_record.ts";
+import { SendCounts } from "../session/transmit_gate.ts";
+import { implementationOf } from "./families.ts";
+import { planOnFiles } from "./on_files.ts";
+import type { Call, Origin, Outcome, Plan } from "./shared/plan.ts";
 
-/** The verbs that work on an open session. */
-type SessionVerb = Exclude<VerbName, "adapters_list" | "trace_decode" | "connect" | "disconnect">;
+/** How long a new job waits for an earlier one of its kind that has been told to stop. */
+const RIVAL_ENDS_WITHIN_MS = 3000;
 
-type Handler<Name extends VerbName> = (
+type AnyInput = Input<VerbName>;
+type Args = Record<string, unknown>;
+
+/** A call as it arrives. `admit` gives its validated arguments, or throws. */
+export interface Arrival {
+  verb: VerbName;
+  args: Args;
+  admit(): AnyInput | Promise<AnyInput>;
+}
+
+export async function performCall(
   session: Session,
-  input: Input<Name>,
+  { verb, args, admit }: Arrival,
   context: CallContext,
-) => Output<Name> | Promise<Output<Name>>;
-
-function question<Name extends Question>(verb: Name): Handler<Name> {
-  return (session, input, context) =>
-    (input as FileInput).trace === undefined
-      ? QUESTIONS[verb](new LiveEvidence(session, context), input)
-      : askFile(verb, input, context, () => session.catalog);
-}
-
-/** For the verbs that answer from the latest frames, which may still be gathering in the kernel. */
-function caughtUp<Name extends VerbName>(handler: Handler<Name>): Handler<Name> {
-  return (...call) => call[0].bus.caughtUp()?.then(() => handler(...call)) ?? handler(...call);
-}
-
-const HANDLERS: { [Name in SessionVerb]: Handler<Name> } = {
-  status: (session, input) => status(session, input),
-  schema,
-  message_list: caughtUp(messageList),
-  message_read: caughtUp(question("message_read")),
-  message_wait: question("message_wait"),
-  message_send: messageSend,
-  message_stop: messageStop,
-  signal_history: question("signal_history"),
-  signal_discover: question("signal_discover"),
-  diag_request: diagRequest,
-  j1939_request: j1939Request,
-  sdo_request: sdoRequest,
-  trace_start: traceStart,
-  trace_stop: traceStop,
-  trace_play: async (...call) => (await import("./trace/trace_play.ts")).tracePlay(...call),
-  sequence_run: async (session, input, context) =>
-    (await import("./sequence/sequence_run.ts")).sequenceRun(
-      session,
-      input,
-      context,
-      (...step) => runStep(session, ...step),
-    ),
-};
-
-async function runStep(session: Session, ...[verb, input, context, origin]: Parameters<Perform>): Promise<unknown> {
-  if (verb === "trace_decode") {
-    return (await import("./trace/trace_decode.ts")).traceDecode(input as Input<typeof verb>, context);
+  { origin, sent = new SendCounts() }: { origin?: Origin; sent?: SendCounts } = {},
+): Promise<unknown> {
+  let job: Job | undefined;
+  try {
+    const admitted = admit();
+    // Without a wait where there is no file to check, calls begin in the order in which they came.
+    const input = admitted instanceof Promise ? await admitted : admitted;
+    const kind = jobStartedBy(verb, input);
+    job = kind && await beginJob(session, kind, context.caller);
+    const call = { ...callIn(session, context, sent), origin, job };
+    if (job) call.signal = AbortSignal.any([context.signal, job.signal]);
+    const plan = await planCall(verb, input, call);
+    if ((input as Args).dry_run && plan.preview) return await plan.preview();
+    for (const order of plan.sends?.orders ?? []) session.gate.check(order, call.caller, plan.sends!.purpose);
+    if (job) call.signal.throwIfAborted();
+    const result = await plan.run();
+    await sent.logged;
+    return result;
+  } catch (thrown) {
+    if (VERBS[verb].effect === "transmits" && !args.dry_run && !args.stop) {
+      await auditFailure(session, verb, args, context.caller, sent, thrown);
+    }
+    throw thrown;
+  } finally {
+    if (!job?.work) job?.end();
   }
-  if (verb !== "message_wait" || "trace" in input) return runSessionVerb(verb, session, input, context);
-  return QUESTIONS[verb](new LiveEvidence(session, context, origin), input as Input<typeof verb>);
 }
 
-export function isSessionVerb(verb: VerbName): verb is SessionVerb {
-  return verb in HANDLERS;
+function callIn(session: Session, context: CallContext, sent: SendCounts): Call {
+  return {
+    ...context,
+    session,
+    sent,
+    circumstances: { schedules: async () => (await session.bus.snapshot()).schedules, isYetToBeWritten: () => false },
+    verbs: {
+      plan: (verb, input, context, foreseen) =>
+        planCall(verb, input, { ...callIn(session, context, new SendCounts()), ...foreseen }),
+      step: (...step) => performStep(session, ...step),
+    },
+  };
 }
 
-export function runSessionVerb<Name extends SessionVerb>(
-  verb: Name,
+async function planCall(verb: VerbName, input: AnyInput, call: Call): Promise<Plan<unknown>> {
+  if (runsOnFiles(verb, input)) return await planOnFiles(verb, input, call, () => call.session.settings.dbc);
+  return await implementationOf(verb).inSession!(input, call);
+}
+
+async function beginJob({ jobs, stops, ended }: Session, kind: JobKind, caller: Caller): Promise<Job> {
+  const rival = jobs.running(kind);
+  // Asking for its state is how a job that has just run out comes to notice.
+  await rival?.work?.status?.();
+  if (rival?.signal.aborted) await within(RIVAL_ENDS_WITHIN_MS, rival.finished);
+  ended.throwIfAborted();
+  stops.refuseOvertaken(caller, kind);
+  return jobs.begin(kind, caller);
+}
+
+async function performStep(
   session: Session,
-  input: Input<Name>,
+  verb: VerbName,
+  input: AnyInput,
   context: CallContext,
-): Output<Name> | Promise<Output<Name>> {
-  return HANDLERS[verb](session, input, context);
+  origin?: Origin,
+): Promise<Outcome> {
+  const sent = new SendCounts();
+  try {
+    const arrival = { verb, args: input, admit: () => input };
+    const result = await performCall(session, arrival, context, { origin, sent }) as Output<VerbName>;
+    const { warnings } = result as { warnings?: string[] };
+    const cause = sent.mayHaveSent ? {} : undefined;
+    const outcome: Outcome = { warnings, cause, ...implementationOf(verb).judge?.(result, input) };
+    // What gives the CLI exit status 1 can never pass as a step.
+    if (VERBS[verb].succeeded?.(result) === false) outcome.failure ??= new Failure("io_error", "It did not succeed.");
+    return { ...outcome, framesSent: sent.frames };
+  } catch (thrown) {
+    return { failure: Failure.from(thrown), framesSent: sent.frames };
+  }
+}
+
+/** `held` awaits a person's consent; `failed` reached the bus in part, or may have; `refused` never did. */
+function auditFailure(
+  session: Session,
+  verb: VerbName,
+  args: Args,
+  caller: Caller,
+  sent: SendCounts,
+  thrown: unknown,
+): Promise<void> {
+  const { code, message } = Failure.from(thrown);
+  const outcome = sent.mayHaveSent ? "failed" : "refused";
+  const [first, ...others] = VERBS[verb].positional ?? [];
+  const shown = (value: unknown): string =>
+    shorten(typeof value === "string" ? value : JSON.stringify(value ?? null), 200);
+  const payload = [...others, "script", "value"].flatMap((name) => args[name] === undefined ? [] : [args[name]]);
+  return session.audit(caller, thrown instanceof ConsentNeeded ? "held" : outcome, {
+    verb,
+    target: shown(args[first]),
+    data: shown(payload.length > 1 ? payload : payload[0]),
+    code,
+    reason: shorten(spell(message, "mcp"), 300),
+    frames: sent.frames || undefined,
+    unconfirmed: sent.unconfirmed || undefined,
+  });
 }

@@ -1,14 +1,26 @@
 import assert from "node:assert/strict";
 import { dirname, join, relative } from "node:path";
 import { ROOT } from "../../scripts/harness/bench.ts";
+import { VERB_NAMES, VERBS } from "../../src/contract/registry.ts";
+import { implementationOf, loadFamilies } from "../../src/verbs/families.ts";
 
-/** From the top down: each may import only from itself and from those after it. */
-const LAYERS =
-  "transport client daemon verbs session catalog ipc contract bus analysis sim trace dbc protocols can common".split(
-    " ",
-  )
-    .map((name) => `src/${name}/`);
-const ORDER = ["tests/", "bench/", "scripts/", "main.ts", ...LAYERS, "ffi/", "package.json"];
+const folders = (parent, names) => names.split(" ").map((name) => `${parent}/${name}/`);
+
+/** From the top down: each may import only from itself and from those after it. Those in one list may not import each other. */
+const ORDER = [
+  "tests/",
+  "bench/",
+  "scripts/",
+  "main.ts",
+  ...folders("src", "transport client daemon verbs"),
+  folders("src/verbs", "sequence"),
+  folders("src/verbs", "observe trace"),
+  folders("src/verbs", "send diag j1939 canopen discover connect dbc"),
+  folders("src/verbs", "shared"),
+  ...folders("src", "session catalog ipc contract bus analysis sim trace dbc protocols can common"),
+  "ffi/",
+  "package.json",
+].flatMap((row, rank) => [row].flat().map((start) => ({ start, rank })));
 
 function* filesUnder(folder) {
   for (const { name, isDirectory } of Deno.readDirSync(join(ROOT, folder))) {
@@ -29,9 +41,14 @@ const IMPORTS = new Map([...SOURCES].map(([file, text]) => [
 ]));
 
 function upward(imports) {
-  const rank = (file) => ORDER.findIndex((start) => file.startsWith(start));
+  // A folder of verbs/ that is not listed has no place, and neither has any other new folder.
+  const placeOf = (file) =>
+    ORDER.findLast(({ start }) =>
+      file.startsWith(start) && (start !== "src/verbs/" || !file.slice(start.length).includes("/"))
+    );
+  const isAllowed = (from, to) => from && to && (from === to || from.rank < to.rank);
   return [...imports].flatMap(([file, targets]) =>
-    targets.filter((target) => rank(file) < 0 || rank(target) < rank(file)).map((target) => `${file} -> ${target}`)
+    targets.filter((target) => !isAllowed(placeOf(file), placeOf(target))).map((target) => `${file} -> ${target}`)
   );
 }
 
@@ -57,6 +74,21 @@ Deno.test("the layout check sees an upward import and a circle", () => {
   const wrong = new Map([["src/can/a.ts", ["src/dbc/b.ts"]], ["src/dbc/b.ts", ["src/can/a.ts"]]]);
   assert.deepEqual(upward(wrong), ["src/can/a.ts -> src/dbc/b.ts"]);
   assert.equal(circles(wrong).length, 1);
+  const fromSend = ["observe/a.ts", "diag/a.ts", "mod.ts", "new/a.ts", "shared/a.ts"].map((name) =>
+    `src/verbs/${name}`
+  );
+  assert.equal(upward(new Map([["src/verbs/send/a.ts", fromSend]])).length, 4);
+});
+
+Deno.test("each verb is in the folder that the registry names, which tests/product mirrors", async () => {
+  await loadFamilies();
+  for (const verb of VERB_NAMES.filter((verb) => verb !== "connect" && verb !== "disconnect")) {
+    const { family, runsIn, onFilesWith } = VERBS[verb];
+    const { inSession, onFiles } = implementationOf(verb);
+    assert.ok(verb in (await import(`../../src/verbs/${family}/mod.ts`)).VERBS, verb);
+    assert.deepEqual([!!inSession, !!onFiles], [runsIn === "daemon", runsIn === "front_end" || !!onFilesWith], verb);
+    assert.ok([...filesUnder(`tests/product/${family}`)].length > 0, family);
+  }
 });
 
 Deno.test("only ffi/ opens a C library", () => {

@@ -15,10 +15,13 @@ export class Content<Order extends SendOrder = SendOrder> {
   #frames: PlainFrame[];
   #turn = 0;
   #moves: Move[] = [];
+  /** How many more frames must be sent, once any ramp has arrived, for every page to have gone out. */
+  #owed: number;
 
   constructor(readonly order: Order, readonly startedAt: number, previous?: Content) {
     const { frame, pages, ramp } = order;
     this.#frames = pages ?? [frame];
+    this.#owed = this.#frames.length;
     // New values for the same pages keep their turn, so that frequent overwrites starve none.
     if (previous && previous.#frames.length === this.#frames.length) this.#turn = previous.#turn;
     if (!ramp || !previous) return;
@@ -41,9 +44,17 @@ export class Content<Order extends SendOrder = SendOrder> {
     return { ...frame, data: [...data] };
   }
 
-  /** Call it when a frame has been sent. */
-  advance(): void {
+  /** Call it when the frame of the slot at `time` has been sent. */
+  advance(time: number): void {
     this.#turn = (this.#turn + 1) % this.#frames.length;
+    if (this.#owed > 0 && this.rampRemainingMs(time) === undefined) this.#owed--;
+  }
+
+  /** The time of the slot that will complete its ramp or its first round of pages; nothing once one has. */
+  completesAt(nextSlot: number, periodMs: number): number | undefined {
+    if (this.#owed === 0) return undefined;
+    const rampSlots = Math.ceil((this.rampRemainingMs(nextSlot) ?? 0) / periodMs);
+    return nextSlot + (rampSlots + this.#owed - 1) * periodMs;
   }
 
   rampRemainingMs(time: number): number | undefined {
@@ -54,7 +65,9 @@ export class Content<Order extends SendOrder = SendOrder> {
   /** Keeps the values where a ramp has got to. False if none was under way. */
   endRamp(time: number): boolean {
     if (this.rampRemainingMs(time) === undefined) return false;
-    [this.#frames, this.#moves] = [[this.frameAt(time)], []];
+    this.#frames = [this.frameAt(time)];
+    this.#moves = [];
+    this.#owed = 0;
     return true;
   }
 }

@@ -3,12 +3,14 @@ import type { Waiter } from "../../../ffi/types.ts";
 import { sleep } from "../../common/async.ts";
 import { alignClock, now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
+import type { ThreadScope } from "../../common/program.ts";
 import { ADAPTERS, loadAdapter } from "../adapters/catalog.ts";
 import { allocateRing, Ring } from "../ring.ts";
 import { Link } from "./link.ts";
 import { Mailbox } from "./mailbox.ts";
-import type { Command, Health, Reply, Snapshot, Startup, ThreadMessage } from "./protocol.ts";
+import type { Command, Health, Reply, Snapshot, Startup, StopReceipt, ThreadMessage } from "./protocol.ts";
 import { checkTimer } from "./timer_check.ts";
+import { type StopLineEnd, stopsMade } from "./stop_line.ts";
 import { Transmitter } from "./transmitter.ts";
 
 const INSPECT_EVERY_MS = 500;
@@ -35,18 +37,13 @@ const HEARTBEAT_MS = 50;
 const PAUSE_MS = 250;
 const WARM_UP_RING = { frames: 64, longPayloadBytes: 0 };
 
-interface WorkerScope {
-  onmessage: (event: MessageEvent<Startup>) => void;
-  postMessage(message: ThreadMessage): void;
-}
-
 interface PendingSnapshot {
   reply: Reply<Snapshot>;
   askedAt: number;
   thorough: boolean;
 }
 
-const scope = self as unknown as WorkerScope;
+const scope = self as unknown as ThreadScope<Startup, ThreadMessage>;
 
 /** Opens the adapter and serves it until the session closes. */
 export async function runBusThread(startup: Startup): Promise<void> {
@@ -62,7 +59,7 @@ export async function runBusThread(startup: Startup): Promise<void> {
     const info = await link.open();
     if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteMainThread?.();
     opened.resolve(info);
-    await new BusLoop(link, new Mailbox(startup.mailbox), waiter, new Ring(startup.playlist)).run();
+    await new BusLoop(link, new Mailbox(startup.mailbox), waiter, new Ring(startup.playlist), startup.stopLine).run();
   } catch (thrown) {
     opened.reject(thrown);
   }
@@ -95,8 +92,15 @@ class BusLoop {
   #inspectAt = 0;
   #turnedAt = now();
   #askFarEnd = false;
+  #stopsObeyed = 0;
 
-  constructor(readonly link: Link, readonly mailbox: Mailbox, readonly waiter: Waiter, readonly playlist: Ring) {
+  constructor(
+    readonly link: Link,
+    readonly mailbox: Mailbox,
+    readonly waiter: Waiter,
+    readonly playlist: Ring,
+    readonly stopLine: StopLineEnd,
+  ) {
     this.#transmitter = new Transmitter(link, (key) => scope.postMessage({ notice: { kind: "expired", key } }));
   }
 
@@ -114,7 +118,10 @@ class BusLoop {
 
   /** One round. Returns a promise only when the thread must go back to its event loop. */
   #turn(): Promise<void> | undefined {
+    this.#obeyStopLine();
     for (let command; (command = this.mailbox.take());) {
+      // A command may have been given on hearing of a stop that came since the last look.
+      this.#obeyStopLine();
       const reply = replyTo(command.call, this.link.ring);
       try {
         this.#obey(command, reply);
@@ -194,14 +201,42 @@ class BusLoop {
     this.#reported = health.state;
   }
 
-  #obey(command: Command, reply: Reply<unknown>): void {
-    if (command.name === "send" || command.name === "stop") {
-      this.#gatherUntil = 0;
-      this.#readable ||= command.name === "stop";
-      this.#attentiveUntil = now() + ATTENTIVE_MS;
+  #obeyStopLine(): void {
+    while (this.#stopsObeyed < stopsMade(this.stopLine)) {
+      const stopNumber = ++this.#stopsObeyed;
+      const resolve = (receipt: StopReceipt): void => {
+        this.link.ring.publish();
+        this.stopLine.port.postMessage({ stopNumber, receipt });
+        scope.postMessage({ stopNumber, receipt });
+      };
+      this.#attend(true);
+      this.#transmitter.stop({}, { resolve });
     }
+  }
+
+  /** The main thread gave such an order before it had heard of an emergency stop. */
+  #refuseOvertaken({ stopsHeard }: { stopsHeard: number }): void {
+    if (stopsHeard >= this.#stopsObeyed) return;
+    throw new Failure(
+      "denied",
+      "Nothing more was sent, because an emergency stop came after this call was made.",
+      "Find out why it was stopped before sending again.",
+      { reason: "emergency_stop" },
+    );
+  }
+
+  /** Stops frames from gathering, since an echo or an answer is awaited. */
+  #attend(readsAtOnce: boolean): void {
+    this.#gatherUntil = 0;
+    this.#readable ||= readsAtOnce;
+    this.#attentiveUntil = now() + ATTENTIVE_MS;
+  }
+
+  #obey(command: Command, reply: Reply<unknown>): void {
     switch (command.name) {
       case "send":
+        this.#refuseOvertaken(command.argument);
+        this.#attend(false);
         return this.#transmitter.send(command.argument, reply);
       case "withdraw":
         this.#transmitter.withdraw(command.argument.ticket);
@@ -209,8 +244,13 @@ class BusLoop {
       case "preview":
         return reply.resolve(this.#transmitter.preview(command.argument));
       case "stop":
+        this.#attend(true);
         return this.#transmitter.stop(command.argument, reply);
+      case "account":
+        this.#gatherUntil = 0;
+        return reply.resolve(this.#transmitter.account(command.argument.owner, command.argument.isLast));
       case "play":
+        this.#refuseOvertaken(command.argument);
         this.#transmitter.play(this.playlist, command.argument.first);
         return reply.resolve(true);
       case "fed":

@@ -1,4 +1,5 @@
 import { type Frame, FrameEvent, payloadLength, wireSeconds } from "../../can/frame.ts";
+import type { Reason } from "../../common/reasons.ts";
 import type { Ring } from "../ring.ts";
 import { CONFIRM_WITHIN_MS, type Outcome } from "./deliveries.ts";
 import type { Link } from "./link.ts";
@@ -23,7 +24,7 @@ export class Player implements Outcome {
   #failed = 0;
   #pausedMs = 0;
   #unconfirmed = 0;
-  #cut?: string;
+  #cut?: { cause: string; reason: Reason };
   /** The playlist's last frame, once that is known. */
   #last = Infinity;
   #next: number;
@@ -53,7 +54,7 @@ export class Player implements Outcome {
 
   service(time: number): void {
     if (this.isRunning && this.link.health.state === "error") {
-      return this.cut(`The bus was lost. ${this.link.lastError}`);
+      return this.cut(`The bus was lost. ${this.link.lastError}`, "bus_lost");
     }
     const { dueAt } = this;
     if (dueAt > time) return;
@@ -63,7 +64,9 @@ export class Player implements Outcome {
     if (!this.hand({ id, flags, len, data: data.slice(0, payloadLength(this.#frame)) }, time, this)) {
       this.#unconfirmed--;
       this.#blockedSince = Math.min(this.#blockedSince, time);
-      if (time - this.#blockedSince > CONFIRM_WITHIN_MS) this.cut("The adapter took no frame for a second.");
+      if (time - this.#blockedSince > CONFIRM_WITHIN_MS) {
+        this.cut("The adapter took no frame for a second.", "frames_not_sent");
+      }
       return;
     }
     if (lateMs > LATE_MS) this.#late++;
@@ -78,12 +81,13 @@ export class Player implements Outcome {
     this.#busFreeAt = Math.max(this.#busFreeAt, time - WAKE_UP_MS) + 1000 * wireSeconds(frame, bitrate!, dataBitrate);
   }
 
-  cut(cause: string): void {
-    if (this.isRunning) this.#cut = cause;
+  cut(cause: string, reason: Reason): void {
+    if (this.isRunning) this.#cut = { cause, reason };
   }
 
   confirmed({ seq, unixMs }: FrameEvent): void {
-    [this.lastSeq, this.lastUnixMs] = [seq, unixMs];
+    this.lastSeq = seq;
+    this.lastUnixMs = unixMs;
     this.#sent++;
     this.#unconfirmed--;
   }
@@ -100,10 +104,12 @@ export class Player implements Outcome {
       sent: this.#sent,
       late: this.#late,
       failed: this.#failed,
+      unconfirmed: this.#unconfirmed,
       pausedMs: this.#pausedMs,
       positionMs: time - this.startedAt - this.#pausedMs,
       done: this.#cut !== undefined || !this.isRunning && this.#unconfirmed === 0,
-      cut: this.#cut,
+      cut: this.#cut?.cause,
+      cutReason: this.#cut?.reason,
     };
   }
 

@@ -1,5 +1,6 @@
 import type { WakeupToken } from "../../../ffi/types.ts";
 import type { FailureData } from "../../common/failure.ts";
+import type { Reason } from "../../common/reasons.ts";
 import type { AdapterInfo, AdapterOptions, ControllerState } from "../adapter.ts";
 import type { AdapterKind } from "../adapters/catalog.ts";
 import type { BitField } from "../../can/bit_field.ts";
@@ -7,6 +8,8 @@ import type { FrameKey } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { Protection } from "../../can/protection.ts";
 import type { RingMemory } from "../ring.ts";
+import type { SlotCounts } from "./ledger.ts";
+import type { StopLineEnd } from "./stop_line.ts";
 import type { SendProof } from "../../can/send_proof.ts";
 import type { TimerCheck } from "./timer_check.ts";
 
@@ -19,6 +22,7 @@ export interface Startup {
   playlist: RingMemory;
   mailbox: SharedArrayBuffer;
   wakeup: WakeupToken;
+  stopLine: StopLineEnd;
   timeOrigin: number;
 }
 
@@ -61,6 +65,8 @@ export interface IssuedOrder extends SendOrder {
   /** Names it, should its caller cancel. */
   ticket: number;
   issuedAt: number;
+  /** How many stops of the stop line the gate knew of. After a later one the order is void. */
+  stopsHeard: number;
   /** The sequence run that it is a step of. */
   owner?: number;
   /** Who gave it, in words. */
@@ -109,6 +115,8 @@ export interface PlaybackState {
   late: number;
   /** Frames that the adapter refused or never confirmed. */
   failed: number;
+  /** Frames that it has taken, and may yet confirm. */
+  unconfirmed: number;
   /** How far pauses have put off the rest. */
   pausedMs: number;
   /** Where it has got to, on the playlist's clock. */
@@ -116,6 +124,7 @@ export interface PlaybackState {
   done: boolean;
   /** Why it ended early. */
   cut?: string;
+  cutReason?: Reason;
 }
 
 export interface StopReceipt {
@@ -145,6 +154,13 @@ export interface ScheduleState {
   failed: number;
 }
 
+/** What has become of one run's schedules. */
+export interface RunAccount {
+  counts: SlotCounts[];
+  /** The running schedules whose ramp, first round of pages or new data has yet to go out, and how long that will take. */
+  unfinished: { key: FrameKey; remainingMs: number; isPlain: boolean }[];
+}
+
 export interface Health {
   state: "connected" | "degraded" | "error";
   lastError?: string;
@@ -169,9 +185,11 @@ export interface Commands {
   preview: [SendOrder, PlainFrame];
   stop: [StopOrder, StopReceipt];
   /** Begins to send the playlist from this frame on. */
-  play: [{ first: number }, true];
+  play: [{ first: number; stopsHeard: number }, true];
   /** Says that the playlist has more frames, and perhaps which is its last. */
   fed: [{ last?: number }, PlaybackState];
+  /** With `isLast`, the run's counts are then forgotten. */
+  account: [{ owner: number; isLast?: boolean }, RunAccount];
   /** If `thorough`, every hole so far is announced before the answer. */
   snapshot: [{ thorough: boolean }, Snapshot];
   checkTimer: [null, TimerCheck];
@@ -187,6 +205,7 @@ export type BusNotice = { kind: "health"; health: Health } | { kind: "expired"; 
 export type ThreadMessage =
   | { call: number; value?: unknown; failure?: FailureData }
   | { notice: BusNotice }
+  | { stopNumber: number; receipt: StopReceipt }
   | { holes: Hole[] };
 
 /** How the bus thread answers one call, now or later. */

@@ -18,9 +18,12 @@ interface Stopped {
   player?: Player;
 }
 
+/** A stop cannot fail. */
+export type StopReply = Pick<Reply<StopReceipt>, "resolve">;
+
 interface Stop extends Stopped {
   at: number;
-  reply: Reply<StopReceipt>;
+  reply: StopReply;
 }
 
 /** Stops that have been obeyed, and are answered once it is known what became of their last frames. */
@@ -33,7 +36,7 @@ export class Stops {
     return (this.#pending[0]?.at ?? Infinity) + DRAIN_MS;
   }
 
-  add(stopped: Stopped, reply: Reply<StopReceipt>): void {
+  add(stopped: Stopped, reply: StopReply): void {
     this.#pending.push({ ...stopped, at: now(), reply });
   }
 

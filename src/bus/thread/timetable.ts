@@ -3,10 +3,16 @@ import type { AdapterInfo } from "../adapter.ts";
 import { type FrameEvent, type FrameKey, keyOf, wireSeconds } from "../../can/frame.ts";
 import { Content } from "./content.ts";
 import type { Outcome } from "./deliveries.ts";
+import type { SlotCounts } from "./ledger.ts";
 import type { IssuedOrder, Replaced, ScheduleState, SendOrder } from "./protocol.ts";
 
 const MAX_SCHEDULES = 512;
 const LATE_MS = 5;
+
+/** The order of a run's step has the run's own counts beside it. */
+export interface CountedOrder extends IssuedOrder {
+  counts?: SlotCounts;
+}
 
 /** One periodic send. Slots lie on a fixed grid, so lateness never adds up to drift. */
 export class Schedule implements Outcome {
@@ -27,9 +33,9 @@ export class Schedule implements Outcome {
   /** How it was before overwrites whose callers are still waiting, and so may yet cancel. */
   beforeOverwrite?: Pick<Schedule, "content" | "periodMs" | "due" | "endsAt">;
 
-  content: Content<IssuedOrder>;
+  content: Content<CountedOrder>;
 
-  constructor(order: IssuedOrder, periodMs: number, start: number) {
+  constructor(order: CountedOrder, periodMs: number, start: number) {
     this.content = new Content(order, start);
     this.key = keyOf(order.frame);
     this.periodMs = periodMs;
@@ -37,8 +43,29 @@ export class Schedule implements Outcome {
     this.endsAt = start + (order.durationMs ?? Infinity);
   }
 
-  get order(): IssuedOrder {
+  get order(): CountedOrder {
     return this.content.order;
+  }
+
+  /** Call it when the frame of its next slot is given to the adapter. Returns whom to tell what becomes of that frame. */
+  handed(): Outcome {
+    const { counts } = this.order;
+    this.beforeOverwrite = undefined;
+    this.content.advance(this.due);
+    if (!counts) return this;
+    counts.handed++;
+    return {
+      confirmed: (frame) => {
+        this.confirmed(frame);
+        counts.settled++;
+        counts.sent++;
+      },
+      lost: () => {
+        this.lost();
+        counts.settled++;
+        counts.failed++;
+      },
+    };
   }
 
   confirmed({ seq, unixMs }: FrameEvent): void {
@@ -51,8 +78,28 @@ export class Schedule implements Outcome {
     this.failed++;
   }
 
+  /** Counts slots whose frames the adapter could not be given. */
+  fail(slots: number): void {
+    this.failed += slots;
+    if (this.order.counts) this.order.counts.failed += slots;
+  }
+
+  miss(slots: number): void {
+    const { counts } = this.order;
+    this.missed += slots;
+    if (!counts) return;
+    counts.missed += slots;
+    counts.missedMs += slots * this.periodMs;
+    counts.longestLapseMs = Math.max(counts.longestLapseMs, slots * this.periodMs);
+  }
+
+  /** When its ramp, its first round of pages or its new data will have gone out; nothing once that is so. */
+  get completesAt(): number | undefined {
+    return this.content.completesAt(this.due, this.periodMs);
+  }
+
   /** Changes the content and timing. The next slot stays one period after the last: no gap and no double frame. */
-  overwrite(order: IssuedOrder, periodMs: number, time: number): Replaced {
+  overwrite(order: CountedOrder, periodMs: number, time: number): Replaced {
     const replaced = { order: this.order, remainingMs: this.state(time).remainingMs };
     this.beforeOverwrite ??= { content: this.content, periodMs: this.periodMs, due: this.due, endsAt: this.endsAt };
     if (periodMs !== this.periodMs) this.due = Math.max(Math.ceil(time), this.due - this.periodMs + periodMs);
@@ -65,13 +112,14 @@ export class Schedule implements Outcome {
     return { ...replaced, offPhase };
   }
 
-  /** Moves past slots that are wholly in the past, and returns how many. */
-  skipOverdue(time: number): number {
-    if (time - this.due < this.periodMs) return 0;
+  /** Moves past slots that are wholly in the past, and counts them as failed if the adapter was to blame, or else as missed. */
+  skipOverdue(time: number, isBlocked: boolean): void {
+    if (time - this.due < this.periodMs) return;
     // Rounding also skips a slot that is more than half gone, whose frame would crowd the next one.
     const skipped = Math.round((Math.min(time, this.endsAt) - this.due) / this.periodMs);
     this.due += skipped * this.periodMs;
-    return skipped;
+    if (isBlocked) this.fail(skipped);
+    else this.miss(skipped);
   }
 
   /** When the thread next has something to do for it. */

@@ -1,9 +1,11 @@
 import { now, wallOffset } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
+import type { Reason } from "../../common/reasons.ts";
 import { type Frame, type FrameEvent, type FrameKey, keyOf, payloadLength } from "../../can/frame.ts";
 import { counterValue, protect } from "../../can/protection.ts";
 import type { Ring } from "../ring.ts";
 import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
+import { Ledger } from "./ledger.ts";
 import type { Link } from "./link.ts";
 import { Player } from "./player.ts";
 import type {
@@ -11,13 +13,13 @@ import type {
   PlainFrame,
   Replaced,
   Reply,
+  RunAccount,
   ScheduleState,
   SendOrder,
   SendReceipt,
   StopOrder,
-  StopReceipt,
 } from "./protocol.ts";
-import { Stops } from "./stops.ts";
+import { type StopReply, Stops } from "./stops.ts";
 import { Schedule, Timetable } from "./timetable.ts";
 
 /** A queue that is full for a moment is how a busy bus feels; one that stays full is a fault. */
@@ -50,6 +52,7 @@ export class Transmitter {
   player?: Player;
   readonly #timetable = new Timetable();
   readonly #deliveries = new Deliveries();
+  readonly #ledger = new Ledger();
   /** The last counter value sent, by identity. */
   readonly #counts = new Map<FrameKey, number>();
   /** The frames of unprotected schedules. Making one per slot would mean more pauses for garbage collection. */
@@ -77,7 +80,7 @@ export class Transmitter {
   }
 
   play(playlist: Ring, first: number): void {
-    if (this.link.health.state === "error") throw notSent(this.link.lastError);
+    if (this.link.health.state === "error") throw notSent(this.link.lastError, "bus_lost");
     this.player = new Player(playlist, first, now(), this.link, (frame, time, outcome) => {
       const taken = this.#hand(frame, time);
       if (taken) this.#await(frame, time, outcome);
@@ -90,6 +93,23 @@ export class Transmitter {
     return this.#timetable.all.toSorted((a, b) => a.key - b.key).map((schedule) => schedule.state(time));
   }
 
+  account(owner: number, isLast = false): RunAccount {
+    const time = now();
+    const owned = this.#timetable.all.filter(({ order }) => order.owner === owner);
+    // After a pause of the whole process, this may be asked before the slots of that pause have been counted.
+    for (const schedule of owned) {
+      schedule.skipOverdue(time, this.#isBlocked);
+      this.#timetable.place(schedule);
+    }
+    const counts = this.#ledger.of(owner);
+    if (isLast) this.#ledger.forget(owner);
+    const unfinished = owned.flatMap(({ key, order: { ramp, pages }, completesAt }) => {
+      if (completesAt === undefined) return [];
+      return [{ key, remainingMs: Math.max(0, completesAt - time), isPlain: !ramp && !pages }];
+    });
+    return { counts, unfinished };
+  }
+
   preview(order: SendOrder): PlainFrame {
     this.#timetable.admit(order, this.link.info);
     return plain(this.#build(order));
@@ -98,21 +118,25 @@ export class Transmitter {
   send(order: IssuedOrder, reply: Reply<SendReceipt>): void {
     const running = this.#timetable.find(keyOf(order.frame));
     if (this.link.health.state === "error") {
-      return reply.reject(notSent(this.link.lastError, running && KEEPS_OLD_DATA));
+      return reply.reject(notSent(this.link.lastError, "bus_lost", running && KEEPS_OLD_DATA));
     }
     const time = now();
     if (time > order.issuedAt + CONFIRM_WITHIN_MS) return reply.reject(notSent(HELD_UP));
     if (order.periodMs === undefined) {
       const giveUpAt = Math.max(time, order.notBefore ?? 0) + CONFIRM_WITHIN_MS;
-      return void this.#requests.push({ order, reply, giveUpAt, endedRamp: running?.content.endRamp(time) });
+      this.#requests.push({ order, reply, giveUpAt, endedRamp: running?.content.endRamp(time) });
+      return;
     }
     if (order.ramp && order.ramp.from !== running?.order.ticket) {
       return reply.reject(notSent("The schedule that the ramp was to start from has just ended or changed."));
     }
     this.#timetable.admit(order, this.link.info);
+    running?.skipOverdue(time, this.#isBlocked);
+    const counts = order.owner === undefined ? undefined : this.#ledger.countsFor(order.owner, keyOf(order.frame));
+    const counted = Object.assign(order, { counts });
     // Starting on a whole millisecond lets many schedules share one wake-up.
-    const schedule = running ?? new Schedule(order, order.periodMs, Math.ceil(time));
-    const replaced = running?.overwrite(order, order.periodMs, time);
+    const schedule = running ?? new Schedule(counted, order.periodMs, Math.ceil(time));
+    const replaced = running?.overwrite(counted, order.periodMs, time);
     if (!running) schedule.startedBy = order.ticket;
     this.#timetable.place(schedule);
     const request = { order, reply, schedule, replaced, giveUpAt: schedule.due + CONFIRM_WITHIN_MS };
@@ -120,16 +144,23 @@ export class Transmitter {
     this.#requests.push(request);
   }
 
-  stop({ key, owner, playback }: StopOrder, reply: Reply<StopReceipt>): void {
+  stop({ key, owner, playback }: StopOrder, reply: StopReply): void {
     const isEmergency = key === undefined && owner === undefined && !playback;
-    const isMeant = (order: IssuedOrder): boolean =>
-      isEmergency || (key ?? owner) !== undefined &&
-        (key ?? keyOf(order.frame)) === keyOf(order.frame) && (owner ?? order.owner) === order.owner;
+    const isMeant = (order: IssuedOrder): boolean => {
+      if (key === undefined && owner === undefined) return isEmergency;
+      return (key === undefined || key === keyOf(order.frame)) && (owner === undefined || owner === order.owner);
+    };
+    const reason = isEmergency ? "emergency_stop" : "stopped";
     const schedules = this.#timetable.all.filter(({ order }) => isMeant(order));
-    for (const schedule of schedules) this.#end(schedule, "Its schedule was stopped first.");
-    this.#refuse(({ order }) => isMeant(order), "It was stopped first.");
+    const time = now();
+    for (const schedule of schedules) {
+      // A stop that waited out a pause of the whole process is obeyed before the slots of that pause are counted.
+      schedule.skipOverdue(time, this.#isBlocked);
+      this.#end(schedule, "Its schedule was stopped first.", reason);
+    }
+    this.#refuse(({ order }) => isMeant(order), "It was stopped first.", reason);
     const player = (isEmergency || playback) && this.player?.isRunning ? this.player : undefined;
-    player?.cut("It was stopped.");
+    player?.cut("It was stopped.", reason);
     this.stops.add({ isEmergency, key: player ? undefined : key, schedules, player }, reply);
   }
 
@@ -143,9 +174,9 @@ export class Transmitter {
       this.#timetable.place(schedule);
       const undone = this.#requests.filter((request) => request.schedule === schedule && request.replaced);
       this.#requests = this.#requests.filter((request) => !undone.includes(request));
-      for (const { reply } of undone) reply.reject(notSent(`${cause} The schedule keeps its old data.`));
-    } else if (schedule) this.#end(schedule, cause);
-    else this.#refuse((request) => request === waiting, cause);
+      for (const { reply } of undone) reply.reject(notSent(`${cause} The schedule keeps its old data.`, "cancelled"));
+    } else if (schedule) this.#end(schedule, cause, "cancelled");
+    else this.#refuse((request) => request === waiting, cause, "cancelled");
   }
 
   /** Sends whatever is due. */
@@ -170,6 +201,10 @@ export class Transmitter {
     if (this.#deliveries.stuck) this.link.trouble(NOT_CONFIRMED);
   }
 
+  get #isBlocked(): boolean {
+    return !this.link.adapter || this.#blockedSince < Infinity;
+  }
+
   get #obstacle(): string | undefined {
     if (!this.link.adapter) return this.link.lastError;
     return this.#blockedSince < Infinity ? QUEUE_FULL : HELD_UP;
@@ -177,9 +212,10 @@ export class Transmitter {
 
   #sendScheduled(time: number): void {
     for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= time;) {
-      const blocked = !this.link.adapter || this.#blockedSince < Infinity;
-      schedule[blocked ? "failed" : "missed"] += schedule.skipOverdue(time);
+      schedule.skipOverdue(time, this.#isBlocked);
       if (schedule.isOver(time)) {
+        const { counts, ramp } = schedule.order;
+        if (counts && ramp && schedule.completesAt !== undefined) counts.hasCutRamp = true;
         this.#end(schedule, "Its duration ran out first.");
         this.onExpired(schedule.key);
         continue;
@@ -188,7 +224,7 @@ export class Transmitter {
         const waiting = this.#requests.length > 0
           ? this.#requests.filter((request) => request.schedule === schedule)
           : this.#requests;
-        if (!this.link.adapter) schedule.failed++;
+        if (!this.link.adapter) schedule.fail(1);
         else if (!this.#transmit(schedule.order, time, waiting, schedule)) return this.#timetable.place(schedule);
         schedule.due += schedule.periodMs;
       }
@@ -200,11 +236,10 @@ export class Transmitter {
   #transmit(order: SendOrder, time: number, requests: Request[], schedule?: Schedule): boolean {
     const frame = this.#build(order, schedule?.content.frameAt(schedule.due));
     if (!this.#hand(frame, time)) return false;
-    if (schedule) schedule.beforeOverwrite = undefined;
-    schedule?.content.advance();
+    const slot = schedule?.handed();
     if (order.protection?.counter) this.#advanceCounter(order);
     if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
-    this.#await(frame, time, schedule && requests.length === 0 ? schedule : this.#outcome(order, requests, schedule));
+    this.#await(frame, time, slot && requests.length === 0 ? slot : this.#outcome(order, requests, schedule, slot));
     return true;
   }
 
@@ -226,10 +261,10 @@ export class Transmitter {
     this.link.assumeSent(frame, time);
   }
 
-  #outcome(sent: SendOrder, requests: Request[], schedule?: Schedule): Outcome {
+  #outcome(sent: SendOrder, requests: Request[], schedule?: Schedule, slot?: Outcome): Outcome {
     return {
       confirmed: (frame: FrameEvent) => {
-        schedule?.confirmed(frame);
+        slot?.confirmed(frame);
         const { seq, time, unixMs } = frame;
         const overriddenEveryMs = schedule ? undefined : this.#timetable.find(keyOf(frame))?.periodMs;
         const receipt = { frame: plain(frame), seq, time, unixMs, proof: this.link.info.proof, overriddenEveryMs };
@@ -238,14 +273,18 @@ export class Transmitter {
         }
       },
       lost: (cause: string) => {
-        schedule?.lost();
+        slot?.lost(cause);
         for (const { reply, replaced } of requests) {
           if (schedule && !replaced) this.#end(schedule, cause);
           const later = schedule && !replaced
             ? " The adapter was given its later slots too, which may have gone out."
             : "";
           reply.reject(
-            sendFailure(`The frame was not confirmed. ${cause}${later}`, replaced ? KEEPS_TRYING : undefined),
+            sendFailure(
+              `The frame was not confirmed. ${cause}${later}`,
+              "unconfirmed",
+              replaced ? KEEPS_TRYING : undefined,
+            ),
           );
         }
       },
@@ -280,21 +319,22 @@ export class Transmitter {
     this.#counts.delete(this.#counts.keys().find((key) => !this.#timetable.find(key))!);
   }
 
-  #end(schedule: Schedule, cause?: string): void {
+  #end(schedule: Schedule, cause?: string, reason?: Reason): void {
     if (this.#timetable.find(schedule.key) !== schedule) return;
     this.#timetable.remove(schedule);
     this.#counts.delete(schedule.key);
-    this.#refuse((request) => request.schedule === schedule, cause);
+    this.#refuse((request) => request.schedule === schedule, cause, reason);
   }
 
-  #refuse(test: (request: Request) => boolean, cause?: string): void {
+  #refuse(test: (request: Request) => boolean, cause?: string, reason?: Reason): void {
     const refused = this.#requests.filter(test);
     this.#requests = this.#requests.filter((request) => !refused.includes(request));
     for (const { reply, schedule, replaced } of refused) {
-      if (schedule && !replaced) this.#end(schedule, cause);
+      if (schedule && !replaced) this.#end(schedule, cause, reason);
       // Its caller is told that the new data stands.
       else if (schedule) schedule.beforeOverwrite = undefined;
-      reply.reject(notSent(cause, schedule && this.#timetable.all.includes(schedule) ? KEEPS_TRYING : undefined));
+      const goesOn = schedule && this.#timetable.all.includes(schedule);
+      reply.reject(goesOn ? notSent(cause, "keeps_trying", KEEPS_TRYING) : notSent(cause, reason));
     }
   }
 }
@@ -304,10 +344,10 @@ function plain(frame: Frame): PlainFrame {
   return { id, flags, len, data: [...data.subarray(0, payloadLength(frame))] };
 }
 
-function notSent(cause = "", hint?: string): Failure {
-  return sendFailure(`The frame was not sent. ${cause}`, hint);
+function notSent(cause = "", reason: Reason = "not_sent", hint?: string): Failure {
+  return sendFailure(`The frame was not sent. ${cause}`, reason, hint);
 }
 
-function sendFailure(message: string, hint = "{{status}} shows the state of the bus."): Failure {
-  return new Failure("adapter_error", message, hint);
+function sendFailure(message: string, reason: Reason, hint = "{{status}} shows the state of the bus."): Failure {
+  return new Failure("adapter_error", message, hint, { reason });
 }

@@ -17,6 +17,10 @@ export const sdo_request = defineVerb({
   summary: "Read or write an object of a CANopen node.",
   details: "{{schema}} can search the objects of its EDS.",
   effect: "transmits",
+  family: "canopen",
+  toolSet: "canopen",
+  runsIn: "daemon",
+  isStep: true,
   args: {
     node: required(integer("Its node ID.", 1, 127)),
     object: required(text("0x6041, 0x1018:1, or a name from the EDS.", "OBJECT", 1100)),

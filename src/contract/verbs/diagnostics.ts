@@ -11,6 +11,10 @@ export const diag_request = defineVerb({
     "Only services that read go out without {{.allow_write}}. {{more}} To keep a session alive, run a tester-present: " +
     "{{message_send}} 023E80CCCCCCCCCC to 0x7DF with {{.periodicity}} 2s.",
   effect: "transmits",
+  family: "diag",
+  toolSet: "diag",
+  runsIn: "daemon",
+  isStep: true,
   args: {
     target: required(selector("The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1.")),
     data: required(text("The service and its parameters in hex, without ISO-TP framing.", "HEX", 200_000)),

@@ -26,6 +26,10 @@ export const signal_discover = defineVerb({
   details: "Finds values, flags, counters, checksums and multiplexers, in bits that changed. " +
     "bits pastes into signals or where; confidence is the chance that a field is exactly right.",
   effect: "writes_file",
+  family: "discover",
+  toolSet: "analysis",
+  runsIn: "daemon",
+  onFilesWith: "trace",
   args: {
     filter,
     during: text("Rank what changed only then: 12s..14s in a file, -5s..-2s live.", "FROM..TO", 100),

@@ -7,6 +7,10 @@ export const j1939_request = defineVerb({
   summary: "Ask J1939 nodes for a parameter group.",
   details: "Active faults are broadcast anyway: {{message_read}} DM1 sends nothing.",
   effect: "transmits",
+  family: "j1939",
+  toolSet: "j1939",
+  runsIn: "daemon",
+  isStep: true,
   args: {
     pgn: required(numberOrName("A number, a message name, or DM1, DM2 (earlier faults), VIN and the like.", "PGN")),
     source: required(integer("Our address, unused by others; tools take 249.", 0, 254)),

@@ -69,6 +69,9 @@ export const schema = defineVerb({
   summary: "Show the messages and signals that the DBCs define.",
   details: `${SCHEMA_OR_LIST} {{more}} It gives all that a send needs: ranges, units, labels and multiplexing.`,
   effect: "reads",
+  family: "observe",
+  toolSet: "core",
+  runsIn: "daemon",
   args: {
     filter,
     signal: text("A glob over signal names.", "GLOB"),
@@ -156,6 +159,9 @@ export const message_list = defineVerb({
   summary: "List the traffic seen on the bus, with counts and cycle times.",
   details: `It gives no values; {{message_read}} does. ${SCHEMA_OR_LIST}`,
   effect: "reads",
+  family: "observe",
+  toolSet: "core",
+  runsIn: "daemon",
   args: {
     filter,
     allow_raw: toggle("Also IDs that no DBC names. {{more}} Otherwise hidden_raw counts them."),
@@ -203,6 +209,11 @@ export const message_read = defineVerb({
   details:
     "Check age_ms: the latest frame stays readable however old it is. {{more}} A J1939 name gives the latest of each sender.",
   effect: "reads",
+  family: "observe",
+  toolSet: "core",
+  runsIn: "daemon",
+  onFilesWith: "trace",
+  isStep: true,
   args: {
     select,
     count: integer("How many; up to 1000. {{more}} Live, of the last 60 s.", 1, 1000),
@@ -230,6 +241,11 @@ export const message_wait = defineVerb({
     "Tests every frame that arrives after the call, or after frame {{.after}}. Running out of time is a result: " +
     "matched is false, with the last frame seen. inconclusive means that the evidence has a hole: neither pass nor fail.",
   effect: "reads",
+  family: "observe",
+  toolSet: "core",
+  runsIn: "daemon",
+  onFilesWith: "trace",
+  isStep: true,
   args: {
     select,
     where: text(
@@ -304,6 +320,11 @@ export const signal_history = defineVerb({
     "Series are [ms after start_unix_ms, value], thinned so that spikes survive. {{more}} For a raw ID it gives each byte, " +
     "with the bits that changed.",
   effect: "writes_file",
+  family: "observe",
+  toolSet: "core",
+  runsIn: "daemon",
+  onFilesWith: "trace",
+  isStep: true,
   args: {
     select,
     signals: signalNames("As in {{message_read}}; by default all."),

@@ -2,7 +2,7 @@ import * as z from "zod/mini";
 import { adapter, bitrate, paging, required, texts, toggle } from "../arguments.ts";
 import { dbcSources, sourceOptionFields } from "../database_sources.ts";
 import { identityFields, maybeFlag, maybeNumber, maybeText, maybeTexts, proofShape, traceFields } from "../shapes.ts";
-import { defineVerb } from "../verb.ts";
+import { defineVerb, JOB_KINDS } from "../verb.ts";
 import { playbackShape, sequenceShape } from "./timed.ts";
 
 function statusShape() {
@@ -45,6 +45,12 @@ function statusShape() {
     schedules: z.optional(z.array(schedule)),
     playback: z.optional(playbackShape()),
     sequence: z.optional(z.extend(sequenceShape(), { step: maybeText() })),
+    jobs: z.optional(z.array(z.object({
+      kind: z.enum(JOB_KINDS),
+      state: z.enum(["checking", "running", "stopping"]),
+      by: z.string(),
+      path: maybeText(),
+    }))),
     total: maybeNumber(),
     next_offset: maybeNumber(),
     counters: z.optional(z.object({ rx: z.number(), tx: z.number(), dropped: z.number(), errors: z.number() })),
@@ -89,6 +95,9 @@ export const adapters_list = defineVerb({
   summary: "List the CAN adapters present on this machine.",
   details: "{{more}} Each name can be given to {{connect}}. No device is opened.",
   effect: "reads",
+  family: "connect",
+  toolSet: "core",
+  runsIn: "front_end",
   args: {},
   output: () =>
     z.object({ adapters: z.array(z.object({ name: z.string(), description: z.string() })), warnings: maybeTexts() }),
@@ -101,6 +110,9 @@ export const connect = defineVerb({
     "The session runs in a daemon until {{disconnect}}, which is also the only way to change its settings or DBCs. " +
     "A wrong bitrate disturbs a live bus.",
   effect: "sets_up",
+  family: "connect",
+  toolSet: "core",
+  runsIn: "daemon",
   args: {
     adapter: required(adapter(
       "A name from {{adapters_list}}, such as can0 or sim; or replay:FILE. {{more}} The forms: can0 (SocketCAN), slcan:PORT, gs_usb, " +
@@ -135,6 +147,9 @@ export const disconnect = defineVerb({
   summary: "End the session for every client.",
   details: "Stops all schedules, finishes the trace, lets go of the bus and forgets the history.",
   effect: "stops",
+  family: "connect",
+  toolSet: "core",
+  runsIn: "daemon",
   args: {},
   output: () =>
     z.object({ disconnected: z.boolean(), trace: z.optional(z.object(traceFields())), warnings: maybeTexts() }),
@@ -146,6 +161,9 @@ export const status = defineVerb({
   summary: "Show the session: state, settings, DBCs, trace, schedules and counters.",
   details: "When the state is degraded or error, last_error gives the cause. {{more}} The schedules are paged.",
   effect: "reads",
+  family: "connect",
+  toolSet: "core",
+  runsIn: "daemon",
   args: paging(),
   output: statusShape,
   examples: [{ does: "Check the bus and what is being sent", args: {} }],

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { ERROR_CODES } from "../../common/failure.ts";
 import { assignments, factor, integer, outputPath, path, text, toggle } from "../arguments.ts";
-import { frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
+import { frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts, value } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
 
@@ -19,6 +19,15 @@ message send InverterCommand Enable=OFF TargetSpeed=0
 `;
 
 export function sequenceShape() {
+  const figures = z.object({
+    unit: maybeText(),
+    count: z.number(),
+    min: value(),
+    max: value(),
+    mean: value(),
+    first: value(),
+    last: value(),
+  });
   const step = z.object({
     line: z.number(),
     text: z.string(),
@@ -29,7 +38,10 @@ export function sequenceShape() {
     elapsed_ms: maybeNumber(),
     frame: z.optional(frameShape()),
     response_hex: maybeText(),
-    error: z.optional(z.object({ code: z.enum(ERROR_CODES), message: z.string(), hint: maybeText() })),
+    signals: z.optional(z.record(z.string(), figures)),
+    error: z.optional(
+      z.object({ code: z.enum(ERROR_CODES), message: z.string(), hint: maybeText(), reason: maybeText() }),
+    ),
     warnings: maybeTexts(),
   });
   return z.object({
@@ -39,6 +51,8 @@ export function sequenceShape() {
     line: maybeNumber(),
     steps_done: z.number(),
     steps_total: z.number(),
+    steps_failed: maybeNumber(),
+    frames_sent: maybeNumber(),
     steps: z.array(step),
     steps_omitted: maybeNumber(),
     tests: z.optional(z.array(z.object({ name: z.string(), outcome: z.enum(["passed", "failed", "skipped"]) }))),
@@ -69,6 +83,10 @@ export const sequence_run = defineVerb({
     "All is checked before the first frame. A wait counts from the send or stop before it. A failure ends the run; " +
     "finally still runs, but not after an emergency stop. Its schedules end with it.",
   effect: "transmits",
+  family: "sequence",
+  toolSet: "test",
+  runsIn: "daemon",
+  starts: "sequence",
   args: {
     path: path("A script file."),
     script: text("Or its text.", "TEXT", MAX_SCRIPT_LENGTH),
@@ -96,6 +114,11 @@ export const trace_play = defineVerb({
   summary: "Send a recording's frames onto the bus, in their time.",
   details: "It returns at once; {{status}} has its progress.",
   effect: "transmits",
+  family: "trace",
+  toolSet: "test",
+  runsIn: "daemon",
+  isStep: true,
+  starts: "playback",
   args: {
     path: path("The trace."),
     filter,
@@ -116,6 +139,7 @@ export const trace_play = defineVerb({
       arb_ids: z.array(z.string()),
       arb_ids_omitted: maybeNumber(),
       dry_run: maybeFlag(),
+      idle: maybeFlag(),
       playback: z.optional(playbackShape()),
       warnings: maybeTexts(),
     }),

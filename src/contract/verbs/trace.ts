@@ -9,6 +9,11 @@ export const trace_start = defineVerb({
   summary: "Record every raw frame from now on into a file.",
   details: "One trace runs at a time, until {{trace_stop}} or {{disconnect}}.",
   effect: "writes_file",
+  family: "trace",
+  toolSet: "core",
+  runsIn: "daemon",
+  isStep: true,
+  starts: "trace",
   args: {
     path: required(outputPath("An .asc file, or a candump .log.")),
     overwrite: toggle("Replace the file if it exists."),
@@ -26,6 +31,10 @@ export const trace_stop = defineVerb({
   summary: "Finish the trace file.",
   details: "It is whole only if there is no error and nothing is missing.",
   effect: "sets_up",
+  family: "trace",
+  toolSet: "core",
+  runsIn: "daemon",
+  isStep: true,
   args: {},
   output: () => z.object(traceFields()),
   succeeded: ({ error, missing }) => !error && !missing,
@@ -37,6 +46,10 @@ export const trace_decode = defineVerb({
   details:
     "Reads ASC, candump, TRC, BLF, MF4, pcap, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out.",
   effect: "writes_file",
+  family: "trace",
+  toolSet: "analysis",
+  runsIn: "front_end",
+  isStep: true,
   args: {
     path: required(path("The trace.")),
     dbc: dbcSources("The session's are not used. The sim's path is builtin:sim."),

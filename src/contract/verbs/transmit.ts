@@ -13,6 +13,10 @@ export const message_send = defineVerb({
     "A schedule runs until {{message_stop}}, also after this client has gone. Sending again with {{.periodicity}} changes " +
     "it without a gap. {{more}} The result shows what was really sent.",
   effect: "transmits",
+  family: "send",
+  toolSet: "core",
+  runsIn: "daemon",
+  isStep: true,
   args: {
     target: required(selector("An ID (0x123) for raw bytes, or alias.Message for signals.")),
     data: required(payload(
@@ -86,6 +90,10 @@ export const message_stop = defineVerb({
   details:
     "No frame of it follows the reply, unless that warns. It only falls silent: it sends no safe value. seq is its last frame.",
   effect: "stops",
+  family: "send",
+  toolSet: "core",
+  runsIn: "daemon",
+  isStep: true,
   args: {
     target: selector("The schedule's ID (0x123) or alias.Message."),
     all: toggle("Emergency stop: every schedule, playback and sequence, and anything waiting."),

@@ -1,14 +1,15 @@
 import { Failure } from "../../common/failure.ts";
 import { printable, printableJson } from "../../common/printable.ts";
 import { VERSION } from "../../common/program.ts";
-import { isVerb, type Output, type VerbName, VERBS } from "../../contract/registry.ts";
+import { isVerb, type Output, runsOnFiles, type VerbName, VERBS } from "../../contract/registry.ts";
 import { errorResult } from "../../contract/spelling.ts";
 import { parseArguments, UsageFailure } from "../../contract/validation.ts";
 import { anyEndpoint, chosenEndpoint, type Endpoint } from "../../ipc/endpoint.ts";
-import { Dispatcher, readsFile } from "../../client/dispatcher.ts";
+import { Dispatcher } from "../../client/dispatcher.ts";
 import { findCommand, type Invocation, parseArgv } from "../../contract/grammar.ts";
 import { COMMANDS, commandsUnder, COMPLETE_FLAG, MCP_COMMAND } from "../../contract/commands.ts";
 import type { Shell } from "./completions.ts";
+import { endWithLauncher } from "./launcher.ts";
 import { ProgressBar } from "./progress_bar.ts";
 import { Interrupted, interruptible, write } from "./terminal.ts";
 import { renderResult } from "./views/mod.ts";
@@ -19,6 +20,7 @@ const INTERRUPTED = 130;
 
 /** Runs one command line, and returns its exit status. */
 export async function runCli(argv: string[]): Promise<number> {
+  endWithLauncher();
   try {
     if (argv[0] === COMPLETE_FLAG) {
       return print(
@@ -96,7 +98,7 @@ async function runVerb(
       madeAt: performance.timeOrigin,
     });
   };
-  const runsHere = readsFile(verb, args);
+  const runsHere = runsOnFiles(verb, args);
   if (runsHere) (await import("../../common/slices.ts")).workAlone();
   // Any other verb can simply die on Ctrl-C: the daemon cancels the calls of a client that has gone.
   const result = await (runsHere ? interruptible(call) : call());

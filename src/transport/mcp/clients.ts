@@ -1,4 +1,5 @@
 import type { ClientCapabilities, Implementation } from "@modelcontextprotocol/server";
+import { shorten } from "../../common/failure.ts";
 
 export const APPS_EXTENSION = "io.modelcontextprotocol/ui";
 export const APP_TYPE = "text/html;profile=mcp-app";
@@ -34,6 +35,17 @@ export function traitsOf(info?: Implementation, capabilities: ClientCapabilities
     maxReplyBytes: CUTS_REPLIES.includes(name) ? UNCUT_BYTES : undefined,
     dropsImages: name === "codex-mcp-client" || name === "claude-code" && isBefore(version, [2, 1, 128]),
   };
+}
+
+/** What the audit log calls a server with this client. */
+export function frontEndName(client = "unknown"): string {
+  return shorten(`mcp:${client}`, 80);
+}
+
+/** Without the argument that Gemini CLI adds to every tool. */
+export function ownArguments(given: Record<string, unknown> = {}): Record<string, unknown> {
+  const { wait_for_previous: _, ...own } = given;
+  return own;
 }
 
 function isBefore(version: string, release: number[]): boolean {

@@ -10,8 +10,9 @@ import { inputRequired } from "./sdk.ts";
 import * as z from "zod/mini";
 import { Failure } from "../../common/failure.ts";
 import type { Progress } from "../../contract/caller.ts";
-import { type Control, stampCall } from "../../client/dispatcher.ts";
+import type { Control } from "../../client/dispatcher.ts";
 import type { ClientTraits } from "./clients.ts";
+import { MADE_AT } from "./stdio.ts";
 
 /** Beyond this many calls that await an answer, the oldest is forgotten. */
 const MAX_HELD = 256;
@@ -59,7 +60,7 @@ export class Conversations {
     const state = context.mcpReq.requestState<string>();
     const isNew = state === undefined && Object.keys(context.mcpReq.inputResponses ?? {}).length === 0;
     if (!isNew) return this.#take(state, params).resume(context);
-    return this.isRepeated ? this.#startHeld(params, context, client, work) : work(direct(context, client));
+    return this.isRepeated ? this.#startHeld(params, context, client, work) : work(direct(params, context, client));
   }
 
   #take(state = "", { name, arguments: args = {} }: Params): Held {
@@ -81,7 +82,9 @@ export class Conversations {
     work: (conversation: Conversation) => Promise<CallToolResult>,
   ): Promise<Reply> {
     const cancelled = new AbortController();
-    let [context, reply, repeats] = [first, Promise.withResolvers<Reply>(), 0];
+    let context = first;
+    let reply = Promise.withResolvers<Reply>();
+    let repeats = 0;
     const follow = ({ mcpReq: { signal } }: ServerContext): void => {
       if (signal.aborted) cancelled.abort(signal.reason);
       signal.addEventListener("abort", () => cancelled.abort(signal.reason));
@@ -99,7 +102,9 @@ export class Conversations {
         params,
         expires: performance.now() + withinMs,
         resume: (next) => {
-          [context, reply, repeats] = [next, Promise.withResolvers<Reply>(), repeats + 1];
+          context = next;
+          reply = Promise.withResolvers<Reply>();
+          repeats++;
           follow(next);
           repeated.resolve();
           return reply.promise;
@@ -111,7 +116,7 @@ export class Conversations {
     };
     follow(first);
     const progress = (now: Progress): void => report(context, now);
-    const control = { signal: cancelled.signal, progress, madeAt: stampCall() };
+    const control = { signal: cancelled.signal, progress, madeAt: arrivalOf(params) };
     const { promise } = reply;
     work({ client, control, isRepeated: true, ask }).then((done) => reply.resolve(done), (bug) => reply.reject(bug));
     return promise;
@@ -124,11 +129,15 @@ export class Conversations {
   }
 }
 
-function direct(context: ServerContext, client: ClientTraits): Conversation {
+function arrivalOf({ _meta }: Params): number {
+  return _meta![MADE_AT] as number;
+}
+
+function direct(params: Params, context: ServerContext, client: ClientTraits): Conversation {
   const { signal, send } = context.mcpReq;
   return {
     client,
-    control: { signal, progress: (now) => report(context, now), madeAt: stampCall() },
+    control: { signal, progress: (now) => report(context, now), madeAt: arrivalOf(params) },
     isRepeated: false,
     ask: (question, timeout) => send(question, z.unknown(), { signal, timeout }),
   };

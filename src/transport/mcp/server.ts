@@ -12,7 +12,7 @@ import { within } from "../../common/async.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import { VERSION } from "../../common/program.ts";
-import { isVerb, VERB_NAMES } from "../../contract/registry.ts";
+import { isVerb, type VerbName } from "../../contract/registry.ts";
 import { errorResult } from "../../contract/spelling.ts";
 import type { Endpoint } from "../../ipc/endpoint.ts";
 import { APPS_EXTENSION, type ClientTraits, traitsOf } from "./clients.ts";
@@ -22,28 +22,35 @@ import { PROMPTS, renderPrompt } from "./prompts.ts";
 import { refuseCursor, SCHEMA_TEMPLATE } from "./resources.ts";
 import { StdioTransport } from "./stdio.ts";
 import { ToolCalls } from "./tool_calls.ts";
-import { describeTool, instructions } from "./tools.ts";
+import { describeTool, instructions, verbsIn } from "./tools.ts";
+import { useWorkThreads, workSettled } from "../../common/work.ts";
+import type { ToolSet } from "../../contract/verb.ts";
 
 /** When the input ends, calls under way get this long to answer, and as long again to tidy up once cancelled. */
 const DRAIN_MS = 900;
 
 /** Serves MCP until standard input ends or a signal says to stop. The daemon and its schedules carry on. */
-export async function serveMcp(endpoint: Endpoint, flags: CeilingFlags): Promise<void> {
+export async function serveMcp(
+  endpoint: Endpoint,
+  { tools, ...flags }: CeilingFlags & { tools?: ToolSet[] },
+): Promise<void> {
+  const transport = new StdioTransport();
+  useWorkThreads();
   const ceiling = await OperatorCeiling.from(flags);
   if (ceiling.looseNames.length > 0) {
     console.error(`agent-can: without --dbc, the agent's own DBC can give ${ceiling.looseNames.join(", ")} any ID.`);
   }
-  const front = new McpFrontEnd(new ToolCalls(endpoint, ceiling), ceiling);
-  const transport = new StdioTransport();
+  const front = new McpFrontEnd(new ToolCalls(endpoint, ceiling), ceiling, verbsIn(tools));
   const serving = serveStdio(({ era }) => front.server(era === "modern"), { transport });
   const signalled = new Promise<void>((resolve) => {
     for (const signal of Deno.build.os === "windows" ? ["SIGINT"] as const : ["SIGINT", "SIGTERM"] as const) {
       Deno.addSignalListener(signal, resolve);
     }
   });
-  await Promise.race([transport.listen().then(() => front.settled()), signalled]);
+  await Promise.race([transport.listen(endpoint).then(() => front.settled()), signalled]);
   await within(DRAIN_MS, serving.close());
   await front.settled();
+  await workSettled(DRAIN_MS);
 }
 
 /** Outside a tool's own work, a failure is a protocol error. */
@@ -83,7 +90,7 @@ function clientOf(server: Server, { mcpReq }: ServerContext): ClientTraits {
 class McpFrontEnd {
   readonly #underWay = new Set<Promise<unknown>>();
 
-  constructor(readonly calls: ToolCalls, readonly ceiling: OperatorCeiling) {}
+  constructor(readonly calls: ToolCalls, readonly ceiling: OperatorCeiling, readonly verbs: VerbName[]) {}
 
   /** It has no effects, since the SDK throws away a server that has only been probed. */
   server(isModern: boolean): Server {
@@ -95,7 +102,7 @@ class McpFrontEnd {
         completions: {},
         extensions: { [APPS_EXTENSION]: {} },
       },
-      instructions: instructions(this.ceiling.describe()),
+      instructions: instructions(this.ceiling.describe(), this.verbs),
     });
     this.#serveTools(server, new Conversations(isModern));
     this.#serveResourcesAndPrompts(server);
@@ -110,7 +117,7 @@ class McpFrontEnd {
   }
 
   #serveTools(server: Server, conversations: Conversations): void {
-    const offered = VERB_NAMES.filter((verb) => this.ceiling.offers(verb));
+    const offered = this.verbs.filter((verb) => this.ceiling.offers(verb));
     const fixed = Object.keys(this.ceiling.fixed);
     server.setRequestHandler(
       "tools/list",
@@ -121,8 +128,8 @@ class McpFrontEnd {
     server.setRequestHandler("tools/call", ({ params }, context) => {
       const call = answering(() => {
         const { name } = params;
-        // A tool that is not offered still goes to the daemon, whose refusal is then in the audit log.
-        if (!isVerb(name)) {
+        // A tool that the ceiling hides still goes to the daemon, whose refusal is then in the audit log.
+        if (!isVerb(name) || !this.verbs.includes(name)) {
           throw new Failure("invalid_argument", `There is no tool ${quote(name)}.`, didYouMean(name, offered));
         }
         return conversations.serve(params, context, clientOf(server, context), async (conversation) => {
@@ -139,7 +146,7 @@ class McpFrontEnd {
 
   #serveResourcesAndPrompts(server: Server): void {
     const { resources } = this.calls;
-    const prompts = PROMPTS.filter(({ needs }) => this.ceiling.offers(needs));
+    const prompts = PROMPTS.filter(({ needs }) => this.verbs.includes(needs) && this.ceiling.offers(needs));
     server.setRequestHandler(
       "resources/list",
       ({ params }, context) => answering(() => resources.list(clientOf(server, context), params?.cursor)),

@@ -1,23 +1,25 @@
 import type { JSONRPCMessage, Transport } from "@modelcontextprotocol/server";
 import { INVALID_REQUEST, PARSE_ERROR, parseJSONRPCMessage } from "./sdk.ts";
 import { findDuplicateKey } from "../../common/duplicate_key.ts";
+import { Turns } from "../../common/async.ts";
+import { startThread } from "../../common/program.ts";
 import { Channel, parseJson } from "../../ipc/channel.ts";
-import { MAX_REQUEST_BYTES } from "../../ipc/messages.ts";
-import { OverlongLines } from "./overlong_lines.ts";
+import type { Endpoint } from "../../ipc/endpoint.ts";
+import { type InputEvent, type InputStartup, LINE_OVERHEAD, MAX_LINE_BYTES } from "./input_thread.ts";
 
-/** With this many answers unread, no more requests are read. */
+/** With this many answers unread, no more requests are delivered. */
 const MAX_BACKLOG = 64;
-const MAX_LINE_BYTES = MAX_REQUEST_BYTES / 2;
 const NOT_JSON = Symbol("not JSON");
 
 /** Where a tool call's `_meta` names a key that its arguments had twice, of which JSON keeps only the last. */
 export const DUPLICATE_KEY = "agent-can/duplicateKey";
+/** Where it says when the call arrived. */
+export const MADE_AT = "agent-can/madeAt";
 
-function parseMarkingDuplicates(line: string): unknown {
+function parseAndMark(line: string, madeAt: number): unknown {
   const message = parseJson(line) as { method?: string; params?: { _meta?: object } } | undefined;
-  const duplicate = message?.method === "tools/call" && findDuplicateKey(line);
-  if (duplicate && typeof message.params === "object" && message.params) {
-    message.params._meta = { ...message.params._meta, [DUPLICATE_KEY]: duplicate.key };
+  if (message?.method === "tools/call" && typeof message.params === "object" && message.params) {
+    message.params._meta = { ...message.params._meta, [MADE_AT]: madeAt, [DUPLICATE_KEY]: findDuplicateKey(line)?.key };
   }
   return message === undefined ? NOT_JSON : message;
 }
@@ -26,16 +28,9 @@ function parseMarkingDuplicates(line: string): unknown {
 export class StdioTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   onclose?: () => void;
-  readonly #overlong = new OverlongLines(
-    MAX_LINE_BYTES,
-    (id) => this.#refuse(id, INVALID_REQUEST, `A message may have at most ${MAX_LINE_BYTES} bytes.`),
-  );
+  readonly #input = startThread("agent-can-input");
   readonly #channel = new Channel<unknown>({
-    read: async (into) => {
-      const count = await Deno.stdin.read(into);
-      this.#overlong.watch(into.subarray(0, count ?? 0));
-      return count;
-    },
+    read: () => Promise.resolve(null),
     write: (bytes) => Deno.stdout.write(bytes),
     close: () => {},
   }, MAX_LINE_BYTES);
@@ -44,13 +39,24 @@ export class StdioTransport implements Transport {
     return Promise.resolve();
   }
 
-  /** Delivers messages until the input ends. */
-  async listen(): Promise<void> {
-    for await (const line of this.#channel.messages(parseMarkingDuplicates)) {
-      // An overlong line is answered at its end, where its ID may be.
-      if (line !== undefined) this.#deliver(line);
+  /** Delivers messages until the input ends. A stop among them goes to `endpoint` without waiting its turn. */
+  listen(endpoint: Endpoint): Promise<void> {
+    const ended = Promise.withResolvers<void>();
+    const waiting = new Int32Array(new SharedArrayBuffer(4));
+    const deliveries = new Turns();
+    const take = async (event: InputEvent): Promise<void> => {
+      if ("hasEnded" in event) return ended.resolve();
+      if ("overlongId" in event) {
+        this.#refuse(event.overlongId, INVALID_REQUEST, `A message may have at most ${MAX_LINE_BYTES} bytes.`);
+      } else {
+        Atomics.sub(waiting, 0, event.line.length + LINE_OVERHEAD);
+        this.#deliver(parseAndMark(event.line, event.madeAt));
+      }
       if (this.#channel.backlog > MAX_BACKLOG) await this.#channel.flushed();
-    }
+    };
+    this.#input.onmessage = ({ data }: MessageEvent<InputEvent>) => void deliveries.take(() => take(data));
+    this.#input.postMessage({ endpoint, waiting } satisfies InputStartup);
+    return ended.promise;
   }
 
   send(message: JSONRPCMessage): Promise<void> {

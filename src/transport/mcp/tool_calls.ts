@@ -1,13 +1,14 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { sep } from "node:path";
 import type { CallToolRequest, CallToolResult } from "@modelcontextprotocol/server";
-import { Failure, quote, shorten } from "../../common/failure.ts";
+import { Failure, quote } from "../../common/failure.ts";
 import { ConsentNeeded } from "../../contract/caller.ts";
 import { type VerbName, VERBS } from "../../contract/registry.ts";
 import { errorResult } from "../../contract/spelling.ts";
 import { parseInput, pathsOf } from "../../contract/validation.ts";
 import type { Endpoint } from "../../ipc/endpoint.ts";
-import { Dispatcher, readsFile } from "../../client/dispatcher.ts";
+import { Dispatcher } from "../../client/dispatcher.ts";
+import { frontEndName, ownArguments } from "./clients.ts";
 import type { Conversation } from "./conversations.ts";
 import { fitResult, type Result } from "./fitting.ts";
 import type { OperatorCeiling } from "./operator_ceiling.ts";
@@ -26,7 +27,7 @@ export class ToolCalls {
 
   constructor(endpoint: Endpoint, readonly ceiling: OperatorCeiling) {
     this.#dispatcher = new Dispatcher(endpoint, () => ({
-      frontEnd: shorten(`mcp:${this.#current.getStore()?.conversation.client.name ?? "unknown"}`, 80),
+      frontEnd: frontEndName(this.#current.getStore()?.conversation.client.name),
       pid: Deno.pid,
       ceiling: ceiling.current,
     }), () => this.#baseFolder());
@@ -49,8 +50,7 @@ export class ToolCalls {
     if (_meta?.[DUPLICATE_KEY] !== undefined) {
       throw new Failure("invalid_argument", `${quote(_meta[DUPLICATE_KEY])} is given twice.`, "Give it once.");
     }
-    // Gemini CLI adds this argument to every tool.
-    const { wait_for_previous: _, ...own } = given;
+    const own = ownArguments(given);
     const args = verb === "connect" ? await this.ceiling.fixConnect(own, this.#dispatcher) : own;
     const { image, ...whole } = await this.#run(verb, args, conversation);
     const result = await this.#fitted(verb, args, whole, conversation);
@@ -65,7 +65,6 @@ export class ToolCalls {
     // Before a disconnect too, so that a session which a person set up defines the names, not the agent's next one.
     const mayPin = VERBS[verb].effect === "transmits" || verb === "disconnect";
     if (mayPin && this.ceiling.looseNames.length > 0) await this.ceiling.pinNames(this.#dispatcher);
-    if (readsFile(verb, args)) (await import("../../catalog/dbc_files.ts")).keepParsedDatabases();
     const obtained: string[] = [];
     while (true) {
       try {

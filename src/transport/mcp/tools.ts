@@ -1,10 +1,10 @@
 import type { Tool, ToolAnnotations } from "@modelcontextprotocol/server";
 import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
 import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
-import { type VerbName, VERBS } from "../../contract/registry.ts";
+import { VERB_NAMES, type VerbName, VERBS } from "../../contract/registry.ts";
 import { commandOf, essenceOf, spell } from "../../contract/spelling.ts";
 import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
-import type { Effect } from "../../contract/verb.ts";
+import type { Effect, ToolSet } from "../../contract/verb.ts";
 import type { ClientTraits } from "./clients.ts";
 import { CHART_URI } from "./resources.ts";
 
@@ -30,6 +30,8 @@ const EXAMPLES: Partial<Record<VerbName, string>> = {
   sequence_run: ` Example:\n${EXAMPLE_SCRIPT}`,
 };
 
+const ALWAYS_LISTED: VerbName[] = ["message_stop", "status"];
+
 /** `fixed` are the arguments that the operator has given. */
 export function describeTool(name: VerbName, client: ClientTraits, fixed: string[] = []): Tool {
   const verb = VERBS[name];
@@ -53,6 +55,13 @@ export function describeTool(name: VerbName, client: ClientTraits, fixed: string
 }
 
 /** Claude Code keeps the first 2 KB, so the operator's limits come first. */
-export function instructions(limits: string[]): string {
-  return spell([PITCH, ...limits, CAUTION, WORKFLOW, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
+export function instructions(limits: string[], listed: VerbName[]): string {
+  const unlisted = VERB_NAMES.filter((verb) => !listed.includes(verb));
+  const workflow = WORKFLOW.split("\n").filter((step) => !unlisted.some((verb) => step.includes(`{{${verb}}}`)));
+  return spell([PITCH, ...limits, CAUTION, ...workflow, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
+}
+
+/** The verbs of some tool sets, or of all. An agent can always stop, and see what is going on. */
+export function verbsIn(sets?: ToolSet[]): VerbName[] {
+  return VERB_NAMES.filter((verb) => !sets || sets.includes(VERBS[verb].toolSet) || ALWAYS_LISTED.includes(verb));
 }

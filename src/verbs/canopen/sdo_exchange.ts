@@ -1,8 +1,7 @@
 import { arbId, type Frame, type FrameKey, keyFor, keyOf, payloadLength } from "../../can/frame.ts";
-import { Failure, shorten } from "../../common/failure.ts";
+import { Failure } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
 import { formatDuration } from "../../common/units.ts";
-import type { CallContext } from "../../contract/caller.ts";
 import { ABORTS, describeAbort } from "../../protocols/canopen/aborts.ts";
 import type { DataType } from "../../protocols/canopen/data_types.ts";
 import { addressText } from "../../protocols/canopen/dictionary.ts";
@@ -10,10 +9,11 @@ import { BASE_IDS } from "../../protocols/canopen/network.ts";
 import { abortBytes, REQUESTS } from "../../protocols/canopen/sdo.ts";
 import { SdoClient, type Turn } from "../../protocols/canopen/sdo_client.ts";
 import type { NamedObject } from "../../catalog/objects.ts";
-import type { Session } from "../../session/session.ts";
-import { Exchange, type Opening } from "../../session/exchange.ts";
+import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
 
-export interface SdoPlan extends Opening, NamedObject {
+export interface SdoPlan extends NamedObject {
+  purpose: Purpose;
   node: number;
   type?: DataType;
   /** Absent for a read. */
@@ -36,34 +36,24 @@ export class SdoExchange extends Exchange {
   readonly #replyKey: FrameKey;
   /** Another client has spoken to the node meanwhile. */
   #isShared = false;
-  #audited?: Promise<void>;
 
-  constructor(session: Session, readonly plan: SdoPlan, context: CallContext) {
-    super(session, context, plan.purpose);
+  constructor(call: ExchangeCall, readonly plan: SdoPlan) {
+    super(call, plan.purpose);
     this.#client = new SdoClient(plan.address, plan.written);
     this.#requestKey = keyFor(BASE_IDS.sdoRequest + plan.node, false);
     this.#replyKey = keyFor(BASE_IDS.sdoReply + plan.node, false);
   }
 
   async transfer(): Promise<SdoOutcome> {
-    const { node, written, timeoutMs } = this.plan;
-    try {
-      for (let request = this.#client.firstRequest;;) {
-        const { time } = await this.transmit(requestFrame(node, request));
-        this.#audited ??= this.#audit({
-          service: written ? "SDO write" : "SDO read",
-          payload_hex: written && shorten(toHex(written), 256),
-          len: written?.length,
-        });
-        const turn = await this.#answer(time + timeoutMs);
-        if (!turn) throw await this.#abort(ABORTS.timeout, this.#silence());
-        if (turn.kind === "broken") throw await this.#abort(turn.code, this.#breach(turn));
-        if (turn.kind !== "continue") return turn;
-        this.#refuseShared(true);
-        request = turn.request;
-      }
-    } finally {
-      await this.#audited;
+    const { node, timeoutMs } = this.plan;
+    for (let request = this.#client.firstRequest;;) {
+      const { time } = await this.transmit(requestFrame(node, request));
+      const turn = await this.#answer(time + timeoutMs);
+      if (!turn) throw await this.#abort(ABORTS.timeout, this.#silence());
+      if (turn.kind === "broken") throw await this.#abort(turn.code, this.#breach(turn));
+      if (turn.kind !== "continue") return turn;
+      this.#refuseShared(true);
+      request = turn.request;
     }
   }
 
@@ -127,13 +117,14 @@ export class SdoExchange extends Exchange {
       const unsent = `The abort could not be sent: ${Failure.from(thrown).message}`;
       return new Failure(failure.code, `${failure.message} ${unsent}`, failure.hint);
     }
-    await this.#audit({ service: "SDO abort", code: describeAbort(code).code });
-    return failure;
-  }
-
-  #audit(details: Record<string, unknown>): Promise<void> {
     const { node, address } = this.plan;
-    const target = { arb_id: arbId(this.#requestKey), node, object: addressText(address) };
-    return this.session.audit(this.context.caller, "send", { ...target, ...details });
+    await this.session.audit(this.context.caller, "send", {
+      arb_id: arbId(this.#requestKey),
+      node,
+      object: addressText(address),
+      service: "SDO abort",
+      code: describeAbort(code).code,
+    });
+    return failure;
   }
 }

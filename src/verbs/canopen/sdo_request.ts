@@ -1,7 +1,6 @@
 import { keyOf } from "../../can/frame.ts";
 import { Failure, invalid, quote, shorten } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
-import type { CallContext, Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { describeAbort } from "../../protocols/canopen/aborts.ts";
 import { type DataType, typeNamed } from "../../protocols/canopen/data_types.ts";
@@ -11,17 +10,19 @@ import { sdoReading } from "../../protocols/canopen/sdo_reading.ts";
 import { encodeValue } from "../../protocols/canopen/values.ts";
 import { findObject, type NamedObject } from "../../catalog/objects.ts";
 import { DEFAULT_BUDGET, sizeOf } from "../shared/paging.ts";
-import { someWarnings } from "../shared/results.ts";
-import { requestFrame, SdoExchange, type SdoOutcome, type SdoPlan } from "./sdo_exchange.ts";
-import type { Session } from "../../session/session.ts";
+import { negativeResponse, someWarnings } from "../shared/results.ts";
+import { requestFrame, SdoExchange, type SdoOutcome } from "./sdo_exchange.ts";
+import { requestSends } from "../../session/exchange.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
+import type { Call, Outcome, Plan } from "../shared/plan.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
 const TYPES = "bool, u8 to u64, i8 to i64, f32, f64, string, utf16 or hex";
 
 type Result = Output<"sdo_request">;
 
-/** All that can be checked before the first frame. */
-export function prepareSdo(session: Session, input: Input<"sdo_request">, caller: Caller): SdoPlan {
+export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Result> {
+  const { session, caller } = call;
   const { node, value, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = input;
   const refusal = session.gate.refusal(keyOf(requestFrame(node, new Uint8Array())), caller);
   if (refusal) throw refusal;
@@ -30,24 +31,39 @@ export function prepareSdo(session: Session, input: Input<"sdo_request">, caller
   const written = value === undefined ? undefined : checkedPayload(object, type, value);
   const what = `${labelOf(object)} of CANopen node ${node}`;
   if (written && !input.allow_write) {
-    throw new Failure("denied", `Writing ${what} changes the device.`, "If that is meant, pass {{.allow_write}}.");
+    throw new Failure("denied", `Writing ${what} changes the device.`, "If that is meant, pass {{.allow_write}}.", {
+      reason: "needs_allow_write",
+    });
   }
-  const purpose = written
-    ? { text: `the SDO write of ${quote(value)} to ${what}`, lifts: "allow_write" as const }
-    : { text: `the SDO read of ${what}` };
-  const frames = [requestFrame(node, new SdoClient(object.address, written).firstRequest)];
-  return { ...object, node, type, written, timeoutMs, frames, purpose };
+  const purpose: Purpose = {
+    text: written ? `the SDO write of ${quote(value)} to ${what}` : `the SDO read of ${what}`,
+    lifts: written && "allow_write",
+    logged: () => ({
+      node,
+      object: addressText(object.address),
+      service: written ? "SDO write" : "SDO read",
+      payload_hex: written && shorten(toHex(written), 256),
+      len: written?.length,
+    }),
+  };
+  return {
+    sends: requestSends([requestFrame(node, new SdoClient(object.address, written).firstRequest)], purpose),
+    takesMs: { most: 2 * timeoutMs },
+    run(): Promise<Result> {
+      const exchange = new SdoExchange(call, { ...object, node, type, written, timeoutMs, purpose });
+      let outcome: SdoOutcome;
+      return exchange.run(
+        `sdo ${node}`,
+        async () => outcome = await exchange.transfer(),
+        () => resultOf(exchange, outcome),
+      );
+    },
+  };
 }
 
-export function sdoRequest(session: Session, input: Input<"sdo_request">, context: CallContext): Promise<Result> {
-  const plan = prepareSdo(session, input, context.caller);
-  const exchange = new SdoExchange(session, plan, context);
-  let outcome: SdoOutcome;
-  return exchange.run(
-    `sdo ${plan.node}`,
-    async () => outcome = await exchange.transfer(),
-    () => resultOf(exchange, outcome),
-  );
+export function judgeSdoRequest({ abort, payload_hex }: Result): Outcome {
+  if (abort) return { failure: negativeResponse(`The node aborted the transfer: ${abort.text} (${abort.code}).`) };
+  return { responseHex: shorten(payload_hex, 257) };
 }
 
 function labelOf({ address, entry }: NamedObject): string {

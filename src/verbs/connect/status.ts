@@ -6,16 +6,19 @@ import { spell } from "../../contract/spelling.ts";
 import { busLoadPercent } from "../../bus/history.ts";
 import { liveMismatches } from "../../catalog/mismatch.ts";
 import { paginate, sizeOf } from "../shared/paging.ts";
-import { contentResult, someWarnings, traceResult } from "../shared/results.ts";
+import { contentResult, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
+import type { Job } from "../../session/job.ts";
+import { describeCaller } from "../../session/transmit_gate.ts";
 
 const MAX_IDS_SHOWN = 256;
+const MAX_JOBS_SHOWN = 20;
 
 /** `reserved` is the size of the reply that this status is to be a part of. */
 export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
-  const { bus, settings, catalog, gate, journals, sequence } = session;
+  const { bus, settings, catalog, gate, journals, jobs } = session;
   const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
-  const trace = await session.recorder?.flushed();
+  const { trace, playback, sequence } = await jobs.status();
   const diskError = trace?.error ?? journals.audit.error;
   const cause = state === "connected" ? diskError ?? lastError : lastError;
   const result: Output<"status"> = {
@@ -32,9 +35,10 @@ export async function status(session: Session, input: Input<"status">, reserved 
       messages: file.messages.length,
       warnings: file.warnings.count,
     })),
-    trace: trace && traceResult(trace, bus.holes),
-    playback: await session.playback?.refreshed(),
-    sequence: sequence && { ...sequence.result(), step: sequence.isRunning ? sequence.step.text : undefined },
+    trace,
+    playback,
+    sequence,
+    jobs: jobs.all.length > 0 ? jobs.all.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
     counters,
     bus: {
       load_percent: busLoadPercent(bus.ring, info),
@@ -66,6 +70,12 @@ export async function status(session: Session, input: Input<"status">, reserved 
     reserved + sizeOf(result),
   );
   return { ...result, schedules: page, total, next_offset };
+}
+
+function jobResult(job: Job): NonNullable<Output<"status">["jobs"]>[number] {
+  const { kind, caller, path, signal } = job;
+  const state = job.isChecking ? "checking" : "running";
+  return { kind, state: signal.aborted ? "stopping" : state, by: describeCaller(caller), path };
 }
 
 function allowedIds(ids: string[]): string[] {

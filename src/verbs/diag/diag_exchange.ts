@@ -11,8 +11,8 @@ import {
 } from "../../can/frame.ts";
 import type { SendReceipt } from "../../bus/thread/protocol.ts";
 import { now } from "../../common/clock.ts";
-import { Failure } from "../../common/failure.ts";
-import { type CallContext, ConsentNeeded } from "../../contract/caller.ts";
+import { Failure, shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
 import { IsoTpReceiver, type ReceiveOptions } from "../../protocols/isotp/receiver.ts";
@@ -25,14 +25,13 @@ import {
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
-import type { Session } from "../../session/session.ts";
-import { Exchange } from "../../session/exchange.ts";
+import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
 
 /** P2*: how long an ECU has after each response-pending. */
 const PENDING_EXTENSION_MS = 5000;
 const MAX_UNRELATED = 4;
 
-export interface ExchangePlan {
+export interface DiagRequest {
   request: Uint8Array;
   addressing: Addressing;
   link: ReceiveOptions;
@@ -49,14 +48,19 @@ export interface Answer {
   elapsedMs: number;
 }
 
-export function frameOf({ flags }: ExchangePlan, key: FrameKey, payload: Uint8Array): Frame {
+export function frameOf({ flags }: DiagRequest, key: FrameKey, payload: Uint8Array): Frame {
   return { id: idOf(key), flags: flags | (isExtended(key) ? EXTENDED : 0), len: payload.length, data: payload };
 }
 
-export function purposeOf({ request }: ExchangePlan): Purpose {
+export function purposeOf({ request }: DiagRequest): Purpose {
   return {
     text: `the diagnostic request ${describeRequest(request)}`,
     lifts: onlyReads(request) ? undefined : "allow_write",
+    logged: () => ({
+      service: describeRequest(request),
+      payload_hex: shorten(toHex(request), 256),
+      len: request.length,
+    }),
   };
 }
 
@@ -77,8 +81,8 @@ export class DiagExchange extends Exchange {
   readonly #responders = new Map<FrameKey, Responder>();
   #sentAt = 0;
 
-  constructor(session: Session, readonly plan: ExchangePlan, context: CallContext) {
-    super(session, context, purposeOf(plan));
+  constructor(call: ExchangeCall, readonly plan: DiagRequest) {
+    super(call, purposeOf(plan));
   }
 
   async send(): Promise<void> {
@@ -149,16 +153,8 @@ export class DiagExchange extends Exchange {
 
   /** A functional request's flow control goes to each ECU's own ID, which the policy may refuse. Returns that refusal. */
   async #sendFlowControl(key: FrameKey, payload: Uint8Array): Promise<Failure | undefined> {
-    try {
-      await this.#transmit(this.plan.addressing.flowControlFor(key), payload);
-    } catch (thrown) {
-      // After asking the person, the front end makes the whole request again, which only a read can bear.
-      const askable = thrown instanceof ConsentNeeded && onlyReads(this.plan.request);
-      if (askable || this.context.signal.aborted || !(thrown instanceof Failure) || thrown.code !== "denied") {
-        throw thrown;
-      }
-      return new Failure("denied", `Flow control for the answer was refused: ${thrown.message}`, thrown.hint);
-    }
+    const refusal = await this.transmitFollowUp(frameOf(this.plan, this.plan.addressing.flowControlFor(key), payload));
+    return refusal?.with({ message: `Flow control for the answer was refused: ${refusal.message}` });
   }
 
   #giveUp(atLimit: boolean): void {

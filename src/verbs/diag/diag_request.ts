@@ -2,7 +2,6 @@ import { arbId, BRS, FD, MAX_PAYLOAD } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { Failure, quote, shorten } from "../../common/failure.ts";
 import { parseHex, toHex } from "../../common/hex.ts";
-import type { CallContext, Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { formatDuration } from "../../common/units.ts";
@@ -11,9 +10,11 @@ import { DEFAULT_PADDING, encodeStMin } from "../../protocols/isotp/link.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
 import { interpret } from "../../protocols/diagnostics/response.ts";
 import { describeRequest, onlyReads, suppressesResponse } from "../../protocols/diagnostics/services.ts";
-import { type Answer, DiagExchange, type ExchangePlan } from "./diag_exchange.ts";
+import { type Answer, DiagExchange, type DiagRequest, frameOf, purposeOf } from "./diag_exchange.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, sizeOf } from "../shared/paging.ts";
-import { someWarnings } from "../shared/results.ts";
+import type { Call, Outcome, Plan } from "../shared/plan.ts";
+import { requestSends } from "../../session/exchange.ts";
+import { negativeResponse, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
@@ -24,36 +25,46 @@ const MAX_REQUEST_BYTES = 65_535;
 
 type Result = Output<"diag_request">;
 
-/** All that can be checked before the first frame. */
-export function prepareDiag(session: Session, input: Input<"diag_request">, caller: Caller): ExchangePlan {
-  const plan = planFrom(session, input);
-  const refusal = session.gate.refusal(plan.addressing.request, caller);
+export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<Result> {
+  const plan = requestFrom(call.session, input);
+  const { request, addressing, timeoutMs, pendingLimitMs } = plan;
+  const refusal = call.session.gate.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
-  if (input.allow_write || onlyReads(plan.request)) return plan;
-  throw new Failure(
-    "denied",
-    `${describeRequest(plan.request)} is not known to only read, so it may change the ECU.`,
-    "If that is meant, pass {{.allow_write}}.",
-  );
+  if (!input.allow_write && !onlyReads(request)) {
+    throw new Failure(
+      "denied",
+      `${describeRequest(request)} is not known to only read, so it may change the ECU.`,
+      "If that is meant, pass {{.allow_write}}.",
+      { reason: "needs_allow_write" },
+    );
+  }
+  return {
+    sends: requestSends([frameOf(plan, addressing.request, new Uint8Array())], purposeOf(plan)),
+    takesMs: { most: timeoutMs + pendingLimitMs },
+    run(): Promise<Result> {
+      const exchange = new DiagExchange(call, plan);
+      const budget = input.max_length === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET;
+      return exchange.run(
+        addressing,
+        () => exchange.send().then(() => exchange.receive()),
+        () => resultOf(exchange, budget),
+      );
+    },
+  };
 }
 
-export function diagRequest(session: Session, input: Input<"diag_request">, context: CallContext): Promise<Result> {
-  const plan = prepareDiag(session, input, context.caller);
-  const { request, addressing } = plan;
-  const exchange = new DiagExchange(session, plan, context);
-  return exchange.run(addressing, async () => {
-    await exchange.send();
-    const sent = {
-      arb_id: arbId(addressing.request),
-      service: describeRequest(request),
-      payload_hex: shorten(toHex(request), 256),
-      len: request.length,
-    };
-    await Promise.all([exchange.receive(), session.audit(context.caller, "send", sent)]);
-  }, () => resultOf(exchange, input.max_length === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET));
+export function judgeDiagRequest({ responses }: Result): Outcome {
+  const refusal = responses.find(({ positive }) => !positive);
+  const { elapsed_ms: elapsedMs, payload_hex, arb_id, nrc } = refusal ?? responses[0] ?? {};
+  const cause = `Expected a positive response, but ${arb_id} answered ${nrc ?? "something else"}.`;
+  return {
+    elapsedMs,
+    responseHex: payload_hex && shorten(payload_hex, 257),
+    failure: refusal && negativeResponse(cause),
+  };
 }
 
-function planFrom({ catalog }: Session, input: Input<"diag_request">): ExchangePlan {
+function requestFrom({ catalog }: Session, input: Input<"diag_request">): DiagRequest {
   const request = parseHex(input.data);
   if (request.length === 0) {
     throw new Failure(

@@ -1,21 +1,21 @@
 import { FAST, type Frame, FrameEvent, type FrameKey, keyOf, REMOTE } from "../../can/frame.ts";
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
-import { type CallContext, ConsentNeeded } from "../../contract/caller.ts";
 import { ACKNOWLEDGEMENT, ACKNOWLEDGEMENTS, ADDRESS_CLAIMED } from "../../protocols/j1939/groups.ts";
 import { destinationOf, GLOBAL_ADDRESS, hasPgn, type Route, sourceAddress } from "../../protocols/j1939/identifier.ts";
 import { MAX_OPEN_BYTES, Reassembler } from "../../protocols/j1939/reassembler.ts";
 import { TransportReceiver } from "../../protocols/j1939/receiver.ts";
 import { holeOf, isTransport } from "../../protocols/j1939/transfer.ts";
 import { numberAt } from "../../protocols/j1939/transport.ts";
-import type { Session } from "../../session/session.ts";
-import { Exchange, type Opening } from "../../session/exchange.ts";
+import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
 
 /** How long past the timeout a transfer that is under way is followed: the longest BAM at its slowest. */
 const MAX_OVERTIME_MS = 60_000;
 const MAX_RESPONSES = 1024;
 
-export interface GroupPlan extends Opening {
+export interface GroupPlan {
+  purpose: Purpose;
   /** The group that is asked for, from us to whoever is asked. */
   route: Route;
   timeoutMs: number;
@@ -31,8 +31,9 @@ export class GroupRequest extends Exchange {
   readonly #reassembler: Reassembler;
   readonly #receiver: TransportReceiver;
 
-  constructor(session: Session, readonly plan: GroupPlan, context: CallContext) {
-    super(session, context, plan.purpose);
+  constructor(call: ExchangeCall, readonly plan: GroupPlan) {
+    super(call, plan.purpose);
+    const { session } = call;
     this.#reassembler = new Reassembler({
       isFast: session.catalog.isFast,
       hasLoss: (from, to) => session.bus.holes.any(from, to),
@@ -107,16 +108,9 @@ export class GroupRequest extends Exchange {
 
   /** The answer to a node goes on an ID of its own, which the policy may refuse. */
   async #answer(frame?: Frame): Promise<void> {
-    try {
-      if (frame) await this.transmit(frame);
-    } catch (thrown) {
-      // After asking the person, the front end makes the whole request again, which only a read can bear.
-      const isAskable = thrown instanceof ConsentNeeded && !this.purpose.lifts;
-      if (isAskable || this.context.signal.aborted || !(thrown instanceof Failure) || thrown.code !== "denied") {
-        throw thrown;
-      }
-      this.refusal = thrown;
-      this.problems.add(`A node offered a long answer, but could not be cleared to send it: ${thrown.message}`);
-    }
+    const refusal = frame && await this.transmitFollowUp(frame);
+    if (!refusal) return;
+    this.refusal = refusal;
+    this.problems.add(`A node offered a long answer, but could not be cleared to send it: ${refusal.message}`);
   }
 }

@@ -1,9 +1,8 @@
-import { arbId, keyOf } from "../../can/frame.ts";
+import { type Frame, keyOf } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, invalid, quote } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
-import type { CallContext, Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { ADDRESS_CLAIMED, ERASING, parsePgn, REQUEST } from "../../protocols/j1939/groups.ts";
 import {
@@ -17,18 +16,20 @@ import { bytesOf, frameOn, TURN_TIMEOUT_MS } from "../../protocols/j1939/transpo
 import type { Catalog } from "../../catalog/catalog.ts";
 import { j1939Result } from "../shared/j1939_results.ts";
 import { LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
-import { frameResult, someWarnings } from "../shared/results.ts";
+import { frameResult, negativeResponse, someWarnings } from "../shared/results.ts";
 import { addressConflicts, addressInUse } from "../shared/j1939_addresses.ts";
-import { type GroupPlan, GroupRequest } from "./group_request.ts";
+import { GroupRequest } from "./group_request.ts";
 import type { Session } from "../../session/session.ts";
+import { requestSends } from "../../session/exchange.ts";
+import type { Call, Outcome, Plan } from "../shared/plan.ts";
 
 /** Nearly every node sends something once a second, so a session must be this old to know which addresses are taken. */
 const LISTEN_FIRST_MS = 1100;
 
 type Result = Output<"j1939_request">;
 
-/** All that can be checked before the first frame. */
-export function prepareJ1939(session: Session, input: Input<"j1939_request">, caller: Caller): GroupPlan {
+export function planJ1939Request(input: Input<"j1939_request">, call: Call): Plan<Result> {
+  const { session, caller } = call;
   const { source, destination = GLOBAL_ADDRESS, timeout: timeoutMs = TURN_TIMEOUT_MS } = input;
   const route = { pgn: groupNamed(session.catalog, input.pgn), source, destination, priority: DEFAULT_PRIORITY };
   if (
@@ -48,30 +49,35 @@ export function prepareJ1939(session: Session, input: Input<"j1939_request">, ca
       "denied",
       `Asking for PGN ${route.pgn} erases fault codes.`,
       "If that is meant, pass {{.allow_write}}.",
+      { reason: "needs_allow_write" },
     );
   }
   refuseTaken(session, source);
   const purpose = {
     text: `the J1939 request for PGN ${route.pgn}`,
     lifts: erases ? "allow_write" as const : undefined,
+    logged: () => ({ pgn: route.pgn }),
   };
-  return { route, timeoutMs, frames: [frame], purpose };
+  return {
+    sends: requestSends([frame], purpose),
+    takesMs: { most: LISTEN_FIRST_MS + timeoutMs },
+    run: () => ask(new GroupRequest(call, { route, timeoutMs, purpose }), frame),
+  };
 }
 
-export function j1939Request(session: Session, input: Input<"j1939_request">, context: CallContext): Promise<Result> {
-  const plan = prepareJ1939(session, input, context.caller);
-  const { route, frames: [frame] } = plan;
-  const request = new GroupRequest(session, plan, context);
-  return request.run(`j1939 ${route.source}`, async () => {
+export function judgeJ1939Request({ responses: [frame], acknowledgements }: Result): Outcome {
+  const refusal = acknowledgements?.find(({ positive }) => !positive);
+  return { frame, failure: refusal && negativeResponse(`Node ${refusal.source} answered: ${refusal.text}.`) };
+}
+
+function ask(request: GroupRequest, frame: Frame): Promise<Result> {
+  const { session, plan: { route: { source } } } = request;
+  return request.run(`j1939 ${source}`, async () => {
     const listenMs = session.bus.openedAt + LISTEN_FIRST_MS - now();
     if (listenMs > 0) await sleep(listenMs, request.context.signal);
-    refuseTaken(session, route.source);
+    refuseTaken(session, source);
     request.skipToNow();
-    const { time } = await request.transmit(frame);
-    await Promise.all([
-      request.receive(time),
-      session.audit(context.caller, "send", { arb_id: arbId(keyOf(frame)), pgn: route.pgn }),
-    ]);
+    await request.receive((await request.transmit(frame)).time);
   }, () => resultOf(request));
 }
 

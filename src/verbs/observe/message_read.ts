@@ -1,5 +1,5 @@
 import { readLatest } from "../../analysis/latest.ts";
-import { rawIn } from "../../analysis/operand.ts";
+import { type Operand, rawIn } from "../../analysis/operand.ts";
 import type { FrameWithReadings } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -8,12 +8,21 @@ import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
 import { decodedFrameResult, someWarnings } from "../shared/results.ts";
+import { AT_ONCE, type Plan } from "../shared/plan.ts";
 
-export async function messageRead(evidence: Evidence, input: Input<"message_read">): Promise<Output<"message_read">> {
-  const { count, from, to } = input;
+export function planRead(evidence: Evidence, input: Input<"message_read">): Plan<Output<"message_read">> {
   const scope = new SignalScope(evidence.catalog, input);
-  const { selected, selected: { message } } = scope;
   const operands = scope.operands(input.signals);
+  return { takesMs: AT_ONCE, run: () => read(evidence, input, scope, operands) };
+}
+
+async function read(
+  evidence: Evidence,
+  { count, from, to }: Input<"message_read">,
+  { selected, selected: { message } }: SignalScope,
+  operands: Operand[],
+): Promise<Output<"message_read">> {
+  await evidence.caughtUp?.();
   const { found, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
   if (found.length === 0) {
     const unseen = evidence.unseen(selected);

@@ -1,4 +1,4 @@
-import { ALWAYS, parseCondition } from "../../analysis/condition.ts";
+import { ALWAYS, type Condition, parseCondition } from "../../analysis/condition.ts";
 import { judge } from "../../analysis/verdict.ts";
 import { awaitCondition, type FrameWithReadings } from "../../analysis/wait.ts";
 import { now, roundToMicros, seconds } from "../../common/clock.ts";
@@ -8,17 +8,30 @@ import type { FrameResult } from "../../contract/shapes.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { decodedFrameResult, someWarnings } from "../shared/results.ts";
+import type { Operand } from "../../analysis/operand.ts";
+import { DEFAULT_TIMEOUT_MS } from "../shared/evidence/live.ts";
+import type { Plan } from "../shared/plan.ts";
 
-/** Checks the names in a wait, and gives what they mean. */
-export function prepareWait({ catalog }: Pick<Evidence, "catalog">, input: Input<"message_wait">) {
-  const scope = new SignalScope(catalog, input);
-  const condition = input.where === undefined ? ALWAYS : parseCondition(input.where, (name) => scope.operand(name));
-  return { selected: scope.selected, condition, operands: scope.operands(input.signals) };
+export function planWait(evidence: Evidence, input: Input<"message_wait">): Plan<Output<"message_wait">> {
+  const { where, within, timeout, hold = 0, absent } = input;
+  const scope = new SignalScope(evidence.catalog, input);
+  const condition = where === undefined ? ALWAYS : parseCondition(where, (name) => scope.operand(name));
+  const operands = scope.operands(input.signals);
+  evidence.checkWait(input);
+  // A deadline counts from the origin, and so may have passed already.
+  const least = absent && within === undefined ? timeout : 0;
+  const most = timeout ?? (within ?? DEFAULT_TIMEOUT_MS) + hold;
+  return { takesMs: { least, most }, run: () => wait(evidence, input, scope, condition, operands) };
 }
 
-export async function messageWait(evidence: Evidence, input: Input<"message_wait">): Promise<Output<"message_wait">> {
+async function wait(
+  evidence: Evidence,
+  input: Input<"message_wait">,
+  { selected }: SignalScope,
+  condition: Condition,
+  operands: Operand[],
+): Promise<Output<"message_wait">> {
   const { absent = false, within, hold: holdMs = 0, max_gap: maxGapMs, all } = input;
-  const { selected, condition, operands } = prepareWait(evidence, input);
   const shown = operands.filter(({ latched }) => latched);
   const started = now();
   const [question, findings] = await evidence.wait(input, selected.label, async (window) => {

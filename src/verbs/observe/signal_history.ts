@@ -14,16 +14,18 @@ import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, paginate } from "../shared/paging.ts";
 import { someWarnings } from "../shared/results.ts";
+import type { Operand } from "../../analysis/operand.ts";
+import type { Outcome, Plan } from "../shared/plan.ts";
 
 const DEFAULT_POINTS = 100;
 /** Signals times points, which bounds the memory of one call. */
 const MAX_SAMPLES = 500_000;
+const MAX_SIGNALS_IN_STEP = 16;
 
 type HistoryInput = Input<"signal_history">;
 
-/** Checks the names and sizes in a history, and gives what they mean. */
-export function prepareHistory({ catalog }: Pick<Evidence, "catalog">, input: HistoryInput) {
-  const scope = new SignalScope(catalog, input);
+export function planHistory(evidence: Evidence, input: HistoryInput): Plan<Output<"signal_history">> {
+  const scope = new SignalScope(evidence.catalog, input);
   const { selected } = scope;
   const operands = input.signals?.length ? scope.operands(input.signals) : scope.everything();
   // Which of a raw frame's bytes exist is known only afterwards.
@@ -35,11 +37,24 @@ export function prepareHistory({ catalog }: Pick<Evidence, "catalog">, input: Hi
     throw new Failure("limit", cause, "Pick some with {{.signals}}.");
   }
   if (isDrawn(input)) checkPlot(input, areNamed ? operands.length : 0);
-  return { selected, operands, areNamed };
+  return { run: () => summarise(evidence, input, selected, operands, areNamed) };
 }
 
-export async function signalHistory(evidence: Evidence, input: HistoryInput): Promise<Output<"signal_history">> {
-  const { selected, operands, areNamed } = prepareHistory(evidence, input);
+/** As a step, it keeps each signal's figures and leaves out the series. */
+export function judgeHistory({ signals }: Output<"signal_history">): Outcome {
+  const figures = Object.entries(signals).slice(0, MAX_SIGNALS_IN_STEP).map((
+    [name, { unit, count, min, max, mean, first, last }],
+  ) => [name, { unit, count, min, max, mean, first, last }]);
+  return { signals: Object.fromEntries(figures) };
+}
+
+async function summarise(
+  evidence: Evidence,
+  input: HistoryInput,
+  selected: SignalScope["selected"],
+  operands: Operand[],
+  areNamed: boolean,
+): Promise<Output<"signal_history">> {
   const mostPoints = Math.max(input.points ?? DEFAULT_POINTS, isDrawn(input) ? PLOT_POINTS : 0);
   const span = await evidence.span(input.window);
   const history = await recordHistory(evidence.source, { selected, operands, points: mostPoints, ...span });

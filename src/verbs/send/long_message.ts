@@ -2,7 +2,7 @@ import { arbId, type Frame, keyOf, TX, WHOLE } from "../../can/frame.ts";
 import { now, wallOffset } from "../../common/clock.ts";
 import { Failure, invalid, shorten } from "../../common/failure.ts";
 import { parseHex, toHex } from "../../common/hex.ts";
-import type { CallContext } from "../../contract/caller.ts";
+import { ConsentNeeded } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { encodePayload } from "../../dbc/encode.ts";
 import { fastPackets, MAX_FAST_BYTES } from "../../protocols/j1939/fast_packet.ts";
@@ -14,18 +14,20 @@ import type { Selection } from "../../catalog/catalog.ts";
 import { j1939Result } from "../shared/j1939_results.ts";
 import { frameResult, someWarnings } from "../shared/results.ts";
 import { addressInUse } from "../shared/j1939_addresses.ts";
-import { Exchange, type Opening, plainFrame } from "../../session/exchange.ts";
+import { Exchange, requestSends } from "../../session/exchange.ts";
 import type { Session } from "../../session/session.ts";
-import { sendTarget } from "./send_target.ts";
 import { pagesOf, signalValues } from "./signal_values.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
+import type { Call, Plan } from "../shared/plan.ts";
 
 type SendInput = Input<"message_send">;
+type Result = Output<"message_send">;
 
 /** What only a schedule or a single frame can have. */
 const NOT_FOR_TRANSFERS = ["periodicity", "duration", "ramp", "counter", "checksum"] as const;
 
-/** A message that goes out in several frames. Its `frames` begin with one of its own ID, which the policy must allow too. */
-export interface LongMessage extends Opening {
+/** A message that goes out in several frames. */
+interface LongMessage {
   selection: Selection;
   route: Route;
   payload: Uint8Array;
@@ -35,8 +37,8 @@ export interface LongMessage extends Opening {
 let fastSequence = 0;
 
 /** Nothing if the send is of one frame. */
-export function prepareLong(session: Session, input: SendInput): LongMessage | undefined {
-  const selection = sendTarget(session.catalog, input);
+export function planLongMessage(selection: Selection, input: SendInput, call: Call): Plan<Result> | undefined {
+  const { session } = call;
   const route = { ...routeOf(selection.key), ...input.destination !== undefined && { destination: input.destination } };
   const isFast = !!selection.isGroup && session.catalog.isFast(selection.key);
   const payload = longPayload(session, selection, input, isFast);
@@ -61,17 +63,7 @@ export function prepareLong(session: Session, input: SendInput): LongMessage | u
       "Give {{.source}} and {{.destination}}.",
     );
   }
-  const sender = new TransportSender(route, payload);
-  const frames = [frameOn(route, []), ...isFast ? [] : [sender.frame(0), sender.frame(1)]];
-  const text = `${selection.label} ${shorten(JSON.stringify(input.data), 400)}, once, in several frames`;
-  return {
-    selection,
-    route,
-    payload,
-    isFast,
-    frames,
-    purpose: { text, lifts: input.ignore_range ? "ignore_range" : undefined },
-  };
+  return planTransfer({ selection, route, payload, isFast }, input, call);
 }
 
 /** Raw bytes to an ID mean CAN FD, unless something shows that the bus is J1939. */
@@ -95,60 +87,63 @@ function longPayload(
   return bytes.length > 8 || isFast ? bytes : undefined;
 }
 
-export async function sendLong(
-  session: Session,
-  long: LongMessage,
-  isDry: boolean,
-  context: CallContext,
-): Promise<Output<"message_send">> {
-  const { route, payload, frames, purpose, isFast, selection: { message } } = long;
-  const { caller } = context;
-  const packets = isFast ? fastPackets(route, payload, fastSequence++) : undefined;
+function planTransfer({ selection, route, payload, isFast }: LongMessage, input: SendInput, call: Call): Plan<Result> {
+  const { session: { catalog, gate, latest }, caller } = call;
+  const { label, message } = selection;
   const sender = new TransportSender(route, payload);
-  const whole = {
-    ...frameOn(route, payload),
-    parts: packets?.length ?? sender.packets,
-    destination: route.destination,
-  };
+  const parts = isFast ? fastPackets(route, payload, 0).length : sender.packets;
+  const whole = { ...frameOn(route, payload), parts, destination: route.destination };
   whole.flags |= TX | WHOLE;
-  const rival = addressInUse(session.latest, route.source);
-  const resultOf = (unixMs: number, seq?: number): Output<"message_send">["frame"] => ({
+  const key = keyOf(whole);
+  // The policy must allow the message's own ID too.
+  const frames = [frameOn(route, []), ...isFast ? [] : [sender.frame(0), sender.frame(1)]];
+  const purpose: Purpose = {
+    text: `${label} ${shorten(JSON.stringify(input.data), 400)}, once, in several frames`,
+    lifts: input.ignore_range ? "ignore_range" : undefined,
+    logged: () => ({
+      arb_id: arbId(key),
+      name: message?.name,
+      payload_hex: shorten(toHex(payload), 256),
+      len: payload.length,
+      parts,
+    }),
+  };
+  const shown = (unixMs: number, seq?: number): Result["frame"] => ({
     ...frameResult({ ...whole, seq, unixMs }, message),
-    ...j1939Result(whole, true, session.catalog.spnName),
+    ...j1939Result(whole, true, catalog.spnName),
   });
-  if (isDry) {
-    const [refusal] = frames.flatMap((frame) => session.gate.refusal(keyOf(frame), caller) ?? []);
-    return {
-      frame: resultOf(now() + wallOffset()),
-      warnings: someWarnings(rival, refusal && `A real send would be refused. ${refusal.message}`),
-    };
-  }
-  for (const frame of frames) session.gate.check({ frame: plainFrame(frame) }, caller, purpose);
-  return await session.gate.transfer(keyOf(whole), (stopped) => {
-    const exchange = new Exchange(session, { ...context, signal: AbortSignal.any([context.signal, stopped]) }, purpose);
-    let last: SendReceipt;
-    const transmit = async (frame: Frame, gapMs = 0): Promise<void> => {
-      last = await exchange.transmit(frame, last && gapMs > 0 ? last.time + gapMs : undefined).catch((thrown) => {
-        if (!last || !(thrown instanceof Failure)) throw thrown;
-        throw new Failure(
-          thrown.code,
-          `The transfer ended after some of its frames had gone out. ${thrown.message}`,
-          thrown.hint,
-        );
-      });
-    };
-    return exchange.run(`j1939 ${route.source}`, async () => {
-      const logged = {
-        arb_id: arbId(keyOf(whole)),
-        name: message?.name,
-        payload_hex: shorten(toHex(payload), 256),
-        len: payload.length,
+  return {
+    sends: requestSends(frames, purpose),
+    commands: key,
+    takesMs: { most: parts * TURN_TIMEOUT_MS },
+    preview(): Result {
+      const [refusal] = frames.flatMap((frame) => gate.refusal(keyOf(frame), caller) ?? []);
+      const refused = refusal && `A real send would be refused. ${refusal.message}`;
+      return {
+        frame: shown(now() + wallOffset()),
+        warnings: someWarnings(addressInUse(latest, route.source), refused),
       };
-      await session.audit(caller, "send", { ...logged, parts: whole.parts });
-      for (const packet of packets ?? []) await transmit(packet);
-      if (!packets) await transfer(exchange, sender, transmit);
-    }, () => ({ frame: resultOf(last.unixMs, last.seq), proof: last.proof, warnings: someWarnings(rival) }));
-  });
+    },
+    run(): Promise<Result> {
+      const warnings = someWarnings(addressInUse(latest, route.source));
+      const exchange = new Exchange(call, purpose);
+      // Its packets go out on other IDs, and a stop of its own must end it all the same.
+      exchange.job.keys.add(key);
+      let last: SendReceipt;
+      const transmit = async (frame: Frame, gapMs = 0): Promise<void> => {
+        last = await exchange.transmit(frame, last && gapMs > 0 ? last.time + gapMs : undefined);
+      };
+      return exchange.run(`j1939 ${route.source}`, async () => {
+        if (!isFast) return await transfer(exchange, sender, transmit);
+        for (const packet of fastPackets(route, payload, fastSequence++)) await transmit(packet);
+      }, () => ({ frame: shown(last.unixMs, last.seq), proof: last.proof, warnings })).catch((thrown) => {
+        const isCutShort = last && thrown instanceof Failure && !(thrown instanceof ConsentNeeded) &&
+          (thrown.code === "denied" || thrown.code === "adapter_error");
+        if (!isCutShort) throw thrown;
+        throw thrown.with({ message: `The transfer ended after some of its frames had gone out. ${thrown.message}` });
+      });
+    },
+  };
 }
 
 async function transfer(

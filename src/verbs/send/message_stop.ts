@@ -1,44 +1,54 @@
-import type { StopReceipt } from "../../bus/thread/protocol.ts";
-import { arbId } from "../../can/frame.ts";
-import { roundToMicros } from "../../common/clock.ts";
-import { Failure, listSome } from "../../common/failure.ts";
-import type { CallContext, Caller } from "../../contract/caller.ts";
-import type { Input, Output } from "../../contract/registry.ts";
 import type { Selection } from "../../catalog/catalog.ts";
-import { someWarnings, stopWarnings } from "../shared/results.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import type { Caller } from "../../contract/caller.ts";
+import type { Input, Output } from "../../contract/registry.ts";
 import type { Session } from "../../session/session.ts";
+import { receiptResult } from "../../session/stop_result.ts";
+import type { Stopped } from "../../session/stops.ts";
+import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
+import { someWarnings } from "../shared/results.ts";
 
-export async function messageStop(
-  session: Session,
-  { target }: Input<"message_stop">,
-  { caller }: CallContext,
-): Promise<Output<"message_stop">> {
-  const endsRun = target === undefined && caller.run === undefined && session.sequence?.isRunning;
-  const receipt = await (target === undefined ? session.gate.stop(caller) : stopSelected(session, target, caller));
-  const { last } = receipt;
-  const stopped = receipt.stopped.map(arbId);
-  await session.audit(caller, "stop", { target: target ?? "all", stopped, playback: receipt.endedPlayback });
-  const ended = [...receipt.endedPlayback ? ["playback" as const] : [], ...endsRun ? ["sequence" as const] : []];
-  const others = stopped.length + ended.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
-  const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
+type Result = Output<"message_stop">;
+
+export function planStop({ target }: Input<"message_stop">, { session, caller }: Call): Plan<Result> {
+  const selection = target === undefined ? undefined : selectionToStop(session, target);
   return {
-    stopped,
-    ended: ended.length > 0 ? ended : undefined,
-    seq: last?.seq,
-    unix_ms: last && roundToMicros(last.unixMs),
-    warnings: someWarnings(...stopWarnings(receipt), missed),
+    stops: (key) => !selection || key === selection.key || selection.covers(key),
+    takesMs: AT_ONCE,
+    async run(): Promise<Result> {
+      const stopped = await (selection ? stopSelected(session, selection, caller) : session.stops.everything(caller));
+      return await reportStop(session, caller, target ?? "all", stopped);
+    },
   };
 }
 
+export function judgeStop({ stopped, ended, seq, warnings = [] }: Result): Outcome {
+  if (stopped.length > 0 || ended) return { cause: { seq } };
+  return { warnings: [...warnings, "Nothing was being sent, so later waits do not count from this stop."] };
+}
+
+/** Logs a stop, and gives its result. */
+export async function reportStop(session: Session, caller: Caller, target: string, receipt: Stopped): Promise<Result> {
+  const result = receiptResult(receipt);
+  const { stopped, warnings = [] } = result;
+  const ended = (["playback", "sequence"] as const)
+    .filter((kind) => result.ended?.includes(kind) || receipt.jobs.some((job) => job.kind === kind));
+  await session.audit(caller, "stop", { target, stopped, playback: ended.includes("playback") || undefined });
+  const others = stopped.length + ended.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
+  const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
+  return { ...result, ended: ended.length > 0 ? ended : undefined, warnings: someWarnings(...warnings, missed) };
+}
+
 /** A J1939 message may be running from other addresses than its database's. */
-async function stopSelected(session: Session, target: string, caller: Caller): Promise<StopReceipt> {
-  const { key, covers } = selectionToStop(session, target);
-  let receipt = await session.gate.stop(caller, key);
-  for (const other of [...receipt.running, ...session.gate.transferring].filter((one) => one !== key && covers(one))) {
-    const { stopped, ...rest } = await session.gate.stop(caller, other);
-    receipt = { ...receipt, ...rest, stopped: [...receipt.stopped, ...stopped] };
+async function stopSelected({ stops, jobs }: Session, { key, covers }: Selection, caller: Caller): Promise<Stopped> {
+  let whole = await stops.key(caller, key);
+  const sending = new Set([...whole.running, ...jobs.all.flatMap(({ keys }) => [...keys])]);
+  for (const other of [...sending].filter((one) => one !== key && covers(one))) {
+    const next = await stops.key(caller, other);
+    const last = (next.last?.seq ?? 0) > (whole.last?.seq ?? 0) ? next.last : whole.last;
+    whole = { ...next, last, stopped: [...whole.stopped, ...next.stopped], jobs: [...whole.jobs, ...next.jobs] };
   }
-  return receipt;
+  return whole;
 }
 
 /** Whoever mistypes a stop is in a hurry. */
@@ -49,10 +59,9 @@ function selectionToStop({ catalog }: Session, target: string): Selection {
     if (!(thrown instanceof Failure)) throw thrown;
     const hint = "To stop everything, use {{message_stop}} with {{.all}}.";
     const meantAll = /^(all|everything|\*)$/i.test(target);
-    throw new Failure(
-      thrown.code,
-      `Nothing was stopped. ${thrown.message}`,
-      meantAll ? hint : `${thrown.hint} ${hint}`,
-    );
+    throw thrown.with({
+      message: `Nothing was stopped. ${thrown.message}`,
+      hint: meantAll ? hint : `${thrown.hint} ${hint}`,
+    });
   }
 }

@@ -37,11 +37,16 @@ export function buildProtection(
   checksum?: Place,
 ): Protection | undefined {
   const { checksum_type: type, data_id: dataIds } = input;
-  if (!checksum !== !type) throw invalid("{{.checksum}} and {{.checksum_type}} go together.", "Give both or neither.");
-  if (!dataIds === !!type?.startsWith("e2e")) {
+  const isE2e = type?.startsWith("e2e") ?? false;
+  const hasDataId = dataIds !== undefined;
+  const hasPolynomial = input.crc_poly !== undefined;
+  if (Boolean(checksum) !== Boolean(type)) {
+    throw invalid("{{.checksum}} and {{.checksum_type}} go together.", "Give both or neither.");
+  }
+  if (hasDataId !== isE2e) {
     throw invalid("{{.data_id}} goes with the e2e checksum types, and only those.", "Give both or neither.");
   }
-  if ((input.crc_poly === undefined) === (type === "crc8")) {
+  if (hasPolynomial !== (type === "crc8")) {
     throw invalid("{{.crc_poly}} goes with the checksum type crc8, and only that.", "Give both or neither.");
   }
   if (!counter && !checksum) return undefined;

@@ -1,16 +1,10 @@
-import type { PlainFrame, Ramp, RampField, SendOrder } from "../../bus/thread/protocol.ts";
+import type { Ramp, RampField, SendOrder } from "../../bus/thread/protocol.ts";
 import { overlaps } from "../../can/bit_field.ts";
 import { Failure, invalid } from "../../common/failure.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import type { Raw, Signal } from "../../dbc/model.ts";
 import type { Selection } from "../../catalog/catalog.ts";
-
-/** What a ramp needs to know of the schedule that it starts from. */
-export interface RampStart {
-  frame: PlainFrame;
-  pages?: number;
-  ticket: number;
-}
+import type { RunningSchedule } from "../shared/plan.ts";
 
 const AT_ONCE = "Send that change without {{.ramp}} first.";
 
@@ -19,7 +13,7 @@ export function planRamp(
   { label, message }: Selection,
   order: SendOrder,
   ms: number,
-  start?: RampStart,
+  start?: RunningSchedule,
 ): { ramp: Ramp; warnings: string[] } {
   if (!message) throw invalid(`A ramp moves signals, and ${label} is raw.`, "Target the message by its name.");
   if (!start) {
@@ -64,6 +58,7 @@ function checkMove(signal: Signal, from: Raw, to: Raw): string[] {
     throw invalid(`${name} is not finite at one end of the ramp.`, AT_ONCE);
   }
   if (field.bitLength === 1) return [`${name} is one bit, so it flips halfway through the ramp.`];
-  const passed = [...labels].find(([raw]) => raw > from !== raw > to);
+  const isBetween = (raw: Raw): boolean => raw > from && raw <= to || raw > to && raw <= from;
+  const passed = [...labels].find(([raw]) => isBetween(raw));
   return passed ? [`${name} may pass through ${physicalValue(signal, passed[0])}, which means ${passed[1]}.`] : [];
 }

@@ -49,7 +49,7 @@ export function buildSendOrder(selection: Selection, input: SendInput): SendOrde
       return { frame: plain, protection: buildProtection(frame, input, counter, checksum) };
     } catch (thrown) {
       if (pages.length === 1 || !(thrown instanceof Failure)) throw thrown;
-      throw new Failure(thrown.code, `Page ${index + 1}: ${thrown.message}`, thrown.hint);
+      throw thrown.with({ message: `Page ${index + 1}: ${thrown.message}` });
     }
   });
   const frames = built.length > 1 ? built.map(({ frame }) => frame) : undefined;

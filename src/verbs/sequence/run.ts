@@ -1,252 +1,215 @@
-import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
-import { Failure } from "../../common/failure.ts";
+import { Failure, listSome } from "../../common/failure.ts";
 import { Slices } from "../../common/slices.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { CallContext, Caller } from "../../contract/caller.ts";
-import type { Input, Output } from "../../contract/registry.ts";
-import { MAX_RUN_MS, type Repeat, type Script, type Step, type StepVerb } from "../../contract/script.ts";
-import { spell } from "../../contract/spelling.ts";
-import { someWarnings, stopWarnings } from "../shared/results.ts";
-import { sendTarget } from "../send/send_target.ts";
-import type { Sequence, Session } from "../../session/session.ts";
-import { type Report, writeReport } from "./junit.ts";
-import { type Outcome, outcomeOf } from "./outcome.ts";
+import { type Input, type Output, type VerbName, VERBS } from "../../contract/registry.ts";
+import { MAX_RUN_MS, type Repeat, type Script, type Step } from "../../contract/script.ts";
+import type { JobKind } from "../../contract/verb.ts";
+import type { Account, Job, Work } from "../../session/job.ts";
+import type { Session } from "../../session/session.ts";
+import { type Report, writeReport } from "../shared/junit.ts";
+import type { OtherVerbs, Outcome } from "../shared/plan.ts";
+import { someWarnings } from "../shared/results.ts";
+import { lastWordOf, MAX_FINALLY_MS } from "./last_word.ts";
+import { RunJobs } from "./run_jobs.ts";
 import { RunLog } from "./run_log.ts";
-import { type Origin, WaitOrigins } from "./wait_origins.ts";
+import { WaitOrigins } from "./wait_origins.ts";
 
-const MAX_FINALLY_MS = 600_000;
-/** Steps that never wait let other calls in after this many, so that a stop is heard. */
+/** Steps that never wait let other calls in after this many. */
 const STEPS_PER_TURN = 32;
-/** A timer may fire this much early. */
-const EARLY_MS = 2;
-
-/** Runs a verb as any call would. `origin` is where a live wait with no `after` starts. */
-export type Perform = (verb: StepVerb, input: Input<StepVerb>, context: CallContext, origin?: Origin) => unknown;
+const MAX_WARNINGS = 8;
 
 export interface RunOptions {
+  session: Session;
+  verbs: OtherVerbs;
   name: string;
-  caller: Caller;
-  perform: Perform;
   report?: Report;
+  /** The kinds of job that the script means to leave running. */
+  leftRunning: JobKind[];
 }
 
-let runs = 0;
-
 /** One run of a checked script. It starts at once. */
-export class Run implements Sequence {
-  isRunning = true;
-  readonly finished: Promise<void>;
+export class Run implements Work {
+  readonly finished: Promise<Account>;
   readonly log: RunLog;
+  /** The step that is running now, or that ran last. */
   step: Step;
-  readonly #caller: Caller & { run: number };
-  /** The first ends the run; the second ends it without `finally`. */
-  readonly #interruption = new AbortController();
-  readonly #halt = new AbortController();
-  /** The identities of its schedules. */
-  readonly #scheduled = new Set<FrameKey>();
-  readonly #warnings: Set<string>;
-  readonly #startedAt = now();
+  #isRunning = true;
+  readonly #caller: Caller;
+  readonly #jobs: RunJobs;
   readonly #origins: WaitOrigins;
-  /** When each ramp, first round of pages or deferred overwrite will have gone out whole. */
-  readonly #unfinished = new Map<FrameKey, { until: number; isFinally: boolean }>();
-  #recorder?: Session["recorder"];
+  readonly #warnings: Set<string>;
   readonly #slices = new Slices();
+  readonly #startedAt = now();
   #endedAt?: number;
+  #singleFrames = 0;
   #reportError?: string;
 
-  constructor(readonly session: Session, readonly script: Script, readonly options: RunOptions) {
-    this.#caller = { ...options.caller, run: ++runs };
+  constructor(readonly job: Job, readonly script: Script, readonly options: RunOptions) {
+    this.#caller = { ...job.caller, run: job.number };
+    this.#jobs = new RunJobs(job, options.session);
+    this.#origins = new WaitOrigins(options.session.bus.ring);
     this.#warnings = new Set(script.warnings);
-    this.#origins = new WaitOrigins(session.bus.ring);
     this.log = new RunLog(script);
     this.step = script.steps[0];
-    session.gate.watcher = (what, key, caller) => this.#watch(what, key, caller);
-    this.finished = this.#run().finally(() => this.isRunning = false);
-  }
-
-  cancel(): void {
-    this.#interruption.abort(new Failure("denied", "The run was cancelled."));
-  }
-
-  loseBus(cause = ""): void {
-    this.#interruption.abort(new Failure("adapter_error", `The bus was lost during the run. ${spell(cause, "cli")}`));
+    this.finished = this.#run();
   }
 
   result(): Output<"sequence_run"> {
-    const { isRunning, log } = this;
-    const { tests, ...steps } = log.result();
+    const { tests, ...steps } = this.log.result();
+    const isRunning = this.#isRunning;
     return {
-      ...isRunning
-        ? { running: true, line: this.step.line }
-        : { passed: !log.hasFailed && log.done === log.total, tests },
+      ...isRunning ? { running: true, line: this.step.line } : { passed: this.log.hasPassed, tests },
       ...steps,
+      frames_sent: isRunning ? undefined : this.#framesSent,
       duration_ms: Math.round((this.#endedAt ?? now()) - this.#startedAt),
       report: isRunning || this.#reportError ? undefined : this.options.report?.path,
       report_error: this.#reportError,
-      warnings: someWarnings(...[...this.#warnings].slice(0, 8)),
+      warnings: someWarnings(...[...this.#warnings].slice(0, MAX_WARNINGS)),
     };
   }
 
-  async #run(): Promise<void> {
-    const { session, script } = this;
-    const halted = AbortSignal.any([this.#halt.signal, session.ended]);
-    try {
-      const { outages } = await session.bus.snapshot();
-      await this.#part(script.main, [halted, this.#interruption.signal], MAX_RUN_MS, outages);
-      if (!halted.aborted) await this.#part(script.finally, [halted], MAX_FINALLY_MS);
-      else if (script.finally.body.length > 0) this.#warnings.add("The steps under finally were not run.");
-    } finally {
-      await this.#tidy();
-    }
-    this.#endedAt = now();
-    await this.#report();
-    await session.audit(this.#caller, "sequence_end", { passed: !this.log.hasFailed, steps: this.log.done });
+  status(): Promise<Pick<Output<"status">, "sequence">> {
+    return Promise.resolve({ sequence: { ...this.result(), step: this.#isRunning ? this.step.text : undefined } });
   }
 
-  /** The main part is given the count of `outages` at its start, and ends at a failure. `finally` goes on after one. */
-  async #part(part: Repeat, signals: AbortSignal[], limitMs: number, outages?: number): Promise<void> {
-    const overrun = new AbortController();
-    const failure = new Failure("limit", `It ran for ${formatDuration(limitMs)}, which is the limit.`);
-    const timer = setTimeout(() => overrun.abort(failure), limitMs);
-    const signal = AbortSignal.any([...signals, overrun.signal]);
-    const isFinally = outages === undefined;
-    const steps = stepsOf(part);
+  get #framesSent(): number {
+    return this.#singleFrames + this.job.reported.frames;
+  }
+
+  async #run(): Promise<Account> {
+    const { job, script, options: { session } } = this;
+    try {
+      await this.#jobs.watch();
+      await timeLimited(job.signal, MAX_RUN_MS, (signal) => this.#runMain(signal));
+      await session.stops.allHeard();
+      if (!job.halted.aborted) await timeLimited(job.halted, MAX_FINALLY_MS, (signal) => this.#runFinally(signal));
+      else if (script.finally.body.length > 0) this.#warnings.add("The steps under finally were not run.");
+    } catch (thrown) {
+      job.fail(Failure.from(thrown));
+    }
+    await this.#windUp();
+    this.#endedAt = now();
+    await this.#report();
+    const { hasPassed: passed, done: steps } = this.log;
+    session.audit(this.#caller, "sequence_end", { passed, steps, frames: this.#framesSent });
+    this.#isRunning = false;
+    return {};
+  }
+
+  /** It ends at the first failure. */
+  async #runMain(signal: AbortSignal): Promise<void> {
+    const steps = stepsOf(this.script.main);
     for (let next = steps.next(); !next.done;) {
       const step = this.step = next.value;
       const began = now();
-      const outcome = await this.#attempt(step, signal, isFinally);
+      const outcome = await this.#attempt(step, signal);
       next = steps.next();
-      // A short outage, during a sleep, may have had no other sign.
-      if (next.done && !isFinally && !outcome.failure) await this.#checkBus(outages);
-      if (next.done && isFinally) await this.#linger(signal);
-      if (signal.aborted) outcome.failure = Failure.from(signal.reason);
-      this.log.add(step, began - this.#startedAt, now() - began, outcome);
-      if (signal.aborted || outcome.failure && !isFinally) break;
-    }
-    clearTimeout(timer);
-  }
-
-  async #checkBus(outagesBefore: number): Promise<void> {
-    const { outages, state, lastError } = await this.session.bus.snapshot();
-    if (outages > outagesBefore || state === "error") this.loseBus(lastError);
-    const { playback } = this.session;
-    const { failed } = playback?.owner === this.#caller.run ? await playback.refreshed() : {};
-    if (failed) {
-      this.#interruption.abort(new Failure("adapter_error", `${failed} frames of the playback were not sent.`));
+      const endsTest = next.done || next.value.test !== step.test;
+      if (endsTest && !outcome.failure && !signal.aborted) await this.#jobs.verify();
+      if (await this.#record(step, began, outcome, signal)) return;
+      if (endsTest) this.#origins.beginTest();
     }
   }
 
-  /** A safe command that is a ramp, or has pages, is not cut short by the end of the run. */
-  async #linger(signal: AbortSignal): Promise<void> {
-    const ends = [...this.#unfinished.values()].filter(({ isFinally }) => isFinally).map(({ until }) => until);
-    if (Math.max(...ends) > now()) await sleep(Math.max(...ends) - now(), signal).catch(() => {});
+  /** It goes on after a failure. */
+  async #runFinally(signal: AbortSignal): Promise<void> {
+    this.#jobs.beginFinally();
+    this.#origins.beginTest();
+    for (const step of stepsOf(this.script.finally)) {
+      this.step = step;
+      const began = now();
+      await this.#makeWay(step, signal);
+      const outcome = await this.#attempt(step, signal);
+      // The main part may have ended before it began what this step ends.
+      await this.#record(step, began, outcome.failure?.reason === "idle" ? {} : outcome, signal);
+      if (signal.aborted) return;
+    }
+    await this.#jobs.finishFinally(() => true, signal);
   }
 
-  async #attempt(step: Step, signal: AbortSignal, isFinally: boolean): Promise<Outcome> {
+  /** Whatever goes wrong here, the safe command is still tried, and reports its own failure. */
+  async #makeWay({ verb, input }: Step, signal: AbortSignal): Promise<void> {
+    if (verb === "sleep" || input.dry_run || VERBS[verb].starts) return;
+    try {
+      const plan = await this.options.verbs.plan(verb, input as Input<VerbName>, this.#context(signal));
+      const lastWord = lastWordOf(plan);
+      if (lastWord) await this.#jobs.makeWayFor(lastWord, signal);
+    } catch {
+      return;
+    }
+  }
+
+  async #attempt(step: Step, signal: AbortSignal): Promise<Outcome> {
+    const { verb, input } = step;
     try {
       if (this.log.done % STEPS_PER_TURN === STEPS_PER_TURN - 1) await this.#slices.giveWay();
       signal.throwIfAborted();
-      if (step.verb === "sleep") return await sleep(step.input.duration as number, signal).then(() => ({}));
-      return await this.#perform(step, signal, isFinally);
+      if (verb === "sleep") await sleep(input.duration as number, signal);
     } catch (thrown) {
       return { failure: Failure.from(thrown) };
     }
-  }
-
-  async #perform(step: Step, signal: AbortSignal, isFinally: boolean): Promise<Outcome> {
-    const { session, options: { perform } } = this;
-    const [verb, input] = [step.verb as StepVerb, step.input as Input<StepVerb>];
-    const send = input as Input<"message_send">;
-    const { periodicity, dry_run } = send;
-    const key = verb === "message_send" && !dry_run ? sendTarget(session.catalog, send).key : undefined;
-    if (isFinally && verb === "trace_stop" && !session.recorder) return {};
-    if (isFinally && key !== undefined && (periodicity === undefined || this.#plays(key))) {
-      // Its next slot would undo the safe command.
-      await session.gate.end({ key, owner: this.#caller.run, playback: this.#plays(key) });
-      await session.playback?.refreshed();
-    }
     const before = this.#origins.present;
-    const result = await perform(
-      verb,
-      input,
-      { caller: this.#caller, signal, progress: () => {} },
-      this.#origins.of(step),
-    );
-    const outcome = outcomeOf(verb, result as Output<StepVerb>, input);
-    if (verb === "trace_start") this.#recorder = session.recorder;
-    if (key !== undefined) this.#noteUnfinished(key, result as Output<"message_send">, isFinally);
-    const warning = this.#origins.follow(step, result, before);
-    return { ...outcome, warnings: someWarnings(...outcome.warnings ?? [], !isFinally && warning) };
+    const outcome = verb === "sleep"
+      ? {}
+      : await this.options.verbs.step(verb, input as Input<VerbName>, this.#context(signal), this.#origins.of(step));
+    this.#singleFrames += outcome.framesSent ?? 0;
+    return this.#origins.follow(step, outcome, before);
   }
 
-  #noteUnfinished(key: FrameKey, sent: Output<"message_send">, isFinally: boolean): void {
-    const { periodicity = 0, ramp, pages, starts_in_ms = 0, duration = Infinity } = sent;
-    const periods = (ramp ? 1 : 0) + (pages?.length ?? 1) - 1;
-    if (periods === 0 && starts_in_ms === 0) return;
-    const ms = Math.min(duration, starts_in_ms + (ramp ?? 0) + (periods + 0.5) * periodicity);
-    this.#unfinished.set(key, { until: now() + ms, isFinally });
+  #context(signal: AbortSignal): CallContext {
+    return { caller: this.#caller, signal, progress: () => {} };
   }
 
-  #plays(key: FrameKey): boolean {
-    const { playback } = this.session;
-    return playback?.owner === this.#caller.run && playback.isRunning &&
-      playback.plan.samples.some((frame) => keyOf(frame) === key);
+  /** Logs a step, with whatever interrupted the run meanwhile as its failure. True if it failed. */
+  async #record(step: Step, began: number, outcome: Outcome, signal: AbortSignal): Promise<boolean> {
+    const { halted } = this.job;
+    // The bus thread obeys an emergency stop before this thread hears of it, and the step may have failed by that.
+    if (outcome.failure || signal.aborted) await this.options.session.stops.allHeard();
+    if (signal.aborted) outcome.failure = Failure.from(halted.aborted ? halted.reason : signal.reason);
+    this.log.add(step, began - this.#startedAt, now() - began, outcome);
+    return outcome.failure !== undefined;
   }
 
-  /** What another client does to the run's commands spoils whatever the run would go on to prove. */
-  #watch(what: "frame" | "schedule" | "stop", key: FrameKey | undefined, { run, frontEnd }: Caller): void {
-    if (run === this.#caller.run) {
-      for (const one of key === undefined ? [...this.#scheduled] : [key]) {
-        this.#unfinished.delete(one);
-        if (what === "schedule") this.#scheduled.add(one);
-        else if (what === "stop") this.#scheduled.delete(one);
-      }
-    } else if (key === undefined) this.#halt.abort(new Failure("denied", "The emergency stop ended the run."));
-    else if (this.#scheduled.has(key) || this.#plays(key)) {
-      const deed = { frame: "sent a frame against", schedule: "took over", stop: "stopped" }[what];
-      const victim = this.#scheduled.has(key) ? `schedule on ${arbId(key)}` : "playback";
-      this.#interruption.abort(
-        new Failure("session_conflict", `Another call (${frontEnd}) ${deed} the run's ${victim}.`),
-      );
+  /** Ends the run's jobs, and fails it unless each did all that it was told. */
+  async #windUp(): Promise<void> {
+    const { job, log, options: { session, leftRunning } } = this;
+    const cutShort = await this.#jobs.end(leftRunning, !log.hasFailed && !job.halted.aborted);
+    await session.stops.allHeard();
+    const failures = [...job.halted.aborted ? [Failure.from(job.halted.reason)] : [], ...job.reported.failures];
+    if (cutShort.length > 0) {
+      const cause = `The run ended before ${listSome(cutShort, 5)} had all been sent.`;
+      const hint = "Give it time with a sleep or a wait, or end it on purpose with a stop.";
+      this.#warnings.add(cause);
+      if (!log.hasFailed) failures.push(new Failure("timeout", cause, hint, { reason: "unfinished" }));
     }
-  }
-
-  async #tidy(): Promise<void> {
-    const { session, script } = this;
-    const owner = this.#caller.run;
-    session.gate.watcher = undefined;
-    for (const [key, { until }] of this.#unfinished) {
-      if (until - EARLY_MS > now()) {
-        this.#warnings.add(`The run ended before the ramp or pages of ${arbId(key)} had all been sent.`);
-      }
-    }
-    try {
-      const receipt = await session.gate.end({ owner, playback: session.playback?.owner === owner });
-      for (const warning of stopWarnings(receipt)) this.#warnings.add(warning);
-      if (receipt.endedPlayback) this.#warnings.add("The playback was ended with the run, before its own end.");
-      if (receipt.stopped.length > 0) {
-        await session.audit(this.#caller, "stop", { target: "sequence", stopped: receipt.stopped.map(arbId) });
-      }
-    } catch (thrown) {
-      this.log.add(this.step, now() - this.#startedAt, 0, { failure: Failure.from(thrown) });
-    }
-    // The trace of a failed run is the one that is wanted, so a stop that was never reached is made up for.
-    const lastOnTrace = script.steps.findLast(({ verb }) => verb === "trace_start" || verb === "trace_stop");
-    if (!this.#recorder || session.recorder !== this.#recorder || lastOnTrace?.verb !== "trace_stop") return;
-    const { failure } = await this.#attempt(lastOnTrace, new AbortController().signal, true);
-    this.#warnings.add(failure?.message ?? `The trace ${this.#recorder.path} was finished with the run.`);
+    for (const failure of failures) log.addAtEnd(this.step, now() - this.#startedAt, failure);
+    for (const warning of job.reported.warnings) this.#warnings.add(warning);
   }
 
   async #report(): Promise<void> {
     const { report, name } = this.options;
     if (!report) return;
-    const ms = now() - this.#startedAt;
-    await writeReport(report, name, this.log.cases(), ms).catch((thrown) => {
+    await writeReport(report, name, this.log.cases(), now() - this.#startedAt).catch((thrown) => {
       this.#reportError = `${Failure.from(thrown).message} Any file at that path is not this run's report.`;
     });
   }
+}
+
+async function timeLimited(
+  signal: AbortSignal,
+  limitMs: number,
+  work: (signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const overrun = new AbortController();
+  const cause = `It ran for ${formatDuration(limitMs)}, which is the limit.`;
+  const timer = setTimeout(
+    () => overrun.abort(new Failure("limit", cause, undefined, { reason: "time_limit" })),
+    limitMs,
+  );
+  await work(AbortSignal.any([signal, overrun.signal])).finally(() => clearTimeout(timer));
 }
 
 function* stepsOf({ count, body }: Repeat): Generator<Step, void> {

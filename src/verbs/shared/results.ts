@@ -10,10 +10,10 @@ import type { FrameResult } from "../../contract/shapes.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { labelOf } from "../../dbc/labels.ts";
 import type { Message, Raw, Signal } from "../../dbc/model.ts";
-import type { StopReceipt } from "../../bus/thread/protocol.ts";
 import type { TraceState } from "../../session/recorder.ts";
 import { j1939Result, type SpnNames } from "./j1939_results.ts";
 import { takeFitting } from "./paging.ts";
+import { Failure } from "../../common/failure.ts";
 
 /** Leaves room for a second frame, as `message_wait` and J1939 reads may need. */
 const SIGNALS_BUDGET = 20_000;
@@ -128,11 +128,9 @@ export function traceResult(state: TraceState, holes: Holes): Output<"trace_stop
   return { path, frames, error_frames: errorFrames || undefined, missing: missing || undefined, error, warnings };
 }
 
-/** Why frames may follow a stop. */
-export function stopWarnings({ stillQueued, hiddenQueue }: StopReceipt): string[] {
-  const stuck = `The adapter still holds ${stillQueued} frames that it has not confirmed, and may yet send them. ` +
-    "The emergency stop discards them where the adapter can; otherwise unplug it, or take the interface down.";
-  return someWarnings(stillQueued && stuck, hiddenQueue) ?? [];
+/** A step's failure when the other node answered, and refused. */
+export function negativeResponse(message: string): Failure {
+  return new Failure("io_error", message, undefined, { reason: "negative_response" });
 }
 
 /** Warnings for a result: absent when there are none. */

@@ -11,16 +11,17 @@ import { FileSource } from "../../trace/file_source.ts";
 import { writtenTraceFor } from "../../trace/formats.ts";
 import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
-import { Catalog } from "../../catalog/catalog.ts";
-import { dbcWarnings, loadDbcs } from "../../catalog/dbc_files.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { dbcWarnings } from "../../catalog/dbc_files.ts";
 import { mismatches } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
 import type { Export, MakeExport } from "./exports/export.ts";
 import { exportFor } from "./exports/frames.ts";
 import { tableFor } from "./exports/table_formats.ts";
-import { writeWideTable } from "./exports/wide_table.ts";
+import { columnsOf, writeWideTable } from "./exports/wide_table.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
+import type { FileCall, Plan } from "../shared/plan.ts";
 
 const WRITE_AT_BYTES = 1 << 18;
 /** One mark in an export stands for all the joined messages that it lacks in this long. */
@@ -28,19 +29,21 @@ const PREJOINED_HOLE_MS = 1000;
 
 type Write = (bytes: Uint8Array) => Promise<void>;
 
-export async function traceDecode(input: Input<"trace_decode">, context: CallContext): Promise<Output<"trace_decode">> {
-  const { out, dbc = [], overwrite = false } = input;
-  const catalog = new Catalog(await loadDbcs(dbc));
+export async function planDecode(input: Input<"trace_decode">, call: FileCall): Promise<Plan<Output<"trace_decode">>> {
+  const { out, overwrite = false } = input;
+  const catalog = await call.loadCatalog();
   const makeTable = input.signals?.length ? await tableFor(out!) : undefined;
   const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
   const decoding = new Decoding(input, catalog, makeExport);
-  if (out === undefined) return decoding.run(context);
-  return writeWhole(out, overwrite, async (write) => {
-    if (!makeTable) return decoding.run(context, write);
-    const { rows, warnings } = await writeWideTable(input, catalog, makeTable, write, context);
-    const summary = await decoding.run(context);
+  if (out === undefined) return { run: () => decoding.run(call) };
+  if (!makeTable) return { run: () => writeWhole(out, overwrite, (write) => decoding.run(call, write)) };
+  const columns = columnsOf(catalog, input.signals!);
+  const tabulate = async (write: Write): Promise<Output<"trace_decode">> => {
+    const { rows, warnings } = await writeWideTable(input, catalog, columns, makeTable, write, call);
+    const summary = await decoding.run(call);
     return { ...summary, rows, warnings: [...warnings, ...summary.warnings] };
-  });
+  };
+  return { run: () => writeWhole(out, overwrite, tabulate) };
 }
 
 /** One pass over a trace, which both summarises and exports it. */

@@ -1,96 +1,103 @@
 import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
 import { seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
-import type { CallContext } from "../../contract/caller.ts";
+import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
-import { someWarnings, stopWarnings } from "../shared/results.ts";
-import { planPlay, type PlayPlan } from "./play_plan.ts";
-import { Playback } from "./playback.ts";
-import type { Session } from "../../session/session.ts";
-import { rivalWarning } from "../send/message_send.ts";
+import { ReadAs } from "../../trace/read_as.ts";
+import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
+import { someWarnings } from "../shared/results.ts";
+import { rivalWarning } from "../shared/rivals.ts";
+import { LIST_IDS, type PlayPlan, type PlaySelection, SURVEY_PLAY } from "./play_reading.ts";
+import { Playback, playingMs } from "./playback.ts";
 
 const MAX_IDS_SHOWN = 1000;
+const NOTHING: Result = { frames: 0, duration_s: 0, arb_ids: [] };
 
+type PlayInput = Input<"trace_play">;
 type Result = Output<"trace_play">;
 
-export function playPurpose({ path, frames }: PlayPlan): Purpose {
-  return { text: `the playback of ${frames} frames from ${path}` };
+export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Result>> {
+  if (input.stop) return { ends: { kind: "playback" }, takesMs: AT_ONCE, run: () => stopPlaying(call) };
+  const { session: { catalog, gate, latest }, caller, circumstances, job } = call;
+  const { channel, read_as: readAs, from, to, filter, speed = 1, repeat = 1 } = input;
+  const selection: PlaySelection = { path: input.path!, channel, readAs, from, to };
+  const wanted = catalog.filter(filter);
+  new ReadAs(readAs);
+  if (job) job.path = selection.path;
+  // A file that a script itself records is checked when it is played.
+  if (circumstances.isYetToBeWritten(selection.path)) return { run: () => NOTHING };
+  if (filter !== undefined) {
+    const isWanted = (key: FrameKey): boolean => wanted(key) || catalog.describing(key).some((one) => wanted(key, one));
+    selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(isWanted));
+  }
+  const plan = { ...selection, ...await offload(SURVEY_PLAY, selection, call), speed, passes: repeat || Infinity };
+  const orders = plan.samples.map((frame) => ({ frame }));
+  for (const order of orders) gate.check(order, caller);
+  await refuseScheduled(plan, call);
+
+  const purpose = { text: `the playback of ${plan.frames} frames from ${plan.path}` };
+  const rivals = keysOf(plan).filter((key) => rivalWarning(latest, key)).map(arbId);
+  const collision = rivals.length &&
+    `Another node is transmitting ${listSome(rivals, 8)}. Receivers will get both, and the frames can collide.`;
+  const result = { ...describe(plan), warnings: someWarnings(...plan.warnings, collision) };
+  return {
+    sends: { orders, purpose },
+    starts: { kind: "playback", path: plan.path, lastsMs: playingMs(plan) },
+    takesMs: AT_ONCE,
+    preview: () => ({ ...result, dry_run: true }),
+    run: () => play(plan, purpose, input, call).then(() => result),
+  };
+}
+
+export function judgePlay({ idle }: Result, { stop }: PlayInput): Outcome {
+  return stop && !idle ? { cause: {} } : {};
+}
+
+async function play(plan: PlayPlan, purpose: Purpose, { speed, repeat }: PlayInput, call: Call): Promise<void> {
+  const { session, caller } = call;
+  const job = call.job!;
+  // From here on the gate refuses new schedules on these IDs, so this second look at the old ones cannot go stale.
+  const playlist = session.gate.openPlayback(job, plan.samples, call, purpose);
+  await refuseScheduled(plan, call);
+  await job.adopt(new Playback(plan, playlist, job, session)).started;
+  const { frames, arb_ids } = describe(plan);
+  await session.audit(caller, "play", { path: plan.path, frames, arb_ids, speed, repeat });
+}
+
+async function stopPlaying({ session: { jobs, stops, audit }, caller }: Call): Promise<Result> {
+  const cause = new Failure("denied", "The playback was stopped before it began.", undefined, { reason: "stopped" });
+  const job = await stops.job(caller, "playback", cause);
+  const playback = (job ?? jobs.latest("playback"))?.work as Playback | undefined;
+  const last = playback ? { ...describe(playback.plan), ...await playback.status() } : NOTHING;
+  if (!job) return { ...last, idle: true, warnings: ["Nothing was being played."] };
+  await audit(caller, "stop", { target: "playback", sent: last.playback?.sent ?? 0 });
+  const early = `The playback of ${job.path} was still being checked, and never began.`;
+  return { ...last, warnings: someWarnings(...playback?.stopWarnings ?? [early]) };
 }
 
 /** Two senders of one ID would fight. */
-export function refuseScheduled({ samples }: PlayPlan, scheduled: FrameKey[]): void {
-  const shared = scheduled.filter((key) => samples.some((frame) => keyOf(frame) === key));
+async function refuseScheduled(plan: PlayPlan, { circumstances }: Call): Promise<void> {
+  const played = new Set(keysOf(plan));
+  const scheduled = (await circumstances.schedules()).filter(({ mayHaveEnded }) => !mayHaveEnded);
+  const shared = scheduled.map(({ frame }) => keyOf(frame)).filter((key) => played.has(key));
   if (shared.length === 0) return;
   const cause = `A schedule is sending ${listSome(shared.map(arbId))}, which the trace has too.`;
-  throw new Failure("session_conflict", cause, "End it with {{message_stop}}, or leave it out with {{.filter}}.");
+  const hint = "End it with {{message_stop}}, or leave it out with {{.filter}}.";
+  throw new Failure("session_conflict", cause, hint, { reason: "busy" });
 }
 
-export async function tracePlay(session: Session, input: Input<"trace_play">, context: CallContext): Promise<Result> {
-  if (input.stop) return stopPlaying(session, context);
-  const { gate } = session;
-  const { caller } = context;
-  const plan = await planPlay(session.catalog, input, context);
-  const described = describe(plan);
-  const rivals = [...new Set(plan.samples.map(keyOf))].filter((key) => rivalWarning(session, key)).map(arbId);
-  const warnings = someWarnings(
-    ...plan.warnings,
-    rivals.length &&
-      `Another node is transmitting ${listSome(rivals, 8)}. Receivers will get both, and the frames can collide.`,
-  );
-  const scheduled = async (): Promise<FrameKey[]> =>
-    (await session.bus.snapshot()).schedules.map(({ frame }) => keyOf(frame));
-  if (input.dry_run) {
-    for (const frame of plan.samples) gate.check({ frame }, caller);
-    refuseScheduled(plan, await scheduled());
-    return { ...described, dry_run: true, warnings };
-  }
-  await session.playTurns.take(async () => {
-    if ((await session.playback?.refreshed())?.done === false) {
-      const cause = `${session.playback!.plan.path} is being played.`;
-      throw new Failure("session_conflict", cause, "End it with {{trace_play}} and {{.stop}}.");
-    }
-    // From here on the gate refuses new schedules on these IDs, so the look at the old ones cannot go stale.
-    const playlist = gate.openPlayback(plan.samples, context, playPurpose(plan));
-    try {
-      refuseScheduled(plan, await scheduled());
-    } catch (thrown) {
-      playlist.close();
-      throw thrown;
-    }
-    await (session.playback = new Playback(plan, playlist, caller.run, () => gate.end({ playback: true }))).started;
-  });
-  const { speed, repeat } = input;
-  await session.audit(caller, "play", {
-    path: plan.path,
-    frames: plan.frames,
-    arb_ids: described.arb_ids,
-    speed,
-    repeat,
-  });
-  return { ...described, warnings };
-}
-
-function stopPlaying(session: Session, { caller }: CallContext): Promise<Result> {
-  return session.playTurns.take(async () => {
-    const { playback } = session;
-    if (!playback) return { frames: 0, duration_s: 0, arb_ids: [], warnings: ["Nothing has been played."] };
-    if (playback.isRunning) session.gate.watcher?.("stop", keyOf(playback.plan.samples[0]), caller);
-    const receipt = await session.gate.end({ playback: true });
-    const state = await playback.refreshed();
-    await session.audit(caller, "stop", { target: "playback", sent: state.sent });
-    return { ...describe(playback.plan), playback: state, warnings: someWarnings(...stopWarnings(receipt)) };
-  });
+function keysOf({ samples }: PlayPlan): FrameKey[] {
+  return [...new Set(samples.map(keyOf))].sort((a, b) => a - b);
 }
 
 /** Of one pass, at its speed. */
-function describe({ frames, spanMs, speed, samples }: PlayPlan): Result {
-  const ids = [...new Set(samples.map(keyOf))].sort((a, b) => a - b).map(arbId);
-  const omitted = Math.max(0, ids.length - MAX_IDS_SHOWN);
+function describe(plan: PlayPlan): Result {
+  const ids = keysOf(plan).map(arbId);
   return {
-    frames,
-    duration_s: seconds(spanMs / speed),
+    frames: plan.frames,
+    duration_s: seconds(plan.spanMs / plan.speed),
     arb_ids: ids.slice(0, MAX_IDS_SHOWN),
-    arb_ids_omitted: omitted || undefined,
+    arb_ids_omitted: Math.max(0, ids.length - MAX_IDS_SHOWN) || undefined,
   };
 }

@@ -69,6 +69,8 @@ export function statusLines(status: Status): string[] {
     ["trace", trace && traceText(trace)],
     ["playback", status.playback && `${playbackText(status.playback)}; by ${status.playback.by}`],
     ["sequence", status.sequence && sequenceSummary(status.sequence)],
+    ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request")
+      .map(({ kind, state, path, by }) => [kind, phrase([state, path, `by ${by}`])]),
     ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],
   ];
   return [

@@ -15,7 +15,7 @@ export function sequenceLines(result: Result): string[] {
   });
   return [
     ...lines,
-    ...steps_omitted ? [paint("dim", `and ${plural(steps_omitted, "more step")}`)] : [],
+    ...steps_omitted ? [paint("dim", `and ${plural(steps_omitted, "more step")} between the first and the last`)] : [],
     ...tests.filter(({ outcome }) => outcome === "skipped").map(({ name }) =>
       `${paint("yellow", "not finished:")} ${name}`
     ),
@@ -26,7 +26,7 @@ export function sequenceLines(result: Result): string[] {
 }
 
 function stepLines(step: Result["steps"][number]): string[] {
-  const { line, text, ok, inconclusive, elapsed_ms, frame, response_hex, error, warnings = [] } = step;
+  const { line, text, ok, inconclusive, elapsed_ms, frame, response_hex, signals = {}, error, warnings = [] } = step;
   const failed = inconclusive ? paint("yellow", "????") : paint("red", "FAIL");
   const took = elapsed_ms !== undefined && paint("dim", `(${formatDuration(elapsed_ms)})`);
   const shown = frame && !ok ? frameLines(frame) : [];
@@ -38,6 +38,9 @@ function stepLines(step: Result["steps"][number]): string[] {
     ...shown,
     read,
     response_hex && spacedHex(response_hex),
+    ...Object.entries(signals).map(([name, { unit, min, max, mean, last }]) =>
+      `${name}${unit ? ` [${unit}]` : ""}  min ${min}, max ${max}, mean ${mean}, last ${last}`
+    ),
     ...warnings.map((one) => `warning: ${one}`),
   ];
   return [
@@ -47,23 +50,24 @@ function stepLines(step: Result["steps"][number]): string[] {
 }
 
 export function sequenceSummary(
-  { passed, running, line, steps_done, steps_total, tests, duration_ms = 0 }: Result,
+  { passed, running, line, steps_done, steps_total, steps_failed, tests, duration_ms = 0 }: Result,
 ): string {
   const steps = `${steps_done} of ${plural(steps_total, "step")}`;
   if (running) return `Running, at line ${line}: ${steps} done.`;
+  const ran = passed ? steps : phrase([steps_failed && `${plural(steps_failed, "step")} failed`, `${steps} run`]);
   const counts = ["passed", "failed", "skipped"].flatMap((outcome) => {
     const { length } = tests?.filter((test) => test.outcome === outcome) ?? [];
     return length > 0 ? [`${plural(length, "test")} ${outcome}`] : [];
   });
   return `${passed ? paint("green", "PASSED") : paint("red", "FAILED")}  ${
-    phrase([...counts, steps, formatDuration(duration_ms)])
+    phrase([...counts, ran, formatDuration(duration_ms)])
   }`;
 }
 
 export function playLines(
-  { frames, duration_s, arb_ids, arb_ids_omitted, dry_run, playback }: Output<"trace_play">,
+  { frames, duration_s, arb_ids, arb_ids_omitted, dry_run, idle, playback }: Output<"trace_play">,
 ): string[] {
-  if (playback) return [`Ended ${playbackText(playback)}`];
+  if (playback) return [`${idle ? "The last playback was" : "Ended"} ${playbackText(playback)}`];
   if (frames === 0) return [];
   return [
     `${dry_run ? "Dry run: would play" : "Playing"} ${plural(frames, "frame")} over ${

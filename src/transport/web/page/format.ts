@@ -17,7 +17,7 @@ export function valueText(value: number | string, unit?: string, label?: string)
   return label ?? phrase([String(value), unit], " ");
 }
 
-export function failureText({ message, hint }: FailureData): string {
+export function failureText({ message, hint }: Pick<FailureData, "message" | "hint">): string {
   return phrase([message, hint], " ");
 }
 

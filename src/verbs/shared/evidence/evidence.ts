@@ -19,6 +19,10 @@ export interface Evidence {
   readonly moment: number;
   /** The last `windowMs` of what there is to ask about, or all of it. */
   span(windowMs?: number): Promise<{ from?: number; to?: number }>;
+  /** Throws if a wait's times make no sense here. */
+  checkWait(input: Input<"message_wait">): void;
+  /** Resolves once the source has every frame that had reached this computer. */
+  caughtUp?(): Promise<unknown> | undefined;
   /** Runs `ask` over the times that a wait's arguments mean here. */
   wait<T>(input: Input<"message_wait">, label: string, ask: (window: WaitWindow) => Promise<T>): Promise<T>;
   /** Whether frames of the message were passed over because they were sent and not received. */

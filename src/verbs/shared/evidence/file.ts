@@ -40,12 +40,14 @@ export class FileEvidence implements Evidence {
     return { from: Math.max(from ?? -Infinity, this.moment - windowMs), to };
   }
 
+  checkWait({ after, from }: Input<"message_wait">): void {
+    if (!after || from === undefined) return;
+    throw invalid("{{.after}} and {{.from}} both say where the wait starts.", "Give one of them.");
+  }
+
   async wait<T>(input: Input<"message_wait">, _: string, ask: (window: WaitWindow) => Promise<T>): Promise<T> {
     const { after, from, to = Infinity, within = Infinity, timeout = Infinity } = input;
     const { source } = this;
-    if (after && from !== undefined) {
-      throw invalid("{{.after}} and {{.from}} both say where the wait starts.", "Give one of them.");
-    }
     const first = after ? source.locate(after) : undefined;
     const origin = {
       seq: after ?? 0,

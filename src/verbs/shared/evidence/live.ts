@@ -12,7 +12,7 @@ import { liveMismatches } from "../../../catalog/mismatch.ts";
 import type { Session } from "../../../session/session.ts";
 import type { Evidence } from "./evidence.ts";
 
-const DEFAULT_TIMEOUT_MS = 5000;
+export const DEFAULT_TIMEOUT_MS = 5000;
 /** What the default timeout leaves beside a hold, for its start and for the frame that completes it. */
 const HOLD_MARGIN_MS = 1000;
 const PROGRESS_EVERY_MS = 500;
@@ -54,6 +54,21 @@ export class LiveEvidence implements Evidence {
       this.#warnings.push("The bus is so busy that the history is shorter than the window.");
     }
     return Promise.resolve({ from });
+  }
+
+  caughtUp(): Promise<unknown> | undefined {
+    return this.session.bus.caughtUp();
+  }
+
+  checkWait({ hold = 0, timeout = Infinity, after }: Input<"message_wait">): void {
+    const { head } = this.session.bus.ring;
+    if (hold > 0 && hold >= timeout && (after ?? this.origin) === undefined) {
+      const cause = `A hold of ${hold} ms cannot end within the timeout of ${timeout} ms.`;
+      throw new Failure("invalid_argument", cause, "Raise {{.timeout}}, or leave it out.");
+    }
+    if (after === undefined || after <= head) return;
+    const cause = `There is no frame ${after} yet; the newest is ${head}.`;
+    throw new Failure("out_of_range", cause, "Give {{.after}} a seq from this session.");
   }
 
   async wait<T>(input: Input<"message_wait">, label: string, ask: (window: WaitWindow) => Promise<T>): Promise<T> {
@@ -100,13 +115,6 @@ export class LiveEvidence implements Evidence {
 
   async #waitWindow(input: Input<"message_wait">, started: number): Promise<WaitWindow> {
     const { within, hold = 0, timeout, after, all } = input;
-    if (hold > 0 && hold >= (timeout ?? Infinity) && (after ?? this.origin) === undefined) {
-      throw new Failure(
-        "invalid_argument",
-        `A hold of ${hold} ms cannot end within the timeout of ${timeout} ms.`,
-        "Raise {{.timeout}}, or leave it out.",
-      );
-    }
     const origin = await this.#origin(started, after);
     const usualMs = all ? 0 : Math.max(DEFAULT_TIMEOUT_MS, hold + HOLD_MARGIN_MS);
     const startBy = within === undefined ? Infinity : origin.time + within;
@@ -121,11 +129,6 @@ export class LiveEvidence implements Evidence {
     // This collects the frames that are older than the call, and ends any hole that is.
     await this.source.settle();
     if (after === undefined) return this.origin ?? { seq: ring.firstSince(started) - 1, time: started };
-    if (after <= ring.head) return { seq: after, time: this.source.timeOf(after) ?? -Infinity };
-    throw new Failure(
-      "out_of_range",
-      `There is no frame ${after} yet; the newest is ${ring.head}.`,
-      "Give {{.after}} a seq from this session.",
-    );
+    return { seq: after, time: this.source.timeOf(after) ?? -Infinity };
   }
 }

@@ -21,20 +21,24 @@ function columnOf({ name, signal }: Operand): Column {
   return { name, kind: isWide ? "digits" : "number", unit: signal.unit };
 }
 
-/** Writes a column for each of `signals`, and gives the number of rows and what they should be read with. */
+/** What `signals` picks. */
+export function columnsOf(catalog: Catalog, signals: string[]): Operand[] {
+  const operands = operandsAnywhere(catalog, signals);
+  if (operands.length <= MAX_COLUMNS) return operands;
+  const cause = `{{.signals}} picks ${operands.length} columns; the limit is ${MAX_COLUMNS}.`;
+  throw new Failure("limit", cause, "Name fewer, or leave it out for a row to each value.");
+}
+
+/** Writes a column for each operand, and gives the number of rows and what they should be read with. */
 export async function writeWideTable(
   input: Input<"trace_decode">,
   catalog: Catalog,
+  operands: Operand[],
   makeTable: (columns: Column[]) => Table,
   write: (bytes: Uint8Array) => Promise<void>,
   context: CallContext,
 ): Promise<{ rows: number; warnings: string[] }> {
   const { path, from, to, every } = input;
-  const operands = operandsAnywhere(catalog, input.signals!);
-  if (operands.length > MAX_COLUMNS) {
-    const cause = `{{.signals}} picks ${operands.length} columns; the limit is ${MAX_COLUMNS}.`;
-    throw new Failure("limit", cause, "Name fewer, or leave it out for a row to each value.");
-  }
   const table = makeTable([{ name: "time_s", kind: "number", unit: "s" }, ...operands.map(columnOf)]);
   const [tabulation, out] = [new Tabulation(operands, every, from), new LineBuffer()];
   let rows = 0;

@@ -1,0 +1,103 @@
+import type { FrameKey } from "../can/frame.ts";
+import type { Failure } from "../common/failure.ts";
+import type { Caller } from "../contract/caller.ts";
+import type { Output } from "../contract/registry.ts";
+import type { JobKind } from "../contract/verb.ts";
+
+/** A run keeps this many failures and warnings of the jobs that it began. */
+const MAX_KEPT = 20;
+
+/** What a job has done, so far or in the end. */
+export interface Account {
+  /** Frames that the adapter has confirmed. */
+  frames?: number;
+  /** How it fell short of what it was told. A run that began it cannot pass. */
+  shortfall?: Failure;
+  warnings?: string[];
+  /** What it has yet to finish. An endless job has none. `key` is set where the rest concerns one identity. */
+  unfinished?: { what: string; remainingMs: number; key?: FrameKey }[];
+}
+
+/** The part of a job that its verb supplies, once it has passed its checks. It ends when the job's `signal` is aborted. */
+export interface Work {
+  /** Never rejects. */
+  readonly finished: Promise<Account>;
+  /** If `thorough`, it first waits to learn what became of the frames that are on their way. */
+  account?(thorough: boolean): Promise<Account>;
+  /** Its part of `status`, also after its end. */
+  status?(): Promise<Partial<Output<"status">>>;
+}
+
+/** Something that goes on by itself, from the moment that it is asked for. */
+export class Job {
+  /** The identities that it is sending on. */
+  readonly keys: Set<FrameKey> = new Set();
+  /** The file that it plays or records. */
+  path?: string;
+  /** Absent while it is being checked. */
+  work?: Work;
+  hasEnded = false;
+  readonly finished: Promise<Account>;
+  /** What has been reported of the jobs that this one began. */
+  readonly reported = { frames: 0, failures: [] as Failure[], warnings: new Set<string>() };
+  readonly #end = Promise.withResolvers<Account>();
+  readonly #stop = new AbortController();
+  readonly #halt = new AbortController();
+
+  /** `number` counts the jobs of its kind. `owner` is the sequence run that began it. */
+  constructor(readonly kind: JobKind, readonly number: number, readonly caller: Caller, readonly owner?: Job) {
+    this.finished = this.#end.promise;
+  }
+
+  /** Aborted, with a `Failure`, when it is to end. */
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Aborted as well when it may not even send what it would to tidy up. */
+  get halted(): AbortSignal {
+    return this.#halt.signal;
+  }
+
+  /** A request is its own call's work, and is under way at once. */
+  get isChecking(): boolean {
+    return !this.work && this.kind !== "request";
+  }
+
+  stop(cause: Failure): void {
+    this.#stop.abort(cause);
+  }
+
+  halt(cause: Failure): void {
+    this.#halt.abort(cause);
+    this.#stop.abort(cause);
+  }
+
+  /** Stops it because something that it relies on has gone wrong. Unlike a stop, that counts even while it tidies up. */
+  fail(failure: Failure): void {
+    if (this.reported.failures.length < MAX_KEPT) this.reported.failures.push(failure);
+    this.stop(failure);
+  }
+
+  adopt<T extends Work>(work: T): T {
+    this.work = work;
+    work.finished.then((account) => this.end(account));
+    return work;
+  }
+
+  /** Work ends its job by itself. Call this for a job that has none. */
+  end(account: Account = {}): void {
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    this.owner?.take(account);
+    this.#end.resolve(account);
+  }
+
+  /** Takes the last account of a job that this one began. */
+  take({ frames = 0, shortfall, warnings = [] }: Account): void {
+    const { reported } = this;
+    reported.frames += frames;
+    for (const warning of warnings) if (reported.warnings.size < MAX_KEPT) reported.warnings.add(warning);
+    if (shortfall) this.fail(shortfall);
+  }
+}

@@ -1,0 +1,131 @@
+import { arbId, type FrameKey } from "../can/frame.ts";
+import { Failure } from "../common/failure.ts";
+import type { Caller } from "../contract/caller.ts";
+import type { Output } from "../contract/registry.ts";
+import type { JobKind } from "../contract/verb.ts";
+import { Job } from "./job.ts";
+
+interface Traits {
+  /** It puts frames on the bus, so the emergency stop ends it, and it ends with the run that began it. */
+  sends: boolean;
+  /** For a kind of which one runs at a time: why a second is refused, and what to do. */
+  busy?: (path?: string) => [message: string, hint: string];
+  /** `status` goes on showing the last one after its end. */
+  isRemembered?: boolean;
+  /** Each of its identities can be stopped alone. A stop of one ends any other kind of job whole. */
+  isDivisible?: boolean;
+}
+
+export const JOB_TRAITS: Record<JobKind, Traits> = {
+  sequence: {
+    sends: true,
+    isRemembered: true,
+    busy: () => [
+      "A sequence is running, and only one runs at a time.",
+      "Wait for it (see {{status}}), or cancel it: {{sequence_run}} with {{.stop}}.",
+    ],
+  },
+  playback: {
+    sends: true,
+    isRemembered: true,
+    busy: (path = "Another trace") => [`${path} is being played.`, "End it with {{trace_play}} and {{.stop}}."],
+  },
+  trace: {
+    sends: false,
+    busy: (path = "another file") => [`A trace is already being written to ${path}.`, "End it with {{trace_stop}}."],
+  },
+  schedules: { sends: true, isDivisible: true },
+  request: { sends: true },
+};
+
+/** The refusal of a second job of a kind that runs one at a time; nothing for any other kind. */
+export function busyFailure(kind: JobKind, path?: string): Failure | undefined {
+  const words = JOB_TRAITS[kind].busy?.(path);
+  return words && new Failure("session_conflict", ...words, { reason: "busy" });
+}
+
+/** The one table of all that goes on by itself. Every stop, `status` and a run's verdict go through it. */
+export class Jobs {
+  #jobs: Job[] = [];
+  readonly #counts = new Map<JobKind, number>();
+  readonly #lastEnded = new Map<JobKind, Job>();
+
+  /** Oldest first. */
+  get all(): Job[] {
+    return this.#jobs = this.#jobs.filter(({ hasEnded }) => !hasEnded);
+  }
+
+  /** The newest job of a kind that has not ended. */
+  running(kind: JobKind): Job | undefined {
+    return this.all.findLast((job) => job.kind === kind);
+  }
+
+  /** The running job of a kind, or else the last one, if such are remembered. */
+  latest(kind: JobKind): Job | undefined {
+    return this.running(kind) ?? this.#lastEnded.get(kind);
+  }
+
+  /** The run that a call is a step of. */
+  runOf({ run }: Caller): Job | undefined {
+    return run === undefined ? undefined : this.all.find(({ kind, number }) => kind === "sequence" && number === run);
+  }
+
+  ownedBy(owner: Job): Job[] {
+    return this.all.filter((job) => job.owner === owner);
+  }
+
+  /** Enters a job before anything about it has been checked, so that no stop can miss it. */
+  begin(kind: JobKind, caller: Caller): Job {
+    const rival = this.running(kind);
+    const refusal = rival && busyFailure(kind, rival.path);
+    if (refusal) throw refusal;
+    const number = (this.#counts.get(kind) ?? 0) + 1;
+    const job = new Job(kind, number, caller, this.runOf(caller));
+    this.#counts.set(kind, number);
+    this.#jobs.push(job);
+    if (JOB_TRAITS[kind].isRemembered) job.finished.then(() => job.work && this.#lastEnded.set(kind, job));
+    return job;
+  }
+
+  /** Ends every job that sends, but the run that `caller` is a step of, and returns them. */
+  haltSenders(caller: Caller, cause: Failure): Job[] {
+    const spared = this.runOf(caller);
+    const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared);
+    for (const job of senders) {
+      if (spared && JOB_TRAITS[job.kind].isDivisible) job.keys.clear();
+      else job.halt(cause);
+    }
+    return senders;
+  }
+
+  /** Ends the jobs that are sending on an identity, and returns them. */
+  stopKey(caller: Caller, key: FrameKey, cause: Failure): Job[] {
+    this.noteUse(caller, key, "stopped");
+    const senders = this.all.filter(({ keys }) => keys.has(key));
+    for (const job of senders) {
+      if (JOB_TRAITS[job.kind].isDivisible) job.keys.delete(key);
+      else job.stop(cause);
+    }
+    return senders;
+  }
+
+  /** What another client does to a run's commands spoils whatever the run would go on to prove. */
+  noteUse(caller: Caller, key: FrameKey, deed: "sent a frame against" | "took over" | "stopped"): void {
+    for (const job of this.all) {
+      const victim = JOB_TRAITS[job.kind].isDivisible ? `schedule on ${arbId(key)}` : job.kind;
+      if (job.keys.has(key)) this.noteInterference(caller, job, `${deed} the run's ${victim}`);
+    }
+  }
+
+  noteInterference({ frontEnd, run }: Caller, { owner }: Job, deed: string): void {
+    if (!owner || owner.number === run) return;
+    const cause = `Another call (${frontEnd}) ${deed}.`;
+    owner.fail(new Failure("session_conflict", cause, undefined, { reason: "interference" }));
+  }
+
+  /** Each kind's own part of `status`. */
+  async status(): Promise<Partial<Output<"status">>> {
+    const kinds = Object.keys(JOB_TRAITS) as JobKind[];
+    return Object.assign({}, ...await Promise.all(kinds.map((kind) => this.latest(kind)?.work?.status?.())));
+  }
+}

@@ -1,0 +1,24 @@
+import type { VerbFamily } from "../shared/plan.ts";
+import { question } from "../shared/questions.ts";
+import { messageList } from "./message_list.ts";
+import { planRead } from "./message_read.ts";
+import { planWait } from "./message_wait.ts";
+import { schema } from "./schema.ts";
+import { judgeHistory, planHistory } from "./signal_history.ts";
+import { judgeWait } from "./wait_outcome.ts";
+
+export const VERBS: VerbFamily = {
+  schema: { inSession: (input, { session }) => ({ run: () => schema(session, input) }) },
+  message_list: {
+    inSession: (input, { session }) => ({
+      async run() {
+        // The latest frames may still be gathering in the kernel.
+        await session.bus.caughtUp();
+        return messageList(session, input);
+      },
+    }),
+  },
+  message_read: { ...question(planRead), judge: ({ frames }) => ({ frame: frames[0] }) },
+  message_wait: { ...question(planWait), judge: judgeWait },
+  signal_history: { ...question(planHistory), judge: judgeHistory },
+};

@@ -1,0 +1,31 @@
+import { Failure, shorten } from "../../common/failure.ts";
+import { formatDuration } from "../../common/units.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import type { Outcome } from "../shared/plan.ts";
+
+/** A wait as a step of a script. */
+export function judgeWait(result: Output<"message_wait">, input: Input<"message_wait">): Outcome {
+  const { matched, inconclusive, frame, last, elapsed_ms: elapsedMs } = result;
+  const seen = { frame: frame ?? last, elapsedMs, inconclusive };
+  if (matched) return { ...seen, isProof: input.trace === undefined };
+  const message = `Expected ${expectation(input)}, ${finding(result)}.`;
+  return {
+    ...seen,
+    failure: new Failure("timeout", message, undefined, { reason: inconclusive ? "inconclusive" : "no_match" }),
+  };
+}
+
+function expectation({ select, where, absent, within, hold, timeout }: Input<"message_wait">): string {
+  const deadline = within ?? timeout;
+  return [
+    absent ? `no ${select}` : select,
+    where && `where ${shorten(where, 300)}`,
+    deadline !== undefined && `within ${formatDuration(deadline)}`,
+    hold && `for ${formatDuration(hold)}`,
+  ].filter(Boolean).join(" ");
+}
+
+function finding({ inconclusive, frame, frames_tested }: Output<"message_wait">): string {
+  if (inconclusive) return "which the evidence can neither prove nor disprove";
+  return frame ? "but it came" : `but none of ${frames_tested} frames fulfilled that`;
+}

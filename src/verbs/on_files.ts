@@ -1,0 +1,47 @@
+import { Catalog } from "../catalog/catalog.ts";
+import { loadDbcs } from "../catalog/dbc_files.ts";
+import { offload, type Task } from "../common/work.ts";
+import type { CallContext, Caller } from "../contract/caller.ts";
+import type { DbcSource } from "../contract/database_sources.ts";
+import { type Input, type VerbName, VERBS } from "../contract/registry.ts";
+import { ReadAs } from "../trace/read_as.ts";
+import { implementationOf, loadFamilies } from "./families.ts";
+import type { Plan } from "./shared/plan.ts";
+
+interface FileWork {
+  verb: VerbName;
+  input: Input<VerbName>;
+  caller: Caller;
+  dbc: DbcSource[];
+  /** Only make the plan. */
+  isCheck: boolean;
+}
+
+export const RUN_ON_FILES: Task<FileWork, unknown> = {
+  name: "run_on_files",
+  async run({ verb, input, caller, dbc, isCheck }, { signal, progress }): Promise<unknown> {
+    const { read_as, dry_run } = input as { read_as?: string[]; dry_run?: boolean };
+    new ReadAs(read_as);
+    await loadFamilies([VERBS[verb].family]);
+    const loadCatalog = async (): Promise<Catalog> => new Catalog(await loadDbcs(dbc));
+    const plan = await implementationOf(verb).onFiles!(input, { caller, signal, progress, loadCatalog });
+    if (isCheck) return null;
+    return dry_run && plan.preview ? plan.preview() : plan.run();
+  },
+};
+
+/** The plan of a call that needs no session, whether a front end makes it or a script. A server leaves it to a work thread. */
+export async function planOnFiles(
+  verb: VerbName,
+  input: Input<VerbName>,
+  context: CallContext,
+  sessionDbc: () => DbcSource[] | Promise<DbcSource[]>,
+): Promise<Plan<unknown>> {
+  const { dbc: named = [] } = input as { dbc?: DbcSource[] };
+  const borrows = named.length === 0 && VERBS[verb].runsIn === "daemon";
+  const work = { verb, input, caller: context.caller, dbc: borrows ? await sessionDbc() : named };
+  return {
+    check: () => offload(RUN_ON_FILES, { ...work, isCheck: true }, context),
+    run: () => offload(RUN_ON_FILES, { ...work, isCheck: false }, context),
+  };
+}
