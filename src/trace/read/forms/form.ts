@@ -123,3 +123,17 @@ export interface FileLayout extends Layout {
   /** The code page of the text, where it is not UTF-8 and its words matter. */
   encoding?: string;
 }
+
+/** A table from a known tool. Its columns are found by name, in any order and with any separator. */
+export interface TableForm extends Form {
+  /** Names, in lower case and with letters and digits only, that the header must all have. */
+  names: string[];
+  /** What the start of the file must have as well. */
+  mark?: RegExp;
+  /** Columns that mean something else here than their names usually do. */
+  parts?: Record<string, keyof Row>;
+  /** Whether every row has a cell for each byte, even an empty one, so that a shorter row was cut. */
+  hasAllByteCells?: boolean;
+  /** For rows that may have more cells than the header: whether these further cells show that a line end was lost. */
+  holdsAnotherRow?(cells: string[]): boolean;
+}

@@ -1,6 +1,5 @@
 import { countFalls, type Stamp } from "../doubtful_times.ts";
-import { HEX, type RawRow } from "./form.ts";
-import type { TableForm } from "./table_forms.ts";
+import { HEX, type RawRow, type TableForm } from "./form.ts";
 import { notationOf, parseTime } from "./times.ts";
 
 const CANANALYSER: TableForm = {

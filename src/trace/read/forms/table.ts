@@ -1,8 +1,8 @@
 import { ruled, separatedBy, spaced, spacedNames, type Splitter } from "./cells.ts";
 import { type Columns, findColumns, plainName } from "./columns.ts";
-import type { Form, Layout, Row } from "./form.ts";
+import type { Form, Layout, Row, TableForm } from "./form.ts";
 import { flagsOf } from "./row_frame.ts";
-import { TABLE_FORMS, type TableForm } from "./table_forms.ts";
+import { TABLE_FORMS } from "./table_forms.ts";
 
 const SEPARATORS = [",", ";", "\t", "|"];
 const MAX_COLUMNS = 256;

@@ -1,22 +1,8 @@
 import { invalid } from "../../../common/failure.ts";
-import { type Form, HEX, type Row } from "./form.ts";
+import { HEX, type TableForm } from "./form.ts";
 import { IXXAT_FORMS } from "./ixxat.ts";
 import { VEHICLE_SPY } from "./vehicle_spy.ts";
 import { ZLG } from "./zlg.ts";
-
-/** A table from a known tool. Its columns are found by name, in any order and with any separator. */
-export interface TableForm extends Form {
-  /** Names, in lower case and with letters and digits only, that the header must all have. */
-  names: string[];
-  /** What the start of the file must have as well. */
-  mark?: RegExp;
-  /** Columns that mean something else here than their names usually do. */
-  parts?: Record<string, keyof Row>;
-  /** Whether every row has a cell for each byte, even an empty one, so that a shorter row was cut. */
-  hasAllByteCells?: boolean;
-  /** For rows that may have more cells than the header: whether these further cells show that a line end was lost. */
-  holdsAnotherRow?(cells: string[]): boolean;
-}
 
 /** cabana adds this to the bus of a frame that was sent, and half as much again to one that was refused. */
 const [CABANA_SENT, CABANA_REFUSED] = [128, 192];

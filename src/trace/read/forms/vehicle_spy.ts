@@ -1,6 +1,5 @@
 import { separatedBy } from "./cells.ts";
-import { HEX, type RawRow, type Row } from "./form.ts";
-import type { TableForm } from "./table_forms.ts";
+import { HEX, type RawRow, type Row, type TableForm } from "./form.ts";
 
 const NETWORKS_HEADER = /^"?Network Description"?(\W) ?"?Hardware/i;
 const ROWS_HEADER = /^"?Line\W+Abs Time\b/i;

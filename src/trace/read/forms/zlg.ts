@@ -1,5 +1,4 @@
-import { HEX } from "./form.ts";
-import type { TableForm } from "./table_forms.ts";
+import { HEX, type TableForm } from "./form.ts";
 
 /** By what the column CAN类型 says. 加速 is a switched bit rate. */
 const FD_TYPES: Record<string, string> = { "": "", CAN: "", CANFD: "fd", "CANFD加速": "fd brs" };
