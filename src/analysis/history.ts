@@ -1,8 +1,9 @@
-import { FrameEvent, REMOTE } from "../can/frame.ts";
+import { FrameEvent, REMOTE, STRAY_TIME } from "../can/frame.ts";
 import type { FrameSource } from "../can/frame_source.ts";
+import { MessageStats } from "./message_stats.ts";
 import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
+import { Rhythm } from "./rhythm.ts";
 import { SignalStats } from "./signal_stats.ts";
-import { LongestGap, Rhythm } from "./rhythm.ts";
 
 /** A plot leaves this many of a message's dropouts open, and draws across any others. */
 const MAX_BREAKS = 200;
@@ -18,8 +19,7 @@ export interface HistoryQuestion {
 
 /** One message's part in a history. */
 export class MessageHistory {
-  count = 0;
-  readonly gap: LongestGap = new LongestGap();
+  readonly stats: MessageStats = new MessageStats();
   /** The middle of each dropout, in milliseconds after the history's first frame. */
   readonly breaks: number[] = [];
   readonly #rhythm: Rhythm;
@@ -30,23 +30,19 @@ export class MessageHistory {
     this.#sender = new OneSender(feed.label);
   }
 
-  /** How long it had been missing by then, if that is far longer than any gap before. */
-  silenceAt(ms: number): number | undefined {
-    const silenceMs = ms - this.#rhythm.lastAt;
-    return this.count > 2 && new Rhythm({ cycleMs: this.gap.ms }).isTooLong(silenceMs) ? silenceMs : undefined;
+  add(frame: FrameEvent, ms: number): void {
+    this.#sender.check(frame);
+    this.stats.add(frame);
+    if (!(frame.flags & STRAY_TIME)) this.#noteDropout(ms);
+    for (const signal of this.signals) signal.add(frame, ms);
   }
 
-  add(frame: FrameEvent, ms: number): void {
-    const silenceMs = ms - this.#rhythm.lastAt;
-    if (
-      this.count++ > 0 && this.#rhythm.isTooLong(silenceMs) && this.#rhythm.isKnown && this.breaks.length < MAX_BREAKS
-    ) {
-      this.breaks.push(ms - silenceMs / 2);
-    }
-    this.#sender.check(frame);
-    this.#rhythm.beat(ms);
-    this.gap.beat(frame.time);
-    for (const stats of this.signals) stats.add(frame, ms);
+  #noteDropout(ms: number): void {
+    const rhythm = this.#rhythm;
+    const silenceMs = ms - rhythm.lastAt;
+    const isDropout = silenceMs < Infinity && rhythm.isTooLong(silenceMs) && rhythm.isKnown;
+    if (isDropout && this.breaks.length < MAX_BREAKS) this.breaks.push(ms - silenceMs / 2);
+    rhythm.beat(ms);
   }
 }
 
@@ -72,9 +68,14 @@ export async function recordHistory(source: FrameSource, question: HistoryQuesti
   await source.scan({ ...scanOf(feeds), from, to }, (frame) => {
     for (const message of messages) {
       if (frame.flags & REMOTE || !belongsTo(frame, message.feed)) continue;
-      first ??= new FrameEvent().copy(frame);
-      if (frame.time > lastTime) lastTime = frame.time;
-      message.add(frame, frame.time - first.time);
+      // A stray time is the start only until there is a better one, and places its frame on no time axis.
+      const isStray = frame.flags & STRAY_TIME;
+      if (!first || first.flags & STRAY_TIME && !isStray) {
+        first = new FrameEvent().copy(frame);
+        lastTime = frame.time;
+      }
+      if (!isStray && frame.time > lastTime) lastTime = frame.time;
+      message.add(frame, isStray && first.flags & STRAY_TIME ? 0 : frame.time - first.time);
     }
   });
   await source.settle();

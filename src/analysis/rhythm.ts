@@ -1,8 +1,6 @@
-import { roundToMicros, SAME_TIME_MS } from "../common/clock.ts";
+import { SAME_TIME_MS } from "../common/clock.ts";
+import { CYCLES_PER_DROPOUT, LEAST_DROPOUT_MS, medianOf } from "./cycle_time.ts";
 
-/** No silence this short breaks a hold, unless the caller says so. */
-const LEAST_GAP_MS = 100;
-const CYCLES_PER_GAP = 3;
 const INTERVALS_KEPT = 9;
 
 /** What is known beforehand of how often a message comes. */
@@ -37,7 +35,7 @@ export class Rhythm {
 
   get maxGapMs(): number {
     const { maxGapMs, cycleMs, leastGapMs = 0 } = this.pace;
-    return maxGapMs ?? Math.max(LEAST_GAP_MS, leastGapMs, CYCLES_PER_GAP * (cycleMs ?? this.#observedCycleMs));
+    return maxGapMs ?? Math.max(LEAST_DROPOUT_MS, leastGapMs, CYCLES_PER_DROPOUT * (cycleMs ?? this.#observedCycleMs));
   }
 
   /** Whether `maxGapMs` rests on more than the default. */
@@ -47,30 +45,14 @@ export class Rhythm {
 
   /** Cheap for the usual short silence, so that it can be asked of every frame. */
   isTooLong(silenceMs: number): boolean {
-    return silenceMs > (this.pace.maxGapMs ?? LEAST_GAP_MS) && silenceMs > this.maxGapMs + SAME_TIME_MS;
+    return silenceMs > (this.pace.maxGapMs ?? LEAST_DROPOUT_MS) && silenceMs > this.maxGapMs + SAME_TIME_MS;
   }
 
-  /** The lower median, of at least two: one dropout must not pass for the cycle. */
+  /**
+   * The median, of at least two. It is stricter than the cycle time that results give, which takes frequent gaps for the
+   * message's rhythm: a sender that keeps dropping out must not earn a longer limit by it.
+   */
   get #observedCycleMs(): number {
-    const { length } = this.#intervals;
-    return length < 2 ? 0 : this.#intervals.toSorted((a, b) => a - b)[length - 1 >> 1];
-  }
-}
-
-/** The longest silence between two frames. */
-export class LongestGap {
-  ms = 0;
-  /** The time of the frame before it. */
-  at = NaN;
-  #lastAt = NaN;
-
-  beat(time: number): void {
-    if (time - this.#lastAt > this.ms) [this.ms, this.at] = [time - this.#lastAt, this.#lastAt];
-    if (!(time < this.#lastAt)) this.#lastAt = time;
-  }
-
-  /** For a result: nothing before there are two frames. */
-  get roundedMs(): number | undefined {
-    return this.ms > 0 ? roundToMicros(this.ms) : undefined;
+    return this.#intervals.length < 2 ? 0 : medianOf(this.#intervals);
   }
 }

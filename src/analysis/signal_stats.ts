@@ -1,4 +1,4 @@
-import type { FrameEvent } from "../can/frame.ts";
+import { type FrameEvent, STRAY_TIME } from "../can/frame.ts";
 import { roundToMicros } from "../common/clock.ts";
 import { physicalValue } from "../dbc/decode.ts";
 import { labelOf, specialLabel } from "../dbc/labels.ts";
@@ -71,7 +71,7 @@ export class SignalStats {
     if (!Number.isFinite(number) || specialLabel(this.operand.signal, raw)) return;
     this.#sum += number;
     this.#finite++;
-    this.series.add(ms, number);
+    if (!(frame.flags & STRAY_TIME)) this.series.add(ms, number);
   }
 
   summary(points: number): SeriesSummary {

@@ -1,19 +1,9 @@
-import {
-  arbId,
-  FAST,
-  type FrameEvent,
-  type FrameKey,
-  keyOf,
-  MAX_STANDARD_ID,
-  payloadLength,
-  REMOTE,
-  WHOLE,
-} from "../can/frame.ts";
-import { roundToMicros, seconds } from "../common/clock.ts";
+import { arbId, FAST, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, REMOTE, WHOLE } from "../can/frame.ts";
+import { seconds } from "../common/clock.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Message } from "../dbc/model.ts";
+import { MessageStats } from "./message_stats.ts";
 import { RawRanges } from "./raw_ranges.ts";
-import { LongestGap, Rhythm } from "./rhythm.ts";
 
 /** One identity, as one definition describes it or as none does. */
 export interface SummaryLine {
@@ -23,6 +13,10 @@ export interface SummaryLine {
     count: number;
     /** How many of them were joined from several frames. */
     reassembled?: number;
+    remote_frames?: number;
+    /** How many fast packets came, if they never made a message. */
+    unjoined_packets?: number;
+    /** If the message never came, these are of the frames that are not counted. */
     first_s: number;
     last_s: number;
     cycle_ms?: number;
@@ -38,29 +32,63 @@ const MAX_SUMMARISED_IDS = 65_536;
 
 /** The frames of one identity. */
 class Tally {
-  count = 0;
+  readonly stats = new MessageStats();
+  /** Remote frames only ask for the message. */
+  remoteFrames = 0;
+  /** Fast packets, where the line is of the messages that they make. */
+  packets = 0;
   wholes = 0;
   shortFrames = 0;
-  firstMs = Infinity;
-  lastMs = -Infinity;
-  readonly gap = new LongestGap();
   readonly ranges: RawRanges[];
+  readonly #uncounted = new MessageStats();
 
   constructor(readonly key: FrameKey, readonly definitions: Message[]) {
     this.ranges = definitions.map(({ signals }) => new RawRanges(signals));
   }
 
+  get isEmpty(): boolean {
+    return this.stats.count + this.#uncounted.count === 0;
+  }
+
   add(frame: FrameEvent): void {
-    this.count++;
-    if (frame.flags & WHOLE) this.wholes++;
-    this.gap.beat(frame.time);
-    if (frame.time < this.firstMs) this.firstMs = frame.time;
-    if (frame.time > this.lastMs) this.lastMs = frame.time;
-    if (this.ranges.length === 0 || frame.flags & REMOTE) return;
+    const { flags } = frame;
+    // A line that has a definition counts the messages that fast packets make; one without counts the packets.
+    const uncounted = this.definitions.length > 0 ? FAST : FAST | WHOLE;
+    if (!(flags & REMOTE) && (flags & (FAST | WHOLE)) !== uncounted) return this.#addMessage(frame);
+    if (flags & WHOLE) return;
+    if (flags & REMOTE) this.remoteFrames++;
+    else this.packets++;
+    this.#uncounted.add(frame);
+  }
+
+  #addMessage(frame: FrameEvent): void {
+    const { flags } = frame;
+    this.stats.add(frame);
+    if (flags & WHOLE) this.wholes++;
+    if (this.ranges.length === 0) return;
     if (frame.len < this.definitions[0].len && !(frame.flags & WHOLE)) this.shortFrames++;
-    for (let index = 0; index < this.ranges.length; index++) {
-      this.ranges[index].add(frame.data, payloadLength(frame), frame.time);
-    }
+    for (let index = 0; index < this.ranges.length; index++) this.ranges[index].add(frame.data, frame.len, frame.time);
+  }
+
+  /** `endMs` is when the recording ends. */
+  facts(endMs: number): SummaryLine["facts"] {
+    const { stats } = this;
+    const { count, maxGapMs } = stats;
+    const { firstMs, lastMs } = [stats, this.#uncounted].find((one) => one.firstMs < Infinity) ??
+      { firstMs: 0, lastMs: 0 };
+    return {
+      arb_id: arbId(this.key),
+      count,
+      reassembled: this.wholes || undefined,
+      remote_frames: this.remoteFrames || undefined,
+      unjoined_packets: count === 0 && this.packets || undefined,
+      first_s: seconds(firstMs),
+      last_s: seconds(lastMs),
+      cycle_ms: stats.cycleMs,
+      max_gap_ms: maxGapMs,
+      max_gap_at_s: maxGapMs && seconds(stats.maxGapAt),
+      silent_at_end_ms: stats.silenceAt(endMs),
+    };
   }
 }
 
@@ -79,8 +107,7 @@ export class Summary {
   add(frame: FrameEvent): Message[] | undefined {
     const tally = this.#tallyOf(keyOf(frame));
     if (!tally) return undefined;
-    // A line that has a definition counts the messages that fast packets make; one without counts the packets.
-    if (!(frame.flags & FAST) || (frame.flags & WHOLE) > 0 === tally.definitions.length > 0) tally.add(frame);
+    tally.add(frame);
     return (frame.flags & (FAST | WHOLE)) === FAST ? [] : tally.definitions;
   }
 
@@ -96,24 +123,11 @@ export class Summary {
 
   /** `endMs` is when the recording ends. */
   lines(endMs: number): SummaryLine[] {
-    return this.#sorted().flatMap(
-      ({ key, count, wholes, firstMs, lastMs, gap, definitions, ranges }): SummaryLine[] => {
-        const hasCeased = count > 2 && new Rhythm({ cycleMs: gap.ms }).isTooLong(endMs - lastMs);
-        const raw = {
-          arb_id: arbId(key),
-          count,
-          reassembled: wholes || undefined,
-          first_s: seconds(firstMs),
-          last_s: seconds(lastMs),
-          cycle_ms: lastMs > firstMs ? Number(((lastMs - firstMs) / (count - 1)).toPrecision(4)) : undefined,
-          max_gap_ms: gap.roundedMs,
-          max_gap_at_s: gap.roundedMs && seconds(gap.at),
-          silent_at_end_ms: hasCeased ? roundToMicros(endMs - lastMs) : undefined,
-        };
-        if (definitions.length === 0) return [{ facts: raw }];
-        return definitions.map(({ name }, index) => ({ facts: { name, ...raw }, ranges: ranges[index] }));
-      },
-    );
+    return this.#sorted().flatMap((tally): SummaryLine[] => {
+      const facts = tally.facts(endMs);
+      if (tally.definitions.length === 0) return [{ facts }];
+      return tally.definitions.map(({ name }, index) => ({ facts: { name, ...facts }, ranges: tally.ranges[index] }));
+    });
   }
 
   warnInto(warnings: Warnings): void {
@@ -146,9 +160,7 @@ export class Summary {
   }
 
   #sorted(): Tally[] {
-    return [...this.#tallies.values()].filter((tally): tally is Tally => tally !== null && tally.count > 0).sort((
-      a,
-      b,
-    ) => a.key - b.key);
+    const tallies = [...this.#tallies.values()].filter((tally): tally is Tally => tally?.isEmpty === false);
+    return tallies.sort((a, b) => a.key - b.key);
   }
 }

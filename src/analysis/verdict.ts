@@ -1,7 +1,9 @@
 import type { Hole } from "../can/holes.ts";
+import { SAME_TIME_MS } from "../common/clock.ts";
 import { listSome } from "../common/failure.ts";
 import { formatDuration } from "../common/units.ts";
 import { sourceAddress } from "../protocols/j1939/identifier.ts";
+import type { HoldBreak } from "./hold_tracker.ts";
 import type { WaitFindings, WaitQuestion } from "./wait.ts";
 
 const MAX_HOLES_NAMED = 3;
@@ -17,14 +19,16 @@ export interface Verdict {
 export interface Claim {
   absent: boolean;
   hasDeadline: boolean;
+  /** How long after the origin a match may begin, by a deadline or, in a file, a timeout. */
+  allowedMs?: number;
   /** Holes are placed on the source's own clock, and not from the origin. */
   isFile?: boolean;
 }
 
 export function judge(question: WaitQuestion, findings: WaitFindings, claim: Claim): Verdict {
-  const { match, holes, tested, untestable, stillHolding, gap, stale, lateAt } = findings;
+  const { match, holes, tested, untestable, stillHolding, gap, stale, lateAt, misplacedSeq } = findings;
   const { window: { origin, startBy, endBy }, selected: { label }, holdMs, all } = question;
-  const { absent, hasDeadline, isFile } = claim;
+  const { absent, hasDeadline, allowedMs = Infinity, isFile } = claim;
   const zero = isFile ? 0 : origin.time;
   const old = stale &&
     `${stale.label} gave no new value for ${
@@ -37,6 +41,12 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     const doubt =
       "The condition was met, but how long that took is unknown, since the hole may be longer than it seems.";
     return { matched: false, inconclusive: true, warnings: [...describeHoles([untimed], zero), doubt] };
+  }
+  if (match && match.hiddenMs > 0 && match.since - origin.time + match.hiddenMs > allowedMs + SAME_TIME_MS) {
+    const doubt = match.hiddenMs < Infinity
+      ? `the trace's clock steps back by ${formatDuration(match.hiddenMs)} on the way, so it may have been too late`
+      : "how long that took is unknown, since the trace's clock cannot be trusted on the way";
+    return { matched: false, inconclusive: true, warnings: [`The condition was met, but ${doubt}.`] };
   }
   if (match) {
     const earlier = holes.length > 0 && `An earlier match may have been missed. ${holes[0].cause}`;
@@ -61,6 +71,8 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
       `Frame ${origin.seq} has left the history, and with it the deadline's origin.`,
     hasDeadline && endBy < startBy &&
       `The timeout${isFile ? ", or the span," : ""} ended the call before the deadline. Raise it, or leave it out.`,
+    origin.isStray && allowedMs < Infinity && `Frame ${origin.seq} has a stray time, so no deadline can count from it.`,
+    misplacedSeq !== undefined && `Frame ${misplacedSeq} might have decided it, but is out of order in time.`,
     (hasDeadline || absent) && unfinished,
     absent && untested,
   );
@@ -81,6 +93,22 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
   );
   const inconclusive = doubts.length > 0;
   return { matched: absent && !inconclusive, inconclusive, warnings: [...new Set([...doubts, ...remarks])] };
+}
+
+/** A sentence on the longest that the condition was true, and on what ended that. */
+export function describeBreak({ by, heldMs, seq, gap }: HoldBreak, { selected, holdMs }: WaitQuestion): string {
+  const held = heldMs > 0 ? `for ${formatDuration(heldMs)}` : "on one frame";
+  const endings = {
+    frame: () => `frame ${seq} broke it`,
+    hole: () => "a hole in the evidence ended it",
+    clock: () => `the clock stepped back before frame ${seq}`,
+    silence: () =>
+      `${gap!.label ?? selected.label} was silent for ${seq === undefined ? "at least " : ""}${
+        formatDuration(gap!.ms)
+      }` +
+      `, where max_gap allows ${formatDuration(gap!.limitMs)}`,
+  };
+  return `At its longest it was true ${held}, not ${formatDuration(holdMs)}: then ${endings[by]()}.`;
 }
 
 /** A sentence for each of the first few, with times counted from `zero`. */

@@ -1,3 +1,4 @@
+import { MessageStats } from "../analysis/message_stats.ts";
 import { ERROR, FAST, FrameEvent, type FrameKey, isExtended, keyOf, REMOTE, TX } from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
@@ -9,8 +10,6 @@ import type { Ring } from "./ring.ts";
 
 /** Every standard ID, and far more extended ones than a real bus has. */
 export const MAX_IDENTITIES = 16_384;
-/** The cycle time is the mean of between one and two times this many intervals. */
-const CYCLE_FRAMES = 16;
 /** Set in the slot of a fast-packet message. No identity has this bit. */
 const JOINED = 1 << 30;
 /** How many messages of over 1785 bytes are kept as the latest of their identity. */
@@ -19,28 +18,14 @@ const MAX_CLAIMS = 256;
 /** Frames this recent may still be on their way to the ring. */
 const LAG_MS = 100;
 
-/** The frames of one identity in one direction. */
-export class Track {
+/** The frames of one identity, kind and direction. */
+export class FrameTrack {
   readonly latest: FrameEvent = new FrameEvent();
-  count = 0;
-  /** The longest silence between two of them. */
-  maxGapMs = 0;
-  #olderTime = 0;
-  #newerTime = 0;
+  readonly stats: MessageStats = new MessageStats();
 
   add(frame: FrameEvent): void {
-    if (this.count % CYCLE_FRAMES === 0) {
-      this.#olderTime = this.count === 0 ? frame.time : this.#newerTime;
-      this.#newerTime = frame.time;
-    }
-    this.maxGapMs = this.count++ === 0 ? 0 : Math.max(this.maxGapMs, frame.time - this.latest.time);
+    this.stats.add(frame);
     this.latest.copy(frame);
-  }
-
-  get cycleMs(): number | undefined {
-    const last = this.count - 1;
-    const intervals = last < CYCLE_FRAMES ? last : CYCLE_FRAMES + last % CYCLE_FRAMES;
-    return intervals < 2 ? undefined : (this.latest.time - this.#olderTime) / intervals;
   }
 }
 
@@ -49,13 +34,25 @@ export interface Observation {
   key: FrameKey;
   /** Of the messages that this identity's fast packets make, which are kept apart from the packets. */
   isJoined: boolean;
-  rx?: Track;
-  tx?: Track;
+  rx?: FrameTrack;
+  tx?: FrameTrack;
+  /** Remote frames only ask for the message, and so are kept apart from it. */
+  remoteRx?: FrameTrack;
+  remoteTx?: FrameTrack;
 }
 
-/** The track with the newest frame that the caller wants to see. */
-export function newestTrack({ rx, tx }: Observation, includeTx = false): Track | undefined {
-  return includeTx && tx && tx.latest.seq > (rx?.latest.seq ?? 0) ? tx : rx;
+export function tracksOf({ rx, tx, remoteRx, remoteTx }: Observation): FrameTrack[] {
+  return [rx, tx, remoteRx, remoteTx].filter((track) => track !== undefined);
+}
+
+/** The track with the newest frame. */
+export function newestOf(tracks: FrameTrack[]): FrameTrack | undefined {
+  return tracks.toSorted((a, b) => b.latest.seq - a.latest.seq)[0];
+}
+
+function trackNameOf({ flags }: FrameEvent): "rx" | "tx" | "remoteRx" | "remoteTx" {
+  if (flags & REMOTE) return flags & TX ? "remoteTx" : "remoteRx";
+  return flags & TX ? "tx" : "rx";
 }
 
 /** The latest frame of each identity, derived from the ring and kept after the frame has left it. */
@@ -66,7 +63,7 @@ export class LatestIndex {
   uncounted = 0;
   readonly #observations = new Map<FrameKey, Observation>();
   /** Reused, so that a flood of random IDs makes no garbage. */
-  readonly #spareTracks: Track[] = [];
+  readonly #spareTracks: FrameTrack[] = [];
   readonly #frame = new FrameEvent();
   readonly #reassembler: Reassembler;
   /** Those that hold a message of the extended transport protocol, oldest first. */
@@ -83,11 +80,7 @@ export class LatestIndex {
     readonly isFast: (key: FrameKey) => boolean = () => false,
     holes?: Holes,
   ) {
-    this.#reassembler = new Reassembler({
-      isFast,
-      since: () => this.#firstTime,
-      hasLoss: (from, to) => holes?.any(from, to) ?? false,
-    });
+    this.#reassembler = new Reassembler({ isFast, since: () => this.#firstTime, losses: holes });
   }
 
   get claims(): FrameEvent[] {
@@ -143,7 +136,8 @@ export class LatestIndex {
 
   #add(frame: FrameEvent, slot: number): Observation {
     const observation = this.#observations.get(slot) ?? this.#insert(slot);
-    (frame.flags & TX ? observation.tx ??= this.#newTrack() : observation.rx ??= this.#newTrack()).add(frame);
+    const isUsual = !(frame.flags & (TX | REMOTE));
+    (isUsual ? observation.rx ??= this.#newTrack() : observation[trackNameOf(frame)] ??= this.#newTrack()).add(frame);
     return observation;
   }
 
@@ -156,15 +150,22 @@ export class LatestIndex {
     this.forgotten++;
   }
 
-  #newTrack(): Track {
-    const track = this.#spareTracks.pop() ?? new Track();
-    track.count = 0;
+  #newTrack(): FrameTrack {
+    const track = this.#spareTracks.pop() ?? new FrameTrack();
+    track.stats.clear();
     return track;
   }
 
   #insert(slot: number): Observation {
     if (this.#observations.size >= MAX_IDENTITIES) this.#forgetSome();
-    const observation = { key: slot & ~JOINED, isJoined: slot >= JOINED, rx: undefined, tx: undefined };
+    const observation = {
+      key: slot & ~JOINED,
+      isJoined: slot >= JOINED,
+      rx: undefined,
+      tx: undefined,
+      remoteRx: undefined,
+      remoteTx: undefined,
+    };
     this.#observations.set(slot, observation);
     return observation;
   }
@@ -174,10 +175,12 @@ export class LatestIndex {
     const goal = MAX_IDENTITIES * 3 / 4;
     for (const observation of this.#observations.values()) {
       if (this.#observations.size <= goal) return;
-      if (observation.rx?.count === 1 && !observation.tx && !this.isKnown(observation.key)) this.#forget(observation);
+      if (observation.rx?.stats.count === 1 && !observation.tx && !this.isKnown(observation.key)) {
+        this.#forget(observation);
+      }
     }
     const rank = (observation: Observation): number =>
-      newestTrack(observation, true)!.latest.seq + (this.isKnown(observation.key) ? this.#seq : 0);
+      newestOf(tracksOf(observation))!.latest.seq + (this.isKnown(observation.key) ? this.#seq : 0);
     const ranked = [...this.#observations.values()].map((observation) => ({ observation, rank: rank(observation) }));
     for (const { observation } of ranked.sort((a, b) => a.rank - b.rank)) {
       if (this.#observations.size > goal) this.#forget(observation);

@@ -1,12 +1,11 @@
 import type { Bus } from "./bus.ts";
 import { ERROR, FrameEvent, keyOf, WHOLE } from "../can/frame.ts";
-import { type FrameSource, type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
+import { type FrameSource, type Reach, type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Holes } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
-import { Reassembler } from "../protocols/j1939/reassembler.ts";
-import { holeOf, isTransport } from "../protocols/j1939/transfer.ts";
+import { joinedCursor, partsOf } from "../protocols/joined_cursor.ts";
 import { historyStart, scanHistory } from "./history.ts";
-import type { LatestIndex } from "./latest_index.ts";
+import { type LatestIndex, tracksOf } from "./latest_index.ts";
 
 /** On a silent bus, how soon a scan notices that it has been cancelled. */
 const NOTICE_ABORT_MS = 100;
@@ -35,50 +34,46 @@ export class LiveSource implements FrameSource {
   latest(scan: Scan): FrameEvent[] {
     const unwanted = unwantedFlags(scan);
     return this.index.all().filter(({ key }) => scan.covers(key))
-      .flatMap(({ rx, tx }) => [rx?.latest ?? [], tx?.latest ?? []].flat())
+      .flatMap(tracksOf).map(({ latest }) => latest)
       .filter(({ flags }) => !(flags & unwanted))
       .map((frame) => new FrameEvent().copy(frame))
       .sort((a, b) => a.seq - b.seq);
   }
 
   async scan(scan: Scan, visit: Visit): Promise<void> {
-    if (!scan.reassemble) return this.#scanFrames(scan, visit);
-    const { covers, withEarlier, withStale } = scan;
+    if (scan.reassemble) await this.#scanJoined(scan, visit);
+    else await this.#scanFrames(scan, visit);
+  }
+
+  async #scanJoined(scan: Scan, visit: Visit): Promise<void> {
     const { bus, index, holes } = this;
-    const start = withEarlier ? 0 : this.#startOf(scan);
-    const [unwanted, oldest] = [unwantedFlags(scan), historyStart(bus.ring)];
-    const since = this.timeOf(oldest) ?? now();
-    const reassembler = new Reassembler({
-      isFast: index.isFast,
-      since: () => since,
-      hasLoss: (from, to) => bus.holes.any(from, to),
-      onBroken: (broken) => covers(broken.key) && holes.add(holeOf(broken)),
-    });
-    const show = (frame?: FrameEvent): boolean =>
-      !!frame && frame.seq > start && !(frame.flags & unwanted) && (!!(frame.flags & ERROR) || covers(keyOf(frame))) &&
-      visit(frame) === true;
+    const oldest = historyStart(bus.ring);
     // A message whose first parts have left the history is known only to the index.
-    const stale = withStale
-      ? this.latest(scan).filter((frame) => (frame.flags & WHOLE ? frame.firstSeq : frame.seq) < oldest)
-      : [];
-    if (stale.some((frame) => visit(frame))) return;
-    let isAnswered = false;
-    await this.#scanFrames({
+    const hasLeft = (frame: FrameEvent): boolean => (frame.flags & WHOLE ? frame.firstSeq : frame.seq) < oldest;
+    if (scan.withStale && this.latest(scan).some((frame) => hasLeft(frame) && visit(frame))) return;
+    const parts: Scan = {
       ...scan,
-      covers: (key) => covers(key) || isTransport(key),
+      covers: partsOf(scan),
       includeTx: true,
       withStale: false,
       // A transfer that ends within the span may have begun before it.
-      withEarlier: withEarlier || index.hasTransfers,
+      withEarlier: scan.withEarlier || index.hasTransfers,
       get to(): number | undefined {
         return scan.to;
       },
-    }, (frame) => {
-      const whole = reassembler.take(frame);
-      return isAnswered = show(frame) || show(whole);
+    };
+    const since = this.timeOf(oldest) ?? now();
+    const cursor = joinedCursor((take) => this.#scanFrames(parts, take), scan, {
+      isFast: index.isFast,
+      since: () => since,
+      losses: bus.holes,
+      onHole: (hole) => holes.add(hole),
     });
-    // After an answer, the packets that were not looked at are not missing.
-    if (!isAnswered) reassembler.expire(Math.min(now(), scan.to ?? Infinity));
+    const start = scan.withEarlier ? 0 : this.#startOf(scan);
+    const unwanted = unwantedFlags(scan);
+    const isWanted = (frame: FrameEvent): boolean =>
+      frame.seq > start && !(frame.flags & unwanted) && (!!(frame.flags & ERROR) || scan.covers(keyOf(frame)));
+    await cursor((frame) => isWanted(frame) && visit(frame));
   }
 
   #startOf({ after, from }: Scan): number {
@@ -86,7 +81,7 @@ export class LiveSource implements FrameSource {
     return after ?? (from === undefined ? historyStart(ring) : ring.firstSince(from)) - 1;
   }
 
-  async #scanFrames(scan: Scan, visit: Visit): Promise<void> {
+  async #scanFrames(scan: Scan, visit: Visit): Promise<Reach> {
     const { bus, signal } = this;
     const { ring } = bus;
     const calledAt = now();
@@ -96,7 +91,8 @@ export class LiveSource implements FrameSource {
     let seen = scan.withEarlier ? Math.min(start, oldest) : start;
     let done = scan.withStale === true && this.latest(scan).some((frame) => frame.seq <= seen && visit(frame));
     let reached = -Infinity;
-    const show = (frame: FrameEvent): boolean => done = frame.time > end() || visit(frame) === true;
+    let isAnswered = done;
+    const show = (frame: FrameEvent): boolean => done = frame.time > end() || (isAnswered = visit(frame) === true);
     while (!done && reached < end()) {
       const time = now();
       // A snapshot makes the bus thread collect frames that arrived in time but are still gathering.
@@ -112,6 +108,7 @@ export class LiveSource implements FrameSource {
       if (!done && reached < end()) await ring.traffic(seen, Math.min(NOTICE_ABORT_MS, end() - now()));
       signal.throwIfAborted();
     }
+    return { time: Math.min(now(), end()), isAnswered, isEnd: false };
   }
 
   async settle(): Promise<void> {

@@ -16,6 +16,8 @@ export const WHOLE = 128;
 export const FAST = 2048;
 /** With `WHOLE`: the recorder joined the message, so the trace has none of its frames. */
 export const PREJOINED = 4096;
+/** The time that a trace gives the frame does not fit its place in the file, so nothing may be measured by it. */
+export const STRAY_TIME = 8192;
 
 export const MAX_STANDARD_ID = 0x7ff;
 export const MAX_EXTENDED_ID = 0x1fffffff;

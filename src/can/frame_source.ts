@@ -33,13 +33,37 @@ export function unwantedFlags({ includeTx, withoutRemote, withErrors, reassemble
 /** Gets a frame that is only good during the call, and returns true once it has seen enough. */
 export type Visit = (frame: FrameEvent) => boolean | void;
 
+/** How far a pass over frames got. */
+export interface Reach {
+  /** The time up to which it has seen them all. */
+  time: number;
+  /** Whether the visitor had seen enough. */
+  isAnswered: boolean;
+  /** Whether no frame will ever follow. */
+  isEnd: boolean;
+}
+
+/** One pass over frames. A source builds a scan from these, by wrapping one in another. */
+export type Cursor = (visit: Visit) => Promise<Reach>;
+
+/** What is known of a clock that may step back, as a recorder's can. */
+export interface ClockCheck {
+  /**
+   * How much more time may have passed between two frames, given by their numbers, than their times show. Steps that
+   * the clock made before it reached `since` do not count.
+   */
+  hiddenMs(afterSeq: number, untilSeq: number, since?: number): number;
+}
+
 /** Frames in order, and where some may be missing. Every question is written once, against this. */
 export interface FrameSource {
   readonly holes: Holes;
+  /** Absent if the clock is steady. It knows of the frames that have been shown. */
+  readonly clock?: ClockCheck;
   scan(scan: Scan, visit: Visit): Promise<void>;
   /** Resolves when `holes` is complete for what has been shown, and for a live source up to now. */
   settle(): Promise<void>;
-  /** From a source with an index: the last frames of each wanted identity, one for each direction, oldest first. */
+  /** From a source with an index: the last frames of each wanted identity, one for each direction and one more if remote, oldest first. */
   latest?(scan: Scan): FrameEvent[];
   /** From such a source: whether a message may have been sent since then, and not come whole. */
   readonly hasBrokenTransfers?: boolean;

@@ -49,5 +49,5 @@ export function liveMismatches(
   alias?: string,
 ): string[] {
   const files = catalog.files.filter((file) => (alias ?? file.alias) === file.alias);
-  return mismatches(files, latest.all().filter(({ rx }) => rx).map(({ key }) => key));
+  return mismatches(files, latest.all().filter(({ rx, remoteRx }) => rx ?? remoteRx).map(({ key }) => key));
 }

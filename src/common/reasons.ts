@@ -5,6 +5,7 @@ export const REASONS = {
   bus_lost: "The adapter was lost, or went bus-off.",
   busy: "A job of this kind is running already, or another sender has the ID.",
   cancelled: "The call or the run was cancelled.",
+  clock_steps_back: "The times of a trace go back, within the span that must be followed in order.",
   disconnected: "The session was disconnected.",
   emergency_stop: "The emergency stop ended it, or came after the call was made.",
   not_silent: "The adapter cannot listen without acknowledging frames or flagging errors.",

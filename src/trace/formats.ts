@@ -67,7 +67,7 @@ export const TRACE_FORMATS: readonly TraceFormat[] = [
     name: "candump",
     title: "a candump log",
     endings: ["log"],
-    mark: /^[ \t]*\(\d+\.\d+\)[ \t]+\S+[ \t]+[0-9a-f]+#/im,
+    mark: /^[ \t]*\(-?\d+\.\d+\)[ \t]+\S+[ \t]+[0-9a-f]+#/im,
     written: { ending: "log", beginning: /^\(\d+\.\d+\) \S+ [0-9A-F]+#/i, makeWriter: candumpWriter },
   },
   {

@@ -1,3 +1,5 @@
+import { cycleIn } from "../cycle_time.ts";
+
 /** Payloads of one ID and length, in order. */
 export interface Rows {
   len: number;
@@ -41,11 +43,7 @@ export function spread(count: number, most: number): number[] {
 /** The usual time between frames, with no regard to those that were lost. */
 export function cycleOf({ count, times, linked }: Rows): number | undefined {
   const gaps = spread(count, 1024).filter((row) => linked[row]).map((row) => times[row] - times[row - 1]);
-  if (gaps.length < 2) return undefined;
-  const median = Float64Array.from(gaps).sort()[gaps.length >> 1];
-  // Some loggers stamp frames in batches, so that most gaps are nothing.
-  const usual = median > 0 ? gaps.filter((gap) => gap < 1.75 * median) : gaps;
-  return usual.reduce((total, gap) => total + gap, 0) / usual.length || undefined;
+  return gaps.length < 2 ? undefined : cycleIn(gaps);
 }
 
 export function countOnes(word: number): number {

@@ -2,7 +2,7 @@ import { now } from "../../common/clock.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
 import { TraceFile } from "../../trace/read/trace_file.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents } from "../adapter.ts";
-import { FrameEvent, PREJOINED, TX } from "../../can/frame.ts";
+import { FrameEvent, PREJOINED, STRAY_TIME, TX } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 
 const FRAMES_PER_RECEIVE = 256;
@@ -48,7 +48,10 @@ class Replay implements Adapter {
   get dueAt(): number {
     const frame = this.queue[this.#next];
     if (!frame) return this.#ending ? Infinity : 0;
-    return frame.time + (this.#shift ??= now() - frame.time);
+    // A frame whose time is stray is played with the next one, and does not hold that up.
+    const fits = ({ flags }: FrameEvent, index: number): boolean => index > this.#next && !(flags & STRAY_TIME);
+    const { time } = frame.flags & STRAY_TIME ? this.queue.find(fits) ?? frame : frame;
+    return time + (this.#shift ??= now() - time);
   }
 
   get note(): string {
@@ -76,7 +79,7 @@ class Replay implements Adapter {
       this.#channels.add(channel);
       if (flags & PREJOINED) this.events.dropped(0, JOINED, due);
       // What the recorder sent, this session only hears.
-      else this.events.frame(id, flags & ~TX, len, data, 0, due);
+      else this.events.frame(id, flags & ~(TX | STRAY_TIME), len, data, 0, due);
     }
     return true;
   }
@@ -87,6 +90,7 @@ class Replay implements Adapter {
     if (this.#shift === undefined || this.dueAt <= time) return;
     this.#reportHoles(time);
     const earliest = this.queue.slice(this.#next, this.#next + FRAMES_PER_RECEIVE)
+      .filter(({ flags }) => !(flags & STRAY_TIME))
       .reduce((least, frame) => Math.min(least, frame.time), Infinity) + this.#shift;
     if (earliest < time - DISORDER_MS) this.events.dropped(0, BACKWARDS, earliest);
   }

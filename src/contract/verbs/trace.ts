@@ -86,6 +86,8 @@ export const trace_decode = defineVerb({
         arb_id: z.string(),
         count: z.number(),
         reassembled: maybeNumber(),
+        remote_frames: maybeNumber(),
+        unjoined_packets: maybeNumber(),
         first_s: z.number(),
         last_s: z.number(),
         cycle_ms: maybeNumber(),

@@ -1,5 +1,5 @@
-import type { FrameEvent, FrameKey } from "../../can/frame.ts";
-import type { Hole } from "../../can/holes.ts";
+import { EXTENDED, FAST, FrameEvent, type FrameKey, idOf, STRAY_TIME, TX, WHOLE } from "../../can/frame.ts";
+import type { Hole, Holes } from "../../can/holes.ts";
 import { SAME_TIME_MS } from "../../common/clock.ts";
 import { pgnOf, sourceAddress } from "./identifier.ts";
 import * as tp from "./transport.ts";
@@ -14,19 +14,51 @@ export interface Broken {
   cause: string;
 }
 
+export interface JoinOptions {
+  /** Where frames may have been lost. Packets of two messages could fit together across such a hole. */
+  losses?: Pick<Holes, "any">;
+  /** From when every packet has been shown. Packets soon after may be of a transfer that began before. */
+  since?(): number;
+}
+
+/** The one event in which a joiner gives each of its messages. */
+export class WholeMessage {
+  readonly #event = new FrameEvent();
+
+  /** The message has the time and number of its last packet. */
+  endingIn(
+    last: FrameEvent,
+    message: { key: FrameKey; data: Uint8Array; firstSeq: number; parts: number },
+  ): FrameEvent {
+    const event = this.#event;
+    event.seq = last.seq;
+    event.time = last.time;
+    event.unixMs = last.unixMs;
+    event.channel = last.channel;
+    event.id = idOf(message.key);
+    event.flags = EXTENDED | WHOLE | last.flags & (TX | FAST | STRAY_TIME);
+    event.len = message.data.length;
+    event.data = message.data;
+    event.firstSeq = message.firstSeq;
+    event.parts = message.parts;
+    event.destination = undefined;
+    return event;
+  }
+}
+
 export interface Transfer {
   /** Where it is kept. */
   slot: number;
   key: FrameKey;
   channel: number;
-  kind: "broadcast" | "connection" | "fast";
+  kind: "broadcast" | "connection";
   data: Uint8Array;
   /** For each packet, whether it has come. */
   seen: Uint8Array;
   missing: number;
   /** A connection stays open until it is acknowledged, and its message is given again only if a repeated packet differs. */
   isNew: boolean;
-  /** The packet that should come next, from 0. A fast packet's has its sequence bits too. */
+  /** The packet that should come next, from 0. */
   next: number;
   /** What ETP adds to packet numbers. */
   offset: number;

@@ -22,7 +22,9 @@ import { isTerminalCapture, withoutEscapes } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
 import { CandumpFastPath, FAST_LINE_BYTES } from "./candump_fast_path.ts";
 
-const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R] = [..."#()._r"].map((character) => character.charCodeAt(0));
+const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R, MINUS] = [..."#()._r-"].map((character) =>
+  character.charCodeAt(0)
+);
 
 /** The log format of candump: `(seconds) interface ID#DATA`, and perhaps `R` or `T`. */
 export class CandumpReader extends TextReader {
@@ -58,28 +60,31 @@ export class CandumpReader extends TextReader {
     const { frame, output } = this;
     const fastPath = this.#fastPath;
     const view = this.#viewOf(bytes);
-    const unwanted = output.passing?.unwanted;
+    const { passing } = output;
+    const unwanted = passing?.unwanted;
     const end = bytes.byteOffset + bytes.length - FAST_LINE_BYTES;
     let at = bytes.byteOffset + from;
     // The channel and microseconds of the previous line, and how many unwanted frames have not been reported yet.
     let channel = -1;
+    let direction = 0;
     let micros = 0;
     let passed = 0;
     for (let next; at < end && (next = fastPath.read(view, at, frame)) > 0; at = next) {
       this.line++;
       this.#lengths.note(frame);
-      const follows = frame.channel === channel && fastPath.micros >= micros;
+      const follows = (frame.flags & TX) === direction && frame.channel === channel && fastPath.micros >= micros;
       if (follows && unwanted && !(frame.flags & EXTENDED) && unwanted[frame.id]) passed++;
       else {
-        if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
+        if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel);
         passed = 0;
         channel = frame.channel;
+        direction = frame.flags & TX;
         frame.time = this.#timeAt(fastPath.micros);
         output.emit(frame);
       }
       micros = fastPath.micros;
     }
-    if (passed > 0) output.passing!.pass(passed, this.#timeAt(micros), channel);
+    if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel);
     return at - bytes.byteOffset;
   }
 
@@ -127,7 +132,9 @@ export class CandumpReader extends TextReader {
   /** Learning a line costs more than reading it, so the fast path learns only a line that it could have read. */
   #learn(): true {
     const { fields: { bytes, starts }, frame } = this;
-    if (this.hasGaps || this.#isUntimed || frame.flags & ~(EXTENDED | TX)) return true;
+    if (this.hasGaps || this.#isUntimed || bytes[starts[0] + 1] === MINUS || frame.flags & ~(EXTENDED | TX)) {
+      return true;
+    }
     this.#fastPath.learn(this.#viewOf(bytes), bytes, starts[0], this.#fractionAt, starts[1], starts[2], frame.channel);
     return this.#canUseFastPath = true;
   }
@@ -140,9 +147,13 @@ export class CandumpReader extends TextReader {
   /** Seconds and their fraction are kept apart, since one double cannot hold both to the nanosecond. */
   #time(): boolean {
     const { fields } = this;
-    const [from, to] = [fields.starts[0] + 1, fields.ends[0] - 1];
+    // An export of a trace that has no date can hold times before 0.
+    const sign = fields.bytes[fields.starts[0] + 1] === MINUS ? -1 : 1;
+    const from = fields.starts[0] + (sign < 0 ? 2 : 1);
+    const to = fields.ends[0] - 1;
     const point = fields.find(POINT, from, to);
-    const [second, fraction] = [fields.integerAt(from, point, 10), fields.fractionAt(point + 1, to)];
+    const second = sign * fields.integerAt(from, point, 10);
+    const fraction = sign * fields.fractionAt(point + 1, to);
     if (fields.firstByte(0) !== OPEN || fields.lastByte(0) !== CLOSE || Number.isNaN(second + fraction)) return false;
     if (this.#isUntimed) return true;
     this.#second = second;

@@ -12,7 +12,7 @@ export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
 export interface Passing {
   /** By standard ID: 1 once its frames are known not to be wanted. */
   readonly unwanted: Uint8Array;
-  /** So many of them followed the last emitted frame, in order, on its channel and within a second. The last was at `time`. */
+  /** So many of them followed the last emitted frame, in order, in its channel and direction, and within a second. The last was at `time`. */
   pass(count: number, time: number, channel: number): void;
 }
 

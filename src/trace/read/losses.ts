@@ -1,4 +1,4 @@
-import { ERROR, type FrameEvent } from "../../can/frame.ts";
+import { ERROR, type FrameEvent, STRAY_TIME } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { lossShownBy } from "../hole_marks.ts";
 import type { LossDetail } from "./format.ts";
@@ -10,7 +10,6 @@ const PIECE_MS = DISORDER_MS / 2;
 const NARROWEST_MS = 1e-3;
 /** A loss on a higher channel is taken to concern them all. */
 const CHANNELS = 256;
-const STRAY = "A frame there has a time that does not fit its place in the file.";
 
 type Loss = Omit<Hole, "to"> & LossDetail;
 
@@ -23,10 +22,6 @@ export class Losses {
   #isQuiet = true;
   #lastTime = NaN;
   #lastErrorTime = -Infinity;
-  /** The last two times that were far apart. */
-  #leftAt = NaN;
-  #jumpedTo = NaN;
-  #latestStray = -Infinity;
 
   constructor(readonly hole: (hole: Hole) => void) {}
 
@@ -40,6 +35,7 @@ export class Losses {
 
   /** Call it before the frame is passed on. */
   note(frame: FrameEvent): void {
+    if (frame.flags & STRAY_TIME) return;
     if (frame.flags & ERROR) this.#noteError(frame);
     else this.hear(frame.time, frame.channel);
   }
@@ -47,7 +43,6 @@ export class Losses {
   /** Takes note of a data frame. */
   hear(time: number, channel: number): void {
     if (!this.#isQuiet) this.#report(time, channel);
-    if (Math.abs(time - this.#lastTime) > DISORDER_MS) this.#noteJump(time);
     this.#lastTime = time;
     if (channel < CHANNELS) this.#heardAt[channel] = time;
   }
@@ -57,14 +52,6 @@ export class Losses {
     const end = Math.max(this.#lastTime || 0, this.#lastErrorTime);
     for (const { at: _, ...loss } of this.#open.values()) if (end > loss.from) this.hole({ ...loss, to: end });
     this.#open.clear();
-    if (this.#latestStray > end) {
-      this.hole({
-        kind: "clock",
-        from: end,
-        to: this.#latestStray,
-        cause: "Only frames with stray times reach that far.",
-      });
-    }
   }
 
   #noteError(frame: FrameEvent): void {
@@ -88,21 +75,5 @@ export class Losses {
       open.from = time - 2 * NARROWEST_MS;
     }
     this.#isQuiet = this.#open.size === 0;
-  }
-
-  /** Frames whose times are far from those on both sides of them really came between those, where they would not be seen. */
-  #noteJump(time: number): void {
-    const [before, stray] = [this.#leftAt, this.#jumpedTo];
-    if (time >= before && (this.#lastTime < before || stray > time)) {
-      // One before time 0 also moves the start of the trace, from which deadlines count.
-      this.hole({
-        kind: "clock",
-        from: Math.min(stray < 0 ? stray : before, before, time - NARROWEST_MS),
-        to: time,
-        cause: STRAY,
-      });
-      this.#latestStray = Math.max(this.#latestStray, this.#lastTime);
-    }
-    [this.#leftAt, this.#jumpedTo] = [this.#lastTime, time];
   }
 }

@@ -1,14 +1,17 @@
 import type { FrameEvent } from "../../can/frame.ts";
+import type { Hole } from "../../can/holes.ts";
 import { Failure } from "../../common/failure.ts";
 import { regularFileSize } from "../../common/files.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { binaryFormatOf } from "../formats.ts";
 import { ReadAs } from "../read_as.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
+import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
 import { Losses } from "./losses.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
+import { StrayTimes } from "./stray_times.ts";
 
 /** Two weeks of a saturated bus as ASC. Memory does not depend on the size. */
 const MAX_TRACE_BYTES = 2 ** 40;
@@ -22,10 +25,17 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   bytesRead = 0;
   size = 0;
   unreadErrorDetail = 0;
-  passing?: Passing;
   readonly interfaces: Map<number, string> = new Map();
   readonly warnings: Warnings = new Warnings();
-  readonly #losses = new Losses((hole) => this.hole(hole));
+  readonly clock: ClockSteps = new ClockSteps(this.warnings, (hole) => this.onHole(hole));
+  readonly #losses = new Losses((hole) => this.onHole(hole));
+  readonly #strays = new StrayTimes({
+    frame: (frame) => this.#passOn(frame),
+    moveZero: (ms) => {
+      if (this.startUnixMs !== undefined) this.startUnixMs += ms;
+    },
+  });
+  #passing?: Passing;
   #file!: Chunks;
   #chunks!: Chunks;
   #reader!: TraceReader;
@@ -58,35 +68,49 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     }
   }
 
-  private constructor(readonly path: string, readonly take: TraceOutput["emit"], readonly hole: TraceOutput["hole"]) {}
+  private constructor(
+    readonly path: string,
+    readonly take: TraceOutput["emit"],
+    readonly onHole: TraceOutput["hole"],
+  ) {}
+
+  /** Frames that are held back to be judged must be seen whole, and so must those after them. */
+  get passing(): Passing | undefined {
+    return this.#strays.isHolding ? undefined : this.#passing;
+  }
 
   emit(frame: FrameEvent): void {
-    this.#losses.note(frame);
-    try {
-      this.take(frame);
-    } catch (thrown) {
-      throw this.#thrownByTaker = thrown;
-    }
+    this.#strays.take(frame);
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
   passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void): void {
-    const pass = (count: number, time: number, channel: number): void => {
-      this.#losses.hear(time, channel);
-      onPass(count, time);
-    };
-    this.passing = { unwanted, pass };
+    const pass = (count: number, readTime: number, channel: number): void =>
+      this.#strays.inTurn(() => {
+        const time = readTime - this.#strays.zeroMs;
+        this.#strays.pass(count, time, channel);
+        this.clock.pass(count, time);
+        this.#losses.hear(time, channel);
+        onPass(count, time);
+      });
+    this.#passing = { unwanted, pass };
   }
 
-  lost(cause: string, detail?: LossDetail): void {
-    this.#losses.begin(cause, detail);
+  hole(hole: Hole): void {
+    const strays = this.#strays;
+    strays.inTurn(() => this.onHole({ ...hole, from: hole.from - strays.zeroMs, to: hole.to - strays.zeroMs }));
+  }
+
+  lost(cause: string, { at, ...detail }: LossDetail = {}): void {
+    const strays = this.#strays;
+    strays.inTurn(() => this.#losses.begin(cause, { ...detail, at: at === undefined ? at : at - strays.zeroMs }));
   }
 
   /** Emits a bounded number of frames, perhaps none. False once the file has ended. */
   async advance(): Promise<boolean> {
     try {
       const more = await (this.#seeking?.advance() ?? this.#advanceStream());
-      if (!more) this.#losses.finish();
+      if (!more) this.#finish();
       return more;
     } catch (thrown) {
       throw this.#named(thrown);
@@ -96,6 +120,22 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#file.return();
     await this.#seeking?.[Symbol.asyncDispose]();
+  }
+
+  #passOn(frame: FrameEvent): void {
+    this.clock.note(frame);
+    this.#losses.note(frame);
+    try {
+      this.take(frame);
+    } catch (thrown) {
+      throw this.#thrownByTaker = thrown;
+    }
+  }
+
+  #finish(): void {
+    this.#strays.finish();
+    this.#losses.finish();
+    this.clock.finish();
   }
 
   async #advanceStream(): Promise<boolean> {

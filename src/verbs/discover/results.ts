@@ -1,3 +1,4 @@
+import { roundedCycle } from "../../analysis/cycle_time.ts";
 import { sendArguments } from "../../analysis/discovery/draft.ts";
 import { type Field, nameOf } from "../../analysis/discovery/field.ts";
 import type { Layout, Match } from "../../analysis/discovery/layout.ts";
@@ -24,7 +25,7 @@ export function messageResult({ key, rows, count, otherLengths, cycleMs, fields 
     arb_id: arbId(key),
     len: rows.len,
     count,
-    cycle_ms: cycleMs && Number(cycleMs.toPrecision(3)),
+    cycle_ms: roundedCycle(cycleMs),
     fields: shown,
     fields_omitted: shown.length > 0 && fields.length - shown.length || undefined,
     note: notes.filter(Boolean).join(" ") || undefined,

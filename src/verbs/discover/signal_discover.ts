@@ -4,7 +4,8 @@ import { clash } from "../../analysis/discovery/like.ts";
 import { MAX_SAMPLES, Sampler } from "../../analysis/discovery/sample.ts";
 import { finish } from "../../analysis/discovery/work.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
-import { type FrameKey, keyOf, TX } from "../../can/frame.ts";
+import { type FrameKey, keyOf, STRAY_TIME, TX } from "../../can/frame.ts";
+import { MessageFilter } from "../../catalog/message_filter.ts";
 import { Failure, invalid } from "../../common/failure.ts";
 import { checkCreatable, writeWhole } from "../../common/files.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -64,19 +65,19 @@ function searchOf(evidence: Evidence, { during, like }: DiscoverInput): Search |
 /** Reads the frames once. `described` counts the IDs that were kept out because a database has them. */
 async function gather(evidence: Evidence, { filter }: DiscoverInput, search?: Search) {
   const { catalog, source } = evidence;
-  const [selects, verdicts, sampler] = [catalog.filter(filter), new Map<FrameKey, boolean>(), new Sampler()];
+  const selected = new MessageFilter(catalog, filter);
+  const verdicts = new Map<FrameKey, boolean>();
+  const sampler = new Sampler();
   let described = 0;
   const isWanted = (key: FrameKey): boolean => {
+    if (filter !== undefined) return selected.wants(key);
     const known = verdicts.get(key);
     if (known !== undefined) return known;
-    const definitions = catalog.describing(key);
-    const wanted = filter === undefined
-      ? definitions.length === 0
-      : selects(key) || definitions.some((one) => selects(key, one));
-    if (verdicts.size === MAX_REMEMBERED_IDS) return wanted;
-    if (!wanted && filter === undefined) described++;
-    verdicts.set(key, wanted);
-    return wanted;
+    const isUnknown = catalog.describing(key).length === 0;
+    if (verdicts.size === MAX_REMEMBERED_IDS) return isUnknown;
+    if (!isUnknown) described++;
+    verdicts.set(key, isUnknown);
+    return isUnknown;
   };
   const seen: Seen = { from: Infinity, to: -Infinity, toUnixMs: 0 };
   const feed = search?.feed;
@@ -84,6 +85,7 @@ async function gather(evidence: Evidence, { filter }: DiscoverInput, search?: Se
   await source.scan(
     { covers, includeTx: feed !== undefined, withoutRemote: true, ...await evidence.span() },
     (frame) => {
+      if (frame.flags & STRAY_TIME) return;
       search?.watch?.(frame);
       if (frame.flags & TX || !isWanted(keyOf(frame))) return;
       sampler.add(frame);

@@ -3,7 +3,8 @@ import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import { ACKNOWLEDGEMENT, ACKNOWLEDGEMENTS, ADDRESS_CLAIMED } from "../../protocols/j1939/groups.ts";
 import { destinationOf, GLOBAL_ADDRESS, hasPgn, type Route, sourceAddress } from "../../protocols/j1939/identifier.ts";
-import { MAX_OPEN_BYTES, Reassembler } from "../../protocols/j1939/reassembler.ts";
+import { Reassembler } from "../../protocols/j1939/reassembler.ts";
+import { MAX_OPEN_BYTES } from "../../protocols/j1939/transport_joiner.ts";
 import { TransportReceiver } from "../../protocols/j1939/receiver.ts";
 import { holeOf, isTransport } from "../../protocols/j1939/transfer.ts";
 import { numberAt } from "../../protocols/j1939/transport.ts";
@@ -36,7 +37,7 @@ export class GroupRequest extends Exchange {
     const { session } = call;
     this.#reassembler = new Reassembler({
       isFast: session.catalog.isFast,
-      hasLoss: (from, to) => session.bus.holes.any(from, to),
+      losses: session.bus.holes,
       onBroken: (broken) => this.#isAnswer(broken.key) && this.problems.add(holeOf(broken).cause),
     });
     const { pgn, source } = plan.route;

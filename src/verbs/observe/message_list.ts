@@ -1,60 +1,54 @@
-import { WHOLE } from "../../can/frame.ts";
+import { REMOTE, TX, WHOLE } from "../../can/frame.ts";
 import { now, roundToMicros } from "../../common/clock.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { hasWildcard } from "../../contract/selector.ts";
 import { pgnOf } from "../../protocols/j1939/identifier.ts";
 import type { Definition } from "../../catalog/catalog.ts";
-import { MAX_IDENTITIES, newestTrack, type Observation } from "../../bus/latest_index.ts";
+import { type FrameTrack, MAX_IDENTITIES, newestOf, type Observation, tracksOf } from "../../bus/latest_index.ts";
+import { MessageFilter } from "../../catalog/message_filter.ts";
 import { liveMismatches } from "../../catalog/mismatch.ts";
 import { paginate, sizeOf } from "../shared/paging.ts";
 import { identityResult, someWarnings } from "../shared/results.ts";
 import { addressConflicts, claimedAddresses } from "../shared/j1939_addresses.ts";
 import type { Session } from "../../session/session.ts";
 
+type Line = Output<"message_list">["messages"][number];
+
+interface Entry {
+  observation: Observation;
+  definition?: Definition;
+  /** Its frames are fast packets that have never made a message. */
+  isUnjoined?: boolean;
+}
+
 export function messageList({ catalog, latest, bus }: Session, input: Input<"message_list">): Output<"message_list"> {
   const { filter, include_tx: includeTx } = input;
-  const wanted = catalog.filter(filter);
+  const wanted = new MessageFilter(catalog, filter);
   const byId = filter !== undefined && catalog.named(filter).length === 0 && !hasWildcard(filter);
   const showRaw = input.allow_raw || byId || catalog.files.length === 0;
-  const entries: { observation: Observation; definition?: Definition }[] = [];
+  const observations = latest.all().sort((a, b) => a.key - b.key);
+  const joined = new Set(observations.filter(({ isJoined }) => isJoined).map(({ key }) => key));
+  const entries: Entry[] = [];
   let hiddenRaw = 0;
   let hiddenTx = 0;
-  for (const observation of latest.all().sort((a, b) => a.key - b.key)) {
-    const { key } = observation;
-    const definitions = catalog.describing(key);
+  for (const observation of observations) {
+    const { key, isJoined, rx, remoteRx } = observation;
+    const definitions = wanted.definitionsOf(key);
+    if (!definitions) continue;
     // A named line is of the messages that fast packets make, and a raw one of the packets.
-    if (catalog.isFast(key) && observation.isJoined !== definitions.length > 0) continue;
-    if (!newestTrack(observation, includeTx)) {
-      if (wanted(key) || definitions.some((definition) => wanted(key, definition))) hiddenTx++;
-      continue;
-    }
-    for (const definition of definitions) if (wanted(key, definition)) entries.push({ observation, definition });
-    if (definitions.length > 0 || !wanted(key)) continue;
-    if (showRaw) entries.push({ observation });
+    const isNamed = definitions.length > 0;
+    if (isNamed ? !isJoined && joined.has(key) : isJoined) continue;
+    const isUnjoined = isNamed && !isJoined && catalog.isFast(key);
+    if (!includeTx && !rx && !remoteRx) hiddenTx++;
+    else if (isNamed) entries.push(...definitions.map((definition) => ({ observation, definition, isUnjoined })));
+    else if (showRaw) entries.push({ observation });
     else hiddenRaw++;
   }
   const time = now();
-  const [addresses, broken] = [
-    filter === undefined && !input.offset ? claimedAddresses(latest) : undefined,
-    latest.brokenTransfers,
-  ];
-  const { page, ...paging } = paginate(entries, input, ({ observation, definition }) => {
-    const { rx, tx } = observation;
-    const { latest: frame, cycleMs, maxGapMs } = newestTrack(observation, includeTx)!;
-    return {
-      name: definition?.name,
-      ...identityResult(frame),
-      pgn: definition?.j1939 || frame.flags & WHOLE ? pgnOf(observation.key) : undefined,
-      parts: frame.flags & WHOLE ? frame.parts : undefined,
-      count: (rx?.count ?? 0) + (includeTx ? tx?.count ?? 0 : 0),
-      last_seen_unix_ms: roundToMicros(frame.unixMs),
-      age_ms: Math.round(Math.max(0, time - frame.time)),
-      cycle_ms: cycleMs && Number(cycleMs.toPrecision(3)),
-      max_gap_ms: roundToMicros(maxGapMs) || undefined,
-      has_rx: rx !== undefined,
-      has_tx: tx !== undefined,
-    };
-  }, sizeOf(addresses ?? []));
+  const addresses = filter === undefined && !input.offset ? claimedAddresses(latest) : undefined;
+  const broken = latest.brokenTransfers;
+  const describe = (entry: Entry): Line => lineOf(entry, time, bus.openedAt, includeTx);
+  const { page, ...paging } = paginate(entries, input, describe, sizeOf(addresses ?? []));
   const warnings = someWarnings(
     ...liveMismatches({ catalog, latest }),
     broken && `${broken} transfers in several frames were aborted, timed out or had a gap, and are not shown.`,
@@ -73,4 +67,38 @@ export function messageList({ catalog, latest, bus }: Session, input: Input<"mes
     ...paging,
     warnings,
   };
+}
+
+/** A message that has never come is as old as the session. */
+function lineOf(
+  { observation, definition, isUnjoined }: Entry,
+  time: number,
+  openedAt: number,
+  includeTx = false,
+): Line {
+  const all = tracksOf(observation);
+  const tracks = all.filter(({ latest }) => includeTx || !(latest.flags & TX));
+  const remote = tracks.filter(({ latest }) => latest.flags & REMOTE);
+  const data = tracks.filter(({ latest }) => !(latest.flags & REMOTE));
+  const { latest: frame, stats } = newestOf(data) ?? newestOf(remote)!;
+  const hasCome = data.length > 0 && !isUnjoined;
+  return {
+    name: definition?.name,
+    ...identityResult(frame),
+    pgn: definition?.j1939 || frame.flags & WHOLE ? pgnOf(observation.key) : undefined,
+    parts: frame.flags & WHOLE ? frame.parts : undefined,
+    count: hasCome ? countIn(data) : 0,
+    remote_frames: countIn(remote) || undefined,
+    unjoined_packets: isUnjoined && countIn(data) || undefined,
+    last_seen_unix_ms: hasCome ? roundToMicros(frame.unixMs) : 0,
+    age_ms: Math.round(Math.max(0, time - (hasCome ? frame.time : openedAt))),
+    cycle_ms: hasCome ? stats.cycleMs : undefined,
+    max_gap_ms: hasCome ? stats.maxGapMs : undefined,
+    has_rx: all.some(({ latest }) => !(latest.flags & TX)),
+    has_tx: all.some(({ latest }) => latest.flags & TX),
+  };
+}
+
+function countIn(tracks: FrameTrack[]): number {
+  return tracks.reduce((total, { stats }) => total + stats.count, 0);
 }

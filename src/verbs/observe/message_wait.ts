@@ -1,5 +1,5 @@
 import { ALWAYS, type Condition, parseCondition } from "../../analysis/condition.ts";
-import { judge } from "../../analysis/verdict.ts";
+import { describeBreak, judge } from "../../analysis/verdict.ts";
 import { awaitCondition, type FrameWithReadings } from "../../analysis/wait.ts";
 import { now, roundToMicros, seconds } from "../../common/clock.ts";
 import { formatDuration } from "../../common/units.ts";
@@ -40,10 +40,11 @@ async function wait(
   });
 
   const { isFile } = evidence;
-  const { match, last, tested, untestable, spans } = findings;
+  const { match, last, tested, fulfilled, untestable, spans } = findings;
   const { matched, inconclusive, warnings } = judge(question, findings, {
     absent,
     hasDeadline: within !== undefined,
+    allowedMs: Math.min(within ?? Infinity, isFile ? input.timeout ?? Infinity : Infinity),
     isFile,
   });
   const origin = question.window.origin.time;
@@ -58,6 +59,7 @@ async function wait(
   // If the origin has left the history, the oldest span stands in for it.
   const zero = isFile ? 0 : [origin, spans?.list[0]?.from ?? 0].find(Number.isFinite)!;
   const onClock = (time: number): number => seconds(isFile ? time : roundToMicros(time - zero));
+  const broken = match ? undefined : findings.longestBroken;
   return {
     matched,
     inconclusive: inconclusive || undefined,
@@ -65,6 +67,15 @@ async function wait(
     elapsed_ms: elapsedMs && roundToMicros(elapsedMs),
     frames_tested: tested,
     frames_untestable: untestable || undefined,
+    frames_true: !match && fulfilled || undefined,
+    hold_broken: broken && {
+      by: broken.by,
+      held_ms: roundToMicros(broken.heldMs),
+      seq: broken.seq,
+      ...broken.by === "silence" &&
+        { silence_ms: roundToMicros(broken.gap!.ms), max_gap_ms: roundToMicros(broken.gap!.limitMs) },
+      text: describeBreak(broken, question),
+    },
     frame: describe(match),
     last: match ? undefined : describe(last),
     spans: spans?.list.map(({ from, to }) => ({ from_s: onClock(from), to_s: onClock(to) })),

@@ -60,7 +60,7 @@ async function summarise(
   const history = await recordHistory(evidence.source, { selected, operands, points: mostPoints, ...span });
   if (!history) throw evidence.unseen(selected);
 
-  const { first, lastTime, signals, messages, messages: [{ gap }] } = history;
+  const { first, lastTime, signals, messages, messages: [{ stats }] } = history;
   const { isFile, moment } = evidence;
   const present = signals.filter(({ count }) => count > 0);
   const absent = areNamed ? signals.filter(({ count }) => count === 0) : [];
@@ -70,7 +70,7 @@ async function summarise(
     ...evidence.warnings(),
     absent.length && `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}.`,
     ...messages.slice(0, 5).map((message) => {
-      const silenceMs = message.silenceAt(moment - first.time);
+      const silenceMs = message.stats.silenceAt(moment);
       return silenceMs && `${message.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
     }),
     ...describeHoles(
@@ -85,7 +85,7 @@ async function summarise(
   const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
   const { page, ...position } = paginate(present, paging, (stats) => {
     const { name, feed } = stats.operand;
-    const max_gap_ms = feed === selected ? undefined : messageOf(messages, stats).gap.roundedMs;
+    const max_gap_ms = feed === selected ? undefined : messageOf(messages, stats).stats.maxGapMs;
     return [name, { ...stats.summary(points), max_gap_ms }] as const;
   }, 1000 + JSON.stringify(warnings ?? "").length);
   return {
@@ -93,8 +93,8 @@ async function summarise(
     start_unix_ms: roundToMicros(first.unixMs),
     start_s: isFile ? seconds(first.time) : undefined,
     span_ms: roundToMicros(lastTime - first.time),
-    max_gap_ms: gap.roundedMs,
-    max_gap_at_s: isFile ? gap.roundedMs && seconds(gap.at) : undefined,
+    max_gap_ms: stats.maxGapMs,
+    max_gap_at_s: isFile ? stats.maxGapMs && seconds(stats.maxGapAt) : undefined,
     age_ms: Math.round(Math.max(0, moment - lastTime)),
     ...position,
     plot: input.plot,

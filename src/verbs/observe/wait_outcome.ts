@@ -5,10 +5,10 @@ import type { Outcome } from "../shared/plan.ts";
 
 /** A wait as a step of a script. */
 export function judgeWait(result: Output<"message_wait">, input: Input<"message_wait">): Outcome {
-  const { matched, inconclusive, frame, last, elapsed_ms: elapsedMs } = result;
+  const { matched, inconclusive, frame, last, elapsed_ms: elapsedMs, hold_broken: broken } = result;
   const seen = { frame: frame ?? last, elapsedMs, inconclusive };
   if (matched) return { ...seen, isProof: input.trace === undefined };
-  const message = `Expected ${expectation(input)}, ${finding(result)}.`;
+  const message = `Expected ${expectation(input)}, ${finding(result)}.${broken ? ` ${broken.text}` : ""}`;
   return {
     ...seen,
     failure: new Failure("timeout", message, undefined, { reason: inconclusive ? "inconclusive" : "no_match" }),
@@ -25,7 +25,8 @@ function expectation({ select, where, absent, within, hold, timeout }: Input<"me
   ].filter(Boolean).join(" ");
 }
 
-function finding({ inconclusive, frame, frames_tested }: Output<"message_wait">): string {
+function finding({ inconclusive, frame, frames_tested, frames_true }: Output<"message_wait">): string {
   if (inconclusive) return "which the evidence can neither prove nor disprove";
+  if (frames_true) return `but it was true on ${frames_true} of ${frames_tested} frames, and never for that long`;
   return frame ? "but it came" : `but none of ${frames_tested} frames fulfilled that`;
 }

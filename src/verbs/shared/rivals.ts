@@ -10,7 +10,7 @@ const RIVAL_SILENCE_MS = 2000;
 export function rivalWarning(latest: LatestIndex, key: FrameKey): string | undefined {
   const track = latest.get(key)?.rx;
   const ageMs = now() - (track?.latest.time ?? -Infinity);
-  if (ageMs > Math.max(RIVAL_SILENCE_MS, 3 * (track?.cycleMs ?? 0))) return undefined;
+  if (ageMs > Math.max(RIVAL_SILENCE_MS, 3 * (track?.stats.cycleMs ?? 0))) return undefined;
   const age = formatDuration(Math.max(0, Math.round(ageMs)));
   return `Another node is transmitting ${arbId(key)} (last seen ${age} ago). ` +
     "Receivers will get both, and the frames can collide.";

@@ -10,6 +10,7 @@ import {
   type FrameEvent,
   type FrameKey,
   payloadLength,
+  STRAY_TIME,
   TX,
 } from "../../can/frame.ts";
 import type { Scan } from "../../can/frame_source.ts";
@@ -100,7 +101,7 @@ export const SURVEY_PLAY: Task<PlaySelection, Survey> = {
     });
     const { frames, errors, padded } = counts;
     source.checkSpan(selection.from, selection.to);
-    source.checkOrder();
+    source.checkOrder(selection.from, selection.to);
     const { skippedWholes } = source;
     const joined = `${skippedWholes} messages are not played: the recorder joined them, and did not keep their frames.`;
     if (frames === 0) {
@@ -173,7 +174,7 @@ function scanOf({ keys, from, to }: PlaySelection): Scan {
 
 /** The frame as it is sent: without what is the recorder's own, and with zeros up to a length that CAN FD has. */
 function asPlayed(frame: FrameEvent): FrameEvent {
-  frame.flags &= ~(TX | ESI);
+  frame.flags &= ~(TX | ESI | STRAY_TIME);
   if (frame.flags & FD) {
     const padded = FD_LENGTHS[dlcFor(frame.len)];
     frame.data.fill(0, frame.len, padded);

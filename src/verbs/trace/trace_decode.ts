@@ -1,4 +1,4 @@
-import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, PREJOINED, WHOLE } from "../../can/frame.ts";
+import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, PREJOINED, STRAY_TIME, WHOLE } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
@@ -13,6 +13,7 @@ import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { dbcWarnings } from "../../catalog/dbc_files.ts";
+import { MessageFilter } from "../../catalog/message_filter.ts";
 import { mismatches } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
 import type { Export, MakeExport } from "./exports/export.ts";
@@ -68,11 +69,8 @@ class Decoding {
     readonly catalog: Catalog,
     readonly makeExport?: MakeExport,
   ) {
-    const wanted = catalog.filter(input.filter);
-    this.#summary = new Summary((key) => {
-      const definitions = catalog.describing(key).filter((definition) => wanted(key, definition));
-      return definitions.length > 0 || wanted(key) ? definitions : undefined;
-    });
+    const filter = new MessageFilter(catalog, input.filter);
+    this.#summary = new Summary((key) => filter.definitionsOf(key));
   }
 
   async run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
@@ -114,8 +112,10 @@ class Decoding {
     if (definitions.length === 0 && !(frame.flags & FAST && this.catalog.describing(keyOf(frame)).length > 0)) {
       this.#undecoded++;
     }
-    if (frame.time < this.#firstMs) this.#firstMs = frame.time;
-    if (frame.time > this.#lastMs) this.#lastMs = frame.time;
+    if (!(frame.flags & STRAY_TIME)) {
+      if (frame.time < this.#firstMs) this.#firstMs = frame.time;
+      if (frame.time > this.#lastMs) this.#lastMs = frame.time;
+    }
     const target = this.#begunExport();
     if (target && frame.flags & PREJOINED) return this.#exportPrejoined(target, frame, definitions);
     target?.write(this.#text, frame, definitions);
@@ -146,9 +146,15 @@ class Decoding {
   #exportHole(hole: Hole): void {
     const { from = -Infinity, to = Infinity } = this.input;
     if (hole.to <= from || hole.from >= to || !this.#source.file.hasTimes) return;
+    // A filter may take away the frames that show a step of the clock.
+    const mayBeLonger = hole.mayBeLonger || hole.kind === "clock";
     if (hole.marked) this.#begunExport()?.hole?.(this.#text, hole);
-    else if (!this.#showsLoss) {
-      this.#begunExport()?.hole?.(this.#text, { ...hole, cause: `In the file that this was made from: ${hole.cause}` });
+    else if (!this.#showsLoss || hole.kind === "clock") {
+      this.#begunExport()?.hole?.(this.#text, {
+        ...hole,
+        mayBeLonger,
+        cause: `In the file that this was made from: ${hole.cause}`,
+      });
     }
   }
 

@@ -1,4 +1,5 @@
 import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
+import { MessageFilter } from "../../catalog/message_filter.ts";
 import { seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { offload } from "../../common/work.ts";
@@ -22,14 +23,13 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
   const { session: { catalog, gate, latest }, caller, circumstances, job } = call;
   const { channel, read_as: readAs, from, to, filter, speed = 1, repeat = 1 } = input;
   const selection: PlaySelection = { path: input.path!, channel, readAs, from, to };
-  const wanted = catalog.filter(filter);
+  const wanted = new MessageFilter(catalog, filter);
   new ReadAs(readAs);
   if (job) job.path = selection.path;
   // A file that a script itself records is checked when it is played.
   if (circumstances.isYetToBeWritten(selection.path)) return { run: () => NOTHING };
   if (filter !== undefined) {
-    const isWanted = (key: FrameKey): boolean => wanted(key) || catalog.describing(key).some((one) => wanted(key, one));
-    selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(isWanted));
+    selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(wanted.wants));
   }
   const plan = { ...selection, ...await offload(SURVEY_PLAY, selection, call), speed, passes: repeat || Infinity };
   const orders = plan.samples.map((frame) => ({ frame }));

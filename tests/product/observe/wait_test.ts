@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { Bench, fixture } from "../../../scripts/harness/bench.ts";
+import { Bench, fixture, output } from "../../../scripts/harness/bench.ts";
+import { testWith } from "../../../scripts/harness/needs.ts";
 import { engine, replayed } from "../../support/replayed.ts";
 
 const repeat = (count, frame) => Array(count).fill(frame);

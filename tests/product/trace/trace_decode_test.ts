@@ -34,7 +34,7 @@ Deno.test("a trace is summarised, filtered and exported without a session", asyn
         State: { min: 1, max: 2, min_label: "RUN", max_label: "FAULT", max_first_s: 0.01 },
       },
     },
-    { arb_id: "0x7FF", count: 1, first_s: 0.015, last_s: 0.015 },
+    { arb_id: "0x7FF", count: 0, remote_frames: 1, first_s: 0.015, last_s: 0.015 },
   ]);
   const classic = { extended: false, fd: false };
   assert.deepEqual(jsonLines(bench.read("out.jsonl")).slice(1), [

@@ -140,7 +140,7 @@ Deno.test("No deadline is met across damage to times that are gaps, nor in a cop
   }
 });
 
-Deno.test("A replay proves no absence that ends inside a hole, or while a stray time holds it up.", async () => {
+Deno.test("A replay proves no absence that ends inside a hole, or spans a stray time, which does not hold it up.", async () => {
   for (const [format, middle] of [LOSSES["a drop count"], LOSSES["a time far ahead"]]) {
     await using bench = new Bench();
     const hasStray = middle !== LOSSES["a drop count"][1];
@@ -148,9 +148,8 @@ Deno.test("A replay proves no absence that ends inside a hole, or while a stray 
       ? recording(format, middle)
       : `${recording(format, middle, 4000)}${FORMATS.log(900_000, 1, "00")}\n`;
     const { call, status } = await bench.connected(`replay:${bench.write("trace", text)}`);
-    await status("the first second has played", ({ counters }) => counters.rx === 100);
-    for (let round = 0; round < 2; round++) {
-      assert.equal((await call("message_wait", { select: "0x200", absent: true, within: 300 })).inconclusive, true);
-    }
+    await status("the first second has played", ({ counters }) => hasStray ? counters.rx > 110 : counters.rx === 100);
+    const absence = { select: "0x200", absent: true, within: 300, ...hasStray && { after: 95 } };
+    for (let round = 0; round < 2; round++) assert.equal((await call("message_wait", absence)).inconclusive, true);
   }
 });

@@ -77,7 +77,7 @@ Deno.test("a million distinct IDs leave the index bounded, with the IDs that mat
   assert.ok(latest.all().length <= MAX_IDENTITIES);
   assert.equal(latest.all().length + latest.forgotten, 1e6 + 3);
   assert.ok(latest.get(0x123) && latest.get(known));
-  assert.deepEqual([latest.get(recurring).rx.count, latest.get(recurring).rx.cycleMs], [1000, 1000]);
+  assert.deepEqual([latest.get(recurring).rx.stats.count, latest.get(recurring).rx.stats.cycleMs], [1000, 1000]);
 });
 
 Deno.test("thinning a series keeps its spikes, its order and its limit", () => {

@@ -78,12 +78,45 @@ Deno.test("A transfer that is late, aborted, across a loss or too large is count
     causeOf([rts, cts, first, controlFrame(reversed(route), [255, 2]), second, third]),
     "0,was aborted: it lacks the resources",
   );
-  assert.equal(causeOf([rts, cts, first, second, third], 1, { hasLoss: () => true }), "0,ran across a loss of frames");
+  assert.equal(
+    causeOf([rts, cts, first, second, third], 1, { losses: { any: () => true } }),
+    "0,ran across a loss of frames",
+  );
   assert.equal(causeOf([rts, cts, first, third, controlFrame(reversed(route), [CTS, 1, 2]), second]), "1");
   assert.equal(causeOf([rts, cts, first, { ...second, len: 5 }, third]), "0,had a packet that was too short");
   assert.match(causeOf([controlFrame(route, [ETP_RTS, 0, 0, 0, 6], ETP_CM)]), /past the limit/);
   const flood = Array.from({ length: 5000 }, (_, index) => ({ ...rts, id: rts.id & ~0xffff | index }));
   assert.equal(listen(flood, 0).broken.filter((cause) => /limit/.test(cause)).length, 5000 - 4096);
+});
+
+Deno.test("Fast packets are joined in any order, but never with what is left of another message.", () => {
+  const { below, bytes } = seeded(24);
+  const route = { pgn: 129029, source: 1, destination: 255, priority: 3 };
+  const shown = (payload) => `${keyOfRoute(route)} ${payload.toHex()}`;
+  let joined = 0;
+  for (let round = 0; round < 400; round++) {
+    const length = 7 + below(round % 8 ? 30 : 217);
+    const payloads = Array.from({ length: 10 }, () => bytes(length));
+    const counted = payloads.flatMap((payload, sequence) => fastPackets(route, payload, sequence));
+    const shuffled = payloads.flatMap((payload, sequence) =>
+      fastPackets(route, payload, sequence).map((frame) => [below(1000), frame]).sort(([a], [b]) => a - b)
+        .map(([, frame]) => frame)
+    );
+    assert.deepEqual(listen(shuffled), { wholes: payloads.map(shown), broken: [] });
+    const boundary = counted.length / 10;
+    const across = counted.toSpliced(boundary - 1, 2, counted[boundary], counted[boundary - 1]);
+    assert.deepEqual(listen(across), { wholes: payloads.map(shown), broken: [] });
+    const { wholes } = listen(shuffled.filter(() => below(10) > 0));
+    assert.ok(wholes.every((whole) => payloads.map(shown).includes(whole)));
+    joined += wholes.length;
+
+    // Some senders never advance their sequence.
+    const [first, second, third] = payloads.map((payload) => fastPackets(route, payload, 0));
+    const headless = listen([...first, ...second.slice(1), ...third], 1, { since: () => -Infinity });
+    assert.deepEqual([headless.wholes, headless.broken.length], [[shown(payloads[0]), shown(payloads[2])], 1]);
+    assert.deepEqual(listen([...second.slice(1), ...third], 100).wholes, [shown(payloads[2])]);
+  }
+  assert.ok(joined > 2000);
 });
 
 Deno.test("Random frames never crash the reassembler or the receiver.", () => {

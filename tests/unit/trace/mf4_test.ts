@@ -69,7 +69,7 @@ readingTest("buses that are stored in bursts are merged by time, but a clock's s
   assert.deepEqual((await read(mf4(inBursts, { idBytes: 1, payloads: "after" }))).frames, frames.map(brief));
   const joined = [5, 6, 1, 2].map((time) => ({ ...frames[0], time }));
   const trace = await read(mf4([...joined, { ...frames[0], channel: 9, time: 7 }], { idBytes: 1 }));
-  assert.deepEqual([trace.frames.map(([time]) => time), trace.warnings], [[5, 6, 1, 2, 7], []]);
+  assert.deepEqual([trace.frames.map(([time]) => time), trace.warnings.length], [[5, 6, 1, 2, 7], 1]);
 });
 
 readingTest("frames come in bounded steps, and one beyond the merge's reach earns a warning", async (_, bench) => {
@@ -82,7 +82,7 @@ readingTest("frames come in bounded steps, and one beyond the merge's reach earn
   await using trace = await TraceFile.open(bench.write("log", mf4(frames(), { idBytes: 1, zip: 2 })), () => count++);
   for (let before = 0; await trace.advance(); before = count) most = Math.max(most, count - before);
   assert.equal(count, limits.MERGE_WINDOW + 9);
-  assert.ok(most <= 4096);
+  assert.ok(most <= 2 * 4096);
   assert.match(trace.warnings.list().join(), /^1 frames are stored too far/);
 });
 

@@ -5,6 +5,7 @@ import { plainName } from "./columns.ts";
 import type { Form, Layout, RawRow, Row } from "./form.ts";
 import type { LineForm } from "./line_pattern.ts";
 import { byteWords } from "./row_frame.ts";
+import { withoutPoint } from "./table.ts";
 import { WholeRows } from "./whole_rows.ts";
 
 // Logs of marine gateways. A row names a PGN and its addresses, and often holds a message that the gateway has joined.
@@ -169,7 +170,7 @@ export function findGarminTable(lines: string[]): Layout | undefined {
     const split = (line: string): Row | undefined => {
       const cells = cellsOf(line)!;
       if (columns.some(({ at }) => at >= cells.length) || cells.slice(names.length).some(Boolean)) return undefined;
-      return Object.fromEntries(columns.map(({ part, at }) => [part, cells[at]]));
+      return Object.fromEntries(columns.map(({ part, at }) => [part, withoutPoint(cells[at])]));
     };
     return { form: GARMIN, header: header.trim(), split };
   }

@@ -111,7 +111,7 @@ function rowsBy(cellsOf: Splitter, { parts, bytes }: Columns, count: number, kno
 }
 
 /** pandas writes the whole numbers of a column that has empty cells as `8.0`. */
-function withoutPoint(cell: string): string {
+export function withoutPoint(cell: string): string {
   return cell.endsWith(".0") && /^\d+\.0$/.test(cell) ? cell.slice(0, -2) : cell;
 }
 

@@ -55,9 +55,8 @@ export function drawScreen(watcher: Watcher, view: View): { lines: string[]; sho
 }
 
 function cells(row: Listed, reading?: Reading): Cell[] {
-  const { arb_id, name, has_rx, has_tx, cycle_ms, age_ms, count } = row;
-  const live = cycle_ms && age_ms < Math.max(1000, 3 * cycle_ms);
-  const rate = live ? `${Number((1000 / cycle_ms).toPrecision(3))}/s` : paint("dim", `${formatDuration(age_ms)} ago`);
+  const { arb_id, name, has_rx, has_tx, count } = row;
+  const rate = rateText(row);
   const direction = phrase([has_rx && "rx", has_tx && paint("cyan", "tx")], "+");
   return [
     arb_id,
@@ -67,6 +66,12 @@ function cells(row: Listed, reading?: Reading): Cell[] {
     count,
     reading && payload(reading),
   ];
+}
+
+function rateText({ count, cycle_ms, age_ms, remote_frames }: Listed): string {
+  if (count === 0) return paint("dim", remote_frames ? "polled" : "broken");
+  const isLive = cycle_ms && age_ms < Math.max(1000, 3 * cycle_ms);
+  return isLive ? `${Number((1000 / cycle_ms).toPrecision(3))}/s` : paint("dim", `${formatDuration(age_ms)} ago`);
 }
 
 function payload({ frame, changedAt }: Reading): string {

@@ -1,7 +1,7 @@
 import type { Output } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../common/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
-import { optionalDuration, pageFooter } from "./parts.ts";
+import { optionalDuration, pageFooter, uncountedText } from "./parts.ts";
 
 type Summary = Output<"trace_decode">["messages"][number];
 
@@ -14,13 +14,14 @@ export function decodeLines(result: Output<"trace_decode">): string[] {
     one.name,
     one.count,
     optionalDuration(one.cycle_ms),
-    `${one.first_s.toFixed(3)}..${one.last_s.toFixed(3)}s`,
+    one.count === 0 ? "never" : `${one.first_s.toFixed(3)}..${one.last_s.toFixed(3)}s`,
     phrase([
       one.max_gap_ms && `${formatDuration(one.max_gap_ms)} at ${one.max_gap_at_s!.toFixed(3)}s`,
       one.silent_at_end_ms && `SILENT for the last ${formatDuration(one.silent_at_end_ms)}`,
     ]),
+    uncountedText(one),
   ]);
-  const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE", "SEEN", "LONGEST GAP"]);
+  const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE", "SEEN", "LONGEST GAP", "NOT COUNTED"]);
   const details = messages.flatMap((message, index) => [lines[index], ...indent(rangeLines(message))]);
   const totals = `${format}: ${plural(frames, "frame")}, ${plural(error_frames, "error frame")}, ${
     formatDuration(duration_s * 1000)

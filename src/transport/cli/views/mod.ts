@@ -10,7 +10,7 @@ import { diagnosticLines } from "./diagnostics.ts";
 import { discoverLines } from "./discover.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
-import { formatText, frameLines, optionalDuration, pageFooter, traceText } from "./parts.ts";
+import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
 import { schemaLines } from "./schema.ts";
 import { sendLines, stopLines } from "./sending.ts";
 import { statusLines } from "./status.ts";
@@ -38,14 +38,15 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
       one.count,
       optionalDuration(one.cycle_ms),
       optionalDuration(one.max_gap_ms),
-      formatDuration(one.age_ms),
+      one.count > 0 ? formatDuration(one.age_ms) : "never",
       phrase([one.has_rx && "rx", one.has_tx && "tx"], "+"),
+      uncountedText(one),
     ]);
     const hidden = [
       ...result.hidden_raw ? [`${plural(result.hidden_raw, "ID")} that no DBC names: --allow-raw`] : [],
       ...result.hidden_tx ? [`${plural(result.hidden_tx, "ID")} that only this session has sent: --include-tx`] : [],
     ];
-    const header = ["ID", "NAME", "LEN", "FORMAT", "COUNT", "CYCLE", "MAX GAP", "AGE", "DIR"];
+    const header = ["ID", "NAME", "LEN", "FORMAT", "COUNT", "CYCLE", "MAX GAP", "AGE", "DIR", "NOT COUNTED"];
     return [
       ...rows.length > 0 ? table(rows, header) : ["No matching traffic has been seen."],
       ...hidden,

@@ -97,3 +97,12 @@ export function traceText({ path, frames, error_frames, missing, error }: Output
 export function pageFooter({ total, next_offset }: { total?: number; next_offset?: number }): string[] {
   return next_offset === undefined ? [] : [`${total! - next_offset} more of ${total}: --offset ${next_offset}`];
 }
+
+/** The frames of an ID that are not its message, and so are in none of its figures. */
+export function uncountedText(line: { remote_frames?: number; unjoined_packets?: number }): string {
+  const { remote_frames, unjoined_packets } = line;
+  return phrase([
+    remote_frames && plural(remote_frames, "remote frame"),
+    unjoined_packets && `${plural(unjoined_packets, "fast packet")} that made no message`,
+  ]);
+}

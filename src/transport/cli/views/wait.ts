@@ -9,11 +9,13 @@ type Result = Output<"message_wait">;
 export function waitLines(result: Result): string[] {
   const { frames_tested, frames_untestable, frame, last, spans = [], spans_omitted } = result;
   const untestable = frames_untestable ? `, and ${frames_untestable} that could not be` : "";
-  const seen = last ? ` ${plural(frames_tested, "frame")} tested${untestable}. The last:` : "";
+  const fulfilled = result.frames_true ? `, ${result.frames_true} of them true` : "";
+  const seen = last ? ` ${plural(frames_tested, "frame")} tested${fulfilled}${untestable}. The last:` : "";
   const shown = frame ?? last;
   return [
     outcome(result) + seen,
     ...shown ? indent(frameLines(shown)) : [],
+    ...result.hold_broken ? [result.hold_broken.text] : [],
     ...spans.length > 0 ? [`True in ${plural(spans.length + (spans_omitted ?? 0), "span")}:`] : [],
     ...indent(
       table(

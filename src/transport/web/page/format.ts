@@ -8,6 +8,15 @@ export function countText(count: number): string {
   return count.toLocaleString("en-US");
 }
 
+/** The frames of an ID that are not its message, and so are in none of its figures. */
+export function uncountedText(line: { remote_frames?: number; unjoined_packets?: number }): string {
+  const { remote_frames, unjoined_packets } = line;
+  return phrase([
+    remote_frames && `${countText(remote_frames)} remote`,
+    unjoined_packets && `${countText(unjoined_packets)} unjoined`,
+  ]);
+}
+
 export function rateText(cycleMs: number): string {
   const hertz = 1000 / cycleMs;
   return `${Number(hertz.toPrecision(hertz < 100 ? 2 : 3))} Hz`;

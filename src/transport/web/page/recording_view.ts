@@ -4,7 +4,7 @@ import type { Output } from "../../../contract/registry.ts";
 import { read, SERVER_LOST } from "./api.ts";
 import { Picks } from "./chart/picks.ts";
 import { byId } from "./dom.ts";
-import { countText, failureText, phrase, rateText } from "./format.ts";
+import { countText, failureText, phrase, rateText, uncountedText } from "./format.ts";
 import { markLost, showBanner, showFigures, showState, showSubject } from "./header.ts";
 import { byteSignals, entryOf, keyOf } from "./messages/entry.ts";
 import { MessageList } from "./messages/list.ts";
@@ -73,7 +73,10 @@ export class RecordingView {
     const ranges = Object.entries(message.signals ?? {});
     const signals = ranges.map(([name, { unit }]) => ({ name, unit }));
     const row = this.#list.row(keyOf(arbId, name), () => entryOf({ arbId, name, signals, hasSource, showsAlias }));
-    row.showTraffic({ rate: cycle_ms ? rateText(cycle_ms) : "", detail: countText(count) });
+    row.showTraffic({
+      rate: cycle_ms ? rateText(cycle_ms) : "",
+      detail: phrase([countText(count), uncountedText(message)]),
+    });
     this.#remarks.set(
       row,
       phrase([

@@ -54,6 +54,9 @@ export class FileEvidence implements Evidence {
       get time(): number {
         return first?.time ?? from ?? Math.min(0, source.firstTime);
       },
+      get isStray(): boolean | undefined {
+        return first?.isStray;
+      },
     };
     const isBounded = Math.min(to, within, timeout) < Infinity;
     const window = {
@@ -101,7 +104,10 @@ export class FileEvidence implements Evidence {
     const hint = this.hasSent()
       ? "The recorder sent it itself: pass {{.include_tx}}."
       : (message && this.mismatches(message.alias)[0]) ?? "{{trace_decode}} lists the messages in the file.";
-    return new Failure("not_found", `The trace has no frame of ${label}${where}.`, hint, { reason: "no_frames" });
+    // Lines that could not be read may be why.
+    const [remark] = this.source.file.warnings.list(1);
+    const cause = `The trace has no frame of ${label}${where}.${remark ? ` Of the file: ${remark}.` : ""}`;
+    return new Failure("not_found", cause, hint, { reason: "no_frames" });
   }
 
   warnings(): string[] {

@@ -91,7 +91,7 @@ export class LiveEvidence implements Evidence {
   }
 
   hasSent({ covers }: MessageStream): boolean {
-    return this.session.latest.all().some(({ key, tx }) => tx && covers(key));
+    return this.session.latest.all().some(({ key, tx, remoteTx }) => (tx ?? remoteTx) && covers(key));
   }
 
   mismatches(alias: string): string[] {

@@ -5,7 +5,7 @@ import type { Output } from "../../../../contract/registry.ts";
 import { MAX_CALLS } from "../../protocol.ts";
 import { read, readAll } from "../api.ts";
 import type { Picks } from "../chart/picks.ts";
-import { countText, rateText } from "../format.ts";
+import { countText, phrase, rateText, uncountedText } from "../format.ts";
 import { byteSignals, type Entry, entryOf, keyOf } from "../messages/entry.ts";
 import { MessageList } from "../messages/list.ts";
 import type { Row } from "../messages/row.ts";
@@ -64,7 +64,7 @@ export class LiveMessages {
     this.#list.warn([...new Set([...notes, ...warnings, cut])].filter((note) => typeof note === "string"));
 
     const questions = this.#list.visible
-      .flatMap((row) => this.#watches.get(row)!.questions(listed.get(row)!.count)).slice(0, MAX_CALLS);
+      .flatMap((row) => this.#watches.get(row)!.questions(listed.get(row)!)).slice(0, MAX_CALLS);
     if (questions.length === 0) return;
     const { answers } = await readAll(questions.map(({ call }) => call), { signal });
     questions.forEach(({ take }, index) => take(answers[index]));
@@ -82,11 +82,12 @@ export class LiveMessages {
       this.#watches.set(row, new RowWatch(row, definition?.signals?.some(({ multiplexer }) => multiplexer) ?? false));
     }
     const rhythm = new Rhythm({ cycleMs: cycle_ms ?? definition?.cycle_ms, leastGapMs: LEAST_STALE_MS });
-    const isStale = rhythm.isTooLong(age_ms);
+    const isStale = count === 0 || rhythm.isTooLong(age_ms);
+    const silence = count === 0 ? "not seen" : `silent ${formatDuration(Number(age_ms.toPrecision(2)))}`;
     const rate = cycle_ms ? rateText(cycle_ms) : "";
     row.showTraffic({
-      rate: isStale ? `silent ${formatDuration(Number(age_ms.toPrecision(2)))}` : rate,
-      detail: countText(count),
+      rate: isStale ? silence : rate,
+      detail: phrase([countText(count), uncountedText(message)]),
       isStale,
       isSent: has_tx,
     });

@@ -7,6 +7,7 @@ import type { Reading, Row } from "../messages/row.ts";
 const MARKED_MS = 1500;
 /** How far back the values of a multiplexer's other branches are looked for. */
 const BRANCHES_MS = 2000;
+const POLLED_FRAMES = 16;
 
 export interface Question {
   call: Call;
@@ -24,17 +25,18 @@ export class RowWatch {
   constructor(readonly row: Row, readonly isMultiplexed: boolean) {}
 
   /** What must be asked to bring it up to date. */
-  questions(count: number): Question[] {
-    const { entry: { arbId, selection }, isOpen } = this.row;
+  questions({ count, remote_frames }: { count: number; remote_frames?: number }): Question[] {
+    const { entry: { arbId, name, selection }, isOpen } = this.row;
     const state = `${count} ${isOpen}`;
     if (state === this.#readAs) {
       if (this.#bytes.length > 0) this.#showBytes();
       return [];
     }
     // A closed row needs only the bytes, so nothing is decoded for it.
-    const args = { ...isOpen ? selection : { select: arbId }, include_tx: true };
+    // A name selects no remote frames, but an ID does, so there the answer is looked for among the last few.
+    const args = { ...isOpen || remote_frames && name ? selection : { select: arbId }, include_tx: true };
     const latest: Question = {
-      call: { verb: "message_read", args },
+      call: { verb: "message_read", args: remote_frames && !name ? { ...args, count: POLLED_FRAMES } : args },
       take: (answer) => {
         this.#readAs = state;
         this.#takeFrame(answer as Answer<"message_read">);
@@ -49,7 +51,7 @@ export class RowWatch {
 
   #takeFrame({ result, error }: Answer<"message_read">): void {
     const { arbId, name } = this.row.entry;
-    const frame = result?.frames.find(({ arb_id }) => arb_id === arbId) ?? result?.frames[0];
+    const frame = result?.frames.find(({ arb_id, remote }) => arb_id === arbId && !remote) ?? result?.frames[0];
     const bytes = bytesOf(frame?.payload_hex ?? "");
     const isChanged = (byte: string, index: number): boolean => this.#bytes.length > 0 && byte !== this.#bytes[index];
     this.#changedAt = bytes.map((byte, index) => isChanged(byte, index) ? performance.now() : this.#changedAt[index]);

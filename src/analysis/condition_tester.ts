@@ -1,0 +1,81 @@
+import type { FrameEvent } from "../can/frame.ts";
+import type { Holes } from "../can/holes.ts";
+import { specialLabel } from "../dbc/labels.ts";
+import type { Raw } from "../dbc/model.ts";
+import type { Condition } from "./condition.ts";
+import { Latches, type Reading } from "./latches.ts";
+import { type MessageStream, type Operand, rawIn } from "./operand.ts";
+import type { Gap } from "./rhythm.ts";
+
+/** What a condition is at one frame. */
+export interface Truth {
+  /** Absent if a value that decides it is missing. */
+  holds?: boolean;
+  /** The silence of another message, if its overdue value is what left the condition undecided. */
+  overdue?: Gap;
+}
+
+const [TRUE, FALSE, UNKNOWN]: Truth[] = [{ holds: true }, { holds: false }, { holds: undefined }];
+
+/** Tests a condition at each frame, with the latest values of any other messages that it names. */
+export class ConditionTester {
+  /** Present if the condition names other messages. */
+  readonly latches?: Latches;
+  /** The time of the oldest value that a hole has made unknown. */
+  doubtedFrom = Infinity;
+  /** The frame that is being tested. */
+  #frame!: FrameEvent;
+
+  constructor(selected: MessageStream, readonly condition: Condition, readonly holes: Holes, maxGapMs?: number) {
+    const { operands } = condition;
+    if (operands.some(({ latched }) => latched)) this.latches = new Latches(selected, operands, maxGapMs);
+  }
+
+  /** An overdue value is still the latest, and so can match at an instant. It proves no stretch, and no absence. */
+  test(frame: FrameEvent, isForStretch: boolean): Truth {
+    const { condition, latches } = this;
+    this.#frame = frame;
+    const holds = condition.test(this.#valueOf);
+    if (!latches) return truthOf(holds);
+    for (const operand of condition.operands) {
+      const reading = latches.readingOf(operand);
+      if (this.#isAcrossHole(reading)) this.doubtedFrom = Math.min(this.doubtedFrom, reading.at);
+    }
+    if (holds === undefined || holds && !isForStretch) return truthOf(holds);
+    const overdue = latches.everyOverdue(frame.time);
+    if (overdue.length === 0) return truthOf(holds);
+    const isOverdue = (operand: Operand): boolean => overdue.some((one) => one.operand === operand);
+    const fresh = condition.test((operand) => isOverdue(operand) ? undefined : this.#valueOf(operand));
+    return fresh === undefined ? { overdue: overdue[0] } : truthOf(fresh);
+  }
+
+  /** At the frame last tested: whether a sensor says "error" or "not available", and is not merely absent from it. */
+  get reportsNoValue(): boolean {
+    return this.condition.operands.some((operand) => {
+      const raw = operand.signal.special && this.#valueOf(operand);
+      return raw !== undefined && specialLabel(operand.signal, raw) !== undefined;
+    });
+  }
+
+  /** At the frame last tested: the time of the oldest latched value that was known. */
+  get oldestValueAt(): number {
+    const known = this.latches?.readings().filter(({ operand }) => this.#valueOf(operand) !== undefined) ?? [];
+    return Math.min(...known.map(({ at }) => at));
+  }
+
+  readonly #valueOf = (operand: Operand): Raw | undefined => {
+    if (!this.latches) return rawIn(this.#frame, operand.signal);
+    const reading = this.latches.readingOf(operand);
+    return this.#isAcrossHole(reading) ? undefined : reading.raw;
+  };
+
+  /** A value from before a hole may have changed in it, so it is unknown until it is seen again. */
+  #isAcrossHole({ raw, at }: Reading): boolean {
+    return raw !== undefined && at !== this.#frame.time && this.holes.any(at, this.#frame.time);
+  }
+}
+
+function truthOf(holds?: boolean): Truth {
+  if (holds === undefined) return UNKNOWN;
+  return holds ? TRUE : FALSE;
+}

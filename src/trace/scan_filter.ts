@@ -1,0 +1,70 @@
+import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX, WHOLE } from "../can/frame.ts";
+import { type Scan, unwantedFlags } from "../can/frame_source.ts";
+import { Failure } from "../common/failure.ts";
+import { type FileCursor, MAX_CHANNELS } from "./file_cursor.ts";
+import { DISORDER_MS } from "./read/losses.ts";
+
+const MAX_OTHERS = 65_536;
+
+/** Picks the frames of a trace that a scan asks for, and remembers enough of the rest to explain an empty answer. */
+export class ScanFilter {
+  /** The identities passed over, until one is found that the scan asks for. */
+  others?: Set<FrameKey> = new Set();
+  /** Whether frames of its identities were passed over because the recorder sent them. */
+  skippedTx = false;
+  /** How many messages were passed over because the scan asks for frames, and the recorder had joined theirs. */
+  skippedWholes = 0;
+  /** The first frame that was let through though it is long before an earlier one. */
+  outOfOrder?: { seq: number; time: number };
+  #latestTime = -Infinity;
+  readonly #covers: Scan["covers"];
+  readonly #unwantedFlags: number;
+  readonly #after: number;
+  readonly #from: number;
+  readonly #channelOf = new Map<FrameKey, number>();
+
+  /** With `checksChannels`, an identity that is found on two channels is an error. */
+  constructor(readonly scan: Scan, readonly cursor: FileCursor, readonly checksChannels: boolean) {
+    const { after = 0, from = -Infinity } = scan.withEarlier ? {} : scan;
+    this.#covers = scan.covers;
+    this.#unwantedFlags = unwantedFlags(scan);
+    this.#after = after;
+    this.#from = from;
+  }
+
+  wants(frame: FrameEvent): boolean {
+    const { flags, time } = frame;
+    if (!(flags & ERROR)) {
+      if (!this.#covers(keyOf(frame))) return this.#passOver(keyOf(frame));
+      this.others = undefined;
+    }
+    if (frame.seq <= this.#after || time < this.#from || time > (this.scan.to ?? Infinity)) return false;
+    const unwanted = flags & this.#unwantedFlags;
+    if (unwanted === TX) this.skippedTx = true;
+    if (unwanted === WHOLE) this.skippedWholes++;
+    if (unwanted) return false;
+    if (this.checksChannels) this.#checkChannel(frame);
+    if (time > this.#latestTime) this.#latestTime = time;
+    else if (time < this.#latestTime - DISORDER_MS) this.outOfOrder ??= { seq: frame.seq, time };
+    return true;
+  }
+
+  #passOver(key: FrameKey): false {
+    if (key <= MAX_STANDARD_ID) this.cursor.unwanted[key] = 1;
+    if (this.others && this.others.add(key).size > MAX_OTHERS) this.others = undefined;
+    return false;
+  }
+
+  #checkChannel(frame: FrameEvent): void {
+    // A flood of IDs on the one channel of a file is not worth remembering.
+    if (this.#channelOf.size >= MAX_CHANNELS && this.cursor.extent.channels.size === 1) return;
+    const key = keyOf(frame);
+    const known = this.#channelOf.getOrInsert(key, frame.channel);
+    if (known === frame.channel) return;
+    throw new Failure(
+      "ambiguous",
+      `${arbId(key)} is on channels ${known} and ${frame.channel} of the trace, which may be different buses.`,
+      "Pick one with {{.channel}}.",
+    );
+  }
+}
