@@ -32,7 +32,7 @@ export function roundedCycle(ms?: number): number | undefined {
 
 /** A message's cycle time as its frames go by: over all of them while the rate is steady, and else over the latest. */
 export class CycleTime {
-  readonly #recent: number[] = [];
+  readonly #recent = new Float64Array(RECENT_INTERVALS);
   #count = 0;
   /** Of all intervals but the dropouts. */
   #steadyMs = 0;
@@ -46,15 +46,11 @@ export class CycleTime {
   }
 
   clear(): void {
-    this.#recent.length =
-      this.#count =
-      this.#steadyMs =
-      this.#steadyCount =
-        0;
+    this.#count = this.#steadyMs = this.#steadyCount = 0;
   }
 
   get ms(): number | undefined {
-    const recent = cycleIn(this.#recent);
+    const recent = cycleIn([...this.#recent.subarray(0, this.#count)]);
     if (recent === undefined || this.#count <= RECENT_INTERVALS) return recent;
     const overall = this.#steadyMs / this.#steadyCount;
     return Math.abs(recent - overall) <= STEADY_SHARE * overall ? overall : recent;

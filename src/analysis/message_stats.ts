@@ -21,16 +21,23 @@ export class MessageStats {
   add({ time, flags }: FrameEvent): void {
     this.count++;
     if (flags & STRAY_TIME) return;
-    if (time < this.firstMs) this.firstMs = time;
-    if (time > this.lastMs) this.lastMs = time;
     const interval = time - this.#previousMs;
-    if (interval > this.#maxGapMs) {
-      this.#maxGapMs = interval;
-      this.maxGapAt = this.#previousMs;
-    }
-    const isNext = interval > -RESTART_MS;
-    if (isNext) this.#cycle.add(interval > 0 ? interval : 0);
-    if (!isNext || interval > 0) this.#previousMs = time;
+    if (interval > 0) {
+      if (interval > this.#maxGapMs) {
+        this.#maxGapMs = interval;
+        this.maxGapAt = this.#previousMs;
+      }
+      this.#cycle.add(interval);
+      this.#previousMs = time;
+    } else this.#addNoLater(time);
+    if (time > this.lastMs) this.lastMs = time;
+  }
+
+  /** For the first frame, and for one that is no later than the one before. */
+  #addNoLater(time: number): void {
+    if (time < this.firstMs) this.firstMs = time;
+    if (time - this.#previousMs > -RESTART_MS) this.#cycle.add(0);
+    else this.#previousMs = time;
   }
 
   clear(): void {

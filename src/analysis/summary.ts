@@ -52,22 +52,23 @@ class Tally {
 
   add(frame: FrameEvent): void {
     const { flags } = frame;
-    // A line that has a definition counts the messages that fast packets make; one without counts the packets.
-    const uncounted = this.definitions.length > 0 ? FAST : FAST | WHOLE;
-    if (!(flags & REMOTE) && (flags & (FAST | WHOLE)) !== uncounted) return this.#addMessage(frame);
-    if (flags & WHOLE) return;
-    if (flags & REMOTE) this.remoteFrames++;
-    else this.packets++;
-    this.#uncounted.add(frame);
-  }
-
-  #addMessage(frame: FrameEvent): void {
-    const { flags } = frame;
+    if (flags & (REMOTE | FAST) && this.#setsAside(frame)) return;
     this.stats.add(frame);
     if (flags & WHOLE) this.wholes++;
     if (this.ranges.length === 0) return;
     if (frame.len < this.definitions[0].len && !(frame.flags & WHOLE)) this.shortFrames++;
     for (let index = 0; index < this.ranges.length; index++) this.ranges[index].add(frame.data, frame.len, frame.time);
+  }
+
+  /** A line that has a definition counts the messages that fast packets make; one without counts the packets. */
+  #setsAside(frame: FrameEvent): boolean {
+    const isDefined = this.definitions.length > 0;
+    if (frame.flags & WHOLE) return !isDefined;
+    if (frame.flags & REMOTE) this.remoteFrames++;
+    else if (isDefined) this.packets++;
+    else return false;
+    this.#uncounted.add(frame);
+    return true;
   }
 
   /** `endMs` is when the recording ends. */

@@ -1,4 +1,4 @@
-import type { FrameKey } from "../can/frame.ts";
+import { EXTENDED, type FrameKey } from "../can/frame.ts";
 import type { Cursor, Scan } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { Reassembler, type ReassemblyOptions } from "./j1939/reassembler.ts";
@@ -24,6 +24,7 @@ export function joinedCursor(frames: Cursor, scan: Scan, options: JoinedOptions)
   return async (visit) => {
     const reassembler = new Reassembler({ ...options, onBroken });
     const reach = await frames((frame) => {
+      if (!(frame.flags & EXTENDED)) return visit(frame);
       const whole = reassembler.take(frame);
       return visit(frame) || whole !== undefined && visit(whole);
     });

@@ -133,5 +133,5 @@ export class FileCursor {
 
 /** Rounds milliseconds, so that a frame at exactly `from` or `to` is within the span. */
 function toNanos(time: number): number {
-  return Math.round(time * 1e6) / 1e6;
+  return Math.floor(time * 1e6 + 0.5) / 1e6;
 }

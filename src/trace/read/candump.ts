@@ -75,7 +75,7 @@ export class CandumpReader extends TextReader {
       const follows = (frame.flags & TX) === direction && frame.channel === channel && fastPath.micros >= micros;
       if (follows && unwanted && !(frame.flags & EXTENDED) && unwanted[frame.id]) passed++;
       else {
-        if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel);
+        if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel, direction);
         passed = 0;
         channel = frame.channel;
         direction = frame.flags & TX;
@@ -84,7 +84,7 @@ export class CandumpReader extends TextReader {
       }
       micros = fastPath.micros;
     }
-    if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel);
+    if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel, direction);
     return at - bytes.byteOffset;
   }
 

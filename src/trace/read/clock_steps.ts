@@ -56,16 +56,21 @@ export class ClockSteps implements ClockCheck {
     this.#seq++;
     if (flags & STRAY_TIME) return this.#noteStray(time);
     if (this.#strays > 0) this.#endStrays(time);
-    const stream = 2 * (channel & CHANNELS - 1) + (flags & TX ? 1 : 0);
+    const stream = streamOf(channel, flags);
     if (time < this.#reached - SAME_TIME_MS) this.#noteEarlier(time, flags & ERROR ? undefined : stream);
     if (flags & ERROR) this.#lastTime = time;
     else this.#reach(time, stream);
   }
 
-  /** Takes note of frames that followed the last one in order, and in its stream. */
-  pass(count: number, time: number): void {
+  /** Takes note of frames that went by in order. The time, channel and flags are those of the last. */
+  pass(count: number, time: number, channel: number, flags: number): void {
     this.#seq += count;
-    this.#reach(time, this.#lastStream);
+    this.#reach(time, streamOf(channel, flags));
+  }
+
+  /** The time of the last frame if that is also the latest so far, and else NaN. */
+  get steadyAt(): number {
+    return this.#strays === 0 && this.#lastTime === this.#reached ? this.#reached : NaN;
   }
 
   finish(): void {
@@ -170,4 +175,8 @@ export class ClockSteps implements ClockCheck {
       jitterMs: Math.max(all.jitterMs, next.jitterMs),
     })));
   }
+}
+
+function streamOf(channel: number, flags: number): number {
+  return 2 * (channel & CHANNELS - 1) + (flags & TX ? 1 : 0);
 }

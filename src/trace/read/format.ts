@@ -13,7 +13,7 @@ export interface Passing {
   /** By standard ID: 1 once its frames are known not to be wanted. */
   readonly unwanted: Uint8Array;
   /** So many of them followed the last emitted frame, in order, in its channel and direction, and within a second. The last was at `time`. */
-  pass(count: number, time: number, channel: number): void;
+  pass(count: number, time: number, channel: number, flags: number): void;
 }
 
 /** Where a reader puts what it finds. */

@@ -25,6 +25,11 @@ export class Losses {
 
   constructor(readonly hole: (hole: Hole) => void) {}
 
+  /** Whether no loss is waiting for the frame that ends it. */
+  get isQuiet(): boolean {
+    return this.#isQuiet;
+  }
+
   begin(cause: string, { channel = 0, at, mayBeLonger }: LossDetail = {}): void {
     const key = channel > 0 && channel < CHANNELS ? channel : 0;
     const from = key ? this.#heardAt[key] : this.#lastTime || 0;

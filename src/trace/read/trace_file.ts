@@ -10,6 +10,7 @@ import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
 import { Losses } from "./losses.ts";
+import { OrderedRun } from "./ordered_run.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 import { StrayTimes } from "./stray_times.ts";
 
@@ -35,6 +36,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
       if (this.startUnixMs !== undefined) this.startUnixMs += ms;
     },
   });
+  readonly #run = new OrderedRun((...run) => this.#noteRun(...run));
   #passing?: Passing;
   #file!: Chunks;
   #chunks!: Chunks;
@@ -80,19 +82,24 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   emit(frame: FrameEvent): void {
-    this.#strays.take(frame);
+    if (this.#run.take(frame)) this.#handOver(frame);
+    else this.#check(frame);
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
   passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void): void {
-    const pass = (count: number, readTime: number, channel: number): void =>
+    const passInTurn = (count: number, readTime: number, channel: number, flags: number): void => {
+      this.#run.end();
       this.#strays.inTurn(() => {
         const time = readTime - this.#strays.zeroMs;
-        this.#strays.pass(count, time, channel);
-        this.clock.pass(count, time);
-        this.#losses.hear(time, channel);
+        this.#noteRun(count, time, channel, flags);
         onPass(count, time);
       });
+    };
+    const pass: Passing["pass"] = (count, time, channel, flags) => {
+      if (this.#run.add(count, time, channel, flags)) onPass(count, time);
+      else passInTurn(count, time, channel, flags);
+    };
     this.#passing = { unwanted, pass };
   }
 
@@ -103,6 +110,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 
   lost(cause: string, { at, ...detail }: LossDetail = {}): void {
     const strays = this.#strays;
+    this.#run.end();
     strays.inTurn(() => this.#losses.begin(cause, { ...detail, at: at === undefined ? at : at - strays.zeroMs }));
   }
 
@@ -122,9 +130,27 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     await this.#seeking?.[Symbol.asyncDispose]();
   }
 
+  #check(frame: FrameEvent): void {
+    const strays = this.#strays;
+    this.#run.end();
+    strays.take(frame);
+    const isCalm = !strays.isHolding && strays.zeroMs === 0 && this.#losses.isQuiet;
+    if (isCalm) this.#run.beginAfter(this.clock.steadyAt);
+  }
+
   #passOn(frame: FrameEvent): void {
     this.clock.note(frame);
     this.#losses.note(frame);
+    this.#handOver(frame);
+  }
+
+  #noteRun(count: number, time: number, channel: number, flags: number): void {
+    this.#strays.pass(count, time, channel);
+    this.clock.pass(count, time, channel, flags);
+    this.#losses.hear(time, channel);
+  }
+
+  #handOver(frame: FrameEvent): void {
     try {
       this.take(frame);
     } catch (thrown) {
@@ -133,6 +159,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   #finish(): void {
+    this.#run.end();
     this.#strays.finish();
     this.#losses.finish();
     this.clock.finish();
