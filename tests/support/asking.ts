@@ -1,17 +1,19 @@
-import { Catalog } from "../../src/catalog/catalog.ts";
-import { askFile } from "../../src/verbs/questions.ts";
-import { traceDecode } from "../../src/verbs/trace/trace_decode.ts";
-import { planPlay } from "../../src/verbs/trace/play_plan.ts";
+import { planOnFiles } from "../../src/verbs/on_files.ts";
+import { SURVEY_PLAY } from "../../src/verbs/trace/play_reading.ts";
 
-const context = { signal: new AbortController().signal, progress() {} };
+const context = { signal: new AbortController().signal, progress() {}, caller: {} };
+
+async function run(verb, input) {
+  return (await planOnFiles(verb, input, context, () => [])).run();
+}
 
 /** The verbs that read a file, run in this process and without a database. Durations are milliseconds. */
 export function asking(trace) {
-  const ask = (verb, input) => askFile(verb, { trace, ...input }, context, () => new Catalog([]));
+  const ask = (verb, input) => run(verb, { trace, ...input });
   return {
     ask,
-    decode: (input) => traceDecode({ path: trace, ...input }, context),
-    plan: (input) => planPlay(new Catalog([]), { path: trace, ...input }, context),
+    decode: (input) => run("trace_decode", { path: trace, ...input }),
+    plan: (span) => SURVEY_PLAY.run({ path: trace, ...span }, context),
     async outcome(input) {
       const { matched, inconclusive } = await ask("message_wait", input);
       return inconclusive ? "inconclusive" : matched;

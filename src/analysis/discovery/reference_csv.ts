@@ -1,5 +1,8 @@
 import { type Failure, invalid, listSome, quote } from "../../common/failure.ts";
+import { separatedBy } from "../../trace/read/forms/cells.ts";
+import { type DateOrder, dateOrdersOf, DAY_S, withYearFirst } from "../../trace/read/forms/times.ts";
 import { groupingOf, numberIn, type Pair, ungrouped } from "./csv_numbers.ts";
+import { type Clock, timeIn, unitMsOf } from "./csv_times.ts";
 import { Reference } from "./reference.ts";
 import type { Work } from "./work.ts";
 
@@ -7,14 +10,10 @@ import type { Work } from "./work.ts";
 const HEAD_LINES = 200;
 const MAX_LINE_LENGTH = 20_000;
 const MAX_COLUMNS = 1000;
-/** A number of seconds or milliseconds from here on is a date: September 2001 and later. */
-const [UNIX_S, UNIX_MS] = [1e9, 1e12];
+const DAY_MS = 1000 * DAY_S;
 const TIME_HEADING = /time|second|zeit|temps|date|^(t|s|ms|secs?)\b/i;
 const NAME_HEADING = /^(pid|name|signal|parameter|channel|sensor)$/i;
 const HINT = "Give a column of times (seconds, or dates such as 2024-05-01 12:00:00.5) and a column of values.";
-
-/** What the times count from: a moment that the file does not name, 1970, or midnight. */
-export type Clock = "elapsed" | "calendar" | "day";
 
 export interface CsvReference {
   reference: Reference;
@@ -23,6 +22,8 @@ export interface CsvReference {
   skipped: number;
   /** How a number such as 5,176 was read, if the file left that in doubt. */
   doubt?: string;
+  /** Given if its dates, such as this one, can have the day or the month first. The reading above has the day first. */
+  ambiguous?: { date: string; monthFirst: CsvReference };
 }
 
 interface Columns {
@@ -47,17 +48,69 @@ export function* readReference(text: string, wanted?: string): Work<CsvReference
   const columns = yield* columnsOf(rows.slice(0, start), rows.slice(start), wanted);
   const pairs = () => pairsOf(text, separator, start, columns);
   const { grouping, doubt } = yield* groupingOf(pairs());
-  const reference = new Reference();
-  let [clock, skipped, last] = [undefined as Clock | undefined, 0, -Infinity];
-  for (const pair of pairs()) {
+  const { orders, example } = yield* dateOrdersIn(pairs());
+  const readings: CsvReference[] = [];
+  for (const order of orders) {
+    const reading = yield* referenceOf(pairs(), { unitMs: columns.unitMs, order, grouping });
+    if (reading) readings.push({ ...reading, ...doubt && { doubt } });
+  }
+  const [first, monthFirst] = readings;
+  if (!first) throw invalid(`it has fewer than two rows${wanted ? ` of ${quote(wanted)}` : ""} in order of time`, HINT);
+  return monthFirst ? { ...first, ambiguous: { date: example!, monthFirst } } : first;
+}
+
+/** The orders of day and month that the dates allow, and a date that shows the doubt if they allow both. */
+function* dateOrdersIn(pairs: Iterable<Pair>): Work<{ orders: DateOrder[]; example?: string }> {
+  let example: string | undefined;
+  for (const pair of pairs) {
+    yield;
+    const orders = pair && dateOrdersOf(pair[0]);
+    if (!orders) continue;
+    if (orders.length === 1) return { orders };
+    if (withYearFirst(pair[0], "day") !== withYearFirst(pair[0], "month")) example ??= pair[0].split(/,? /)[0];
+  }
+  return { orders: example ? ["day", "month"] : ["day"], example };
+}
+
+/** Nothing if fewer than two rows can be used. */
+function* referenceOf(
+  pairs: Iterable<Pair>,
+  { unitMs, order, grouping }: { unitMs: number; order: DateOrder; grouping?: string },
+): Work<CsvReference | undefined> {
+  const times: number[] = [];
+  const values: number[] = [];
+  let clock: Clock | undefined;
+  let skipped = 0;
+  /** How many more rows are later than the one above them than are earlier. */
+  let trend = 0;
+  for (const pair of pairs) {
     yield;
     if (!pair) continue;
-    const [time, value] = [timeIn(pair[0], columns.unitMs), numberIn(ungrouped(pair[1], grouping))];
-    if (!time || Number.isNaN(value) || time.clock !== (clock ??= time.clock) || time.ms < last) skipped++;
-    else reference.add(last = time.ms, value);
+    const time = timeIn(pair[0], unitMs, order);
+    const value = numberIn(ungrouped(pair[1], grouping));
+    if (!time || Number.isNaN(value) || time.clock !== (clock ??= time.clock)) skipped++;
+    else {
+      const before = times.at(-1) ?? time.ms;
+      // A time of day is on the day that puts it nearest to the row before.
+      const ms = clock === "day" ? time.ms + DAY_MS * Math.round((before - time.ms) / DAY_MS) : time.ms;
+      trend += Math.sign(ms - before);
+      times.push(ms);
+      values.push(value);
+    }
   }
-  if (clock && reference.times.length > 1) return { reference, clock, skipped, ...doubt && { doubt } };
-  throw invalid(`it has fewer than two rows${wanted ? ` of ${quote(wanted)}` : ""} in order of time`, HINT);
+  if (trend < 0) {
+    times.reverse();
+    values.reverse();
+  }
+  const reference = new Reference();
+  const firstDay = clock === "day" ? DAY_MS * Math.floor(times[0] / DAY_MS) : 0;
+  let last = -Infinity;
+  for (const [row, time] of times.entries()) {
+    yield;
+    if (time < last) skipped++;
+    else reference.add((last = time) - firstDay, values[row]);
+  }
+  return clock && reference.times.length > 1 ? { reference, clock, skipped } : undefined;
 }
 
 /** For each line, its time and value; or nothing, if it is of another quantity. */
@@ -78,14 +131,8 @@ function* linesOf(text: string): Generator<string> {
 }
 
 function cellsOf(line: string, separator: string): string[] {
-  const cells = [""];
-  let isQuoted = false;
-  for (const letter of separator === " " ? line.trim().replace(/ +/g, " ") : line) {
-    if (letter === '"') isQuoted = !isQuoted;
-    else if (letter === separator && !isQuoted) cells.push("");
-    else cells[cells.length - 1] += letter;
-  }
-  return cells.slice(0, MAX_COLUMNS).map((cell) => cell.trim());
+  const plain = separator === " " ? line.trim().replace(/ +/g, " ") : line;
+  return separatedBy(separator)(plain)!.slice(0, MAX_COLUMNS);
 }
 
 /** A comma comes after the others, since beside them it is the decimal mark. */
@@ -93,7 +140,7 @@ function* shapeOf(head: string[]): Work<{ separator: string; start: number }> {
   for (const separator of ["\t", ";", ",", " "]) {
     const isData: boolean[] = [];
     for (const line of head) {
-      isData.push(cellsOf(line, separator).filter((cell) => timeIn(cell, 1)).length >= 2);
+      isData.push(cellsOf(line, separator).filter((cell) => isTime(cell)).length >= 2);
       yield;
     }
     const start = isData.findIndex((is, index) => is && isData.indexOf(true, index + 1) > 0);
@@ -108,13 +155,13 @@ function* columnsOf(above: string[][], data: string[][], wanted?: string): Work<
   const names = data[0].map((_, column) => titles.map((row) => row[column] ?? "").join(" ").trim());
   const [timed, numeric] = [[] as number[], [] as number[]];
   for (const column of names.keys()) {
-    if (data.filter((row) => timeIn(row[column], 1)).length > data.length / 2) timed.push(column);
+    if (data.filter((row) => isTime(row[column])).length > data.length / 2) timed.push(column);
     if (data.some((row) => !Number.isNaN(numberIn(row[column])))) numeric.push(column);
     yield;
   }
   const time = timed.find((column) => TIME_HEADING.test(names[column])) ?? timed[0];
   if (time === undefined) throw invalid("no column holds times", HINT);
-  const unitMs = unitOf(names[time]);
+  const unitMs = unitMsOf(names[time]);
   const values = numeric.filter((column) => column !== time);
   const label = names.findIndex((name, column) => NAME_HEADING.test(name) && !numeric.includes(column));
   if (label >= 0 && values.length > 0) {
@@ -142,34 +189,6 @@ function isSame(a: string, b: string): boolean {
   return a.toLowerCase() === b.toLowerCase();
 }
 
-function unitOf(heading: string): number {
-  if (/(^|[^a-z])ms\b|milli|msec/i.test(heading)) return 1;
-  if (/(^|[^a-z])[uµ]s\b|micro/i.test(heading)) return 1e-3;
-  if (/(^|[^a-z])ns\b|nano/i.test(heading)) return 1e-6;
-  return /(^|[^a-z])min(ute)?s?\b/i.test(heading) ? 60_000 : 1000;
-}
-
-function timeIn(cell: string | undefined, unitMs: number): { ms: number; clock: Clock } | undefined {
-  if (!cell || cell.length > 64) return undefined;
-  const number = numberIn(cell);
-  if (number >= UNIX_S && unitMs === 1000) {
-    // Unix times come in seconds, and in each thousandth down to nanoseconds.
-    return { ms: number * 1000 / 1000 ** Math.floor(Math.log10(number / UNIX_S) / 3), clock: "calendar" };
-  }
-  if (!Number.isNaN(number)) return { ms: number * unitMs, clock: number * unitMs >= UNIX_MS ? "calendar" : "elapsed" };
-  const text = cell.replace(/(?<=:\d\d),/, ".");
-  const [, hours, minutes, seconds] = /^(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:\.\d+)?)$/.exec(text) ?? [];
-  if (seconds) {
-    return {
-      ms: 1000 * (3600 * Number(hours ?? 0) + 60 * Number(minutes) + Number(seconds)),
-      clock: hours ? "day" : "elapsed",
-    };
-  }
-  // 03/04/2024 is either of two days, and so is not read.
-  const date = text.replace(/^(\d\d)\.(\d\d)\.(\d{4})/, "$3-$2-$1");
-  const isDate = /^(\d{4}[-/]\d\d[-/]\d\d|\d\d?[- ][a-z]{3}[- ]\d{4}|[a-z]{3} [a-z]{3} \d\d?)[ T]+\d\d?:\d\d/i.test(
-    date,
-  );
-  const ms = isDate ? Date.parse(date) : NaN;
-  return Number.isNaN(ms) ? undefined : { ms, clock: "calendar" };
+function isTime(cell?: string): boolean {
+  return (timeIn(cell, 1, "day") ?? timeIn(cell, 1, "month")) !== undefined;
 }

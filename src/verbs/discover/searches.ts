@@ -100,8 +100,9 @@ function endsOf(during: string, isFile: boolean): number[] {
 export async function likeSearch(evidence: Evidence, like: string): Promise<Search> {
   const file = referenceFile(like);
   if (!file) return signalSearch(evidence, like);
-  const csv = await loadCsv(file.path, file.column, evidence.signal);
+  const loaded = await loadCsv(file.path, file.column, evidence.signal);
   async function rank(layouts: Layout[], seen: Seen): Promise<Findings> {
+    const { csv, dateRemark } = settleDates(loaded, seen);
     const { reference, skipped, doubt } = csv;
     const { shift, remark } = alignment(csv, seen, evidence.isFile);
     reference.times = reference.times.map((time) => time + shift);
@@ -112,7 +113,10 @@ export async function likeSearch(evidence: Evidence, like: string): Promise<Sear
     if (little && sharedMs < MAX_CSV_LAG_MS) return { matches: [], warnings: [`Can't tell: ${little}`] };
     const { matches, warnings } = await rankLike(evidence, layouts, reference, MAX_CSV_LAG_MS);
     const unread = skipped > 0 && `${skipped} rows of the CSV had no readable time or value, or were out of order.`;
-    return { matches, warnings: [...warnings, remark, little && `Mind that ${little}`, doubt ?? false, unread] };
+    return {
+      matches,
+      warnings: [...warnings, dateRemark, remark, little && `Mind that ${little}`, doubt ?? false, unread],
+    };
   }
   return { rank, meaning: (match) => likeMeaning(match, like.replace(/^[^#]*[\\/]/, "")) };
 }
@@ -183,6 +187,31 @@ async function loadCsv(path: string, column: string | undefined, signal: AbortSi
     if (!(thrown instanceof Failure) || signal.aborted) throw thrown;
     throw new Failure(thrown.code, `Cannot use ${path} as a reference: ${thrown.message}.`, thrown.hint);
   }
+}
+
+/** Of the two readings of dates such as 01/05/2024, the one that falls within the recording. */
+function settleDates(dayFirst: CsvReference, seen: Seen): { csv: CsvReference; dateRemark: string | false } {
+  if (!dayFirst.ambiguous) return { csv: dayFirst, dateRemark: false };
+  const { date, monthFirst } = dayFirst.ambiguous;
+  const fitting = [dayFirst, monthFirst].filter(({ reference: { times } }) =>
+    times[0] - seen.toUnixMs < seen.to && times.at(-1)! - seen.toUnixMs > seen.from
+  );
+  const doubt = `The CSV's ${date} may have its day or its month first`;
+  if (fitting.length === 1) {
+    const [csv] = fitting;
+    return {
+      csv,
+      dateRemark: `${doubt}. The ${csv === dayFirst ? "day" : "month"} was taken to be, as the frames are of then.`,
+    };
+  }
+  const spanOf = ({ reference: { times } }: CsvReference): number => Math.round(times.at(-1)! - times[0]);
+  if (fitting.length === 0 && spanOf(dayFirst) === spanOf(monthFirst) && dayFirst.skipped === monthFirst.skipped) {
+    return { csv: dayFirst, dateRemark: `${doubt}. Neither is when the frames came, so the date was not used.` };
+  }
+  throw invalid(
+    `${doubt}, and the frames' date does not tell.`,
+    "Write its dates with the year first, as in 2024-05-01.",
+  );
 }
 
 /** What to add to the CSV's times to put them on the frames' clock: the first meaning under which the two overlap. */

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { readReference } from "../../../src/analysis/discovery/reference_csv.ts";
 import { finish } from "../../../src/analysis/discovery/work.ts";
 import { Failure } from "../../../src/common/failure.ts";
+import { Bench } from "../../../scripts/harness/bench.ts";
+import { asking } from "../../support/asking.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 
 const NOON = Date.UTC(2024, 4, 1, 12);
@@ -26,6 +28,14 @@ const FORMS = [
   [`time,v\n${NOON},10.5\n${NOON + 500},20\n`, NOON, "calendar"],
   ["time,v\n2024-05-01T12:00:00Z,10.5\n2024-05-01T14:00:00.500+02:00,20\n", NOON, "calendar"],
   ["Datum;v\n01.05.2024 12:00:00;10,5\n01.05.2024 12:00:00,5;20\n", +new Date(2024, 4, 1, 12), "calendar"],
+  ["time,v\n13/05/2024 12:00:00,10.5\n13/05/2024 12:00:00.5,20\n", +new Date(2024, 4, 13, 12), "calendar"],
+  ["time,v\n5/13/24 1:00:00 PM,10.5\n5/13/24 1:00:00.5 PM,20\n", +new Date(2024, 4, 13, 13), "calendar"],
+  ["time,v\n2024-05-13 12:00:00 AM,10.5\n2024-05-13 12:00:00.5 AM,20\n", +new Date(2024, 4, 13), "calendar"],
+  ["time,v\n13-May-2024 12:00:00.000,10.5\n13-May-2024 12:00:00.500,20\n", +new Date(2024, 4, 13, 12), "calendar"],
+  ["time,v\n1:00:00 pm,10.5\n1:00:00.5 pm,20\n", 46_800_000, "day"],
+  ["time,v\n1.5,20\n1,10.5\n", 1000, "elapsed"],
+  ["time,v\n23:59:59.75,10.5\n00:00:00.25,20\n", 86_399_750, "day"],
+  ["time,v\n00:00:00.25,20\n23:59:59.75,10.5\n", 86_399_750, "day"],
 ];
 
 Deno.test("a reference is read in the forms that apps and spreadsheets save", async () => {
@@ -60,7 +70,31 @@ Deno.test("unreadable rows are counted, and a choice of columns is never guessed
   assert.equal((await finish(readReference("t,v\n1,1\n2,2\n3,-\n1,4\n5,5\n6,6"))).skipped, 2);
   await assert.rejects(finish(readReference("t,a,b\n1,1,1\n2,2,2")), /several quantities: "a", "b"/);
   await assert.rejects(finish(readReference("t,a,b\n1,1,1\n2,2,2", "c")), /"c" is not/);
-  await assert.rejects(finish(readReference("t,v\n03/04/2024 12:00:00,1\n03/04/2024 12:00:01,2")), /no rows/);
+});
+
+Deno.test("a date that can be read two ways is settled by the frames' date, or left unused, and never in silence", async () => {
+  await using bench = new Bench();
+  const wave = (tick) => Math.round(120 + 60 * Math.sin(tick / 23) + 50 * Math.sin(tick / 7));
+  const ticks = Array.from({ length: 600 }, (_, tick) => tick);
+  const search = async (start, stamp) => {
+    const frame = (tick) =>
+      `(${(start / 1000 + tick / 10).toFixed(6)}) can0 123#${Uint8Array.of(wave(tick)).toHex()}\n`;
+    const rows = ticks.toReversed().map((tick) => `${stamp(tick / 10)},${2 * wave(tick)}\n`);
+    const like = bench.write("like.csv", `time,speed\n${rows.join("")}`);
+    const { matches: [best], warnings } = await asking(bench.write("a.log", ticks.map(frame).join(""))).ask(
+      "signal_discover",
+      { like },
+    );
+    assert.ok(Math.abs(best.factor - 2) < 0.01 && best.lag_ms === 0);
+    return warnings.filter((warning) => warning.includes("01/05/2024")).length;
+  };
+  const afternoon = (seconds) => `01/05/2024 1:00:${seconds.toFixed(1)} PM`;
+  for (const start of [new Date(2024, 4, 1, 13), new Date(2024, 0, 5, 13), new Date(2020, 1, 1)]) {
+    assert.equal(await search(+start, afternoon), 1);
+  }
+  const overMidnight = (seconds) =>
+    `${seconds < 30 ? "01/05/2024 23:59" : "02/05/2024 00:00"}:${((seconds + 30) % 60).toFixed(1)}`;
+  await assert.rejects(search(+new Date(2020, 1, 1), overMidnight), { code: "invalid_argument" });
 });
 
 Deno.test("a damaged reference is read in order of time, or refused", async () => {

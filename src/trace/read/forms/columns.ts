@@ -95,6 +95,11 @@ export function findColumns(names: string[], overrides: Record<string, keyof Row
   return { parts, bytes, stated: Object.fromEntries(Object.entries(stated).filter(([, value]) => value)) };
 }
 
+/** The unit of time that a column's name states. */
+export function unitNamedIn(name: string): TimeUnit | undefined {
+  return meaningOf(name).unit;
+}
+
 function meaningOf(name: string): { stem: string; unit?: TimeUnit; radix?: Radix } {
   // A micro sign that was not saved as UTF-8 arrives as the replacement character.
   const words = inEnglish(name).replace(/[µμ\ufffd]/g, "u").split(/[^A-Za-z0-9]+|(?<=[a-z]{2})(?=[A-Z])/)

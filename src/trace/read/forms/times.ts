@@ -9,9 +9,31 @@ export const DAY_S = 86_400;
 export const DECIMALS: Record<TimeUnit, number> = { s: 0, ms: 3, us: 6, ns: 9 };
 
 const NUMBER = /^([+-]?)(?=[.,]?\d)(\d{0,20})(?:[.,](\d{0,24}))?(?:e([+-]?\d{1,2}))?$/i;
-const DATE = /^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t _-]+(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(z|utc|[+-]\d\d:?\d\d)?$/i;
+const DATE =
+  /^(\d{4})[-/.](\d\d?)[-/.](\d\d?)[t _-]+(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$/i;
 /** A date that does not begin with its year may have its day or its month first, and so is not used. */
 const TIME_OF_DAY = /^(?:\d\d?[-/.]\d\d?[-/.]\d{2,4} +)?(\d{1,4}):([0-5]?\d):([0-5]?\d)(?:[.,](\d+))? ?([ap]m)?$/i;
+
+const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d),? +(?=\d)/;
+
+/** Which part of a date such as 01/05/2024 comes first. */
+export type DateOrder = "day" | "month";
+
+/** The orders in which a date that ends with its year can be read. With points, the day is first wherever they are used. */
+export function dateOrdersOf(text: string): DateOrder[] | undefined {
+  const [, first, mark, second] = YEAR_LAST.exec(text) ?? [];
+  if (!mark) return undefined;
+  if (mark === "." || Number(first) > 12) return ["day"];
+  return Number(second) > 12 ? ["month"] : ["day", "month"];
+}
+
+/** Rewrites such a date with its year first. Any other text stays as it is. */
+export function withYearFirst(text: string, order: DateOrder): string {
+  return text.replace(YEAR_LAST, (_, first, _mark, second, year: string) => {
+    const monthAndDay = order === "day" ? `${second}-${first}` : `${first}-${second}`;
+    return `${year.padStart(4, "20")}-${monthAndDay} `;
+  });
+}
 
 export function notationOf(text: string): Notation | undefined {
   if (NUMBER.test(text)) return "number";
@@ -45,21 +67,25 @@ function parseDate(text: string): Instant | undefined {
   if (!match) return undefined;
   const [year, month, day, hour, minute, second] = match.slice(1, 7).map(Number);
   if (month < 1 || month > 12 || day < 1 || day > 31 || hour > 23 || minute > 59 || second > 60) return undefined;
-  const [fraction = "", zone] = match.slice(7);
+  const [fraction = "", half, zone] = match.slice(7);
   const [, sign, hours = 0, minutes = 0] = /([+-])(\d\d):?(\d\d)/.exec(zone ?? "") ?? [];
   const ahead = (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
   const unixMs = zone
-    ? Date.UTC(year, month - 1, day, hour, minute - ahead, second)
-    : new Date(year, month - 1, day, hour, minute, second).getTime();
+    ? Date.UTC(year, month - 1, day, hourOf(hour, half), minute - ahead, second)
+    : new Date(year, month - 1, day, hourOf(hour, half), minute, second).getTime();
   return [unixMs / 1000, Number(`0.${fraction}`)];
+}
+
+/** `half` is AM or PM, on a 12-hour clock. */
+function hourOf(hour: number, half?: string): number {
+  return half ? hour % 12 + (/p/i.test(half) ? 12 : 0) : hour;
 }
 
 function parseTimeOfDay(text: string): Instant | undefined {
   const match = TIME_OF_DAY.exec(text);
   if (!match) return undefined;
   const [, hours, minutes, seconds, fraction = "", half] = match;
-  const hour = half ? Number(hours) % 12 + (/p/i.test(half) ? 12 : 0) : Number(hours);
-  return [hour * 3600 + Number(minutes) * 60 + Number(seconds), Number(`0.${fraction}`)];
+  return [hourOf(Number(hours), half) * 3600 + Number(minutes) * 60 + Number(seconds), Number(`0.${fraction}`)];
 }
 
 /** Turns a file's times, in the order in which they come, into milliseconds since the first. */
