@@ -6,6 +6,7 @@ import { databases } from "./databases.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
 import { native } from "./native.ts";
+import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
 import { idle, latency, startup, steps } from "./responsiveness.ts";
 
@@ -13,6 +14,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   files,
   native,
   binary,
+  parquet,
   discovery,
   databases,
   questions,

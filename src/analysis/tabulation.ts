@@ -53,6 +53,11 @@ export class Tabulation {
     this.#holdUntil(time + SAME_TIME_MS / 2);
   }
 
+  /** The size of what `take` would give. */
+  get cellsHeld(): number {
+    return this.#rows.length * this.operands.length;
+  }
+
   /** The rows made since the last call. */
   take(): Rows[] {
     return this.#rows.splice(0);

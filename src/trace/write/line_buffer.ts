@@ -160,7 +160,7 @@ export function decimalDigits(value: number): number {
  */
 export function copyWords(target: DataView, at: number, source: DataView, from: number, count: number): number {
   let index = 0;
-  // Most phrases take one turn, so the processor need not guess their length.
+  // Most strings take one turn, so the processor need not guess their length.
   do {
     target.setFloat64(at + index, source.getFloat64(from + index, true), true);
     target.setFloat64(at + index + 8, source.getFloat64(from + index + 8, true), true);

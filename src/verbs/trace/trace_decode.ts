@@ -18,17 +18,15 @@ import { mismatches } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
 import type { Export, MakeExport } from "./exports/export.ts";
 import { exportFor } from "./exports/frames.ts";
+import { runSteps, type Write, WRITE_AT_BYTES } from "./exports/table.ts";
 import { tableFor } from "./exports/table_formats.ts";
 import { columnsOf, writeWideTable } from "./exports/wide_table.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import type { FileCall, Plan } from "../shared/plan.ts";
 
-const WRITE_AT_BYTES = 1 << 18;
 /** One mark in an export stands for all the joined messages that it lacks in this long. */
 const PREJOINED_HOLE_MS = 1000;
-
-type Write = (bytes: Uint8Array) => Promise<void>;
 
 export async function planDecode(input: Input<"trace_decode">, call: FileCall): Promise<Plan<Output<"trace_decode">>> {
   const { out, overwrite = false } = input;
@@ -73,7 +71,11 @@ class Decoding {
     this.#summary = new Summary((key) => filter.definitionsOf(key));
   }
 
-  async run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
+  run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
+    return this.#decode(context, write).finally(() => this.#export?.close?.());
+  }
+
+  async #decode(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
     const { path, from, to, filter } = this.input;
     let writing: Promise<void> | undefined;
     const source = this.#source = new FileSource(path, {
@@ -94,7 +96,7 @@ class Decoding {
     ).finally(() => writing);
     source.checkSpan(from, to);
     const target = this.#begunExport();
-    target?.finish?.(this.#text);
+    if (write && target?.finish) await runSteps(target.finish(this.#text), this.#text, write, context.signal);
     await write?.(this.#text.unicode(target?.footer ?? "").take());
     context.signal.throwIfAborted();
     return this.#result();

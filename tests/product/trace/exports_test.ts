@@ -93,3 +93,31 @@ Deno.test("A database that matches no frame earns a warning with the likely reas
   }
   for (const verb of ["status", "message_list"]) assert.match(await warned(verb), reasons["555#00"]);
 });
+
+Deno.test("A Parquet table of any number of row groups, or of none, holds the rows of the CSV one.", async () => {
+  await using bench = new Bench();
+  const { below } = seeded(2);
+  const lines = Array.from(
+    { length: 500 },
+    (_, index) => `(${(1 + index / 2).toFixed(1)}) can0 ${engine(below(3), below(3))}\n`,
+  );
+  const path = bench.write("in.log", lines.join(""));
+  const { call } = await bench.mcp();
+  const cases = [[{ every: "1ms" }, 17], [{ every: "1ms", to: "220s" }, 15], [{}, 1], [
+    { signals: ["0x7FF.byte0"] },
+    0,
+  ]];
+  for (const [args, groups] of cases) {
+    const table = { path, dbc: CAR, signals: ["0x200.byte1", "0x200.byte3", "0x7FF.byte0"], overwrite: true, ...args };
+    const { rows } = await call("trace_decode", { ...table, out: "out.csv" });
+    await call("trace_decode", { ...table, out: "out.parquet" });
+    const parquet = `'${bench.path("out.parquet")}'`;
+    const csv = `SELECT COLUMNS(*)::DOUBLE FROM read_csv('${
+      bench.path("out.csv")
+    }', all_varchar = true, header = true)`;
+    const counts = await query(`SELECT (SELECT count(*) FROM ${parquet}),
+      (SELECT count(*) FROM (FROM ${parquet} EXCEPT ALL ${csv})),
+      (SELECT num_row_groups FROM parquet_file_metadata(${parquet}))`);
+    assert.deepEqual(counts[0].map(Number), [rows, 0, groups]);
+  }
+});

@@ -1,7 +1,7 @@
 import { printable } from "../../../common/printable.ts";
 import type { Value } from "../../../dbc/model.ts";
 import type { LineBuffer } from "../../../trace/write/line_buffer.ts";
-import type { Column, Table } from "./table.ts";
+import type { Column, Steps, Table } from "./table.ts";
 
 /** A spreadsheet runs a cell that starts with one of = + - @, unless an apostrophe comes first. Some also split at ";". */
 export function textCell(text: string): string {
@@ -24,6 +24,10 @@ export function csvTable(columns: Column[]): Table {
   };
   return {
     add: (out, [time, ...values]) => begun(out).unicode(`${Number(time).toFixed(6)},${values.map(numberCell)}\n`),
-    finish: begun,
+    finish(out): Steps {
+      begun(out);
+      return [];
+    },
+    [Symbol.dispose]: () => {},
   };
 }

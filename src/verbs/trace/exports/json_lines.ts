@@ -18,8 +18,8 @@ import type { LineBuffer } from "../../../trace/write/line_buffer.ts";
 import { j1939Result, type SpnNames } from "../../shared/j1939_results.ts";
 import { contentResult } from "../../shared/results.ts";
 import { direction, type Export } from "./export.ts";
-import { Phrases } from "./phrases.ts";
-import { ValueWriter, type Wording } from "./value_writer.ts";
+import { StringPool } from "./string_pool.ts";
+import { type ValueFormat, ValueWriter } from "./value_writer.ts";
 
 const [CLOSE, NEWLINE] = [125, 10];
 
@@ -33,16 +33,16 @@ interface Prepared {
 export class JsonLines implements Export {
   readonly header = "";
   readonly footer = "";
-  readonly #phrases = new Phrases();
+  readonly #pool = new StringPool();
   readonly #text = {
-    time: this.#phrases.add('{"time_s":'),
-    channel: this.#phrases.add(',"channel":'),
-    received: this.#phrases.add(',"direction":"rx","arb_id":"0x'),
-    sent: this.#phrases.add(',"direction":"tx","arb_id":"0x'),
-    standard: this.#phrases.add('","extended":false,"fd":false,"len":'),
-    extended: this.#phrases.add('","extended":true,"fd":false,"len":'),
-    payload: this.#phrases.add(',"payload_hex":"'),
-    labels: this.#phrases.add(',"labels":{'),
+    time: this.#pool.add('{"time_s":'),
+    channel: this.#pool.add(',"channel":'),
+    received: this.#pool.add(',"direction":"rx","arb_id":"0x'),
+    sent: this.#pool.add(',"direction":"tx","arb_id":"0x'),
+    standard: this.#pool.add('","extended":false,"fd":false,"len":'),
+    extended: this.#pool.add('","extended":true,"fd":false,"len":'),
+    payload: this.#pool.add(',"payload_hex":"'),
+    labels: this.#pool.add(',"labels":{'),
   };
   readonly #prepared = new Map<Message, Prepared>();
 
@@ -63,13 +63,13 @@ export class JsonLines implements Export {
     if (flags & ~(TX | EXTENDED) || this.reassemble && flags & EXTENDED) {
       return out.unicode(printableJson(this.#fieldsOf(frame)).slice(0, -1)).reserve();
     }
-    const phrases = this.#phrases;
+    const pool = this.#pool;
     const text = this.#text;
-    phrases.write(out, text.time).number(seconds(frame.time), 9);
-    phrases.write(out, text.channel).decimal(frame.channel);
-    phrases.write(out, flags & TX ? text.sent : text.received).hex(frame.id, flags & EXTENDED ? 8 : 3);
-    phrases.write(out, flags & EXTENDED ? text.extended : text.standard).decimal(len);
-    return phrases.write(out, text.payload).payload(frame.data, len, false).text('"');
+    pool.write(out, text.time).number(seconds(frame.time), 9);
+    pool.write(out, text.channel).decimal(frame.channel);
+    pool.write(out, flags & TX ? text.sent : text.received).hex(frame.id, flags & EXTENDED ? 8 : 3);
+    pool.write(out, flags & EXTENDED ? text.extended : text.standard).decimal(len);
+    return pool.write(out, text.payload).payload(frame.data, len, false).text('"');
   }
 
   #fieldsOf(frame: FrameEvent): object {
@@ -87,33 +87,33 @@ export class JsonLines implements Export {
   #signals(out: LineBuffer, frame: FrameEvent, definition: Message): void {
     const { start, values, labels } = this.#prepared.getOrInsertComputed(definition, this.#prepare);
     const len = payloadLength(frame);
-    const valuesAt = this.#phrases.write(out, start).length;
-    values.write(out, frame.data, len, this.#phrases.view, 0);
+    const valuesAt = this.#pool.write(out, start).length;
+    values.write(out, frame.data, len, this.#pool.view, 0);
     const end = closeObject(out, valuesAt).length;
-    const labelsAt = this.#phrases.write(out, this.#text.labels).length;
-    labels.write(out, frame.data, len, this.#phrases.view, 0);
+    const labelsAt = this.#pool.write(out, this.#text.labels).length;
+    labels.write(out, frame.data, len, this.#pool.view, 0);
     if (out.length === labelsAt) out.length = end;
     else closeObject(out, labelsAt);
     out.byte(CLOSE).byte(NEWLINE);
   }
 
   readonly #prepare = ({ name, signals }: Message): Prepared => {
-    const phrases = this.#phrases;
+    const pool = this.#pool;
     // In the order of an object's keys, which puts names that are numbers first.
     const ordered = Object.values(Object.fromEntries(signals.map((signal) => [signal.name, signal])));
     const keyOf = (signal: Signal): string => `${printableJson(signal.name)}:`;
-    const valueWording = (signal: Signal): Wording => {
+    const valueFormat = (signal: Signal): ValueFormat => {
       const key = keyOf(signal);
-      return { signal, word: (value) => `${key}${printableJson(value)},`, around: [key, ","] };
+      return { signal, format: (value) => `${key}${printableJson(value)},`, around: [key, ","] };
     };
-    const labelWording = (signal: Signal): Wording => {
+    const labelFormat = (signal: Signal): ValueFormat => {
       const key = keyOf(signal);
-      return { signal, word: (_, label) => label === undefined ? "" : `${key}${printableJson(label)},` };
+      return { signal, format: (_, label) => label === undefined ? "" : `${key}${printableJson(label)},` };
     };
     return {
-      start: phrases.add(`,"name":${printableJson(name)},"signals":{`),
-      values: new ValueWriter(phrases, ordered.map(valueWording)),
-      labels: new ValueWriter(phrases, ordered.filter(({ table, special }) => table || special).map(labelWording)),
+      start: pool.add(`,"name":${printableJson(name)},"signals":{`),
+      values: new ValueWriter(pool, ordered.map(valueFormat)),
+      labels: new ValueWriter(pool, ordered.filter(({ table, special }) => table || special).map(labelFormat)),
     };
   };
 }

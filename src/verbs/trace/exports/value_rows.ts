@@ -6,26 +6,26 @@ import type { Message, Signal } from "../../../dbc/model.ts";
 import { LineBuffer } from "../../../trace/write/line_buffer.ts";
 import { numberCell, textCell } from "./csv.ts";
 import { direction, type Export } from "./export.ts";
-import { Phrases } from "./phrases.ts";
+import { StringPool } from "./string_pool.ts";
 import type { Column, Table } from "./table.ts";
-import { ValueWriter, type Wording } from "./value_writer.ts";
+import { type ValueFormat, ValueWriter } from "./value_writer.ts";
 
 // The exports that have a row for each value.
 
 const COMMA = 44;
 
 export function csvRows(): Export {
-  const phrases = new Phrases();
-  const [received, sent] = [phrases.add(",rx,0x"), phrases.add(",tx,0x")];
-  const wordingOf = (signal: Signal): Wording => {
+  const pool = new StringPool();
+  const [received, sent] = [pool.add(",rx,0x"), pool.add(",tx,0x")];
+  const formatOf = (signal: Signal): ValueFormat => {
     const [before, after] = [`${textCell(signal.name)},`, `,${textCell(signal.unit)},`];
-    const word = (value: number | string, label = ""): string =>
+    const format = (value: number | string, label = ""): string =>
       `${before}${numberCell(value)}${after}${textCell(label)}\n`;
-    return { signal, word, around: [before, `${after}\n`] };
+    return { signal, format, around: [before, `${after}\n`] };
   };
   const prepare = ({ name, signals }: Message) => ({
-    name: phrases.add(`,${textCell(name)},`),
-    values: new ValueWriter(phrases, signals.map(wordingOf)),
+    name: pool.add(`,${textCell(name)},`),
+    values: new ValueWriter(pool, signals.map(formatOf)),
   });
   const prepared = new Map<Message, ReturnType<typeof prepare>>();
   /** The cells that all of a frame's rows begin with. */
@@ -35,8 +35,8 @@ export function csvRows(): Export {
     for (const definition of definitions) {
       const { name, values } = prepared.getOrInsertComputed(definition, prepare);
       lead.length = 0;
-      phrases.write(writeTime(lead, frame.time).byte(COMMA).decimal(frame.channel), flags & TX ? sent : received);
-      phrases.write(lead.hex(frame.id, flags & EXTENDED ? 8 : 3), name);
+      pool.write(writeTime(lead, frame.time).byte(COMMA).decimal(frame.channel), flags & TX ? sent : received);
+      pool.write(lead.hex(frame.id, flags & EXTENDED ? 8 : 3), name);
       values.write(out, frame.data, payloadLength(frame), lead.view, lead.length);
     }
   };
@@ -69,5 +69,12 @@ export function valueRows(table: Table): Export {
       });
     }
   };
-  return { header: "", footer: "", write, whole: write, finish: (out) => table.finish(out) };
+  return {
+    header: "",
+    footer: "",
+    write,
+    whole: write,
+    finish: (out) => table.finish(out),
+    close: () => table[Symbol.dispose](),
+  };
 }

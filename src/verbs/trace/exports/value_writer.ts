@@ -2,116 +2,158 @@ import { physicalValue, readRaw } from "../../../dbc/decode.ts";
 import { labelOf } from "../../../dbc/labels.ts";
 import { isConditional, type Raw, type Signal, type Value } from "../../../dbc/model.ts";
 import { copyWords, type LineBuffer } from "../../../trace/write/line_buffer.ts";
-import { type Phrases, SPARE_BYTES } from "./phrases.ts";
+import { pooledLength, SPARE_BYTES, type StringPool } from "./string_pool.ts";
 
-/** Words for more values than this miss the processor's cache, and cost more than digits do; but labels cost more still. */
-const [MAX_PREPARED_BITS, MAX_LABELLED_BITS] = [4, 8];
+/** A signal up to this wide has the text of every value prepared. More would miss the processor's cache. */
+const MAX_LOOKUP_BITS = 4;
+/** Finding a label costs more than such a miss, so a signal with labels may be wider. */
+const MAX_LABELLED_LOOKUP_BITS = 8;
 /** With more, a small value is written with an exponent. */
 const MAX_DECIMALS = 6;
+/** The pool's offset that stands for an empty string. */
+const NO_TEXT = 0;
 
-/** The cells of a signal's row in the plan. Bits from `WORDED_FROM` on are left to the general code. */
-const [HIGH_BYTE, LOW_BYTE, SHIFT, MASK, WORDED_FROM, TABLE, BEFORE, AFTER, FACTOR, OFFSET, DECIMALS, ROW] = Array(12)
-  .keys();
+// The cells of a signal's row in the plan. These four say where its raw bits are.
+const HIGH_BYTE = 0;
+const LOW_BYTE = 1;
+const SHIFT = 2;
+const MASK = 3;
+/** Raw bits from this number on take the general path: they are negative, or may have a label. 0 sends all that way. */
+const GENERAL_FROM = 4;
+/** Where in the plan the signal's look-up table begins; 0 if its values are written as numbers. */
+const LOOKUP = 5;
+// For a number: the pooled text on either side, and the integer scale that gives its digits.
+const BEFORE = 6;
+const AFTER = 7;
+const FACTOR = 8;
+const OFFSET = 9;
+const DECIMALS = 10;
+const ROW_CELLS = 11;
 
 /** How an export writes one signal's values. */
-export interface Wording {
+export interface ValueFormat {
   signal: Signal;
-  word(value: Value, label?: string): string;
-  /** What `word` puts around a number that has no label; nothing if it writes nothing for one. */
+  format(value: Value, label?: string): string;
+  /** What `format` puts around a number that has no label; absent if it writes nothing for one. */
   around?: [before: string, after: string];
 }
 
 /**
- * Writes the values of a message's signals. What it needs for a signal of one or two bytes is in one flat table, since
- * following each signal's objects costs several times as much as writing its text.
+ * Writes the values of a message's signals. What it needs for a signal of one or two bytes is in one flat table, the
+ * plan, since following each signal's objects costs several times as much as writing its text.
  */
 export class ValueWriter {
-  /** A row for each signal, and after the rows, the places of the words for narrow signals' values. */
+  /** A row for each signal, and after the rows the look-up tables, which give a pooled string for each raw value. */
   readonly #plan: Int32Array;
   /** A shorter payload lacks some signal of the plan. */
   readonly #byteEnd: number;
-  /** The most that the plan writes for one value. */
+  /** The most pooled text that the plan writes for one value. */
   #longest = 0;
+  readonly #pooledAround = new Map<ValueFormat, number[]>();
 
-  constructor(readonly phrases: Phrases, readonly wordings: Wording[]) {
-    const tables: number[] = [];
-    this.#plan = Int32Array.from([...wordings.flatMap((wording) => this.#rowOf(wording, tables)), ...tables]);
-    this.#byteEnd = wordings.reduce((end, { signal }) => Math.max(end, signal.field.byteEnd), 0);
+  constructor(readonly pool: StringPool, readonly formats: ValueFormat[]) {
+    const lookups: number[] = [];
+    const rows = formats.flatMap((format) => this.#rowOf(format, lookups));
+    this.#plan = Int32Array.from([...rows, ...lookups]);
+    this.#byteEnd = formats.reduce((end, { signal }) => Math.max(end, signal.field.byteEnd), 0);
   }
 
-  /** Each value follows a copy of the phrase in `lead`, if that has any length. */
+  /** Each value follows a copy of the first `leadLength` bytes of `lead`. */
   write(out: LineBuffer, data: Uint8Array, len: number, lead: DataView, leadLength: number): void {
     const plan = this.#plan;
-    const words = this.phrases.view;
-    const end = ROW * this.wordings.length;
+    const pool = this.pool.view;
+    const end = ROW_CELLS * this.formats.length;
     const room = leadLength + this.#longest + SPARE_BYTES;
-    const isWhole = len >= this.#byteEnd;
-    for (let row = 0; row < end; row += ROW) {
-      const bits = (data[plan[row + HIGH_BYTE]] << 8 | data[plan[row + LOW_BYTE]]) >> plan[row + SHIFT] &
-        plan[row + MASK];
-      const { view } = out.reserve(room);
-      if (bits >= plan[row + WORDED_FROM] || !isWhole) {
-        this.#word(out, this.wordings[row / ROW], data, len, lead, leadLength);
-        continue;
+    const isShort = len < this.#byteEnd;
+    for (let row = 0; row < end; row += ROW_CELLS) {
+      out.reserve(room);
+      const bits = rawBits(plan, row, data);
+      if (isShort || bits >= plan[row + GENERAL_FROM]) {
+        this.#writeGeneral(out, this.formats[row / ROW_CELLS], data, len, lead, leadLength);
+      } else if (plan[row + LOOKUP] > 0) {
+        const text = plan[plan[row + LOOKUP] + bits];
+        if (text !== NO_TEXT) appendAfterLead(out, lead, leadLength, pool, text);
+      } else if (plan[row + BEFORE] !== NO_TEXT) {
+        appendAfterLead(out, lead, leadLength, pool, plan[row + BEFORE]);
+        out.scaled(bits * plan[row + FACTOR] + plan[row + OFFSET] | 0, plan[row + DECIMALS]);
+        out.words(pool, plan[row + AFTER], pooledLength(pool, plan[row + AFTER]));
       }
-      const table = plan[row + TABLE];
-      const place = table > 0 ? plan[table + bits] : plan[row + BEFORE];
-      if (place === 0) continue;
-      const at = leadLength > 0 ? copyWords(view, out.length, lead, 0, leadLength) : out.length;
-      out.length = copyWords(view, at, words, place, words.getInt32(place - 4, true));
-      if (table > 0) continue;
-      out.scaled(bits * plan[row + FACTOR] + plan[row + OFFSET] | 0, plan[row + DECIMALS]);
-      out.length = copyWords(view, out.length, words, plan[row + AFTER], words.getInt32(plan[row + AFTER] - 4, true));
     }
   }
 
-  #word(out: LineBuffer, wording: Wording, data: Uint8Array, len: number, lead: DataView, leadLength: number): void {
-    const { signal, around } = wording;
+  #writeGeneral(
+    out: LineBuffer,
+    format: ValueFormat,
+    data: Uint8Array,
+    len: number,
+    lead: DataView,
+    leadLength: number,
+  ): void {
+    const { signal, around } = format;
     const raw = readRaw(signal, data, len);
     if (raw === undefined) return;
-    const [value, label] = [physicalValue(signal, raw), labelOf(signal, raw)];
+    const value = physicalValue(signal, raw);
+    const label = labelOf(signal, raw);
     out.words(lead, 0, leadLength);
-    if (label !== undefined || typeof value !== "number") out.unicode(wording.word(value, label));
+    if (label !== undefined || typeof value !== "number") out.unicode(format.format(value, label));
     else if (around) {
-      const [before, after] = this.#around.getOrInsertComputed(wording, this.#addAround);
-      this.phrases.write(this.phrases.write(out, before).number(value, signal.scale.decimals), after);
+      const [before, after] = this.#pooledAround.getOrInsertComputed(format, this.#poolAround);
+      this.pool.write(out, before).number(value, signal.scale.decimals);
+      this.pool.write(out, after);
     }
   }
 
-  readonly #around = new Map<Wording, number[]>();
-  readonly #addAround = ({ around }: Wording): number[] => around!.map((text) => this.#add(text));
+  readonly #poolAround = ({ around }: ValueFormat): number[] => around!.map((text) => this.#pooled(text));
 
-  #rowOf(wording: Wording, tables: number[]): number[] {
-    const { signal } = wording;
+  /** Adds the signal's look-up table, if it gets one, to `lookups`. */
+  #rowOf(format: ValueFormat, lookups: number[]): number[] {
+    const { signal } = format;
     const { type, negatives, special, table, field: { highByte, lowByte, shift, bitLength } } = signal;
-    const row: number[] = Array(ROW).fill(0);
+    const row: number[] = Array(ROW_CELLS).fill(0);
     const isInteger = type === "unsigned" || type === "signed" && !negatives;
-    if (!isInteger || isConditional(signal) || Math.abs(highByte - lowByte) > 1 || this.phrases.isFull) return row;
+    if (!isInteger || isConditional(signal) || Math.abs(highByte - lowByte) > 1 || this.pool.isFull) return row;
     const count = 1 << bitLength;
     const negativeFrom = type === "signed" ? count / 2 : count;
-    [row[HIGH_BYTE], row[LOW_BYTE], row[SHIFT], row[MASK]] = [highByte, lowByte, shift, count - 1];
-    if (bitLength <= (table ? MAX_LABELLED_BITS : MAX_PREPARED_BITS)) {
-      [row[WORDED_FROM], row[TABLE]] = [count, ROW * this.wordings.length + tables.length];
+    row[HIGH_BYTE] = highByte;
+    row[LOW_BYTE] = lowByte;
+    row[SHIFT] = shift;
+    row[MASK] = count - 1;
+    if (bitLength <= (table ? MAX_LABELLED_LOOKUP_BITS : MAX_LOOKUP_BITS)) {
+      row[GENERAL_FROM] = count;
+      row[LOOKUP] = ROW_CELLS * this.formats.length + lookups.length;
       for (let bits = 0; bits < count; bits++) {
         const raw = bits < negativeFrom ? bits : bits - count;
-        tables.push(this.#add(wording.word(physicalValue(signal, raw), labelOf(signal, raw))));
+        lookups.push(this.#pooled(format.format(physicalValue(signal, raw), labelOf(signal, raw))));
       }
       return row;
     }
     const { factor, offset, decimals } = signal.scale.whole;
     if (decimals > MAX_DECIMALS || Math.abs(factor) * count + Math.abs(offset) >= 2 ** 31) return row;
     const labelled = [...table?.labels?.keys() ?? [], special?.errorFrom ?? count].filter((raw: Raw) => raw >= 0);
-    row[WORDED_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
-    [row[FACTOR], row[OFFSET], row[DECIMALS]] = [factor, offset, decimals];
-    if (wording.around) [row[BEFORE], row[AFTER]] = this.#around.getOrInsertComputed(wording, this.#addAround);
+    row[GENERAL_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
+    row[FACTOR] = factor;
+    row[OFFSET] = offset;
+    row[DECIMALS] = decimals;
+    if (format.around) [row[BEFORE], row[AFTER]] = this.#pooledAround.getOrInsertComputed(format, this.#poolAround);
     return row;
   }
 
-  /** Place 0 stands for no text. */
-  #add(text: string): number {
-    if (text === "") return 0;
-    const place = this.phrases.add(text);
-    this.#longest = Math.max(this.#longest, 2 * this.phrases.lengthOf(place));
-    return place;
+  #pooled(text: string): number {
+    if (text === "") return NO_TEXT;
+    const offset = this.pool.add(text);
+    this.#longest = Math.max(this.#longest, 2 * this.pool.lengthOf(offset));
+    return offset;
   }
+}
+
+function rawBits(plan: Int32Array, row: number, data: Uint8Array): number {
+  const twoBytes = data[plan[row + HIGH_BYTE]] << 8 | data[plan[row + LOW_BYTE]];
+  return twoBytes >> plan[row + SHIFT] & plan[row + MASK];
+}
+
+/** Room must have been reserved. */
+function appendAfterLead(out: LineBuffer, lead: DataView, leadLength: number, pool: DataView, text: number): void {
+  const { view } = out;
+  const at = leadLength > 0 ? copyWords(view, out.length, lead, 0, leadLength) : out.length;
+  out.length = copyWords(view, at, pool, text, pooledLength(pool, text));
 }

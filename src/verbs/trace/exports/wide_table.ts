@@ -1,6 +1,7 @@
 import { feedsOf, type Operand, scanOf } from "../../../analysis/operand.ts";
 import { Tabulation } from "../../../analysis/tabulation.ts";
 import { MAX_EXACT_BITS } from "../../../can/bit_field.ts";
+import { FrameEvent } from "../../../can/frame.ts";
 import { seconds } from "../../../common/clock.ts";
 import { Failure } from "../../../common/failure.ts";
 import type { CallContext } from "../../../contract/caller.ts";
@@ -11,10 +12,10 @@ import { LineBuffer } from "../../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
 import { operandsAnywhere } from "../../../catalog/signal_scope.ts";
 import { fileOptions } from "../../shared/evidence/file_options.ts";
-import type { Column, Table } from "./table.ts";
+import { type Column, runSteps, type Table, type Write, WRITE_AT_BYTES } from "./table.ts";
 
 const MAX_COLUMNS = 4096;
-const WRITE_AT_BYTES = 1 << 18;
+const MAX_CELLS_HELD = 1 << 14;
 
 function columnOf({ name, signal }: Operand): Column {
   const isWide = signal.field.bitLength > MAX_EXACT_BITS && !isFloat(signal);
@@ -35,29 +36,48 @@ export async function writeWideTable(
   catalog: Catalog,
   operands: Operand[],
   makeTable: (columns: Column[]) => Table,
-  write: (bytes: Uint8Array) => Promise<void>,
+  write: Write,
   context: CallContext,
 ): Promise<{ rows: number; warnings: string[] }> {
   const { path, from, to, every } = input;
-  const table = makeTable([{ name: "time_s", kind: "number", unit: "s" }, ...operands.map(columnOf)]);
-  const [tabulation, out] = [new Tabulation(operands, every, from), new LineBuffer()];
+  using table = makeTable([{ name: "time_s", kind: "number", unit: "s" }, ...operands.map(columnOf)]);
+  const tabulation = new Tabulation(operands, every, from);
+  const out = new LineBuffer();
   let rows = 0;
-  const drain = async (): Promise<void> => {
+  const writeRows = async (): Promise<void> => {
     for (const { time, count, values } of tabulation.take()) {
+      const row = [0, ...values];
       for (let index = 0; index < count; index++, rows++) {
-        table.add(out, [seconds(time + index * (every ?? 0)), ...values]);
+        const flushing = table.makeRoom?.(out);
+        if (flushing) await runSteps(flushing, out, write, context.signal);
+        row[0] = seconds(time + index * (every ?? 0));
+        table.add(out, row);
         if (out.length >= WRITE_AT_BYTES) await write(out.take()).then(() => context.signal.throwIfAborted());
       }
     }
   };
+  // A scan cannot pause within one read of the file, whose frames may make more rows than memory holds. So they wait as frames.
+  const waiting: FrameEvent[] = [];
+  let waitingCount = 0;
+  const keep = (frame: FrameEvent): void => {
+    (waiting[waitingCount++] ??= new FrameEvent()).copy(frame);
+  };
+  const drain = async (): Promise<void> => {
+    for (let index = 0; index < waitingCount; index++) {
+      tabulation.add(waiting[index]);
+      if (tabulation.cellsHeld >= MAX_CELLS_HELD) await writeRows();
+    }
+    waitingCount = 0;
+  };
   const source = new FileSource(path, { ...fileOptions(input, catalog, context), drain });
-  await source.scan({ ...scanOf(feedsOf(operands[0].feed, operands)), to }, (frame) => tabulation.add(frame));
+  await source.scan({ ...scanOf(feedsOf(operands[0].feed, operands)), to }, keep);
+  await drain();
   source.checkSpan(from, to);
   if (every !== undefined) source.checkOrder();
   const end = Math.min(source.lastTime, to ?? Infinity);
   tabulation.end(end);
-  await drain();
-  table.finish(out);
+  await writeRows();
+  await runSteps(table.finish(out), out, write, context.signal);
   await write(out.take());
   return { rows, warnings: tabulation.warnings(source.holes, end) };
 }
