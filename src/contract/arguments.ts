@@ -231,7 +231,7 @@ export function payload(help: string): Argument<Payload | unknown[]> {
 
 export function paging(): { limit: Argument<number>; offset: Argument<number> } {
   return {
-    limit: integer("Page size. {{more}} By default, what fits.", 1, MAX_PAGE),
-    offset: integer("A next_offset. {{more}} The last page gave it.", 0, 1e9),
+    limit: integer("The most entries to list; by default as many as fit one reply.", 1, MAX_PAGE),
+    offset: integer("How many entries to skip: the last reply's next_offset. By default 0.", 0, 1e9),
   };
 }

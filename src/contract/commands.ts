@@ -6,7 +6,7 @@ import { type Arguments, TOOL_SETS, type Verb } from "./verb.ts";
 import { channel, filter, read_as } from "./verbs/observe.ts";
 
 /** What the parser, help and completions need to know of a command, whether or not it is a verb. */
-export type Command = Pick<Verb, "summary" | "details" | "args" | "positional" | "examples">;
+export type Command = Pick<Verb, "summary" | "details" | "notes" | "args" | "positional" | "examples">;
 
 export const MCP_COMMAND = "--mcp";
 
@@ -37,7 +37,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
       "The emergency stop is all that the page can change.",
     args: {
       trace: path("Show this recording, not the live bus. Needs no session."),
-      dbc: dbcSources("Its databases; by default the session's."),
+      dbc: dbcSources("Databases to decode the recording with; by default the session's."),
       channel,
       read_as,
       port: integer("The port to listen on; by default any free one.", 1, 65_535),
@@ -65,7 +65,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
     summary: "Print a completion script for bash, zsh or fish.",
     details:
       "Source it from the shell's start-up file. It completes commands and flags, and the live session's message and signal names.",
-    args: { shell: required(choice("The shell.", ["bash", "zsh", "fish"])) },
+    args: { shell: required(choice("The shell to print a script for.", ["bash", "zsh", "fish"])) },
     positional: ["shell"],
     examples: [{ does: "The script for bash", args: { shell: "bash" } }],
   },
@@ -89,17 +89,17 @@ const OTHER_COMMANDS: Record<string, Command> = {
         "Ask the person before the first send to each ID, and before joining a real bus. A client that cannot ask is refused.",
       ),
       adapter: { ...fixable.adapter, required: false, help: "The only adapter that the agent may connect to." },
-      bitrate: { ...fixable.bitrate, help: "The only bitrate that it may connect at." },
-      bitrate_data: { ...fixable.bitrate_data, help: "The only CAN FD data bitrate." },
+      bitrate: { ...fixable.bitrate, help: "The only bitrate that the agent may connect at." },
+      bitrate_data: { ...fixable.bitrate_data, help: "The only CAN FD data bitrate that the agent may connect at." },
       dbc: {
         ...fixable.dbc,
-        help: "The only DBC files that it may connect with. They define the names in {{.allow_tx}}.",
+        help: "The only DBC files that the agent may connect with. They define the names in {{.allow_tx}}.",
       },
       tools: choices(
         "List only these sets of tools, and message_stop and status. By default all are listed.",
         TOOL_SETS,
       ),
-      files: path("An existing folder that every file which its calls read or write must be in."),
+      files: path("An existing folder that every file which the agent's calls read or write must be in."),
     },
     examples: [{ does: "Let an agent send on one ID only", args: { allow_tx: ["0x100"] } }, {
       does: "Bind an agent to one bus, one database, one command and one folder",
@@ -117,4 +117,9 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map([
 /** The commands whose first word this is, such as all those of `message`. */
 export function commandsUnder(word: string): string[] {
   return [...COMMANDS.keys()].filter((name) => name.startsWith(`${word} `));
+}
+
+/** All that help says of a command besides its summary. */
+export function fullDetails({ details, notes }: Pick<Command, "details" | "notes">): string {
+  return notes ? `${details} ${notes}` : details;
 }

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { essenceOf, spell, type Transport } from "./spelling.ts";
+import { spell, type Transport } from "./spelling.ts";
 import type { Verb } from "./verb.ts";
 
 export interface ObjectSchema {
@@ -24,7 +24,7 @@ export function inputSchema({ args }: Verb, transport: Transport): ObjectSchema 
   const entries = Object.entries(args);
   const properties = entries.map(([name, { schema, offered = schema, help }]) => {
     const shape = portable(z.toJSONSchema(offered(), { io: "input" }) as JsonSchema, false);
-    return [name, { ...shape, description: spell(transport === "mcp" ? essenceOf(help) : help, transport) }];
+    return [name, { ...shape, description: spell(help, transport) }];
   });
   const required = entries.filter(([, argument]) => argument.required).map(([name]) => name);
   return { type: "object", properties: Object.fromEntries(properties), ...(required.length > 0 && { required }) };

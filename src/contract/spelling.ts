@@ -11,14 +11,9 @@ export function flagOf(argument: string): string {
   return `--${argument.replaceAll("_", "-")}`;
 }
 
-/** What a tool's description has of a text: all before `{{more}}`. A client keeps every one in its context, so the rest is left to help. */
-export function essenceOf(text: string): string {
-  return text.split("{{more}}")[0].trim();
-}
-
 /** Fills in `{{verb_name}}` and `{{.argument_name}}` as the transport writes them. */
 export function spell(text: string, transport: Transport): string {
-  return text.replaceAll("{{more}} ", "").replace(/\{\{(\.?)([a-z0-9_]+)\}\}/g, (whole, dot: string, name: string) => {
+  return text.replace(/\{\{(\.?)([a-z0-9_]+)\}\}/g, (whole, dot: string, name: string) => {
     if (!dot && !isVerb(name)) return whole;
     if (!dot) return transport === "cli" ? `\`agent-can ${commandOf(name)}\`` : name;
     return transport === "cli" ? flagOf(name) : `\`${name}\``;

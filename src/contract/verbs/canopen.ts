@@ -8,7 +8,7 @@ const MAX_VALUE_LENGTH = 200_000;
 /** Text is not turned into a number here: what it means depends on the object's type. */
 const written: Argument<number | string> = {
   schema: () => z.union([z.number(), z.string().check(z.maxLength(MAX_VALUE_LENGTH))]),
-  help: "Write this; without it, read.",
+  help: "The value to write to the object. Without it, the object is read.",
   expects: `a number, or text of up to ${MAX_VALUE_LENGTH} characters`,
   placeholder: "VALUE",
 };
@@ -22,12 +22,18 @@ export const sdo_request = defineVerb({
   runsIn: "daemon",
   isStep: true,
   args: {
-    node: required(integer("Its node ID.", 1, 127)),
-    object: required(text("0x6041, 0x1018:1, or a name from the EDS.", "OBJECT", 1100)),
+    node: required(integer("The CANopen node ID, from 1 to 127.", 1, 127)),
+    object: required(
+      text(
+        "The object: an index such as 0x6041, with a subindex as in 0x1018:1, or its name in the EDS.",
+        "OBJECT",
+        1100,
+      ),
+    ),
     value: written,
-    type: text("If no EDS gives it: u8, i32, f32, string, hex and the like.", "TYPE", 20),
-    allow_write: toggle("Needed to write."),
-    timeout: duration("For each answer; default 1s.", 1, 600_000),
+    type: text("The object's data type, where no EDS gives it: u8, i32, f32, string, hex and the like.", "TYPE", 20),
+    allow_write: toggle("Allow writing {{.value}}, which changes the device."),
+    timeout: duration("How long to wait for each answer of the node; by default 1s.", 1, 600_000),
   },
   positional: ["node", "object"],
   output: () =>

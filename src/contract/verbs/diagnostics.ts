@@ -7,9 +7,9 @@ const TEN_MINUTES_MS = 600_000;
 
 export const diag_request = defineVerb({
   summary: "Make a UDS or OBD-II request over ISO-TP, and decode the response.",
-  details:
-    "Only services that read go out without {{.allow_write}}. {{more}} To keep a session alive, run a tester-present: " +
-    "{{message_send}} 023E80CCCCCCCCCC to 0x7DF with {{.periodicity}} 2s.",
+  details: "Only services that read go out without {{.allow_write}}.",
+  notes: "To keep a session alive, run a tester-present: {{message_send}} 023E80CCCCCCCCCC to 0x7DF with " +
+    "{{.periodicity}} 2s.",
   effect: "transmits",
   family: "diag",
   toolSet: "diag",
@@ -17,19 +17,31 @@ export const diag_request = defineVerb({
   isStep: true,
   args: {
     target: required(selector("The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1.")),
-    data: required(text("The service and its parameters in hex, without ISO-TP framing.", "HEX", 200_000)),
-    reply: selector("The response ID, if not the conventional one."),
-    timeout: duration("For the response to begin; default 1s.", 1, TEN_MINUTES_MS),
-    pending_timeout: duration("What response-pending may add. {{more}} By default 30s.", 0, TEN_MINUTES_MS),
-    allow_write: toggle("Allow a service that may change the ECU. {{more}} Such as reset, clear, write and routine."),
-    padding: text('A hex byte, default CC; or "none".', "BYTE", 4),
-    block_size: integer("Of our flow control; default 0.", 0, 255),
-    st_min: duration("Of our flow control; default 0.", 0, 127),
-    ext_address: integer("Extended addressing: the first byte of our frames.", 0, 255),
-    reply_ext_address: integer("That of the ECU's frames, if it differs.", 0, 255),
-    max_length: integer("The longest response. {{more}} In bytes; by default 11000.", 8, 1 << 20),
-    fd: toggle("Use CAN FD frames."),
-    brs: toggle("With the faster data phase."),
+    data: required(text("The request in hex: the service and its parameters, without ISO-TP framing.", "HEX", 200_000)),
+    reply: selector("The ID that the ECU answers on; by default the conventional one for {{.target}}."),
+    timeout: duration("How long to wait for the response to begin; by default 1s.", 1, TEN_MINUTES_MS),
+    pending_timeout: duration(
+      'How much longer to wait while the ECU says "response pending"; by default 30s.',
+      0,
+      TEN_MINUTES_MS,
+    ),
+    allow_write: toggle("Allow a service that may change the ECU, such as reset, clear, write or routine."),
+    padding: text('The hex byte that our frames are padded with, or "none"; by default CC.', "BYTE", 4),
+    block_size: integer(
+      "How many frames the ECU may send between our flow controls; by default 0, for no limit.",
+      0,
+      255,
+    ),
+    st_min: duration("The least time that we ask the ECU to leave between its frames; by default 0.", 0, 127),
+    ext_address: integer("For ISO-TP extended addressing: the first byte of our frames.", 0, 255),
+    reply_ext_address: integer(
+      "For ISO-TP extended addressing: the first byte of the ECU's frames; by default {{.ext_address}}.",
+      0,
+      255,
+    ),
+    max_length: integer("The longest response to accept, in bytes; by default 11000.", 8, 1 << 20),
+    fd: toggle("Send the request in CAN FD frames."),
+    brs: toggle("Send the request in CAN FD frames with the faster data phase."),
   },
   positional: ["target", "data"],
   output: () => {

@@ -13,7 +13,9 @@ export function referenceFile(like: string): { path: string; column?: string } |
 }
 
 const like: Argument<string> = {
-  ...path("Rank what follows this Message.Signal, or a time,value FILE.csv[#column]."),
+  ...path(
+    "Rank the fields that follow a reference: a known Message.Signal, or a FILE.csv[#column] of time and " + "value.",
+  ),
   placeholder: "SIGNAL|CSV",
   mapPaths(value, map): string {
     const file = referenceFile(value);
@@ -32,10 +34,14 @@ export const signal_discover = defineVerb({
   onFilesWith: "trace",
   args: {
     filter,
-    during: text("Rank what changed only then: 12s..14s in a file, -5s..-2s live.", "FROM..TO", 100),
+    during: text(
+      "Rank the fields that changed only in this span: 12s..14s in a file, or -5s..-2s live.",
+      "FROM..TO",
+      100,
+    ),
     like,
-    out: outputPath("Write a draft .dbc."),
-    overwrite: toggle("Replace that file."),
+    out: outputPath("A .dbc file to write a draft database to."),
+    overwrite: toggle("Replace the {{.out}} file if it exists."),
     ...paging(),
     ...fileArgs,
   },

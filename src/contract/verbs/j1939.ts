@@ -12,11 +12,17 @@ export const j1939_request = defineVerb({
   runsIn: "daemon",
   isStep: true,
   args: {
-    pgn: required(numberOrName("A number, a message name, or DM1, DM2 (earlier faults), VIN and the like.", "PGN")),
-    source: required(integer("Our address, unused by others; tools take 249.", 0, 254)),
-    destination: integer("The node; by default all.", 0, 255),
-    timeout: duration("Default 1250ms.", 1, 600_000),
-    allow_write: toggle("Needed for DM3 and DM11, which erase faults."),
+    pgn: required(
+      numberOrName(
+        "The parameter group to ask for: its number, a message name, or DM1, DM2 (earlier faults), VIN and the " +
+          "like.",
+        "PGN",
+      ),
+    ),
+    source: required(integer("Our own J1939 address, which no other node may be using; tools take 249.", 0, 254)),
+    destination: integer("The address of the node to ask; by default all nodes.", 0, 255),
+    timeout: duration("How long to wait for answers; by default 1250ms.", 1, 600_000),
+    allow_write: toggle("Allow DM3 and DM11, which erase fault codes."),
   },
   positional: ["pgn"],
   output: () =>

@@ -30,25 +30,38 @@ import { defineVerb } from "../verb.ts";
 
 const HOUR_MS = 3_600_000;
 
-export const filter: Argument<string> = selector("An ID or a name glob. {{more}} As 0x123, or over alias.Message.");
-const select = required(
-  selector("0x123, alias.Message or pgn:65226. {{more}} An ID gives raw frames, and a name decodes."),
+export const filter: Argument<string> = selector(
+  "Only the messages that this matches: an ID such as 0x123, or a glob over alias.Message.",
 );
-const include_tx = toggle("Also our own frames. {{more}} Those that this session, or the recorder, sent.");
-const source = integer("J1939 sender. {{more}} Only frames from this address.", 0, 255);
+const select = required(
+  selector("The message: alias.Message to decode it, an ID such as 0x123 for raw frames, or pgn:65226."),
+);
+const include_tx = toggle(
+  "Also take frames that this session, or the recorder, sent. By default only received ones count.",
+);
+const source = integer("J1939 only: take frames from this source address alone.", 0, 255);
 
 /** A file's clock may be the calendar's. */
 const LATEST_TIME_MS = 1e13;
 
 export const span = {
-  from: duration("As time_s. {{more}} The start of the span, on the file's clock.", 0, LATEST_TIME_MS),
-  to: duration("As time_s. {{more}} The end of the span.", 0, LATEST_TIME_MS),
+  from: duration(
+    "Where in the file to start, as a duration on its time_s clock; by default its start.",
+    0,
+    LATEST_TIME_MS,
+  ),
+  to: duration("Where in the file to end, as a duration on its time_s clock; by default its end.", 0, LATEST_TIME_MS),
 };
-export const channel: Argument<number> = integer("The file's bus. {{more}} Only this one; can0 is 1.", 0, 65_535);
+export const channel: Argument<number> = integer(
+  "Which of the file's buses to read (can0 is 1); by default all.",
+  0,
+  65_535,
+);
 
 export const read_as: Argument<string[]> = {
   ...texts(
-    "If an error asks. {{more}} For a log that does not tell: hex or dec; s, ms, us or ns. For an old pcap file whose IDs are little-endian: swapped.",
+    "How to read a log that doesn't say: hex or dec for numbers; s, ms, us or ns for times; swapped for an " +
+      "old pcap's IDs.",
     "WORD",
     2,
   ),
@@ -57,8 +70,11 @@ export const read_as: Argument<string[]> = {
 
 /** What turns a question about the live history into one about a file. */
 export const fileArgs = {
-  trace: path("Ask this file, not the bus. {{more}} It needs no session."),
-  dbc: { ...dbcSources("alias=path; default: the session's."), offered: () => z.array(z.string()) },
+  trace: path("A recording to ask in place of the live bus. It needs no session."),
+  dbc: {
+    ...dbcSources("Databases to decode the recording with, each as alias=path; by default the session's."),
+    offered: () => z.array(z.string()),
+  },
   channel,
   read_as,
   ...span,
@@ -67,24 +83,29 @@ export const NEED_TRACE = { dbc: ["trace"], channel: ["trace"], read_as: ["trace
 
 export const schema = defineVerb({
   summary: "Show the messages and signals that the DBCs define.",
-  details: `${SCHEMA_OR_LIST} {{more}} It gives all that a send needs: ranges, units, labels and multiplexing.`,
+  details: `${SCHEMA_OR_LIST} It gives all that a send needs: ranges, units, labels and multiplexing.`,
   effect: "reads",
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
   args: {
     filter,
-    signal: text("A glob over signal names.", "GLOB"),
+    signal: text("Only the signals whose names match this glob.", "GLOB"),
     search: text(
-      "Keywords, all in a signal's names or comments. {{more}} Its unit and labels count too, and CANopen objects are searched as well.",
+      "Only the signals, and CANopen objects, that have all of these words in their names, comments, units or " +
+        "labels.",
       "WORDS",
     ),
-    sender: text("Only this node's messages.", "NODE"),
-    brief: toggle("Leave out the signals."),
-    compact: toggle("A short line a signal."),
-    script: toggle("Give a sequence that stands in for an ECU. {{more}} It sends the cyclic messages."),
+    sender: text("Only the messages that this node sends.", "NODE"),
+    brief: toggle("List the messages without their signals."),
+    compact: toggle("Describe each signal in one short line, as signals_text."),
+    script: toggle("Return a sequence script that stands in for an ECU, by sending the selected cyclic messages."),
     ...paging(),
-    signal_offset: integer("A next_signal_offset. {{more}} A message too large for one reply gives it.", 0, 1e6),
+    signal_offset: integer(
+      "How many signals of a very large message to skip: the last reply's next_signal_offset.",
+      0,
+      1e6,
+    ),
   },
   positional: ["filter"],
   output: () => {
@@ -164,7 +185,7 @@ export const message_list = defineVerb({
   runsIn: "daemon",
   args: {
     filter,
-    allow_raw: toggle("Also IDs that no DBC names. {{more}} Otherwise hidden_raw counts them."),
+    allow_raw: toggle("Also list the IDs that no database names. By default hidden_raw only counts them."),
     include_tx,
     ...paging(),
   },
@@ -208,8 +229,8 @@ export const message_list = defineVerb({
 
 export const message_read = defineVerb({
   summary: "Read the latest frames of one message, newest first.",
-  details:
-    "Check age_ms: the latest frame stays readable however old it is. {{more}} A J1939 name gives the latest of each sender.",
+  details: "Check age_ms: the latest frame stays readable however old it is.",
+  notes: "A J1939 name gives the latest frame of each sender.",
   effect: "reads",
   family: "observe",
   toolSet: "core",
@@ -218,8 +239,15 @@ export const message_read = defineVerb({
   isStep: true,
   args: {
     select,
-    count: integer("How many; up to 1000. {{more}} Live, of the last 60 s.", 1, 1000),
-    signals: signalNames("Only these: names, globs, bit fields (bits7:16be) or Other.Signal."),
+    count: integer(
+      "How many of the latest frames to return, up to 1000; by default 1. Live, they come from the last 60 s.",
+      1,
+      1000,
+    ),
+    signals: signalNames(
+      "Which values to show: signal names, globs, bit fields such as bits7:16be, or Other.Signal. By default " +
+        "all of the message's.",
+    ),
     source,
     include_tx,
     ...fileArgs,
@@ -251,30 +279,41 @@ export const message_wait = defineVerb({
   args: {
     select,
     where: text(
-      "Comparisons joined by and/or: Speed >= 3000 and Other.State == RUN; raw: byte0 == 0x62, bits12:8 > 5.",
+      "The condition, as comparisons joined by and/or: Speed >= 3000 and Other.State == RUN; on raw frames, " +
+        "byte0 == 0x62 or bits12:8 > 5. By default any frame matches.",
       "CONDITION",
       2000,
     ),
     within: duration(
-      "A deadline, from frame {{.after}} or the call. {{more}} It is for the match, or the start of the hold.",
+      "A deadline for the match, or for the start of a hold, counted from frame {{.after}} or else from the " + "call.",
       0,
       HOUR_MS,
     ),
     timeout: duration(
-      "How long the call may block; default 5s. {{more}} Or what the rest needs. Many MCP clients give up at 60s.",
+      "How long the call may block; by default 5s, or what {{.within}} and {{.hold}} need. Many MCP clients " +
+        "give up at 60s.",
       0,
       HOUR_MS,
     ),
     after: integer(
-      "Start after this seq, as from a send. {{more}} So a quick reply is not missed.",
+      "Start after the frame with this seq, as a send returns it, so that a quick reply is not missed. By " +
+        "default, start now.",
       0,
       Number.MAX_SAFE_INTEGER,
     ),
-    hold: duration("The condition must stay true for this long.", 0, HOUR_MS),
-    max_gap: duration("A longer silence breaks a hold. {{more}} By default 3 cycles, and at least 100ms.", 0, HOUR_MS),
-    absent: toggle("Prove that no frame fits. {{more}} That is, until {{.within}}, or else the timeout."),
-    all: toggle("Also give every span in which it held."),
-    signals: signalNames("Values to show, as in {{message_read}}."),
+    hold: duration("How long the condition must stay true.", 0, HOUR_MS),
+    max_gap: duration(
+      "The longest silence of the message that does not break a {{.hold}}; by default 3 cycles, and at least " +
+        "100ms.",
+      0,
+      HOUR_MS,
+    ),
+    absent: toggle("Prove that no frame meets the condition, until {{.within}} or else until {{.timeout}}."),
+    all: toggle("Also return every span of time in which the condition held. Needs {{.trace}} or {{.after}}."),
+    signals: signalNames(
+      "Which values to show in the returned frame: signal names, globs, bit fields or Other.Signal. By default " +
+        "all of the message's.",
+    ),
     source,
     include_tx,
     ...fileArgs,
@@ -327,9 +366,8 @@ export const message_wait = defineVerb({
 
 export const signal_history = defineVerb({
   summary: "Summarise and chart signals over the last minute, or in a recording.",
-  details:
-    "Series are [ms after start_unix_ms, value], thinned so that spikes survive. {{more}} For a raw ID it gives each byte, " +
-    "with the bits that changed.",
+  details: "Series are [ms after start_unix_ms, value], thinned so that spikes survive.",
+  notes: "For a raw ID it gives each byte, with the bits that changed.",
   effect: "writes_file",
   family: "observe",
   toolSet: "core",
@@ -338,14 +376,17 @@ export const signal_history = defineVerb({
   isStep: true,
   args: {
     select,
-    signals: signalNames("As in {{message_read}}; by default all."),
-    window: duration("How far back. {{more}} By default, all.", 1, HOUR_MS),
-    points: integer("Most points a series. {{more}} By default up to 100.", 2, 5000),
+    signals: signalNames(
+      "Which signals to summarise: names, globs, bit fields such as bits7:16be, or Other.Signal. By default all " +
+        "of the message's.",
+    ),
+    window: duration("How far back from the end to look; by default the whole history or span.", 1, HOUR_MS),
+    points: integer("The most points in each series; by default up to 100.", 2, 5000),
     source,
     include_tx,
-    plot: outputPath("Draw them into this .svg or .png."),
-    overwrite: toggle("Replace that file."),
-    image: toggle("Over MCP, show the chart."),
+    plot: outputPath("An .svg or .png file to draw the signals into."),
+    overwrite: toggle("Replace the {{.plot}} file if it exists."),
+    image: toggle("Over MCP, also return the chart as an image."),
     ...paging(),
     ...fileArgs,
   },

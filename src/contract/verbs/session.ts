@@ -93,7 +93,7 @@ function checkShape() {
 
 export const adapters_list = defineVerb({
   summary: "List the CAN adapters present on this machine.",
-  details: "{{more}} Each name can be given to {{connect}}. No device is opened.",
+  details: "Each name can be given to {{connect}}. No device is opened.",
   effect: "reads",
   family: "connect",
   toolSet: "core",
@@ -106,25 +106,29 @@ export const adapters_list = defineVerb({
 
 export const connect = defineVerb({
   summary: "Start the session on a bus, or attach to it if it is the same.",
-  details:
-    "The session runs in a daemon until {{disconnect}}, which is also the only way to change its settings or DBCs. " +
-    "A wrong bitrate disturbs a live bus.",
+  details: "The session runs in a daemon until {{disconnect}}, which is also the only way to change its settings or " +
+    "DBCs. A wrong bitrate disturbs a live bus.",
+  notes: "Adapters are written as can0 (SocketCAN), slcan:PORT, gs_usb, pcan:PCAN_USBBUS1, kvaser:0, vector:0, " +
+    "socketcand:HOST[:PORT]/can0, virtual, or one of the simulated benches sim, sim:j1939 and sim:canopen.",
   effect: "sets_up",
   family: "connect",
   toolSet: "core",
   runsIn: "daemon",
   args: {
     adapter: required(adapter(
-      "A name from {{adapters_list}}, such as can0 or sim; or replay:FILE. {{more}} The forms: can0 (SocketCAN), slcan:PORT, gs_usb, " +
-        "pcan:PCAN_USBBUS1, kvaser:0, vector:0, socketcand:HOST[:PORT]/can0, virtual, and the simulated benches sim, sim:j1939 and sim:canopen.",
+      "The bus to open: a name from {{adapters_list}}, such as can0 or sim; or replay:FILE to listen to a " +
+        "recording.",
     )),
-    bitrate: bitrate("As in 500k. Needed unless the adapter has its own.", 1e6),
-    bitrate_data: bitrate("CAN FD data-phase bitrate; implies {{.fd}}.", 20e6),
-    fd: toggle("Allow CAN FD."),
-    dbc: dbcSources("DBC, ARXML, KCD, SYM or EDS files. {{more}} Their messages become alias.Message."),
-    check: toggle("Only listen briefly, and report; no session. Can find the bitrate."),
-    read_only: toggle("Refuse every send. {{more}} It is listen-only too, where the hardware can be."),
-    allow_tx: { ...texts("Allow sends only to the IDs of these selectors.", "SELECTOR", 256), completes: "message" },
+    bitrate: bitrate("The bus's bitrate, as in 500k. Needed unless the adapter has one set already.", 1e6),
+    bitrate_data: bitrate("The bitrate of the CAN FD data phase, as in 2M. It implies {{.fd}}.", 20e6),
+    fd: toggle("Open the bus as CAN FD; by default it is classic CAN."),
+    dbc: dbcSources("Databases to load: DBC, ARXML, KCD, SYM or EDS files. Their messages are named alias.Message."),
+    check: toggle("Open no session: listen briefly, and report whether the adapter works. It can find the bitrate."),
+    read_only: toggle("Refuse every send, and make the adapter listen-only where it can be."),
+    allow_tx: {
+      ...texts("Allow sends only to the IDs that these selectors name; by default all are allowed.", "SELECTOR", 256),
+      completes: "message",
+    },
   },
   positional: ["adapter"],
   output: () =>
@@ -158,8 +162,9 @@ export const disconnect = defineVerb({
 });
 
 export const status = defineVerb({
-  summary: "Show the session: state, settings, DBCs, trace, schedules and counters.",
-  details: "When the state is degraded or error, last_error gives the cause. {{more}} The schedules are paged.",
+  summary: "Show the session: state, settings, DBCs, schedules, jobs and counters.",
+  details: "When the state is degraded or error, last_error gives the cause.",
+  notes: "The list that is paged is that of the schedules.",
   effect: "reads",
   family: "connect",
   toolSet: "core",

@@ -8,38 +8,66 @@ const DAY_MS = 86_400_000;
 
 export const message_send = defineVerb({
   summary: "Send a frame, once or periodically. It can move a real machine.",
-  details:
-    "Every signal needs a value (of a multiplexed message, those of one branch); nothing is filled in or padded. " +
-    "A schedule runs until {{message_stop}}, also after this client has gone. Sending again with {{.periodicity}} changes " +
-    "it without a gap. {{more}} The result shows what was really sent.",
+  details: "Every signal needs a value (of a multiplexed message, those of one branch); nothing is filled in or " +
+    "padded. A schedule runs until {{message_stop}}, also after this client has gone. Sending again with " +
+    "{{.periodicity}} changes it without a gap.",
+  notes: "The result shows what was really sent. On the command line a lone / parts the pages, and R4 is a remote " +
+    "frame that asks for four bytes.",
   effect: "transmits",
   family: "send",
   toolSet: "core",
   runsIn: "daemon",
   isStep: true,
   args: {
-    target: required(selector("An ID (0x123) for raw bytes, or alias.Message for signals.")),
+    target: required(
+      selector("The message to send: alias.Message for signal values, or an ID such as 0x123 for raw bytes."),
+    ),
     data: required(payload(
-      'For a name, signal values (numbers or labels) as an object or Name=value pairs. For an ID, hex bytes; "" for none; ' +
-        "R for a remote frame. A list is sent in turn. {{more}} R4 asks for four bytes. In text, a lone / parts the pages.",
+      "For a name, every signal's value (a number or a label), as an object or as Name=value pairs. For an ID, " +
+        'hex bytes, "" for none, or R for a remote frame. With {{.periodicity}}, a list of such pages is sent in ' +
+        "turn.",
     )),
-    periodicity: duration("Repeat at this interval, from 1ms.", 1, DAY_MS),
-    duration: duration("End the schedule after this long.", 1, 30 * DAY_MS),
-    ramp: duration("Move the running schedule's signals to these values over this long.", 1, DAY_MS),
-    source: integer("J1939: our address.", 0, 254),
-    destination: integer("J1939: the receiver's.", 0, 255),
-    fd: toggle("CAN FD. {{more}} More than 8 bytes imply it."),
-    brs: toggle("FD, with the faster data phase."),
+    periodicity: duration("Repeat the frame at this interval, from 1ms; by default it is sent once.", 1, DAY_MS),
+    duration: duration(
+      "End the periodic send after this long; by default it runs until it is stopped.",
+      1,
+      30 * DAY_MS,
+    ),
+    ramp: duration(
+      "Move the running schedule's signals to the new values over this long. Needs {{.periodicity}}.",
+      1,
+      DAY_MS,
+    ),
+    source: integer("J1939 only: the source address to send from; by default the database's.", 0, 254),
+    destination: integer("J1939 only: the receiver's address; by default the database's.", 0, 255),
+    fd: toggle("Send a CAN FD frame. More than 8 bytes imply it."),
+    brs: toggle("Send a CAN FD frame with the faster data phase (bit-rate switch)."),
     dry_run: toggle("Show the frame, but send nothing."),
-    ignore_range: toggle("Allow values outside the DBC's limits. {{more}} It is for injecting faults."),
-    counter: text("A rolling counter to fill in: a signal, or START_BIT:LENGTH.", "SIGNAL"),
-    counter_max: integer("Where it wraps.", 1, 2 ** 32 - 1),
-    checksum: text("Likewise. Leave both out of {{.data}}.", "SIGNAL"),
-    checksum_type: choice("Over the other bytes.", CHECKSUM_TYPES),
-    data_id: integers("Of the e2e types. {{more}} For e2e_p02, one or a list of 16.", 0xffff, 16),
-    crc_poly: integer("Of crc8.", 1, 0xff),
-    crc_init: integer("Default 0.", 0, 0xff),
-    crc_xor: integer("Default 0.", 0, 0xff),
+    ignore_range: toggle("Allow values outside the database's limits, to inject a fault."),
+    counter: text(
+      "The rolling counter to fill in on every frame: a signal, or START_BIT:LENGTH on a raw ID. Leave it out " +
+        "of {{.data}}.",
+      "SIGNAL",
+    ),
+    counter_max: integer(
+      "The value after which {{.counter}} wraps; by default its maximum in the database, or its width's.",
+      1,
+      2 ** 32 - 1,
+    ),
+    checksum: text(
+      "The checksum to fill in on every frame: a signal, or START_BIT:LENGTH on a raw ID. Leave it out of " +
+        "{{.data}}.",
+      "SIGNAL",
+    ),
+    checksum_type: choice("The algorithm of {{.checksum}}, over the frame's other bytes.", CHECKSUM_TYPES),
+    data_id: integers(
+      "The data ID that the e2e checksum types need. For e2e_p02, one byte or a list of 16.",
+      0xffff,
+      16,
+    ),
+    crc_poly: integer("The polynomial of checksum type crc8, as in 0x1D.", 1, 0xff),
+    crc_init: integer("The initial value of checksum type crc8; by default 0.", 0, 0xff),
+    crc_xor: integer("The final XOR of checksum type crc8; by default 0.", 0, 0xff),
   },
   positional: ["target", "data"],
   needs: { ramp: ["periodicity"], counter_max: ["counter"], crc_init: ["crc_poly"], crc_xor: ["crc_poly"] },
@@ -95,9 +123,11 @@ export const message_stop = defineVerb({
   runsIn: "daemon",
   isStep: true,
   args: {
-    target: selector("The schedule's ID (0x123) or alias.Message."),
-    all: toggle("Emergency stop: every schedule, playback and sequence, and anything waiting."),
-    everywhere: toggle("With {{.all}}: in every session."),
+    target: selector("The schedule to stop: its ID, such as 0x123, or alias.Message."),
+    all: toggle(
+      "The emergency stop: end every schedule, playback, sequence and request, and anything waiting to be sent.",
+    ),
+    everywhere: toggle("With {{.all}}: stop every session of this user, not only this one."),
   },
   positional: ["target"],
   oneOf: ["target", "all"],

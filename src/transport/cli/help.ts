@@ -5,7 +5,7 @@ import { VERB_NAMES, VERBS } from "../../contract/registry.ts";
 import { commandOf, flagOf, spell } from "../../contract/spelling.ts";
 import type { Arguments } from "../../contract/verb.ts";
 import { formatCommandLine } from "../../contract/grammar.ts";
-import { COMMANDS, commandsUnder, GLOBAL_ARGS } from "../../contract/commands.ts";
+import { COMMANDS, commandsUnder, fullDetails, GLOBAL_ARGS } from "../../contract/commands.ts";
 import { indent, wrap } from "./layout.ts";
 import { paint } from "./terminal.ts";
 
@@ -20,13 +20,14 @@ export function helpText(name: string): string {
 export function helpJson(name: string): Record<string, unknown> {
   const wanted = VERB_NAMES.filter((verb) => !name || `${commandOf(verb)} `.startsWith(`${name} `));
   const verbs = wanted.map((verb) => {
-    const { summary, details, effect, positional = [], examples } = VERBS[verb];
+    const { summary, toolSet, effect, positional = [], examples } = VERBS[verb];
     return {
       name: verb,
       command: commandOf(verb),
       summary,
-      details: spell(details, "cli"),
+      details: spell(fullDetails(VERBS[verb]), "cli"),
       effect,
+      tool_set: toolSet,
       positional,
       input_schema: inputSchema(VERBS[verb], "cli"),
       output_schema: outputSchema(VERBS[verb]),
@@ -61,12 +62,12 @@ function overview(group: string): string[][] {
 }
 
 function commandHelp(name: string): string[][] {
-  const { summary, details, args, positional, examples } = COMMANDS.get(name)!;
+  const { summary, args, positional, examples } = COMMANDS.get(name)!;
   const takes = (placeholder: string): boolean =>
     Object.values(args).some((argument) => argument.placeholder === placeholder);
   return [
     [`${paint("bold", "Usage:")} ${usageLine(name)}`],
-    prose(`${summary} ${details}`),
+    prose(`${summary} ${fullDetails(COMMANDS.get(name)!)}`),
     section("Arguments", argumentLines(args, positional)),
     section(
       "Examples",

@@ -5,15 +5,17 @@ import { commandOf, flagOf, spell } from "../../contract/spelling.ts";
 import { ERROR_CODES } from "../../common/failure.ts";
 import type { Arguments } from "../../contract/verb.ts";
 import { formatCommandLine } from "../../contract/grammar.ts";
-import { COMMANDS, GLOBAL_ARGS } from "../../contract/commands.ts";
+import { COMMANDS, fullDetails, GLOBAL_ARGS } from "../../contract/commands.ts";
 import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
 import { usageLine } from "./help.ts";
+import { REASONS } from "../../common/reasons.ts";
 
 // The registry as Markdown: a skill for agents that prefer a shell, and the reference page.
 
 const RESULTS =
   "`--json` prints the result object that MCP returns. Exit status: 0 success; 1 failure, or a wait that did not " +
-  'match; 2 wrong usage; 130 interrupted. An error is `{"error": {"code", "message", "hint"}}`, and its hint names the next step.';
+  'match; 2 wrong usage; 130 interrupted. An error is `{"error": {"code", "message", "hint", "reason", "line"}}`. ' +
+  "Its hint names the next step. Some errors have a reason, a stable word that is finer than the code, and an error in a script has its line.";
 
 export function skillPage(): string {
   const description =
@@ -47,6 +49,12 @@ export function referencePage(): string {
     `Error codes: ${ERROR_CODES.map((code) => `\`${code}\``).join(", ")}.`,
     "In results, `?` marks a field that may be absent. Integers beyond 2^53, NaN and the infinities are strings. " +
     "A list that does not fit gives `next_offset`.",
+    "## Reasons",
+    [
+      "| `reason` | Meaning |",
+      "| --- | --- |",
+      ...Object.entries(REASONS).sort().map(([reason, meaning]) => `| \`${reason}\` | ${meaning} |`),
+    ].join("\n"),
     "## Flags of every command",
     argumentTable(GLOBAL_ARGS),
     ...[...COMMANDS].flatMap(([name, { args }]) => {
@@ -63,8 +71,8 @@ function page(blocks: string[]): string {
 }
 
 function introduction(name: string): string {
-  const { summary, details } = COMMANDS.get(name)!;
-  return `${summary} ${details}`;
+  const command = COMMANDS.get(name)!;
+  return `${command.summary} ${fullDetails(command)}`;
 }
 
 function examples(name: string): string {

@@ -2,7 +2,7 @@ import type { Tool, ToolAnnotations } from "@modelcontextprotocol/server";
 import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
 import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
 import { VERB_NAMES, type VerbName, VERBS } from "../../contract/registry.ts";
-import { commandOf, essenceOf, spell } from "../../contract/spelling.ts";
+import { commandOf, spell } from "../../contract/spelling.ts";
 import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
 import type { Effect, ToolSet } from "../../contract/verb.ts";
 import type { ClientTraits } from "./clients.ts";
@@ -42,7 +42,7 @@ export function describeTool(name: VerbName, client: ClientTraits, fixed: string
   return {
     name,
     title,
-    description: spell(essenceOf(`${verb.summary} ${verb.details}`), "mcp") + (EXAMPLES[name] ?? ""),
+    description: spell(`${verb.summary} ${verb.details}`, "mcp") + (EXAMPLES[name] ?? ""),
     inputSchema: inputSchema(
       { ...verb, args: { ...verb.args, ...Object.fromEntries(fixedArgs) } },
       "mcp",

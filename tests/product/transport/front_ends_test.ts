@@ -4,6 +4,7 @@ import { VERB_NAMES, VERBS } from "../../../src/contract/registry.ts";
 import { commandOf } from "../../../src/contract/spelling.ts";
 import { formatArgv } from "../../../src/contract/grammar.ts";
 import { Bench, fixture, until } from "../../../scripts/harness/bench.ts";
+import { COMMANDS } from "../../../src/contract/commands.ts";
 
 const SCRIPT = [
   ["adapters_list", {}],
@@ -91,6 +92,33 @@ Deno.test("help comes from the registry, for every command", async () => {
   assert.match(await bench.text("--version"), /^agent-can \d+\.\d+\.\d+\n$/);
 });
 
+const sizeOf = (tools) =>
+  JSON.stringify(tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema }))).length;
+
+Deno.test("--tools lists only the sets that it names, and always the stop and status", async () => {
+  await using bench = new Bench();
+  const [core, two] = await Promise.all([bench.mcp(["--tools", "core"]), bench.mcp(["--tools", "diag,j1939"])]);
+  const names = ({ tools }) => tools.map(({ name }) => name).sort().join(" ");
+  assert.equal(
+    names(core),
+    "adapters_list connect disconnect message_list message_read message_send message_stop message_wait schema " +
+      "signal_history status trace_start trace_stop",
+  );
+  assert.ok(sizeOf(core.tools) <= 20_000, `${sizeOf(core.tools)} characters`);
+  assert.doesNotMatch(core.client.getInstructions(), /sequence_run/);
+  assert.equal(names(two), "diag_request j1939_request message_stop status");
+  await assert.rejects(two.call("message_send", { target: "0x1", data: "" }), { code: -32602 });
+  assert.equal((await bench.fails("invalid_argument", "--mcp", "--tools", "cor")).exit, 2);
+});
+
+Deno.test("no argument's description leans on its neighbour, or is too short to say what the argument is", () => {
+  const helps = [...COMMANDS].flatMap(([command, { args }]) =>
+    Object.entries(args).map(([name, { help }]) => [`${command} ${name}`, help])
+  );
+  const leans = /^(Likewise|Or |Of |That |Its |As |With the|Default)|\bthat file\b/;
+  assert.deepEqual(helps.filter(([, help]) => leans.test(help) || help.split(" ").length < 4), []);
+});
+
 Deno.test("tool schemas use only what every known client accepts, and annotations are truthful", async () => {
   await using bench = new Bench();
   const { tools, client } = await bench.mcp();
@@ -121,13 +149,11 @@ Deno.test("tool schemas use only what every known client accepts, and annotation
     check(inputSchema, true);
     check(outputSchema, false);
     assert.ok(
-      description.length < 2000 && JSON.stringify(inputSchema).length < 4000 && !description.includes("{{"),
+      description.length < 2000 && JSON.stringify(inputSchema).length < 5000 && !description.includes("{{"),
       name,
     );
   }
-  const size =
-    JSON.stringify(tools.map(({ name, description, inputSchema }) => ({ name, description, inputSchema }))).length;
-  assert.ok(size < 20_000, `${size} characters`);
+  assert.ok(sizeOf(tools) <= 42_000, `${sizeOf(tools)} characters`);
   assert.ok(client.getInstructions().length < 2048, `${client.getInstructions().length} characters of instructions`);
   const readOnly = tools.filter(({ annotations }) => annotations.readOnlyHint).map(({ name }) => name);
   assert.deepEqual(readOnly, ["adapters_list", "status", "schema", "message_list", "message_read", "message_wait"]);
