@@ -24,6 +24,8 @@ interface Line {
 
 /** The latest value of each of some operands, as frames of several messages go by. */
 export class Latches {
+  /** How many values frames have given so far. */
+  updates = 0;
   readonly #lines: Line[];
   readonly #readings: Map<Operand, Reading>;
 
@@ -49,7 +51,10 @@ export class Latches {
       rhythm.beat(frame.time);
       for (const reading of readings) {
         const raw = onlyLatched && !reading.operand.latched ? undefined : rawIn(frame, reading.operand.signal);
-        if (raw !== undefined) [reading.raw, reading.at] = [raw, frame.time];
+        if (raw === undefined) continue;
+        reading.raw = raw;
+        reading.at = frame.time;
+        this.updates++;
       }
     }
     return named;
@@ -69,12 +74,22 @@ export class Latches {
     return this.everyOverdue(time)[0];
   }
 
+  isOverdue({ at, operand }: Reading, time: number): boolean {
+    for (const { feed, rhythm, branches } of this.#lines) {
+      if (feed !== operand.feed) continue;
+      const rounds = isConditional(operand.signal) ? branches : 1;
+      return at > -Infinity && rhythm.isTooLong((time - at) / rounds) && rhythm.isKnown;
+    }
+    return false;
+  }
+
   everyOverdue(time: number): (Gap & { operand: Operand })[] {
     const gaps = [];
     for (const { feed, rhythm, branches, readings } of this.#lines) {
-      for (const { at, operand } of readings) {
+      for (const reading of readings) {
+        if (!this.isOverdue(reading, time)) continue;
+        const { at, operand } = reading;
         const rounds = isConditional(operand.signal) ? branches : 1;
-        if (at === -Infinity || !rhythm.isTooLong((time - at) / rounds) || !rhythm.isKnown) continue;
         gaps.push({ ms: time - at, limitMs: rhythm.maxGapMs * rounds, label: feed.label, operand });
       }
     }

@@ -18,6 +18,7 @@ import type { Message, Raw, Signal } from "../dbc/model.ts";
 import { Scale } from "../dbc/scale.ts";
 import { MAX_TP_BYTES } from "../protocols/j1939/transport.ts";
 import { type Fault, faultsOf, isFaultList, mayHideFaults } from "../protocols/j1939/faults.ts";
+import type { Expression } from "./expression/tree.ts";
 
 /** The frames of one message, named or raw. */
 export interface MessageStream {
@@ -40,6 +41,10 @@ export interface Operand {
   signal: Signal;
   /** It was named as `Message.Signal`, and so means the latest value, whichever frame is being looked at. */
   latched: boolean;
+  /** For a derived signal, what it is worked out from. Unless it is `latched`, `rawIn` gives it from one frame. */
+  formula?: Expression;
+  /** A value of an answer that is no number: text, or a `flag`, which is a condition by itself. */
+  type?: "text" | "flag";
 }
 
 const UNSCALED = new Scale(1, 0);
@@ -50,12 +55,17 @@ export function rawField(name: string, startBit: number, bitLength: number, bigE
   return { name, type, startBit, bigEndian, field, scale: UNSCALED, unit: "", isSelector: false };
 }
 
+/** A signal for a number that is worked out, and not read from bits. */
+export function numberSignal(name: string, unit = ""): Signal {
+  return { ...rawField(name, 0, 64), type: "float64", unit };
+}
+
 /** A raw frame is read as a message whose signals are its bytes. */
 export const BYTES: Signal[] = Array.from({ length: MAX_PAYLOAD }, (_, byte) => rawField(`byte${byte}`, 8 * byte, 8));
 const LENGTH: Derived = { ...rawField("len", 0, 8), derive: ({ len }) => len };
 
 /** Values that are worked out from a whole frame. */
-type Derived = Signal & { derive?(frame: FrameEvent): Raw | undefined };
+export type Derived = Signal & { derive?(frame: FrameEvent): Raw | undefined };
 
 /** How many fault codes a DM1 or the like has: `dtcs` counts all, and `spn110` those of one parameter. */
 function faultCount(name: string): Derived {

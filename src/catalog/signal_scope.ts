@@ -69,6 +69,7 @@ export class SignalScope {
       owners.length > 0
         ? `Write it with its message: ${listSome(owners.map((owner) => `${owner.name}.${name}`), 5)}.`
         : "Use byte0 to byte63, a bit field such as bits12:8, or len; or select the message by its name.",
+      { reason: owners.length > 0 ? "needs_message" : undefined },
     );
   }
 }
@@ -76,8 +77,7 @@ export class SignalScope {
 /** What names pick where no message is selected: `Message.Signal`, a glob of either, or a signal that one message has. */
 export function operandsAnywhere(catalog: Catalog, patterns: string[]): Operand[] {
   const qualified = patterns.flatMap((pattern) => qualify(catalog, pattern));
-  const scope = new SignalScope(catalog, { select: /^(.*?)(@\w+)?\.[^.]*$/s.exec(qualified[0])![1], include_tx: true });
-  return scope.operands(qualified);
+  return scopeAround(catalog, qualified[0]).operands(qualified);
 }
 
 function qualify(catalog: Catalog, pattern: string): string[] {
@@ -95,4 +95,24 @@ function qualify(catalog: Catalog, pattern: string): string[] {
   }
   if (names.length === 1 || hasWildcard(pattern)) return names;
   throw new Failure("ambiguous", `${quote(pattern)} is in ${names.length} messages.`, `Write ${listSome(names, 5)}.`);
+}
+
+/** What single names mean where no message is selected: `Message.Signal`, or a signal that only one message has. */
+export function namesAnywhere(catalog: Catalog): (name: string) => Operand {
+  let scope: SignalScope | undefined;
+  return (name) => {
+    // In an expression, a star multiplies.
+    if (hasWildcard(name)) {
+      throw new Failure("not_found", `No signal is named ${quote(name)}.`, "Write Message.Signal.");
+    }
+    const [qualified] = qualify(catalog, name);
+    const candidate = scope ?? scopeAround(catalog, qualified);
+    const operand = candidate.operand(qualified);
+    scope = candidate;
+    return operand;
+  };
+}
+
+function scopeAround(catalog: Catalog, qualified: string): SignalScope {
+  return new SignalScope(catalog, { select: /^(.*?)(@\w+)?\.[^.]*$/s.exec(qualified)![1], include_tx: true });
 }

@@ -1,5 +1,6 @@
 /** The words that an error's `reason` may be, and what each means. They are released, so none may be renamed. */
 export const REASONS = {
+  bad_expression: "A condition or an expression cannot be parsed.",
   bitrate_needed: "The adapter has no bitrate of its own, and none was given.",
   bitrate_unavailable: "The adapter cannot run at that bitrate.",
   bus_lost: "The adapter was lost, or went bus-off.",
@@ -16,6 +17,8 @@ export const REASONS = {
   interference: "Another call sent on, took over or stopped something that the run had begun.",
   keeps_trying: "The frame has not gone out yet, but its schedule has the new data and goes on.",
   needs_allow_write: "The request may change the ECU, and the call lacks `allow_write`.",
+  needs_message: "A name is that of another message's signal, and must be written as Message.Signal.",
+  not_met: "The answer did not meet `expect`.",
   negative_response: "The ECU answered, and refused the request.",
   no_match: "A wait did not find what was expected.",
   not_sent: "The frame was never given to the adapter.",
