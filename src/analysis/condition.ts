@@ -18,7 +18,14 @@ export const ALWAYS: Condition = conditionOf({ kind: "and", parts: [] });
 
 /** Parses comparisons of expressions, joined by `and`, `or` and `not`. Nothing is run as code. */
 export function parseCondition(text: string, resolve: (name: string) => Operand): Condition {
-  return conditionOf(parsePredicate(text, { operand: resolve }));
+  let namesDerived = false;
+  const operand = (name: string): Operand => {
+    const found = resolve(name);
+    namesDerived ||= found.formula !== undefined;
+    return found;
+  };
+  const condition = conditionOf(parsePredicate(text, { operand }));
+  return { ...condition, isComputed: condition.isComputed || namesDerived };
 }
 
 function conditionOf(tree: Predicate): Condition {

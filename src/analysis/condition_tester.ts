@@ -3,6 +3,8 @@ import type { Holes } from "../can/holes.ts";
 import { specialLabel } from "../dbc/labels.ts";
 import type { Raw } from "../dbc/model.ts";
 import type { Condition } from "./condition.ts";
+import { Memories } from "./expression/derivation.ts";
+import type { Surroundings } from "./expression/evaluate.ts";
 import { Latches, type Reading } from "./latches.ts";
 import { type MessageStream, type Operand, rawIn } from "./operand.ts";
 import type { Gap } from "./rhythm.ts";
@@ -19,39 +21,60 @@ const [TRUE, FALSE, UNKNOWN]: Truth[] = [{ holds: true }, { holds: false }, { ho
 
 /** Tests a condition at each frame, with the latest values of any other messages that it names. */
 export class ConditionTester {
-  /** Present if the condition names other messages. */
+  /** Present if the condition names other messages, or uses `prev` or `rate`. */
   readonly latches?: Latches;
   /** The time of the oldest value that a hole has made unknown. */
   doubtedFrom = Infinity;
   /** The frame that is being tested. */
   #frame!: FrameEvent;
+  readonly #memories?: Memories;
+  /** At that frame, an expression had all its inputs and yet no value, as in a division by zero. */
+  #madeNoNumber = false;
 
   constructor(selected: MessageStream, readonly condition: Condition, readonly holes: Holes, maxGapMs?: number) {
-    const { operands } = condition;
-    if (operands.some(({ latched }) => latched)) this.latches = new Latches(selected, operands, maxGapMs);
+    const { operands, remembers, tree } = condition;
+    if (remembers || operands.some(({ latched }) => latched)) this.latches = new Latches(selected, operands, maxGapMs);
+    if (remembers) this.#memories = new Memories(tree, holes, maxGapMs);
   }
 
-  /** An overdue value is still the latest, and so can match at an instant. It proves no stretch, and no absence. */
+  /** Gives `prev` and `rate` a frame that is not tested itself. */
+  remember(frame: FrameEvent): void {
+    this.#memories?.take(frame);
+  }
+
+  /**
+   * An overdue value is still the latest, and so can match a constant at an instant. It proves no stretch and no absence,
+   * and nothing is computed from it.
+   */
   test(frame: FrameEvent, isForStretch: boolean): Truth {
     const { condition, latches } = this;
     this.#frame = frame;
-    const holds = condition.test(this.#valueOf);
+    this.#madeNoNumber = false;
+    this.#memories?.take(frame);
+    const holds = condition.test(this.#valueOf, this.#surroundings);
     if (!latches) return truthOf(holds);
+    const rememberedAt = this.#memories?.restsOn;
+    if (rememberedAt !== undefined && this.holes.any(rememberedAt, frame.time)) {
+      this.doubtedFrom = Math.min(this.doubtedFrom, rememberedAt);
+    }
     for (const operand of condition.operands) {
       const reading = latches.readingOf(operand);
       if (this.#isAcrossHole(reading)) this.doubtedFrom = Math.min(this.doubtedFrom, reading.at);
     }
-    if (holds === undefined || holds && !isForStretch) return truthOf(holds);
+    if (holds === undefined || holds && !isForStretch && !condition.isComputed) return truthOf(holds);
     const overdue = latches.everyOverdue(frame.time);
     if (overdue.length === 0) return truthOf(holds);
     const isOverdue = (operand: Operand): boolean => overdue.some((one) => one.operand === operand);
-    const fresh = condition.test((operand) => isOverdue(operand) ? undefined : this.#valueOf(operand));
+    const fresh = condition.test(
+      (operand) => isOverdue(operand) ? undefined : this.#valueOf(operand),
+      this.#surroundings,
+    );
     return fresh === undefined ? { overdue: overdue[0] } : truthOf(fresh);
   }
 
   /** At the frame last tested: whether a sensor says "error" or "not available", and is not merely absent from it. */
   get reportsNoValue(): boolean {
-    return this.condition.operands.some((operand) => {
+    return this.#madeNoNumber || this.condition.operands.some((operand) => {
       const raw = operand.signal.special && this.#valueOf(operand);
       return raw !== undefined && specialLabel(operand.signal, raw) !== undefined;
     });
@@ -60,8 +83,13 @@ export class ConditionTester {
   /** At the frame last tested: the time of the oldest latched value that was known. */
   get oldestValueAt(): number {
     const known = this.latches?.readings().filter(({ operand }) => this.#valueOf(operand) !== undefined) ?? [];
-    return Math.min(...known.map(({ at }) => at));
+    return Math.min(this.#memories?.restsOn ?? Infinity, ...known.map(({ at }) => at));
   }
+
+  readonly #surroundings: Surroundings = {
+    recall: (node) => this.#memories!.recall(node, this.#frame.time),
+    onNoNumber: () => this.#madeNoNumber = true,
+  };
 
   readonly #valueOf = (operand: Operand): Raw | undefined => {
     if (!this.latches) return rawIn(this.#frame, operand.signal);

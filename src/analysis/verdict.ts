@@ -63,7 +63,9 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     }; the whole hold must come before the end.`;
   const untested = tested === 0 && untestable > 0 &&
     `None of the ${untestable} frames of ${label} could be tested${
-      unseen || old ? "" : ": they are too short, of another multiplexer branch, or say that the value is not available"
+      unseen || old
+        ? ""
+        : ": they are too short, of another multiplexer branch, or give no value (not available, or a division by zero)"
     }.`;
   const doubts = texts(
     ...describeHoles(holes, zero),
@@ -75,6 +77,7 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     misplacedSeq !== undefined && `Frame ${misplacedSeq} might have decided it, but is out of order in time.`,
     (hasDeadline || absent) && unfinished,
     absent && untested,
+    absent && question.condition.isComputed && old,
   );
   const remarks = texts(
     unfinished,

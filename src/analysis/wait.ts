@@ -88,7 +88,7 @@ export async function awaitCondition(source: FrameSource, question: WaitQuestion
   const { selected, condition, shown = [], window, holdMs, maxGapMs, all } = question;
   const operands = [...condition.operands, ...shown];
   const learnsCycle = (holdMs > 0 || all) && (maxGapMs ?? selected.message?.cycleMs) === undefined;
-  const withStale = operands.some(({ latched }) => latched);
+  const withStale = condition.remembers || operands.some(({ latched }) => latched);
   const search = new MatchSearch(question, source);
   const scan: Scan = {
     ...scanOf(feedsOf(selected, operands)),
@@ -200,6 +200,7 @@ class MatchSearch {
 
   /** In a trace, a frame below the origin's may be stamped before it, and yet have come after it. */
   #takeEarlier(frame: FrameEvent): void {
+    this.#tester.remember(frame);
     const { seq } = this.question.window.origin;
     if (!this.source.clock || seq === 0 || frame.seq <= seq) return;
     if (this.#tester.latches || this.#tester.test(frame, false).holds) this.#notes.misplacedSeq ??= frame.seq;
