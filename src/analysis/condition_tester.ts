@@ -33,7 +33,9 @@ export class ConditionTester {
 
   constructor(selected: MessageStream, readonly condition: Condition, readonly holes: Holes, maxGapMs?: number) {
     const { operands, remembers, tree } = condition;
-    if (remembers || operands.some(({ latched }) => latched)) this.latches = new Latches(selected, operands, maxGapMs);
+    if (remembers || operands.some(({ latched }) => latched)) {
+      this.latches = new Latches(selected, operands, maxGapMs, condition.isComputed);
+    }
     if (remembers) this.#memories = new Memories(tree, holes, maxGapMs);
   }
 

@@ -1,18 +1,28 @@
 import { FrameEvent, REMOTE, STRAY_TIME } from "../can/frame.ts";
 import type { FrameSource } from "../can/frame_source.ts";
+import type { Condition } from "./condition.ts";
 import { MessageStats } from "./message_stats.ts";
-import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
+import { belongsTo, feedsOf, inputsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
 import { Rhythm } from "./rhythm.ts";
-import { SignalStats } from "./signal_stats.ts";
+import { Coverage } from "./statistics/coverage.ts";
+import { MAX_BREAKS, SignalTrack } from "./statistics/signal_track.ts";
+import { TimeFilter } from "./statistics/time_filter.ts";
+import type { Moment } from "./statistics/timed_stats.ts";
 
-/** A plot leaves this many of a message's dropouts open, and draws across any others. */
-const MAX_BREAKS = 200;
+/** Kept for the step responses of all signals together, which bounds the memory of one call. */
+const MAX_STEP_SAMPLES = 1_000_000;
 
 export interface HistoryQuestion {
   selected: MessageStream;
   operands: Operand[];
   /** The most points that will be asked of a series. */
   points: number;
+  /** Only the times at which this holds. */
+  where?: Condition;
+  /** The operands that get statistics by time. */
+  timed?: Operand[];
+  /** The operands for which it matters whether their values came throughout. */
+  judged?: Operand[];
   from?: number;
   to?: number;
 }
@@ -25,16 +35,16 @@ export class MessageHistory {
   readonly #rhythm: Rhythm;
   readonly #sender: OneSender;
 
-  constructor(readonly feed: MessageStream, readonly signals: SignalStats[]) {
+  constructor(readonly feed: MessageStream, readonly tracks: SignalTrack[]) {
     this.#rhythm = new Rhythm({ cycleMs: feed.message?.cycleMs });
     this.#sender = new OneSender(feed.label);
   }
 
-  add(frame: FrameEvent, ms: number): void {
+  add(frame: FrameEvent, moment: Moment): void {
     this.#sender.check(frame);
     this.stats.add(frame);
-    if (!(frame.flags & STRAY_TIME)) this.#noteDropout(ms);
-    for (const signal of this.signals) signal.add(frame, ms);
+    if (!(frame.flags & STRAY_TIME)) this.#noteDropout(moment.ms);
+    for (const track of this.tracks) track.add(frame, moment);
   }
 
   #noteDropout(ms: number): void {
@@ -50,34 +60,67 @@ export interface History {
   first: FrameEvent;
   lastTime: number;
   /** In the order of the operands. */
-  signals: SignalStats[];
+  tracks: SignalTrack[];
   /** The selected message's comes first. */
   messages: MessageHistory[];
+  filter?: TimeFilter;
+  /** One for each signal that the judged operands, or with them `where`, read. */
+  coverages: Coverage[];
 }
 
 /** Statistics and series of values from any number of messages, on one time axis. Nothing if there is no frame. */
 export async function recordHistory(source: FrameSource, question: HistoryQuestion): Promise<History | undefined> {
-  const { selected, operands, points, from, to } = question;
-  const feeds = feedsOf(selected, operands);
-  const signals = operands.map((operand) => new SignalStats(operand, points));
-  const messages = feeds.map((feed) =>
-    new MessageHistory(feed, signals.filter(({ operand }) => operand.feed === feed))
+  const { selected, operands, points, where, timed = [], judged = [], from = -Infinity, to } = question;
+  const { holes } = source;
+  const feeds = feedsOf(selected, [...operands, ...where?.operands ?? []]);
+  const stepSamples = Math.floor(MAX_STEP_SAMPLES / timed.length);
+  const tracks = operands.map((one) =>
+    new SignalTrack(one, points, holes, timed.includes(one) ? stepSamples : undefined)
   );
+  const derived = tracks.filter(({ derivation }) => derivation);
+  const messages = feeds.map((feed) =>
+    new MessageHistory(feed, tracks.filter(({ operand, derivation }) => operand.feed === feed && !derivation))
+  );
+  const filter = where && new TimeFilter(where, holes);
+  const watched = judged.length > 0 ? [...judged.flatMap(inputsOf), ...where?.operands ?? []] : [];
+  const coverages = [...new Set(watched)].map((operand) => new Coverage(operand));
+  const withEarlier = filter !== undefined || derived.length + coverages.length > 0;
+  const moment: Moment = { ms: 0, heldMs: 0, isInside: true };
   let first: FrameEvent | undefined;
   let lastTime = -Infinity;
-  await source.scan({ ...scanOf(feeds), from, to }, (frame) => {
+
+  const begin = (frame: FrameEvent): void => {
+    // A stray time is the start only until there is a better one, and places its frame on no time axis.
+    const isStray = frame.flags & STRAY_TIME;
+    if (!first || first.flags & STRAY_TIME && !isStray) {
+      first = new FrameEvent().copy(frame);
+      lastTime = frame.time;
+    }
+    if (!isStray && frame.time > lastTime) lastTime = frame.time;
+    filter?.take(frame);
+    moment.ms = isStray && first.flags & STRAY_TIME ? 0 : frame.time - first.time;
+    moment.heldMs = filter?.heldMs ?? moment.ms;
+    moment.isInside = filter?.holds ?? true;
+    for (const track of derived) track.derive(frame, moment);
+  };
+  // No value is held across a hole, so the holes must be known before the frames.
+  if (withEarlier || timed.length > 0) await source.settle();
+  await source.scan({ ...scanOf(feeds), from: question.from, to, withEarlier, withStale: withEarlier }, (frame) => {
+    if (frame.flags & REMOTE) return;
+    for (const coverage of coverages) coverage.take(frame, from);
+    if (withEarlier && frame.time < from) {
+      filter?.learn(frame);
+      for (const { derivation } of derived) derivation!.take(frame);
+      return;
+    }
+    let hasBegun = false;
     for (const message of messages) {
-      if (frame.flags & REMOTE || !belongsTo(frame, message.feed)) continue;
-      // A stray time is the start only until there is a better one, and places its frame on no time axis.
-      const isStray = frame.flags & STRAY_TIME;
-      if (!first || first.flags & STRAY_TIME && !isStray) {
-        first = new FrameEvent().copy(frame);
-        lastTime = frame.time;
-      }
-      if (!isStray && frame.time > lastTime) lastTime = frame.time;
-      message.add(frame, isStray && first.flags & STRAY_TIME ? 0 : frame.time - first.time);
+      if (!belongsTo(frame, message.feed)) continue;
+      if (!hasBegun) begin(frame);
+      hasBegun = true;
+      message.add(frame, moment);
     }
   });
   await source.settle();
-  return first && { first, lastTime, signals, messages };
+  return first && { first, lastTime, tracks, messages, filter, coverages };
 }

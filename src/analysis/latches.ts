@@ -7,6 +7,12 @@ import { branchCount } from "../dbc/multiplexing.ts";
 import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, rawIn } from "./operand.ts";
 import { type Gap, Rhythm } from "./rhythm.ts";
 
+/**
+ * The live history shows no cycle for a message that fell silent longer ago than this. So nothing is computed from so old
+ * a value, unless its cycle is known.
+ */
+const MAX_AGE_WITHOUT_CYCLE_MS = 60_000;
+
 /** An operand's value, and the time of the frame that gave it. */
 export interface Reading {
   operand: Operand;
@@ -29,8 +35,8 @@ export class Latches {
   readonly #lines: Line[];
   readonly #readings: Map<Operand, Reading>;
 
-  /** `leastGapMs` is a silence that the caller allows any message. */
-  constructor(selected: MessageStream, operands: Operand[], leastGapMs?: number) {
+  /** `leastGapMs` is a silence that the caller allows any message. `isForComputing` applies the age limit above. */
+  constructor(selected: MessageStream, operands: Operand[], leastGapMs?: number, readonly isForComputing = false) {
     this.#readings = new Map(operands.map((operand) => [operand, { operand, raw: undefined, at: -Infinity }]));
     this.#lines = feedsOf(selected, operands).map((feed) => ({
       feed,
@@ -60,6 +66,12 @@ export class Latches {
     return named;
   }
 
+  /** Whether the frame is of a message that the operands name. */
+  names(frame: FrameEvent): boolean {
+    for (const { feed } of this.#lines) if (belongsTo(frame, feed)) return true;
+    return false;
+  }
+
   readingOf(operand: Operand): Reading {
     return this.#readings.get(operand)!;
   }
@@ -78,7 +90,8 @@ export class Latches {
     for (const { feed, rhythm, branches } of this.#lines) {
       if (feed !== operand.feed) continue;
       const rounds = isConditional(operand.signal) ? branches : 1;
-      return at > -Infinity && rhythm.isTooLong((time - at) / rounds) && rhythm.isKnown;
+      if (at === -Infinity || !rhythm.isTooLong((time - at) / rounds)) return false;
+      return rhythm.isKnown || this.isForComputing && time - at > MAX_AGE_WITHOUT_CYCLE_MS;
     }
     return false;
   }

@@ -2,8 +2,9 @@ import { FrameEvent, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
 import type { FrameSource } from "../can/frame_source.ts";
 import type { Signal } from "../dbc/model.ts";
 import { withoutPriority } from "../protocols/j1939/identifier.ts";
-import { Latches } from "./latches.ts";
+import type { ReadCheck } from "./expression/read_check.ts";
 import { belongsTo, feedsOf, type MessageStream, type Operand, rawIn, scanOf } from "./operand.ts";
+import { ShownValues } from "./shown_values.ts";
 import type { FrameWithReadings } from "./wait.ts";
 
 export interface ReadQuestion {
@@ -12,6 +13,8 @@ export interface ReadQuestion {
   operands: Operand[];
   /** Without it: for each sender, the latest frame that carries each operand. */
   count?: number;
+  /** It is shown every frame that the read looks at. */
+  check?: ReadCheck;
   from?: number;
   to?: number;
 }
@@ -19,50 +22,51 @@ export interface ReadQuestion {
 export interface ReadFindings {
   /** Newest first. With a count, other messages' values are those at each frame; without, those at the end. */
   found: FrameWithReadings[];
-  latches: Latches;
+  shown: ShownValues;
 }
 
 /** The last frames of a message. */
 export async function readLatest(source: FrameSource, question: ReadQuestion): Promise<ReadFindings> {
-  const { selected, operands, count, from = -Infinity, to } = question;
+  const { selected, operands, count, check, from = -Infinity, to } = question;
   const latched = operands.filter(({ latched }) => latched);
   const own = operands.filter(({ latched }) => !latched).map(({ signal }) => signal);
-  const scan = { ...scanOf(feedsOf(selected, latched)), withEarlier: true, to };
-  const latches = new Latches(selected, latched);
+  const scan = { ...scanOf(feedsOf(selected, [...latched, ...check?.operands ?? []])), withEarlier: true, to };
+  const shown = new ShownValues(selected, latched, source.holes);
   const indexed = source.latest?.(scan).filter((frame) => belongsTo(frame, selected)) ?? [];
   const quick = new LatestPerSignal(own);
   for (const frame of indexed) quick.take(frame);
   // Only a scan finds a transfer that has broken since.
   const mayHaveBroken = scan.reassemble && source.hasBrokenTransfers;
   if (
-    latched.length === 0 && !mayHaveBroken &&
+    latched.length === 0 && !mayHaveBroken && !check &&
     (count === undefined ? quick.isComplete : count === 1 && indexed.length > 0)
   ) {
-    return { found: quick.frames().slice(0, count).map((frame) => ({ frame, readings: [] })), latches };
+    return { found: quick.frames().slice(0, count).map((frame) => ({ frame, readings: [] })), shown };
   }
 
   const latest = new LatestPerSignal(own);
   const recent: FrameWithReadings[] = [];
   let seen = 0;
   await source.scan({ ...scan, withStale: true }, (frame) => {
-    latches.take(frame);
+    shown.take(frame);
+    check?.take(frame);
     if (frame.time < from || !belongsTo(frame, selected)) return;
     if (count === undefined) return latest.take(frame);
     const slot = recent[seen++ % count] ??= { frame: new FrameEvent(), readings: [] };
     slot.frame.copy(frame);
-    if (latched.length > 0) slot.readings = latches.readings();
+    if (latched.length > 0) slot.readings = shown.readings();
   });
   const found = count === undefined
-    ? latest.frames().map((frame) => ({ frame, readings: latches.readings() }))
+    ? latest.frames().map((frame) => ({ frame, readings: shown.readings() }))
     : recent.sort((a, b) => b.frame.seq - a.frame.seq);
-  if (found.length > 0) return { found, latches };
+  if (found.length > 0) return { found, shown };
   // That the message was only ever asked for, by remote frames, is an answer too.
   const remote = new FrameEvent();
   if (source.latest) {
     const [last] = source.latest({ ...scanOf([selected]), withoutRemote: false }).slice(-1);
     if (last) remote.copy(last);
   }
-  return { found: remote.flags & REMOTE ? [{ frame: remote, readings: [] }] : [], latches };
+  return { found: remote.flags & REMOTE ? [{ frame: remote, readings: [] }] : [], shown };
 }
 
 /** For each sender, its latest frame, and the latest that carries each signal. */

@@ -43,6 +43,8 @@ export interface Operand {
   latched: boolean;
   /** For a derived signal, what it is worked out from. Unless it is `latched`, `rawIn` gives it from one frame. */
   formula?: Expression;
+  /** The operands of `formula`. */
+  inputs?: Operand[];
   /** A value of an answer that is no number: text, or a `flag`, which is a condition by itself. */
   type?: "text" | "flag";
 }
@@ -107,7 +109,12 @@ export function belongsTo(frame: FrameEvent, { covers, includeTx, message, isGro
 
 /** The selected message first, then each other one that the operands name. */
 export function feedsOf(selected: MessageStream, operands: Operand[]): MessageStream[] {
-  return [...new Set([selected, ...operands.map(({ feed }) => feed)])];
+  return [...new Set([selected, ...operands.flatMap(inputsOf).map(({ feed }) => feed)])];
+}
+
+/** The signals that must be read from frames for this operand: itself, unless it is derived. */
+export function inputsOf(operand: Operand): Operand[] {
+  return operand.inputs ?? [operand];
 }
 
 /** Every frame that may belong to one of the feeds. */

@@ -1,9 +1,8 @@
-import { type FrameEvent, STRAY_TIME } from "../can/frame.ts";
 import { roundToMicros } from "../common/clock.ts";
 import { physicalValue } from "../dbc/decode.ts";
 import { labelOf, specialLabel } from "../dbc/labels.ts";
-import type { Raw, Value } from "../dbc/model.ts";
-import { type Operand, rawIn } from "./operand.ts";
+import { isFloat, type Raw, type Value } from "../dbc/model.ts";
+import type { Operand } from "./operand.ts";
 import { Extremes, type Point, Thinner } from "./series.ts";
 
 export interface Transition {
@@ -52,6 +51,8 @@ export class SignalStats {
   #last: Value = 0;
   #lastRaw?: Raw;
   #sum = 0;
+  #low = Infinity;
+  #high = -Infinity;
   #finite = 0;
   #changes = -1;
   #changedBits = 0;
@@ -62,16 +63,27 @@ export class SignalStats {
     this.#isEnumeration = table !== undefined && !unit && scale.factor === 1;
   }
 
-  add(frame: FrameEvent, ms: number): void {
-    const raw = rawIn(frame, this.operand.signal);
-    if (raw === undefined) return;
+  get notNumbers(): number {
+    return this.count - this.#finite;
+  }
+
+  /** Of the samples that are measurements, and that a number holds exactly. */
+  get measuredRange(): { min: number; max: number } | undefined {
+    const isExact = Math.max(-this.#low, this.#high) <= Number.MAX_SAFE_INTEGER || isFloat(this.operand.signal);
+    return this.#finite > 0 && isExact ? { min: this.#low, max: this.#high } : undefined;
+  }
+
+  /** A sample whose time `isStray` counts, but has no place in the series. */
+  add(raw: Raw, ms: number, isStray: boolean): void {
     if (!Object.is(raw, this.#lastRaw)) this.#change(raw, ms);
     if (this.count++ === 0) this.#first = this.#last;
     const number = Number(this.#last);
     if (!Number.isFinite(number) || specialLabel(this.operand.signal, raw)) return;
     this.#sum += number;
     this.#finite++;
-    if (!(frame.flags & STRAY_TIME)) this.series.add(ms, number);
+    if (number < this.#low) this.#low = number;
+    if (number > this.#high) this.#high = number;
+    if (!isStray) this.series.add(ms, number);
   }
 
   summary(points: number): SeriesSummary {
@@ -81,7 +93,7 @@ export class SignalStats {
     return {
       unit: signal.unit || undefined,
       count: this.count,
-      not_numbers: this.count - this.#finite || undefined,
+      not_numbers: this.notNumbers || undefined,
       min: this.#extremes.min!,
       max: this.#extremes.max!,
       mean: Number.isFinite(mean) ? Number(mean.toPrecision(9)) : String(mean),

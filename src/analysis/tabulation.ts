@@ -5,6 +5,7 @@ import { Failure, listSome } from "../common/failure.ts";
 import { formatDuration } from "../common/units.ts";
 import { physicalValue } from "../dbc/decode.ts";
 import type { Raw, Value } from "../dbc/model.ts";
+import { Derivation } from "./expression/derivation.ts";
 import { Latches } from "./latches.ts";
 import { belongsTo, type Operand, rawIn } from "./operand.ts";
 
@@ -25,6 +26,7 @@ export interface Rows {
 export class Tabulation {
   #rows: Rows[] = [];
   readonly #latches: Latches;
+  readonly #derivations = new Map<Operand, Derivation>();
   /** The multiple of the period that the next row is at, and that the first one was. */
   #next = Infinity;
   #first = Infinity;
@@ -32,20 +34,33 @@ export class Tabulation {
   readonly #silences = new Map<string, { ms: number; at: number }>();
   readonly #filled = new Set<Operand>();
 
-  constructor(readonly operands: Operand[], readonly everyMs?: number, readonly from = -Infinity) {
-    this.#latches = new Latches(operands[0].feed, operands);
+  constructor(
+    readonly operands: Operand[],
+    readonly holes: Holes,
+    readonly everyMs?: number,
+    readonly from = -Infinity,
+  ) {
+    this.#latches = new Latches(operands[0].feed, operands.filter(({ formula }) => !formula));
+    for (const operand of operands) {
+      if (operand.formula) this.#derivations.set(operand, new Derivation(operand.formula, holes));
+    }
   }
 
   /** Frames before `from` only give the values that the first rows hold. */
   add(frame: FrameEvent): void {
     const { everyMs, from } = this;
     this.#holdUntil(frame.time - SAME_TIME_MS / 2);
-    if (!this.#latches.take(frame)) return;
+    const sampled: Operand[] = [];
+    for (const [operand, derivation] of this.#derivations) if (derivation.take(frame)) sampled.push(operand);
+    if (!this.#latches.take(frame) && sampled.length === 0) return;
     if (everyMs !== undefined && this.#first === Infinity) {
       this.#next = this.#first = Math.ceil((Math.max(frame.time, from) - SAME_TIME_MS / 2) / everyMs);
     }
     if (everyMs !== undefined || frame.time < from) return;
-    const values = this.#values(({ feed, signal }) => belongsTo(frame, feed) ? rawIn(frame, signal) : undefined);
+    const values = this.#values((operand) => {
+      if (operand.formula) return sampled.includes(operand) ? this.#derivedAt(operand, frame.time) : undefined;
+      return belongsTo(frame, operand.feed) ? rawIn(frame, operand.signal) : undefined;
+    });
     if (values.some((value) => value !== undefined)) this.#rows.push({ time: frame.time, count: 1, values });
   }
 
@@ -63,9 +78,9 @@ export class Tabulation {
     return this.#rows.splice(0);
   }
 
-  warnings(holes: Holes, end: number): string[] {
+  warnings(end: number): string[] {
     const empty = this.operands.filter((operand) => !this.#filled.has(operand)).map(({ name }) => name);
-    const isHeldOverHole = this.everyMs !== undefined && holes.any(this.#first * this.everyMs, end);
+    const isHeldOverHole = this.everyMs !== undefined && this.holes.any(this.#first * this.everyMs, end);
     return [
       ...empty.length > 0
         ? [
@@ -90,6 +105,27 @@ export class Tabulation {
     });
   }
 
+  #derivedAt(operand: Operand, time: number): number | undefined {
+    const value = this.#derivations.get(operand)!.valueAt(time);
+    return Number.isNaN(value) ? undefined : value;
+  }
+
+  /** The last row, up to `last`, that is like the next one. A derived value is not held once an input is overdue. */
+  #lastAlike(last: number, everyMs: number): number {
+    if (this.#derivations.size === 0) return last;
+    const knownAt = (row: number): number =>
+      [...this.#derivations.keys()].filter((operand) => this.#derivedAt(operand, row * everyMs) !== undefined).length;
+    const known = knownAt(this.#next);
+    let low = this.#next;
+    let high = last;
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (knownAt(middle) === known) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+
   #holdUntil(time: number): void {
     const { everyMs = Infinity } = this;
     if (!(time >= this.#next * everyMs)) return;
@@ -98,9 +134,15 @@ export class Tabulation {
       const cause = `The table would pass its limit of ${MAX_RESAMPLED_ROWS} rows by ${seconds(time)}s.`;
       throw new Failure("limit", cause, "Give a longer {{.every}}, or a span with {{.from}} and {{.to}}.");
     }
-    const values = this.#values((operand) => this.#latches.readingOf(operand).raw);
-    this.#rows.push({ time: this.#next * everyMs, count: last - this.#next + 1, values });
-    this.#next = last + 1;
+    while (this.#next <= last) {
+      const at = this.#next * everyMs;
+      const until = this.#lastAlike(last, everyMs);
+      const values = this.#values((operand) =>
+        operand.formula ? this.#derivedAt(operand, at) : this.#latches.readingOf(operand).raw
+      );
+      this.#rows.push({ time: at, count: until - this.#next + 1, values });
+      this.#next = until + 1;
+    }
     for (const { label, ms } of this.#latches.everyOverdue(last * everyMs)) {
       if (ms > (this.#silences.get(label!)?.ms ?? 0)) this.#silences.set(label!, { ms, at: last * everyMs });
     }

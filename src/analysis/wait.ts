@@ -7,9 +7,10 @@ import { sourceAddress, withoutPriority } from "../protocols/j1939/identifier.ts
 import type { Condition } from "./condition.ts";
 import { ConditionTester, type Truth } from "./condition_tester.ts";
 import { type HoldBreak, HoldTracker } from "./hold_tracker.ts";
-import { Latches, type Reading } from "./latches.ts";
+import type { Reading } from "./latches.ts";
 import { belongsTo, feedsOf, type MessageStream, type Operand, scanOf } from "./operand.ts";
 import type { Gap } from "./rhythm.ts";
+import { ShownValues } from "./shown_values.ts";
 import { type Span, Spans } from "./spans.ts";
 
 /** Times are on the source's clock. A file learns them as it is read, so they are read afresh for each frame. */
@@ -114,7 +115,7 @@ class MatchSearch {
   readonly #tester: ConditionTester;
   /** One for each identity, so that one J1939 sender neither completes nor breaks another's hold. */
   readonly #trackers = new Map<FrameKey, HoldTracker>();
-  readonly #shown?: Latches;
+  readonly #shown?: ShownValues;
   readonly #spans?: Spans;
   /** Whether the question is about stretches of time, and not about an instant. */
   readonly #isForStretch: boolean;
@@ -129,7 +130,7 @@ class MatchSearch {
   constructor(readonly question: WaitQuestion, readonly source: FrameSource) {
     const { selected, condition, shown, maxGapMs, all = false, holdMs } = question;
     this.#tester = new ConditionTester(selected, condition, source.holes, maxGapMs);
-    if (shown?.length) this.#shown = new Latches(selected, shown);
+    if (shown?.length) this.#shown = new ShownValues(selected, shown, source.holes, maxGapMs);
     if (all) this.#spans = new Spans(holdMs);
     this.#isForStretch = holdMs > 0 || all;
   }

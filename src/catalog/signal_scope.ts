@@ -1,3 +1,4 @@
+import { DerivedSignals } from "../analysis/expression/derived_signals.ts";
 import { BYTES, type MessageStream, type Operand, rawSignal } from "../analysis/operand.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { globMatcher, hasWildcard } from "../contract/selector.ts";
@@ -8,13 +9,23 @@ import type { Catalog, Selection } from "./catalog.ts";
 /** The message that a question selects, and what the names in its `where` and `signals` mean. */
 export class SignalScope {
   readonly selected: Selection & MessageStream;
+  /** What `let` defines. */
+  readonly derived: DerivedSignals;
   readonly #others = new Map<string, MessageStream>();
 
-  constructor(readonly catalog: Catalog, input: { select: string; source?: number; include_tx?: boolean }) {
+  constructor(
+    readonly catalog: Catalog,
+    input: { select: string; source?: number; include_tx?: boolean; let?: string[] },
+  ) {
     this.selected = { ...catalog.select(input.select, input.source), includeTx: input.include_tx };
+    this.derived = new DerivedSignals(input.let, (name) => this.#inFrames(name));
   }
 
   operand(name: string): Operand {
+    return this.derived.operand(name);
+  }
+
+  #inFrames(name: string): Operand {
     const [feed, bare, prefix] = this.#split(name);
     const signal = this.#signal(feed, bare);
     return { name: prefix ? name : signal.name, feed, signal, latched: prefix !== "" };
@@ -26,16 +37,21 @@ export class SignalScope {
       const [feed, bare, prefix] = this.#split(pattern);
       const matches = globMatcher(bare);
       const signals = hasWildcard(bare) ? (feed.message?.signals ?? BYTES).filter(({ name }) => matches(name)) : [];
-      if (signals.length === 0) return [this.operand(pattern)];
-      return signals.map((signal) => ({ name: prefix + signal.name, feed, signal, latched: prefix !== "" }));
+      const derived = prefix ? [] : this.derived.all.filter(({ name }) => matches(name));
+      if (signals.length + derived.length === 0) return [this.operand(pattern)];
+      return [
+        ...signals.map((signal) => ({ name: prefix + signal.name, feed, signal, latched: prefix !== "" })),
+        ...derived,
+      ];
     });
     return [...new Map(picked.map((operand) => [operand.name, operand])).values()];
   }
 
-  /** Every signal of the message, or every byte of a raw frame. */
+  /** Every signal of the message, or every byte of a raw frame, and then the derived signals. */
   everything(): Operand[] {
     const feed = this.selected;
-    return (feed.message?.signals ?? BYTES).map((signal) => ({ name: signal.name, feed, signal, latched: false }));
+    const own = (feed.message?.signals ?? BYTES).map((signal) => ({ name: signal.name, feed, signal, latched: false }));
+    return [...own, ...this.derived.all];
   }
 
   #split(name: string): [feed: MessageStream, bare: string, prefix: string] {

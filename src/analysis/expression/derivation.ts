@@ -22,7 +22,7 @@ export class FreshInputs implements Surroundings {
   /** `leastGapMs` is a silence that the caller allows any message. */
   constructor(tree: TreeNode, readonly holes: Holes, leastGapMs?: number) {
     this.operands = operandsOf(tree);
-    this.latches = new Latches(this.operands[0].feed, this.operands, leastGapMs);
+    this.latches = new Latches(this.operands[0].feed, this.operands, leastGapMs, true);
     this.#readings = this.operands.map((operand) => this.latches.readingOf(operand));
     this.#memories = new Memories(tree, holes, leastGapMs);
   }
@@ -30,6 +30,7 @@ export class FreshInputs implements Surroundings {
   /** Whether the frame carries any operand. */
   take(frame: FrameEvent): boolean {
     const { latches } = this;
+    if (!latches.names(frame)) return false;
     const wasInterrupted = !this.areFreshAt(frame.time);
     const { updates } = latches;
     latches.take(frame);

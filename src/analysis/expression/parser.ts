@@ -67,7 +67,7 @@ class Parser {
   asPredicate(node: TreeNode): Predicate {
     if (isPredicate(node)) return node;
     if (node.kind !== "operand" || node.operand.type !== "flag") throw this.#scanner.expected("one of == != < <= > >=");
-    return { kind: "constant", operand: node.operand, operator: "==", constant: { number: "1" } };
+    return { kind: "constant", operand: node.operand, operator: "!=", constant: { number: "0" } };
   }
 
   asExpression(node: TreeNode, at: number): Expression {

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { type Argument, duration, integer, required, text, toggle } from "../arguments.ts";
 import { maybeFlag, maybeText, maybeTexts, value } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { condition, expectationFields } from "../expression_arguments.ts";
 
 const MAX_VALUE_LENGTH = 200_000;
 
@@ -34,10 +35,15 @@ export const sdo_request = defineVerb({
     type: text("The object's data type, where no EDS gives it: u8, i32, f32, string, hex and the like.", "TYPE", 20),
     allow_write: toggle("Allow writing {{.value}}, which changes the device."),
     timeout: duration("How long to wait for each answer of the node; by default 1s.", 1, 600_000),
+    expect: condition(
+      "A condition on the answer's value, bit fields or abort code, as in value > 0 or abort == 0x06020000; the " +
+        "result adds met and measured.",
+    ),
   },
   positional: ["node", "object"],
   output: () =>
     z.object({
+      ...expectationFields(),
       object: z.string(),
       name: maybeText(),
       type: maybeText(),
@@ -48,7 +54,7 @@ export const sdo_request = defineVerb({
       abort: z.optional(z.object({ code: z.string(), text: z.string() })),
       warnings: maybeTexts(),
     }),
-  succeeded: ({ abort }) => !abort,
+  succeeded: ({ met, abort }) => met ?? !abort,
   examples: [
     { does: "A drive's status word", args: { node: 5, object: "Statusword" } },
     { does: "The vendor ID, with no EDS", args: { node: 5, object: "0x1018:1", type: "u32" } },

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { duration, integer, required, selector, text, toggle } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { condition, expectationFields } from "../expression_arguments.ts";
 
 const TEN_MINUTES_MS = 600_000;
 
@@ -42,6 +43,10 @@ export const diag_request = defineVerb({
     max_length: integer("The longest response to accept, in bytes; by default 11000.", 8, 1 << 20),
     fd: toggle("Send the request in CAN FD frames."),
     brs: toggle("Send the request in CAN FD frames with the faster data phase."),
+    expect: condition(
+      "A condition that every answer must meet; the result adds met and measured. It may use positive, nrc, len, " +
+        "byteN, bit fields, ascii, dtc_count, has_dtc(P0A3C), elapsed_ms and PID names such as engine_speed.",
+    ),
   },
   positional: ["target", "data"],
   output: () => {
@@ -105,11 +110,18 @@ export const diag_request = defineVerb({
       decoded: z.optional(decoded),
       elapsed_ms: z.number(),
     });
-    return z.object({ responses: z.array(response), suppressed: maybeFlag(), warnings: maybeTexts() });
+    return z.object({
+      ...expectationFields(),
+      responses: z.array(response),
+      suppressed: maybeFlag(),
+      warnings: maybeTexts(),
+    });
   },
+  succeeded: ({ met }) => met ?? true,
   examples: [
     { does: "The VIN", args: { target: "0x7E0", data: "22F190" } },
     { does: "Fault codes with their status", args: { target: "0x7E0", data: "1902FF" } },
+    { does: "Prove that there is no fault code", args: { target: "0x7E0", data: "1902FF", expect: "dtc_count == 0" } },
     { does: "OBD-II engine speed, from any ECU", args: { target: "0x7DF", data: "010C" } },
     { does: "OBD-II stored fault codes", args: { target: "0x7DF", data: "03" } },
     { does: "Clear the fault codes", args: { target: "0x7E0", data: "14FFFFFF", allow_write: true } },

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { duration, integer, numberOrName, required, toggle } from "../arguments.ts";
 import { frameShape, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { condition, expectationFields } from "../expression_arguments.ts";
 
 export const j1939_request = defineVerb({
   summary: "Ask J1939 nodes for a parameter group.",
@@ -23,15 +24,20 @@ export const j1939_request = defineVerb({
     destination: integer("The address of the node to ask; by default all nodes.", 0, 255),
     timeout: duration("How long to wait for answers; by default 1250ms.", 1, 600_000),
     allow_write: toggle("Allow DM3 and DM11, which erase fault codes."),
+    expect: condition(
+      "A condition that every answer must meet; the result adds met and measured. It may use the group's signals, " +
+        "dtcs (how many), spn110 (how many of that SPN), byteN, source and positive.",
+    ),
   },
   positional: ["pgn"],
   output: () =>
     z.object({
+      ...expectationFields(),
       responses: z.array(frameShape()),
       acknowledgements: z.optional(z.array(z.object({ source: z.number(), positive: z.boolean(), text: z.string() }))),
       warnings: maybeTexts(),
     }),
-  succeeded: ({ acknowledgements = [] }) => acknowledgements.every(({ positive }) => positive),
+  succeeded: ({ met, acknowledgements = [] }) => met ?? acknowledgements.every(({ positive }) => positive),
   examples: [
     { does: "The engine's earlier faults", args: { pgn: "DM2", source: 249, destination: 0 } },
     { does: "Who is on the bus", args: { pgn: "ADDRESS_CLAIMED", source: 249 } },

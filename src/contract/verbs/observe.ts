@@ -27,6 +27,7 @@ import {
   value,
 } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { condition, derivedSignals, expectationFields } from "../expression_arguments.ts";
 
 const HOUR_MS = 3_600_000;
 
@@ -248,13 +249,24 @@ export const message_read = defineVerb({
       "Which values to show: signal names, globs, bit fields such as bits7:16be, or Other.Signal. By default " +
         "all of the message's.",
     ),
+    let: derivedSignals,
+    expect: condition(
+      "A condition that the latest values, or all {{.count}} frames, must meet; gives met and measured.",
+    ),
     source,
     include_tx,
     ...fileArgs,
   },
   positional: ["select"],
   needs: NEED_TRACE,
-  output: () => z.object({ frames: z.array(frameShape()), signals_absent: maybeTexts(), warnings: maybeTexts() }),
+  output: () =>
+    z.object({
+      ...expectationFields(),
+      frames: z.array(frameShape()),
+      signals_absent: maybeTexts(),
+      warnings: maybeTexts(),
+    }),
+  succeeded: ({ met }) => met ?? true,
   examples: [
     { does: "The latest values", args: { select: "sim.InverterStatus" } },
     { does: "Five raw frames", args: { select: "0x180", count: 5 } },
@@ -278,11 +290,10 @@ export const message_wait = defineVerb({
   isStep: true,
   args: {
     select,
-    where: text(
-      "The condition, as comparisons joined by and/or: Speed >= 3000 and Other.State == RUN; on raw frames, " +
-        "byte0 == 0x62 or bits12:8 > 5. By default any frame matches.",
-      "CONDITION",
-      2000,
+    where: condition(
+      "The condition, as comparisons joined by and/or/not: Speed >= 3000 and Other.State == RUN; on raw frames, " +
+        "byte0 == 0x62 or bits12:8 > 5. Both sides may use + - * / %, abs, min, max, prev and rate (per second). By " +
+        "default any frame matches.",
     ),
     within: duration(
       "A deadline for the match, or for the start of a hold, counted from frame {{.after}} or else from the " + "call.",
@@ -314,6 +325,7 @@ export const message_wait = defineVerb({
       "Which values to show in the returned frame: signal names, globs, bit fields or Other.Signal. By default " +
         "all of the message's.",
     ),
+    let: derivedSignals,
     source,
     include_tx,
     ...fileArgs,
@@ -380,6 +392,15 @@ export const signal_history = defineVerb({
       "Which signals to summarise: names, globs, bit fields such as bits7:16be, or Other.Signal. By default all " +
         "of the message's.",
     ),
+    let: derivedSignals,
+    where: condition("Take only the times at which this condition holds, as in State == RUN."),
+    stats: toggle(
+      "Add figures weighted by time: integral (unit × s), weighted_mean, std, histogram, time_in_ms, and for a step " +
+        "rise_ms, overshoot_percent and settle_ms.",
+    ),
+    expect: condition(
+      "A condition with each figure as a function, as in max(Speed) < 3100 and rise_ms(Speed) < 800; gives met and measured.",
+    ),
     window: duration("How far back from the end to look; by default the whole history or span.", 1, HOUR_MS),
     points: integer("The most points in each series; by default up to 100.", 2, 5000),
     source,
@@ -394,6 +415,7 @@ export const signal_history = defineVerb({
   needs: NEED_TRACE,
   output: () =>
     z.object({
+      ...expectationFields(),
       signals: z.record(
         z.string(),
         z.object({
@@ -414,6 +436,18 @@ export const signal_history = defineVerb({
           ),
           transitions_omitted: maybeNumber(),
           changed_bits: z.optional(z.array(z.number())),
+          min_at_ms: maybeNumber(),
+          max_at_ms: maybeNumber(),
+          covered_ms: maybeNumber(),
+          integral: maybeNumber(),
+          weighted_mean: maybeNumber(),
+          std: maybeNumber(),
+          histogram: z.optional(z.array(z.object({ from: z.number(), to: z.number(), ms: z.number() }))),
+          time_in_ms: z.optional(z.record(z.string(), z.number())),
+          rise_ms: maybeNumber(),
+          overshoot_percent: maybeNumber(),
+          settle_ms: maybeNumber(),
+          step_unknown: maybeText(),
           max_gap_ms: maybeNumber(),
           series: z.array(z.array(z.number())),
         }),
@@ -423,14 +457,24 @@ export const signal_history = defineVerb({
       start_s: maybeNumber(),
       max_gap_ms: maybeNumber(),
       max_gap_at_s: maybeNumber(),
+      where_ms: maybeNumber(),
       age_ms: z.number(),
       ...pageFields(),
       plot: maybeText(),
       image: maybeText(),
       warnings: maybeTexts(),
     }),
+  succeeded: ({ met }) => met ?? true,
   examples: [
     { does: "The last ten seconds", args: { select: "sim.InverterStatus", window: "10s" } },
+    {
+      does: "The energy that the battery gave, in joules, as the integral of the power",
+      args: { select: "sim.BatteryStatus", let: ["Power=Voltage*Current"], signals: ["Power"], stats: true },
+    },
+    {
+      does: "Prove that the speed did not overshoot",
+      args: { select: "sim.InverterStatus", window: "3s", expect: "max(Speed) < 3100" },
+    },
     {
       does: "Plot a command against its response",
       args: { select: "sim.InverterStatus", signals: ["Speed", "InverterCommand.TargetSpeed"], plot: "ramp.svg" },

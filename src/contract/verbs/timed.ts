@@ -4,6 +4,7 @@ import { assignments, factor, integer, outputPath, path, text, toggle } from "..
 import { frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts, value } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
+import { measuredShape } from "../expression_arguments.ts";
 
 export const MAX_SCRIPT_LENGTH = 400_000;
 
@@ -38,6 +39,7 @@ export function sequenceShape() {
     elapsed_ms: maybeNumber(),
     frame: z.optional(frameShape()),
     response_hex: maybeText(),
+    measured: measuredShape(),
     signals: z.optional(z.record(z.string(), figures)),
     error: z.optional(
       z.object({ code: z.enum(ERROR_CODES), message: z.string(), hint: maybeText(), reason: maybeText() }),

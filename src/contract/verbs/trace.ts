@@ -4,6 +4,7 @@ import { dbcSources } from "../database_sources.ts";
 import { maybeNumber, maybeText, maybeTexts, pageFields, traceFields, value } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
+import { definitions } from "../expression_arguments.ts";
 
 export const trace_start = defineVerb({
   summary: "Record every raw frame from now on into a file.",
@@ -66,6 +67,10 @@ export const trace_decode = defineVerb({
         "line per frame.",
     ),
     signals: signalNames("Make {{.out}} a table with a column for each of these, given as Message.Signal or a glob."),
+    let: definitions(
+      "Derived signals, as in Power=Battery.Voltage*Battery.Current. The result gives their ranges, and {{.out}} " +
+        "becomes a table of them, or of {{.signals}}, which may name them.",
+    ),
     every: duration(
       "Resample the table of {{.signals}}: a row at this interval, with the last values held.",
       0.1,
@@ -76,7 +81,7 @@ export const trace_decode = defineVerb({
     ...paging(),
   },
   positional: ["path"],
-  needs: { signals: ["out"], every: ["signals"], reassemble: ["out"] },
+  needs: { signals: ["out"], every: ["signals", "let"], reassemble: ["out"] },
   output: () =>
     z.object({
       format: z.string(),
@@ -87,6 +92,12 @@ export const trace_decode = defineVerb({
       start_unix_ms: maybeNumber(),
       channels: z.array(z.number()),
       warnings: z.array(z.string()),
+      derived: z.optional(
+        z.record(
+          z.string(),
+          z.object({ count: z.number(), min: maybeNumber(), max: maybeNumber(), unknown: maybeNumber() }),
+        ),
+      ),
       out: maybeText(),
       rows: maybeNumber(),
       note: maybeText(),

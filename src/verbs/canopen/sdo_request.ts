@@ -15,6 +15,9 @@ import { requestFrame, SdoExchange, type SdoOutcome } from "./sdo_exchange.ts";
 import { requestSends } from "../../session/exchange.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
+import { type Finding, judgeFindings, type Judgement } from "../../analysis/expression/expectation.ts";
+import { judgeExpectation, withJudgement } from "../shared/expectations.ts";
+import { type SdoAnswer, sdoExpectation } from "./sdo_expectation.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
 const TYPES = "bool, u8 to u64, i8 to i64, f32, f64, string, utf16 or hex";
@@ -29,6 +32,7 @@ export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Re
   const object = findObject(session.catalog, node, input.object, value !== undefined);
   const type = input.type === undefined ? object.entry?.type : givenType(input.type);
   const written = value === undefined ? undefined : checkedPayload(object, type, value);
+  const expectation = input.expect === undefined ? undefined : sdoExpectation(input.expect, type);
   const what = `${labelOf(object)} of CANopen node ${node}`;
   if (written && !input.allow_write) {
     throw new Failure("denied", `Writing ${what} changes the device.`, "If that is meant, pass {{.allow_write}}.", {
@@ -55,15 +59,31 @@ export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Re
       return exchange.run(
         `sdo ${node}`,
         async () => outcome = await exchange.transfer(),
-        () => resultOf(exchange, outcome),
+        () => withJudgement(resultOf(exchange, outcome), expectation && judgeOutcome(expectation, type, outcome)),
       );
     },
   };
 }
 
-export function judgeSdoRequest({ abort, payload_hex }: Result): Outcome {
-  if (abort) return { failure: negativeResponse(`The node aborted the transfer: ${abort.text} (${abort.code}).`) };
-  return { responseHex: shorten(payload_hex, 257) };
+export function judgeSdoRequest(result: Result, input: Input<"sdo_request">): Outcome {
+  const { abort, payload_hex } = result;
+  const outcome = abort
+    ? { failure: negativeResponse(`The node aborted the transfer: ${abort.text} (${abort.code}).`) }
+    : { responseHex: shorten(payload_hex, 257) };
+  return judgeExpectation(outcome, result, input);
+}
+
+function judgeOutcome(
+  expectation: (answer: SdoAnswer) => Finding,
+  type: DataType | undefined,
+  outcome: SdoOutcome,
+): Judgement {
+  if (outcome.kind === "aborted") return judgeFindings([expectation({ abortCode: outcome.code })]);
+  const { payload, value, warnings } = sdoReading(type, outcome);
+  // A value that comes with a warning, such as bytes that its type leaves out, may not be the object's.
+  const isDoubtful = type !== undefined && warnings.length > 0;
+  const finding = expectation({ payload, value: isDoubtful ? undefined : value });
+  return judgeFindings([{ ...finding, doubts: isDoubtful ? warnings : [] }]);
 }
 
 function labelOf({ address, entry }: NamedObject): string {

@@ -16,6 +16,9 @@ import type { Call, Outcome, Plan } from "../shared/plan.ts";
 import { requestSends } from "../../session/exchange.ts";
 import { negativeResponse, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
+import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
+import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
+import { diagExpectation } from "./diag_expectation.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
 const DEFAULT_PENDING_LIMIT_MS = 30_000;
@@ -28,6 +31,7 @@ type Result = Output<"diag_request">;
 export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<Result> {
   const plan = requestFrom(call.session, input);
   const { request, addressing, timeoutMs, pendingLimitMs } = plan;
+  const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request);
   const refusal = call.session.gate.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
   if (!input.allow_write && !onlyReads(request)) {
@@ -47,21 +51,19 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
       return exchange.run(
         addressing,
         () => exchange.send().then(() => exchange.receive()),
-        () => resultOf(exchange, budget),
+        () => expectation ? judgedResultOf(exchange, budget, expectation) : resultOf(exchange, budget),
       );
     },
   };
 }
 
-export function judgeDiagRequest({ responses }: Result): Outcome {
+export function judgeDiagRequest(result: Result, input: Input<"diag_request">): Outcome {
+  const { responses } = result;
   const refusal = responses.find(({ positive }) => !positive);
   const { elapsed_ms: elapsedMs, payload_hex, arb_id, nrc } = refusal ?? responses[0] ?? {};
   const cause = `Expected a positive response, but ${arb_id} answered ${nrc ?? "something else"}.`;
-  return {
-    elapsedMs,
-    responseHex: payload_hex && shorten(payload_hex, 257),
-    failure: refusal && negativeResponse(cause),
-  };
+  const responseHex = payload_hex && shorten(payload_hex, 257);
+  return judgeExpectation({ elapsedMs, responseHex, failure: refusal && negativeResponse(cause) }, result, input);
 }
 
 function requestFrom({ catalog }: Session, input: Input<"diag_request">): DiagRequest {
@@ -122,22 +124,35 @@ function paddingFrom(text?: string): number | undefined {
   );
 }
 
+function silence({ addressing, timeoutMs }: DiagRequest): Failure {
+  const where = addressing.functional ? "from any ECU" : `on ${arbId(addressing.reply)}`;
+  return new Failure(
+    "timeout",
+    `The request was sent, but no response came ${where} within ${formatDuration(timeoutMs)}.`,
+    "Check the IDs and that the ECU is awake, or raise {{.timeout}}.",
+  );
+}
+
+function judgedResultOf(exchange: DiagExchange, budget: number, expectation: (answer: Answer) => Finding): Result {
+  const { plan, answers, unrelated, failures, blindSpot } = exchange;
+  const mayLackOne = plan.addressing.functional || answers.length === 0;
+  const missed = blindSpot !== undefined && mayLackOne ? `${blindSpot}, so an answer may be missing.` : undefined;
+  if (answers.length + unrelated.length + failures.size === 0 && !suppressesResponse(plan.request)) {
+    return withJudgement({ responses: [], warnings: undefined }, unanswered(silence(plan), missed));
+  }
+  const doubts = someWarnings(missed, failures.size > 0 && "Not every ECU's answer came whole.");
+  const findings = answers.toSorted((a, b) => a.key - b.key).map(expectation);
+  return withJudgement(resultOf(exchange, budget), judgeFindings(findings, doubts));
+}
+
 function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchange, budget: number): Result {
-  const { request, addressing, timeoutMs } = plan;
+  const { request, addressing } = plan;
   const [firstFailure] = failures.values();
   if (answers.length === 0 && firstFailure) throw firstFailure;
   const suppressed = answers.length === 0 && suppressesResponse(request);
   // With no proper answer, whatever did come is the best evidence there is.
   const shown = answers.length > 0 || suppressed ? answers : unrelated;
-  if (shown.length === 0 && !suppressed) {
-    const where = addressing.functional ? "from any ECU" : `on ${arbId(addressing.reply)}`;
-    const hint = "Check the IDs and that the ECU is awake, or raise {{.timeout}}.";
-    throw new Failure(
-      "timeout",
-      `The request was sent, but no response came ${where} within ${formatDuration(timeoutMs)}.`,
-      hint,
-    );
-  }
+  if (shown.length === 0 && !suppressed) throw silence(plan);
   const doubts: string[] = [];
   const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => {
     const { warning, ...meaning } = interpret(request, message);

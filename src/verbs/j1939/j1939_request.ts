@@ -22,6 +22,10 @@ import { GroupRequest } from "./group_request.ts";
 import type { Session } from "../../session/session.ts";
 import { requestSends } from "../../session/exchange.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
+import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
+import { SignalScope } from "../../catalog/signal_scope.ts";
+import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
+import { type GroupAnswer, j1939Expectation } from "./j1939_expectation.ts";
 
 /** Nearly every node sends something once a second, so a session must be this old to know which addresses are taken. */
 const LISTEN_FIRST_MS = 1100;
@@ -40,6 +44,13 @@ export function planJ1939Request(input: Input<"j1939_request">, call: Call): Pla
       "{{.source}} is our own address, and 254 is no node's.",
     );
   }
+  const expectation = input.expect === undefined ? undefined : j1939Expectation(
+    input.expect,
+    new SignalScope(session.catalog, {
+      select: parsePgn(input.pgn) === undefined ? input.pgn : `pgn:${route.pgn}`,
+      source: destination === GLOBAL_ADDRESS ? undefined : destination,
+    }),
+  );
   const frame = frameOn({ ...route, pgn: REQUEST }, bytesOf(route.pgn, 3));
   const refusal = session.gate.refusal(keyOf(frame), caller);
   if (refusal) throw refusal;
@@ -61,16 +72,18 @@ export function planJ1939Request(input: Input<"j1939_request">, call: Call): Pla
   return {
     sends: requestSends([frame], purpose),
     takesMs: { most: LISTEN_FIRST_MS + timeoutMs },
-    run: () => ask(new GroupRequest(call, { route, timeoutMs, purpose }), frame),
+    run: () => ask(new GroupRequest(call, { route, timeoutMs, purpose }), frame, expectation),
   };
 }
 
-export function judgeJ1939Request({ responses: [frame], acknowledgements }: Result): Outcome {
+export function judgeJ1939Request(result: Result, input: Input<"j1939_request">): Outcome {
+  const { responses: [frame], acknowledgements } = result;
   const refusal = acknowledgements?.find(({ positive }) => !positive);
-  return { frame, failure: refusal && negativeResponse(`Node ${refusal.source} answered: ${refusal.text}.`) };
+  const failure = refusal && negativeResponse(`Node ${refusal.source} answered: ${refusal.text}.`);
+  return judgeExpectation({ frame, failure }, result, input);
 }
 
-function ask(request: GroupRequest, frame: Frame): Promise<Result> {
+function ask(request: GroupRequest, frame: Frame, expectation?: (answer: GroupAnswer) => Finding): Promise<Result> {
   const { session, plan: { route: { source } } } = request;
   return request.run(`j1939 ${source}`, async () => {
     const listenMs = session.bus.openedAt + LISTEN_FIRST_MS - now();
@@ -78,7 +91,7 @@ function ask(request: GroupRequest, frame: Frame): Promise<Result> {
     refuseTaken(session, source);
     request.skipToNow();
     await request.receive((await request.transmit(frame)).time);
-  }, () => resultOf(request));
+  }, () => expectation ? judgedResultOf(request, expectation) : resultOf(request));
 }
 
 function groupNamed(catalog: Catalog, text: string): number {
@@ -97,10 +110,33 @@ function refuseTaken({ latest }: Session, source: number): void {
   if (cause) throw new Failure("denied", cause, "Give {{.source}} a free address; 249 and 250 are meant for tools.");
 }
 
+function silence({ route: { pgn, destination }, timeoutMs }: GroupRequest["plan"]): Failure {
+  const who = destination === GLOBAL_ADDRESS ? "no node answered" : `node ${destination} did not answer`;
+  const hint = ERASING.includes(pgn)
+    ? "Faults may have been erased all the same, and a request to all is never acknowledged. Read DM1 and DM2 to see."
+    : "Check the address and the PGN, or raise {{.timeout}}.";
+  return new Failure("timeout", `The request was sent, but ${who} within ${formatDuration(timeoutMs)}.`, hint);
+}
+
+function judgedResultOf(request: GroupRequest, expectation: (answer: GroupAnswer) => Finding): Result {
+  const { plan, responses, acknowledgements, problems, blindSpot } = request;
+  const answers: GroupAnswer[] = [
+    ...[...responses.values()].map((frame) => ({ source: sourceAddress(frame.id), positive: true, frame })),
+    ...[...acknowledgements].map(([source, { positive }]) => ({ source, positive })),
+  ];
+  const mayLackOne = plan.route.destination === GLOBAL_ADDRESS || answers.length === 0;
+  const missed = blindSpot && mayLackOne ? `${blindSpot}, so an answer may have been missed.` : undefined;
+  if (answers.length + problems.size === 0) {
+    return withJudgement({ responses: [], warnings: undefined }, unanswered(silence(plan), missed));
+  }
+  const doubts = someWarnings(missed, mayLackOne && problems.size > 0 && "Not every node's answer came whole.");
+  return withJudgement(resultOf(request), judgeFindings(answers.map(expectation), doubts));
+}
+
 function resultOf(
   { plan, session: { catalog, latest }, responses, acknowledgements, problems, refusal, blindSpot }: GroupRequest,
 ): Result {
-  const { route: { pgn, destination }, timeoutMs } = plan;
+  const { route: { pgn, destination } } = plan;
   if (responses.size + acknowledgements.size === 0) {
     if (problems.size > 0) {
       throw new Failure(
@@ -109,11 +145,7 @@ function resultOf(
         refusal?.hint ?? "Try again.",
       );
     }
-    const who = destination === GLOBAL_ADDRESS ? "no node answered" : `node ${destination} did not answer`;
-    const hint = ERASING.includes(pgn)
-      ? "Faults may have been erased all the same, and a request to all is never acknowledged. Read DM1 and DM2 to see."
-      : "Check the address and the PGN, or raise {{.timeout}}.";
-    throw new Failure("timeout", `The request was sent, but ${who} within ${formatDuration(timeoutMs)}.`, hint);
+    throw silence(plan);
   }
   const shown = takeFitting(
     [...responses.values()].sort((a, b) => sourceAddress(a.id) - sourceAddress(b.id)),

@@ -1,5 +1,5 @@
 import { readLatest } from "../../analysis/latest.ts";
-import { type Operand, rawIn } from "../../analysis/operand.ts";
+import type { Operand } from "../../analysis/operand.ts";
 import type { FrameWithReadings } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -7,32 +7,51 @@ import { expectedLength } from "../../dbc/length.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
-import { decodedFrameResult, someWarnings } from "../shared/results.ts";
-import { AT_ONCE, type Plan } from "../shared/plan.ts";
+import { decodedFrameResult, someWarnings, valueIn } from "../shared/results.ts";
+import { AT_ONCE, type Outcome, type Plan } from "../shared/plan.ts";
+import { Expectation } from "../../analysis/expression/expectation.ts";
+import { ReadCheck } from "../../analysis/expression/read_check.ts";
+import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 
 export function planRead(evidence: Evidence, input: Input<"message_read">): Plan<Output<"message_read">> {
   const scope = new SignalScope(evidence.catalog, input);
   const operands = scope.operands(input.signals);
-  return { takesMs: AT_ONCE, run: () => read(evidence, input, scope, operands) };
+  const expectation = input.expect === undefined
+    ? undefined
+    : new Expectation(input.expect, { operand: (name) => scope.operand(name) });
+  return { takesMs: AT_ONCE, run: () => read(evidence, input, scope, operands, expectation) };
+}
+
+export function judgeRead(result: Output<"message_read">, input: Input<"message_read">): Outcome {
+  return judgeExpectation({ frame: result.frames[0] }, result, input);
 }
 
 async function read(
   evidence: Evidence,
   { count, from, to }: Input<"message_read">,
-  { selected, selected: { message } }: SignalScope,
-  operands: Operand[],
+  { selected, selected: { message }, derived: { all: defined } }: SignalScope,
+  asked: Operand[],
+  expectation?: Expectation,
 ): Promise<Output<"message_read">> {
   await evidence.caughtUp?.();
-  const { found, latches } = await readLatest(evidence.source, { selected, operands, count, from, to });
+  const derived = asked.length > 0 ? [] : defined;
+  const operands = [...asked, ...derived];
+  const check = expectation && new ReadCheck(expectation, { selected, count, from }, evidence.source.holes);
+  // Frames that come while the history is read are not in it, and must not make its values look overdue.
+  const calledAt = evidence.moment;
+  const { found, shown: others } = await readLatest(evidence.source, { selected, operands, count, check, from, to });
+  if (check) await evidence.source.settle();
   if (found.length === 0) {
     const unseen = evidence.unseen(selected);
     const broken = evidence.source.holes.firstOf("broken_transfer");
+    if (check) return withJudgement({ frames: [], warnings: undefined }, unanswered(unseen, broken?.cause));
     throw broken ? unseen.with({ message: `${unseen.message} ${broken.cause}` }) : unseen;
   }
 
   const { moment, isFile, source } = evidence;
   const shown = takeFitting(found, count === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET, (one) => ({
-    ...decodedFrameResult(one, selected, operands, {
+    ...decodedFrameResult(one, selected, asked, {
+      derived,
       isFile,
       spnName: evidence.catalog.spnName,
       at: count === undefined ? moment : undefined,
@@ -41,7 +60,7 @@ async function read(
   }));
   const absent = operands.filter((operand) => {
     const carries = ({ frame, readings }: FrameWithReadings): boolean =>
-      (operand.latched ? readings.find((one) => one.operand === operand)?.raw : rawIn(frame, operand.signal)) !==
+      (operand.latched ? readings.find((one) => one.operand === operand)?.raw : valueIn(frame, operand.signal)) !==
         undefined;
     return !found.some(carries);
   });
@@ -61,8 +80,9 @@ async function read(
       `${isFile ? "The trace has" : "There is"} a hole after this frame, so a later one may be missing. ${
         missed[0].cause
       }`,
-    ...count === undefined ? latches.doubts(moment, source.holes) : [],
+    ...count === undefined ? others.doubts(moment, source.holes) : [],
     ...evidence.warnings(),
   );
-  return { frames: shown, signals_absent: absent.length > 0 ? absent.map(({ name }) => name) : undefined, warnings };
+  const signals_absent = absent.length > 0 ? absent.map(({ name }) => name) : undefined;
+  return withJudgement({ frames: shown, signals_absent, warnings }, check?.judge(isFile ? to ?? moment : calledAt));
 }

@@ -27,12 +27,16 @@ export function planWait(evidence: Evidence, input: Input<"message_wait">): Plan
 async function wait(
   evidence: Evidence,
   input: Input<"message_wait">,
-  { selected }: SignalScope,
+  { selected, derived: { all: defined } }: SignalScope,
   condition: Condition,
   operands: Operand[],
 ): Promise<Output<"message_wait">> {
   const { absent = false, within, hold: holdMs = 0, max_gap: maxGapMs, all } = input;
-  const shown = operands.filter(({ latched }) => latched);
+  const derived = operands.length > 0 ? [] : defined;
+  // A condition over several messages may match on another message's frame, from which no derived signal can be read.
+  const spansMessages = condition.operands.some(({ feed }) => feed !== selected);
+  const shown = [...operands, ...derived].filter(({ latched, formula }) => latched || formula && spansMessages)
+    .map((operand) => ({ ...operand, latched: true }));
   const started = now();
   const [question, findings] = await evidence.wait(input, selected.label, async (window) => {
     const question = { selected, condition, shown, window, holdMs, maxGapMs, all };
@@ -55,6 +59,7 @@ async function wait(
       isFile,
       spnName: evidence.catalog.spnName,
       tested: condition.operands,
+      derived,
     });
   // If the origin has left the history, the oldest span stands in for it.
   const zero = isFile ? 0 : [origin, spans?.list[0]?.from ?? 0].find(Number.isFinite)!;

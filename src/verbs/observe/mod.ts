@@ -1,7 +1,7 @@
 import type { VerbFamily } from "../shared/plan.ts";
 import { question } from "../shared/questions.ts";
 import { messageList } from "./message_list.ts";
-import { planRead } from "./message_read.ts";
+import { judgeRead, planRead } from "./message_read.ts";
 import { planWait } from "./message_wait.ts";
 import { schema } from "./schema.ts";
 import { judgeHistory, planHistory } from "./signal_history.ts";
@@ -18,7 +18,7 @@ export const VERBS: VerbFamily = {
       },
     }),
   },
-  message_read: { ...question(planRead), judge: ({ frames }) => ({ frame: frames[0] }) },
+  message_read: { ...question(planRead), judge: judgeRead },
   message_wait: { ...question(planWait), judge: judgeWait },
   signal_history: { ...question(planHistory), judge: judgeHistory },
 };

@@ -2,7 +2,9 @@ import { type History, type MessageHistory, recordHistory } from "../../analysis
 import type { Drawing } from "../../analysis/picture/drawing.ts";
 import { toSvg } from "../../analysis/picture/svg.ts";
 import { drawPlot, MAX_PLOTTED, PLOT_POINTS, type PlotLine } from "../../analysis/plot.ts";
-import type { SignalStats } from "../../analysis/signal_stats.ts";
+import { type Condition, parseCondition } from "../../analysis/condition.ts";
+import { HistoryCheck } from "../../analysis/statistics/history_check.ts";
+import type { SignalTrack } from "../../analysis/statistics/signal_track.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
@@ -16,6 +18,8 @@ import { DEFAULT_BUDGET, paginate } from "../shared/paging.ts";
 import { someWarnings } from "../shared/results.ts";
 import type { Operand } from "../../analysis/operand.ts";
 import type { Outcome, Plan } from "../shared/plan.ts";
+import { judgeExpectation, withJudgement } from "../shared/expectations.ts";
+import { filterDoubt, judgeHistoryExpectation } from "./history_expectation.ts";
 
 const DEFAULT_POINTS = 100;
 /** Signals times points, which bounds the memory of one call. */
@@ -23,6 +27,15 @@ const MAX_SAMPLES = 500_000;
 const MAX_SIGNALS_IN_STEP = 16;
 
 type HistoryInput = Input<"signal_history">;
+
+/** A call's arguments, with their names looked up and their expressions parsed. */
+interface Asked {
+  selected: SignalScope["selected"];
+  operands: Operand[];
+  areNamed: boolean;
+  where?: Condition;
+  check?: HistoryCheck;
+}
 
 export function planHistory(evidence: Evidence, input: HistoryInput): Plan<Output<"signal_history">> {
   const scope = new SignalScope(evidence.catalog, input);
@@ -37,38 +50,52 @@ export function planHistory(evidence: Evidence, input: HistoryInput): Plan<Outpu
     throw new Failure("limit", cause, "Pick some with {{.signals}}.");
   }
   if (isDrawn(input)) checkPlot(input, areNamed ? operands.length : 0);
-  return { run: () => summarise(evidence, input, selected, operands, areNamed) };
+  const resolve = (name: string): Operand => operands.find((one) => one.name === name) ?? scope.operand(name);
+  const where = input.where === undefined ? undefined : parseCondition(input.where, (name) => scope.operand(name));
+  const check = input.expect === undefined ? undefined : new HistoryCheck(input.expect, resolve);
+  return { run: () => summarise(evidence, input, { selected, operands, areNamed, where, check }) };
 }
 
 /** As a step, it keeps each signal's figures and leaves out the series. */
-export function judgeHistory({ signals }: Output<"signal_history">): Outcome {
-  const figures = Object.entries(signals).slice(0, MAX_SIGNALS_IN_STEP).map((
+export function judgeHistory(result: Output<"signal_history">, input: HistoryInput): Outcome {
+  const figures = Object.entries(result.signals).slice(0, MAX_SIGNALS_IN_STEP).map((
     [name, { unit, count, min, max, mean, first, last }],
   ) => [name, { unit, count, min, max, mean, first, last }]);
-  return { signals: Object.fromEntries(figures) };
+  return judgeExpectation({ signals: Object.fromEntries(figures) }, result, input);
 }
 
 async function summarise(
   evidence: Evidence,
   input: HistoryInput,
-  selected: SignalScope["selected"],
-  operands: Operand[],
-  areNamed: boolean,
+  { selected, operands, areNamed, where, check }: Asked,
 ): Promise<Output<"signal_history">> {
   const mostPoints = Math.max(input.points ?? DEFAULT_POINTS, isDrawn(input) ? PLOT_POINTS : 0);
   const span = await evidence.span(input.window);
-  const history = await recordHistory(evidence.source, { selected, operands, points: mostPoints, ...span });
+  const calledAt = evidence.moment;
+  const judged = check?.subjects ?? [];
+  const all = [...new Set([...operands, ...judged])];
+  const timed = input.stats ? all : judged;
+  const question = { selected, operands: all, points: mostPoints, where, timed, judged, ...span };
+  const history = await recordHistory(evidence.source, question);
   if (!history) throw evidence.unseen(selected);
 
-  const { first, lastTime, signals, messages, messages: [{ stats }] } = history;
+  const { first, lastTime, messages, messages: [{ stats }] } = history;
+  const tracks = history.tracks.slice(0, operands.length);
   const { isFile, moment } = evidence;
-  const present = signals.filter(({ count }) => count > 0);
-  const absent = areNamed ? signals.filter(({ count }) => count === 0) : [];
+  const present = tracks.filter(({ stats }) => stats.count > 0);
+  const absent = areNamed ? tracks.filter(({ stats }) => stats.count === 0) : [];
   if (isDrawn(input)) checkPlot(input, present.length);
   const chart = isDrawn(input) ? await render(input, await draw(selected.label, history, present, isFile)) : undefined;
   const warnings = someWarnings(
     ...evidence.warnings(),
-    absent.length && `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}.`,
+    absent.length &&
+      `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}${
+        where ? " while where was true" : ""
+      }.`,
+    filterDoubt(history),
+    ...tracks.filter(({ unknown }) => unknown > 0).slice(0, 5).map(({ operand, unknown }) =>
+      `${operand.name} is unknown at ${unknown} frames, where an input was overdue or lay across a hole.`
+    ),
     ...messages.slice(0, 5).map((message) => {
       const silenceMs = message.stats.silenceAt(moment);
       return silenceMs && `${message.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
@@ -79,31 +106,45 @@ async function summarise(
     ),
     chart?.warning,
   );
+  // A span that was asked for must be covered whole. Otherwise the history begins with its first frame.
+  const isStartGiven = (input.window ?? input.from) !== undefined;
+  const judgement = check && judgeHistoryExpectation(check, history, evidence, {
+    from: isStartGiven ? span.from! : first.time,
+    to: isFile ? input.to ?? moment : calledAt,
+  });
+  const figuresSize = input.stats ? 1400 : 250;
   const points = input.points ??
-    Math.max(8, Math.min(DEFAULT_POINTS, Math.floor((DEFAULT_BUDGET / Math.max(1, present.length) - 250) / 26)));
+    Math.max(
+      8,
+      Math.min(DEFAULT_POINTS, Math.floor((DEFAULT_BUDGET / Math.max(1, present.length) - figuresSize) / 26)),
+    );
   // Asking for a number of points is asking for a larger reply.
   const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
-  const { page, ...position } = paginate(present, paging, (stats) => {
-    const { name, feed } = stats.operand;
-    const max_gap_ms = feed === selected ? undefined : messageOf(messages, stats).stats.maxGapMs;
-    return [name, { ...stats.summary(points), max_gap_ms }] as const;
-  }, 1000 + JSON.stringify(warnings ?? "").length);
-  return {
+  const { page, ...position } = paginate(present, paging, (track) => {
+    const { name, feed } = track.operand;
+    const max_gap_ms = feed === selected || track.derivation ? undefined : messageOf(messages, track).stats.maxGapMs;
+    const { series, ...figures } = track.stats.summary(points);
+    const byTime = input.stats && { ...track.timedSummary, time_in_ms: track.timeIn };
+    return [name, { ...figures, ...byTime, max_gap_ms, series }] as const;
+  }, 1000 + JSON.stringify([warnings, judgement]).length);
+  const result = {
     signals: Object.fromEntries(page),
     start_unix_ms: roundToMicros(first.unixMs),
     start_s: isFile ? seconds(first.time) : undefined,
     span_ms: roundToMicros(lastTime - first.time),
     max_gap_ms: stats.maxGapMs,
     max_gap_at_s: isFile ? stats.maxGapMs && seconds(stats.maxGapAt) : undefined,
+    where_ms: history.filter && roundToMicros(history.filter.heldMs),
     age_ms: Math.round(Math.max(0, moment - lastTime)),
     ...position,
     plot: input.plot,
     image: chart?.image,
     warnings,
   };
+  return withJudgement(result, judgement);
 }
 
-function messageOf(messages: MessageHistory[], { operand }: SignalStats): MessageHistory {
+function messageOf(messages: MessageHistory[], { operand }: SignalTrack): MessageHistory {
   return messages.find(({ feed }) => feed === operand.feed)!;
 }
 
@@ -126,18 +167,19 @@ function checkPlot({ plot }: HistoryInput, lines: number): void {
 async function draw(
   title: string,
   { first, lastTime, messages }: History,
-  signals: SignalStats[],
+  tracks: SignalTrack[],
   isFile: boolean,
 ): Promise<Drawing> {
   const slices = new Slices();
   const lines: PlotLine[] = [];
-  for (const stats of signals) {
+  for (const track of tracks) {
+    const { stats } = track;
     lines.push({
       name: stats.operand.name,
       unit: stats.operand.signal.unit,
       points: stats.series.points(PLOT_POINTS),
       labels: stats.labels,
-      breaks: messageOf(messages, stats).breaks,
+      breaks: [...messageOf(messages, track).breaks, ...track.breaks].sort((a, b) => a - b),
     });
     await slices.giveWay();
   }

@@ -130,7 +130,7 @@ export class RunLog {
 }
 
 function stepResult({ step: { line, text, test }, atMs, outcome }: Entry): StepResult {
-  const { failure, inconclusive, elapsedMs, frame, responseHex, signals, warnings } = outcome;
+  const { failure, inconclusive, elapsedMs, frame, responseHex, measured, signals, warnings } = outcome;
   const { code, message = "", hint, reason } = failure ? errorResult(failure, "cli").error : {};
   return {
     line,
@@ -144,6 +144,7 @@ function stepResult({ step: { line, text, test }, atMs, outcome }: Entry): StepR
       ? { ...frame, signals: undefined, signals_omitted: Object.keys(frame.signals ?? {}).length }
       : frame,
     response_hex: responseHex,
+    measured,
     signals,
     error: code && { code, message: shorten(message, 800), hint: hint && shorten(hint, 300), reason },
     warnings: warnings?.slice(0, 3).map((warning) => shorten(warning, 300)),

@@ -87,7 +87,7 @@ export interface FileCall extends CallContext {
 type StepResult = Output<"sequence_run">["steps"][number];
 
 /** What a step's result says of it. */
-export interface Outcome extends Pick<StepResult, "inconclusive" | "frame" | "signals" | "warnings"> {
+export interface Outcome extends Pick<StepResult, "inconclusive" | "frame" | "measured" | "signals" | "warnings"> {
   failure?: Failure;
   elapsedMs?: number;
   responseHex?: string;

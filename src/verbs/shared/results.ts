@@ -1,7 +1,7 @@
-import { belongsTo, type MessageStream, type Operand, rawIn } from "../../analysis/operand.ts";
+import { belongsTo, type Derived, type MessageStream, type Operand, rawIn } from "../../analysis/operand.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import type { FrameWithReadings } from "../../analysis/wait.ts";
-import { arbId, BRS, ESI, EXTENDED, FD, keyOf, payloadLength, REMOTE, TX } from "../../can/frame.ts";
+import { arbId, BRS, ESI, EXTENDED, FD, type FrameEvent, keyOf, payloadLength, REMOTE, TX } from "../../can/frame.ts";
 import type { Holes } from "../../can/holes.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
 import { toHex } from "../../common/hex.ts";
@@ -69,6 +69,8 @@ interface DecodingOptions {
   at?: number;
   /** What a condition looked at. It is shown even if it is no signal. */
   tested?: Operand[];
+  /** Derived signals that are shown beside all of the message's own. */
+  derived?: Operand[];
 }
 
 /** A Frame with the values `asked` for by name, or else all of its message's, and with other messages' latest values. */
@@ -76,14 +78,16 @@ export function decodedFrameResult(
   { frame, readings }: FrameWithReadings,
   selected: MessageStream,
   asked: Operand[],
-  { isFile, spnName, at = frame.time, tested = [] }: DecodingOptions,
+  { isFile, spnName, at = frame.time, tested = [], derived = [] }: DecodingOptions,
 ): FrameResult {
   // A condition over several messages can come true on a frame of any of them.
   const feed = [selected, ...readings.map(({ operand }) => operand.feed)].find((one) => belongsTo(frame, one)) ??
     selected;
   const own = feed === selected ? asked.filter(({ latched }) => !latched) : [];
   const fields = feed === selected
-    ? tested.filter(({ latched, name }) => !latched && /^(bits\d+:|dtcs$|spn\d+$)/i.test(name))
+    ? [...tested.filter(({ name }) => /^(bits\d+:|dtcs$|spn\d+$)/i.test(name)), ...derived].filter(({ latched }) =>
+      !latched
+    )
     : [];
   const signals = own.length > 0 ? own.map(({ signal }) => signal) : feed.message?.signals ?? [];
   const others = readings.filter(({ operand }) => operand.latched || feed !== selected);
@@ -92,7 +96,7 @@ export function decodedFrameResult(
       valueEntry(latched ? name : `${selected.label}.${name}`, signal, raw, roundToMicros(Math.max(0, at - seenAt)))
     ),
     ...[...signals, ...fields.map(({ signal }) => signal)].flatMap((one) =>
-      valueEntry(one.name, one, rawIn(frame, one))
+      valueEntry(one.name, one, valueIn(frame, one))
     ),
   ];
   const hasValues = feed.message !== undefined || values.length + asked.length > 0;
@@ -103,6 +107,12 @@ export function decodedFrameResult(
     name: feed.message?.name,
     ...hasValues && fitting(values),
   };
+}
+
+/** As `rawIn`, but a derived signal that makes no number, as by dividing by zero, has no value. */
+export function valueIn(frame: FrameEvent, signal: Derived): Raw | undefined {
+  const raw = rawIn(frame, signal);
+  return signal.derive && Number.isNaN(raw) ? undefined : raw;
 }
 
 type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];

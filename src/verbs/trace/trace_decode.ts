@@ -2,7 +2,7 @@ import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, PREJOINED, STRAY_TI
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
-import { listSome } from "../../common/failure.ts";
+import { invalid, listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -24,6 +24,10 @@ import { columnsOf, writeWideTable } from "./exports/wide_table.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import type { FileCall, Plan } from "../shared/plan.ts";
+import { DerivedRanges } from "../../analysis/derived_ranges.ts";
+import { DerivedSignals } from "../../analysis/expression/derived_signals.ts";
+import { inputsOf, type Operand } from "../../analysis/operand.ts";
+import { namesAnywhere } from "../../catalog/signal_scope.ts";
 
 /** One mark in an export stands for all the joined messages that it lacks in this long. */
 const PREJOINED_HOLE_MS = 1000;
@@ -31,12 +35,17 @@ const PREJOINED_HOLE_MS = 1000;
 export async function planDecode(input: Input<"trace_decode">, call: FileCall): Promise<Plan<Output<"trace_decode">>> {
   const { out, overwrite = false } = input;
   const catalog = await call.loadCatalog();
-  const makeTable = input.signals?.length ? await tableFor(out!) : undefined;
+  if (input.every !== undefined && out === undefined) {
+    throw invalid("{{.every}} resamples a table, and there is none.", "Add {{.out}}, or leave it out.");
+  }
+  const derived = new DerivedSignals(input.let, namesAnywhere(catalog));
+  const isTable = out !== undefined && (input.signals?.length || derived.all.length > 0);
+  const makeTable = isTable ? await tableFor(out) : undefined;
   const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
-  const decoding = new Decoding(input, catalog, makeExport);
+  const decoding = new Decoding(input, catalog, derived.all, makeExport);
   if (out === undefined) return { run: () => decoding.run(call) };
   if (!makeTable) return { run: () => writeWhole(out, overwrite, (write) => decoding.run(call, write)) };
-  const columns = columnsOf(catalog, input.signals!);
+  const columns = columnsOf(catalog, derived, input.signals);
   const tabulate = async (write: Write): Promise<Output<"trace_decode">> => {
     const { rows, warnings } = await writeWideTable(input, catalog, columns, makeTable, write, call);
     const summary = await decoding.run(call);
@@ -53,6 +62,7 @@ class Decoding {
   readonly #caveats = new Map<string, number>();
   #source!: FileSource;
   #export?: Export;
+  #derivedRanges?: DerivedRanges;
   /** Whether the export ends in an error frame that tells of a loss by itself. */
   #showsLoss = false;
   #prejoinedHole = { from: 0, to: 0 };
@@ -65,6 +75,7 @@ class Decoding {
   constructor(
     readonly input: Input<"trace_decode">,
     readonly catalog: Catalog,
+    readonly derived: Operand[],
     readonly makeExport?: MakeExport,
   ) {
     const filter = new MessageFilter(catalog, input.filter);
@@ -89,7 +100,11 @@ class Decoding {
       }),
       onHole: (hole) => this.#exportHole(hole),
     });
-    const covers = filter === undefined ? () => true : (key: FrameKey) => this.#summary.mayWant(key);
+    if (this.derived.length > 0) this.#derivedRanges = new DerivedRanges(this.derived, source.holes);
+    const inputs = this.derived.flatMap(inputsOf);
+    const isWanted = (key: FrameKey): boolean =>
+      this.#summary.mayWant(key) || inputs.some(({ feed }) => feed.covers(key));
+    const covers = filter === undefined ? () => true : isWanted;
     await source.scan(
       { covers, includeTx: true, withErrors: true, reassemble: true, from, to },
       (frame) => this.#take(frame, filter),
@@ -105,6 +120,7 @@ class Decoding {
   #take(frame: FrameEvent, filter?: string): void {
     const isError = frame.flags & ERROR;
     if (isError) this.#errorFrames++;
+    else this.#derivedRanges?.add(frame);
     const definitions = isError ? [] : this.#summary.add(frame);
     if (!definitions || isError && filter !== undefined) return;
     if ((frame.flags & (WHOLE | PREJOINED)) === WHOLE) {
@@ -219,6 +235,7 @@ class Decoding {
         ...warnings.list(10),
         ...dbcWarnings(this.catalog.files),
       ],
+      derived: this.#derivedRanges?.result(),
       out: input.out,
       note: this.catalog.files.length > 0
         ? undefined

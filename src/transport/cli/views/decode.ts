@@ -29,6 +29,12 @@ export function decodeLines(result: Output<"trace_decode">): string[] {
   return [
     totals,
     ...rows.length > 0 ? [header, ...details] : [],
+    ...Object.entries(result.derived ?? {}).map(([name, { count, min, max, unknown }]) =>
+      phrase([
+        count > 0 ? `${name}=${min}..${max} in ${plural(count, "sample")}` : `${name} never had a value`,
+        unknown && `unknown at ${plural(unknown, "frame")}`,
+      ])
+    ),
     ...pageFooter(result),
     ...[out && `Wrote ${result.rows === undefined ? "" : `${plural(result.rows, "row")} to `}${out}`, note].flatMap((
       line,

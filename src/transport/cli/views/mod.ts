@@ -8,6 +8,7 @@ import { checkLines } from "./check.ts";
 import { decodeLines } from "./decode.ts";
 import { diagnosticLines } from "./diagnostics.ts";
 import { discoverLines } from "./discover.ts";
+import { expectationLines } from "./expectation.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
@@ -95,7 +96,7 @@ function warningLine(warning: string): string {
 export function renderResult<Name extends VerbName>(verb: Name, result: Output<Name>): string {
   const safe = sanitised(result);
   const { warnings = [] } = safe as { warnings?: string[] };
-  return `${[...VIEWS[verb](safe), ...warnings.map(warningLine)].join("\n")}\n`;
+  return `${[...VIEWS[verb](safe), ...expectationLines(safe as object), ...warnings.map(warningLine)].join("\n")}\n`;
 }
 
 /** A copy in which every string and key is printable, so that no view has to remember to make it so. */

@@ -3,6 +3,7 @@ import type { Output } from "../../../contract/registry.ts";
 import { indent, phrase, plural } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { frameLines, signalTexts, spacedHex } from "./parts.ts";
+import { measuredText } from "./expectation.ts";
 
 type Result = Output<"sequence_run">;
 
@@ -38,6 +39,7 @@ function stepLines(step: Result["steps"][number]): string[] {
     ...shown,
     read,
     response_hex && spacedHex(response_hex),
+    ok && measuredText(step.measured),
     ...Object.entries(signals).map(([name, { unit, min, max, mean, last }]) =>
       `${name}${unit ? ` [${unit}]` : ""}  min ${min}, max ${max}, mean ${mean}, last ${last}`
     ),

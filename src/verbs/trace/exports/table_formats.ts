@@ -8,5 +8,5 @@ export async function tableFor(path: string): Promise<(columns: Column[]) => Tab
   if (endingOf(path) === "csv") return csvTable;
   if (endingOf(path) === "parquet") return (await import("./parquet.ts")).parquetTable;
   const hint = "End it in .csv or .parquet; to cut down a raw trace, give {{.filter}}.";
-  throw new Failure("invalid_argument", `{{.signals}} makes a table, which ${path} cannot hold.`, hint);
+  throw new Failure("invalid_argument", `{{.signals}} and {{.let}} make a table, which ${path} cannot hold.`, hint);
 }

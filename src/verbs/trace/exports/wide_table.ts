@@ -13,6 +13,7 @@ import type { Catalog } from "../../../catalog/catalog.ts";
 import { operandsAnywhere } from "../../../catalog/signal_scope.ts";
 import { fileOptions } from "../../shared/evidence/file_options.ts";
 import { type Column, runSteps, type Table, type Write, WRITE_AT_BYTES } from "./table.ts";
+import type { DerivedSignals } from "../../../analysis/expression/derived_signals.ts";
 
 const MAX_COLUMNS = 4096;
 const MAX_CELLS_HELD = 1 << 14;
@@ -22,9 +23,18 @@ function columnOf({ name, signal }: Operand): Column {
   return { name, kind: isWide ? "digits" : "number", unit: signal.unit };
 }
 
-/** What `signals` picks. */
-export function columnsOf(catalog: Catalog, signals: string[]): Operand[] {
-  const operands = operandsAnywhere(catalog, signals);
+/** What `signals` picks, in that order; with no `signals`, the derived signals. */
+export function columnsOf(catalog: Catalog, derived: DerivedSignals, signals: string[] = []): Operand[] {
+  const others = signals.filter((name) => !derived.named(name));
+  const operands = others.length > 0 ? operandsAnywhere(catalog, others) : [];
+  if (signals.length === 0) operands.push(...derived.all);
+  for (const [index, name] of signals.entries()) {
+    const operand = derived.named(name);
+    if (!operand || operands.includes(operand)) continue;
+    const later = signals.slice(index).filter((other) => !derived.named(other));
+    const laterCount = later.length > 0 ? operandsAnywhere(catalog, later).length : 0;
+    operands.splice(operands.length - laterCount, 0, operand);
+  }
   if (operands.length <= MAX_COLUMNS) return operands;
   const cause = `{{.signals}} picks ${operands.length} columns; the limit is ${MAX_COLUMNS}.`;
   throw new Failure("limit", cause, "Name fewer, or leave it out for a row to each value.");
@@ -41,7 +51,6 @@ export async function writeWideTable(
 ): Promise<{ rows: number; warnings: string[] }> {
   const { path, from, to, every } = input;
   using table = makeTable([{ name: "time_s", kind: "number", unit: "s" }, ...operands.map(columnOf)]);
-  const tabulation = new Tabulation(operands, every, from);
   const out = new LineBuffer();
   let rows = 0;
   const writeRows = async (): Promise<void> => {
@@ -70,6 +79,7 @@ export async function writeWideTable(
     waitingCount = 0;
   };
   const source = new FileSource(path, { ...fileOptions(input, catalog, context), drain });
+  const tabulation = new Tabulation(operands, source.holes, every, from);
   await source.scan({ ...scanOf(feedsOf(operands[0].feed, operands)), to }, keep);
   await drain();
   source.checkSpan(from, to);
@@ -79,5 +89,5 @@ export async function writeWideTable(
   await writeRows();
   await runSteps(table.finish(out), out, write, context.signal);
   await write(out.take());
-  return { rows, warnings: tabulation.warnings(source.holes, end) };
+  return { rows, warnings: tabulation.warnings(end) };
 }
