@@ -8,6 +8,7 @@ import { files } from "./files.ts";
 import { native } from "./native.ts";
 import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
+import { stop } from "./stop.ts";
 import { idle, latency, startup, steps } from "./responsiveness.ts";
 
 const ON_HOST: Record<string, () => Promise<void>> = {
@@ -21,6 +22,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   startup,
   latency,
   steps,
+  stop,
   idle,
 };
 const IN_GUEST = ["receive", "unprivileged", "cpu", "periods", "loaded", "playback", "soak"];

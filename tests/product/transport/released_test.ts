@@ -56,7 +56,7 @@ for (const release of filesIn(fixture("released"), /./)) {
 
   Deno.test(`the traces of ${name} open whole, and export byte for byte as they did`, async () => {
     await using bench = new Bench();
-    const exports = filesIn(release, /\.(csv|jsonl)$/);
+    const exports = filesIn(release, /\.(asc|log)\.(csv|jsonl)$/);
     assert.ok(exports.length >= 3);
     for (const exported of exports) {
       const [, path, ending] = /^(.*)\.(\w+)$/.exec(exported);
@@ -70,3 +70,36 @@ for (const release of filesIn(fixture("released"), /./)) {
     }
   });
 }
+
+const inRelease = (name) => fixture(`released/336c39e/${name}`);
+
+Deno.test("the conditions of 336c39e match the frames that they did", async () => {
+  await using bench = new Bench();
+  const { call } = await bench.mcp();
+  const file = { select: "M", trace: inRelease("labels.log"), dbc: [`l=${inRelease("labels.dbc")}`] };
+  const conditions = jsonLines(Deno.readTextFileSync(inRelease("conditions.jsonl")));
+  assert.equal(conditions.length, 12);
+  for (const { where, seq } of conditions) {
+    assert.equal((await call("message_wait", { ...file, where })).frame?.seq, seq, where);
+  }
+});
+
+Deno.test("the script of 336c39e passes, its draft loads whole, and its wide table is written as it was", async () => {
+  await using bench = new Bench();
+  const { call } = await bench.connected("sim");
+  const { passed, steps } = await call("sequence_run", { path: inRelease("inverter.seq"), set: ["RPM=400"] });
+  assert.ok(passed, JSON.stringify(steps));
+  const { messages, warnings } = await call("trace_decode", {
+    path: inRelease("run.asc"),
+    dbc: [`d=${inRelease("draft.dbc")}`],
+  });
+  const drafted = Deno.readTextFileSync(inRelease("draft.dbc"));
+  assert.deepEqual(warnings, []);
+  assert.deepEqual(
+    messages.flatMap(({ signals = {} }) => Object.keys(signals)).sort(),
+    drafted.match(/(?<=^ SG_ )\w+/gm).sort(),
+  );
+  const table = { signals: ["InverterStatus.Speed", "BatteryStatus.*"], every: "100ms", out: "wide.csv" };
+  await call("trace_decode", { path: inRelease("run.asc"), dbc: ["sim=builtin:sim"], ...table });
+  assert.equal(bench.read("wide.csv"), Deno.readTextFileSync(inRelease("wide.csv")));
+});

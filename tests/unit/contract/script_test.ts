@@ -38,6 +38,37 @@ Deno.test("a value is put into its word, and cannot add a flag or a line", async
   assert.match((await parseScript("sleep 2", ["X=1"])).warnings.join(), /milliseconds.*does not use \$X/);
 });
 
+Deno.test("a value cannot become a flag, or add a page or a signal to a send", async () => {
+  const intrusions = [
+    ['M S=1 "$A"', "--ignore-range"],
+    ["M S=1 -$A", "-ignore-range"],
+    ["M S=$A", "0 / S=3000"],
+    ["M S=$A", "0,T=1"],
+    ["M S=$A T=1", "0 /"],
+    [`M '{"S":$A}'`, '0,"T":1'],
+    ["0x1 01 $A", "/ 02"],
+    ["0x1 0$A", "1 / 02"],
+  ];
+  for (const [words, value] of intrusions) {
+    await assert.rejects(
+      parseScript(`message send ${words}`, [`A=${value}`]),
+      { code: "invalid_argument", line: 1 },
+      words,
+    );
+  }
+  for (const [words, value] of [["M S=$A", "ON / OFF"], ["M S=$A", "-5"], ["0x1 $A", "01 / 02"], ["M $A T=1", "S=1"]]) {
+    assert.ok((await meaning(`message send ${words}`, [`A=${value}`]))[0].input.data.includes(value));
+  }
+});
+
+Deno.test("a command of very many words or lines is read whole, wherever its flags fall", async () => {
+  for (const bytes of [996, 997, 998, 999, 1000, 60_000]) {
+    const [{ input }] = await meaning(`message send 0x1 \\\n${"00 \\\n".repeat(bytes)} --periodicity 5 --fd -- 11`);
+    assert.deepEqual([input.data.length, input.periodicity, input.fd], [3 * bytes + 2, 5, true]);
+  }
+  await assert.rejects(parseScript(`message send 0x1 -${"a".repeat(390_000)}`), { line: 1 });
+});
+
 Deno.test("each mistake is refused with its line", async () => {
   const mistakes = {
     "message sned 0x1 00": /no command/,

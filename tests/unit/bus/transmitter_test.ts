@@ -1,0 +1,121 @@
+import assert from "node:assert/strict";
+import { allocateRing, Ring } from "../../../src/bus/ring.ts";
+import { Link } from "../../../src/bus/thread/link.ts";
+import { Transmitter } from "../../../src/bus/thread/transmitter.ts";
+import { bitField } from "../../../src/can/bit_field.ts";
+import { now } from "../../../src/common/clock.ts";
+
+/** A transmitter on an adapter that notes its frames, with a clock that only `pass` and `pause` move. */
+async function rigged({ echoes = false } = {}) {
+  const realNow = performance.now;
+  let time = 10_000;
+  performance.now = () => time;
+  const wire = [];
+  const adapter = {
+    info: { fd: false, silent: false, proof: "virtual" },
+    echoes,
+    hasRoom: true,
+    send: ({ id, data }) => adapter.hasRoom && wire.push(`${id}:${data.join()}`) > 0,
+    close() {},
+  };
+  const link = new Link({ open: () => adapter }, {}, new Ring(allocateRing({ frames: 4096, longPayloadBytes: 0 })));
+  await link.open();
+  const transmitter = new Transmitter(link, () => {});
+  let tickets = 0;
+  const answered = (give) => {
+    const answer = {};
+    give({ resolve: (value) => answer.value = value, reject: ({ reason }) => answer.reason = reason });
+    return answer;
+  };
+  return {
+    adapter,
+    wire,
+    transmitter,
+    send(id, byte, more = {}) {
+      const order = { frame: { id, flags: 0, len: 1, data: [byte] }, ticket: ++tickets, issuedAt: now(), ...more };
+      return answered((reply) => transmitter.send(order, reply));
+    },
+    stop: (order) => answered((reply) => transmitter.stop(order, reply)),
+    pause: (ms) => time += ms,
+    pass(ms) {
+      for (const end = time + ms; time < end; time++) {
+        transmitter.service(time);
+        transmitter.checkDeliveries();
+        transmitter.stops.settle(false);
+      }
+    },
+    [Symbol.dispose]: () => performance.now = realNow,
+  };
+}
+
+const counted = ({ transmitter }, ...names) => names.map((name) => transmitter.account(1).counts[0][name]);
+
+Deno.test("slots that pass in a pause are counted against their run and never sent, even if a stop comes first", async () => {
+  using rig = await rigged();
+  rig.send(1, 0, { periodMs: 10, owner: 1 });
+  rig.pass(50);
+  rig.pause(200);
+  rig.pass(10);
+  assert.deepEqual([rig.wire.length, ...counted(rig, "sent", "missed", "longestLapseMs")], [6, 6, 20, 200]);
+  rig.pause(300);
+  rig.stop({ owner: 1 });
+  assert.deepEqual(counted(rig, "missed", "longestLapseMs"), [50, 300]);
+});
+
+Deno.test("slots that the adapter has no room for, or never confirms, count as failed", async () => {
+  for (const echoes of [false, true]) {
+    using rig = await rigged({ echoes });
+    const answer = rig.send(1, 0, { periodMs: 10, owner: 1 });
+    rig.pass(20);
+    rig.adapter.hasRoom = echoes;
+    rig.pass(1100);
+    const [failed, missed] = counted(rig, "failed", "missed");
+    assert.deepEqual([failed > 5, missed, answer.reason], [true, 0, echoes ? "unconfirmed" : undefined]);
+  }
+});
+
+Deno.test("a ramp is unfinished until its target has gone out, however much time has passed", async () => {
+  using rig = await rigged();
+  const unfinished = () => rig.transmitter.account(1).unfinished.length;
+  rig.send(1, 100, { periodMs: 10, owner: 1 });
+  rig.pass(10);
+  rig.send(1, 0, {
+    periodMs: 10,
+    owner: 1,
+    ramp: { ms: 100, from: 1, fields: [{ field: bitField(0, 8), type: "unsigned" }] },
+  });
+  rig.pass(50);
+  rig.pause(500);
+  assert.deepEqual([rig.wire.at(-1), unfinished()], ["1:60", 1]);
+  rig.pass(10);
+  assert.deepEqual([rig.wire.at(-1), unfinished()], ["1:0", 0]);
+});
+
+Deno.test("each kind of stop ends exactly the schedules and waiting frames that it names", async () => {
+  const cases = [[{}, [1, 2, 3]], [{ key: 2 }, [2]], [{ owner: 1 }, [1, 2]], [{ key: 3, owner: 1 }, []], [{
+    playback: true,
+  }, []]];
+  for (const [order, stopped] of cases) {
+    using rig = await rigged();
+    for (const [id, owner] of [[1, 1], [2, 1], [3, undefined]]) rig.send(id, 0, { periodMs: 10, owner });
+    const waiting = rig.send(2, 9, { notBefore: now() + 50, owner: 1 });
+    rig.pass(5);
+    const answer = rig.stop(order);
+    rig.wire.length = 0;
+    rig.pass(100);
+    assert.deepEqual(answer.value.stopped, stopped);
+    assert.deepEqual([1, 2, 3].filter((id) => !rig.wire.includes(`${id}:0`)), stopped);
+    assert.deepEqual([rig.wire.includes("2:9"), !!waiting.reason], [!stopped.includes(2), stopped.includes(2)]);
+  }
+});
+
+Deno.test("a withdrawn overwrite leaves the old data, and an order that waited out a pause is not sent", async () => {
+  using rig = await rigged();
+  rig.send(1, 7, { periodMs: 100 });
+  rig.pass(10);
+  const overwrite = rig.send(1, 8, { periodMs: 100 });
+  rig.transmitter.withdraw(2);
+  const stale = rig.send(2, 0, { issuedAt: now() - 1001 });
+  rig.pass(200);
+  assert.deepEqual([overwrite.reason, stale.reason, rig.wire], ["cancelled", "not_sent", ["1:7", "1:7", "1:7"]]);
+});
