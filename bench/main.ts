@@ -3,6 +3,7 @@ import { ROOT } from "../scripts/harness/bench.ts";
 import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
 import { binary } from "./binary.ts";
 import { databases } from "./databases.ts";
+import { dbc } from "./dbc.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
 import { native } from "./native.ts";
@@ -18,6 +19,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   parquet,
   discovery,
   databases,
+  dbc,
   questions,
   startup,
   latency,

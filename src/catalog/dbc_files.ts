@@ -40,26 +40,36 @@ export async function modifiedAt(path: string): Promise<number | undefined> {
 }
 
 /** The first warnings of each file, each with its file's alias. */
-export function dbcWarnings(files: LoadedDbc[]): string[] {
-  const most = Math.max(1, Math.floor(20 / files.length));
+export function dbcWarnings(files: LoadedDbc[], inAll = 20): string[] {
+  const most = Math.max(1, Math.floor(inAll / files.length));
   return files.flatMap(({ alias, warnings }) => warnings.list(most).map((text) => `${alias}: ${text}`));
 }
 
-async function loadDbc(source: DbcSource): Promise<Database> {
+function loadDbc(source: DbcSource): Promise<Database> {
   const { path } = source;
-  try {
-    const bench = path.startsWith("builtin:") ? benchNamed(path.slice("builtin:".length)) : undefined;
-    const open = async (): Promise<DatabaseFile> => bench ? textFile(await bench.database()) : databaseFile(path);
-    const parse = async (): Promise<Database> => readDatabase(refuseTrace(await open()), source);
+  return namingFile(path, async () => {
+    const parse = async (): Promise<Database> => readDatabase(await openDatabase(path), source);
     if (!parsed) return await parse();
-    const { size, chunks } = await open();
+    const { size, chunks } = await openDatabase(path);
     if (size > MAX_KEPT_BYTES) return await parse();
     return await parsed.get(JSON.stringify({ ...source, alias: undefined }), chunks, parse);
+  });
+}
+
+/** Runs what reads a database, and puts the file's path before whatever it finds wrong. */
+export async function namingFile<T>(path: string, read: () => T | Promise<T>): Promise<T> {
+  try {
+    return await read();
   } catch (thrown) {
     if (!(thrown instanceof Failure)) throw thrown;
     const message = thrown.code === "io_error" ? thrown.message : `${path}, ${thrown.message}.`;
-    throw new Failure(thrown.code === "limit" ? "limit" : "dbc_error", message, thrown.hint);
+    throw thrown.with({ code: thrown.code === "limit" ? "limit" : "dbc_error", message });
   }
+}
+
+export async function openDatabase(path: string): Promise<DatabaseFile> {
+  const bench = path.startsWith("builtin:") ? benchNamed(path.slice("builtin:".length)) : undefined;
+  return bench ? textFile(await bench.database()) : refuseTrace(await databaseFile(path));
 }
 
 function refuseTrace(file: DatabaseFile): DatabaseFile {

@@ -1,7 +1,10 @@
-import type { LatestIndex } from "../bus/latest_index.ts";
+import { describeMisfits, isPoorFit, scoreFit } from "../analysis/fit/score.ts";
+import { type IdSample, isWholeMessage } from "../analysis/fit/traffic_sample.ts";
+import type { LatestIndex, Observation } from "../bus/latest_index.ts";
 import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
 import { listSome } from "../common/failure.ts";
 import { Matcher } from "../dbc/matcher.ts";
+import type { Message } from "../dbc/model.ts";
 import { pgnOf } from "../protocols/j1939/identifier.ts";
 import type { Catalog } from "./catalog.ts";
 import type { LoadedDbc } from "./dbc_files.ts";
@@ -12,10 +15,34 @@ export function mismatches(files: LoadedDbc[], seen: FrameKey[]): string[] {
   return files.filter(({ messages }) => {
     const matcher = new Matcher(messages);
     return !seen.some((key) => matcher.match(key).length > 0);
-  }).slice(0, 5).map((file) => `The database ${file.alias} matches none of the frames seen. ${reason(file, seen)}`);
+  }).slice(0, 5).map((file) =>
+    `The database ${file.alias} matches none of the frames seen. ${
+      mismatchReason(file.messages, seen, `${file.alias}@protocol:j1939=PATH, or protocol:nmea2000`)
+    }`
+  );
 }
 
-function reason({ alias, messages }: LoadedDbc, seen: FrameKey[]): string {
+/** A sentence for each database that shares IDs with the traffic, but is contradicted by their frames. */
+export function poorFits(files: LoadedDbc[], traffic: IdSample[]): string[] {
+  return files.flatMap(({ alias, messages }) => {
+    const fit = scoreFit(messages, traffic);
+    if (!isPoorFit(fit)) return [];
+    return `The database ${alias} fits the frames badly, so its values may be wrong: it has ${fit.idsMatched} of the ` +
+      `${fit.idsSeen} IDs seen, and ${describeMisfits(fit)}.`;
+  }).slice(0, 5);
+}
+
+/** A live bus offers only the latest received frame of each identity. */
+export function latestTraffic(observations: Observation[]): IdSample[] {
+  return observations.flatMap(({ key, rx }) =>
+    rx && isWholeMessage(rx.latest)
+      ? [{ key, cycleMs: rx.stats.cycleMs, runs: [[rx.latest.data.slice(0, rx.latest.len)]] }]
+      : []
+  );
+}
+
+/** Why messages match none of the identities. `byPgn` is how to load them so that they are matched by PGN. */
+export function mismatchReason(messages: Message[], seen: FrameKey[], byPgn: string): string {
   if (messages.length === 0) return "It defines no messages.";
   const defined = messages.map(({ key }) => key);
   /** Among many IDs a few agree by chance, so half of the smaller side must. */
@@ -28,7 +55,7 @@ function reason({ alias, messages }: LoadedDbc, seen: FrameKey[]): string {
   const inDecimal = (key: FrameKey): string => String(idOf(key));
   const width = (key: FrameKey): string => isExtended(key) ? "29-bit" : "11-bit";
   if (agreeAs((key) => isExtended(key) ? pgnOf(key) : undefined)) {
-    return `Its PGNs are there, with other addresses: load it as ${alias}@protocol:j1939=PATH, or protocol:nmea2000.`;
+    return `Its PGNs are there, with other addresses: load it as ${byPgn}.`;
   }
   if (agreeAs(idOf)) {
     return "Its IDs are there, but 11-bit ones as 29-bit or the reverse: one side has the wrong frame format.";
@@ -49,5 +76,7 @@ export function liveMismatches(
   alias?: string,
 ): string[] {
   const files = catalog.files.filter((file) => (alias ?? file.alias) === file.alias);
-  return mismatches(files, latest.all().filter(({ rx, remoteRx }) => rx ?? remoteRx).map(({ key }) => key));
+  if (files.length === 0) return [];
+  const heard = latest.all().filter(({ rx, remoteRx }) => rx ?? remoteRx);
+  return [...mismatches(files, heard.map(({ key }) => key)), ...poorFits(files, latestTraffic(heard))];
 }

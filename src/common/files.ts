@@ -46,7 +46,7 @@ export async function writeAll(
 export async function writeWhole<T>(
   path: string,
   overwrite: boolean,
-  fill: (write: (bytes: Uint8Array) => Promise<void>) => Promise<T>,
+  fill: (write: (bytes: Uint8Array) => Promise<void>, partial: { path: string; file: Deno.FsFile }) => Promise<T>,
 ): Promise<T> {
   const refuseExisting = async (): Promise<void> => {
     if (!overwrite && await Deno.lstat(path).catch(() => undefined)) throw alreadyExists(path);
@@ -58,7 +58,9 @@ export async function writeWhole<T>(
   const partial = `${path}.${crypto.randomUUID().slice(0, 8)}.partial`;
   const file = await Deno.open(partial, { write: true, createNew: true }).catch(failed);
   try {
-    const result = await fill((bytes) => writeAll(file, bytes).catch(failed)).finally(() => file.close());
+    const result = await fill((bytes) => writeAll(file, bytes).catch(failed), { path: partial, file }).finally(() =>
+      file.close()
+    );
     await refuseExisting();
     await Deno.rename(partial, path).catch(failed);
     return result;

@@ -27,6 +27,8 @@ export interface Argument<T = unknown> {
   completes?: "message" | "signal" | "signal=" | "adapter" | "file" | readonly string[];
   /** It names a file that the verb writes. */
   written?: boolean;
+  /** The verb changes that file in place, also while a session has it loaded. */
+  edited?: boolean;
   /** Rewrites the paths inside a value. */
   mapPaths?(value: T, map: (path: string) => string): T;
 }

@@ -12,6 +12,8 @@ export interface Ceiling {
   consents?: string[];
   /** The folder that its calls' files must be in, and the operator's own files, which may be read wherever they are. */
   files?: { folder: string; readable: string[] };
+  /** The files that the operator's flags name. No call may write one. */
+  fixedFiles?: string[];
 }
 
 /** Who is asking. */

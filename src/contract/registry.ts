@@ -1,5 +1,6 @@
 import type { InputOf, JobKind, Verb } from "./verb.ts";
 import { sdo_request } from "./verbs/canopen.ts";
+import { dbc_check, dbc_edit } from "./verbs/dbc.ts";
 import { signal_discover } from "./verbs/discover.ts";
 import { j1939_request } from "./verbs/j1939.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
@@ -30,6 +31,8 @@ const REGISTRY = {
   trace_decode,
   trace_play,
   sequence_run,
+  dbc_check,
+  dbc_edit,
 };
 
 export type VerbName = keyof typeof REGISTRY;

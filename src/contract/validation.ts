@@ -91,14 +91,15 @@ export function mapPaths<Name extends VerbName>(
 export interface NamedPath {
   path: string;
   written: boolean;
+  edited?: boolean;
 }
 
 /** The files that a call names. */
 export function pathsOf<Name extends VerbName>(verb: Name, input: Input<Name>): NamedPath[] {
   const paths: NamedPath[] = [];
   for (const [name, value] of Object.entries(input)) {
-    const { mapPaths, written = false } = VERBS[verb].args[name];
-    mapPaths?.(value, (path) => paths[paths.push({ path, written }) - 1].path);
+    const { mapPaths, written = false, edited } = VERBS[verb].args[name];
+    mapPaths?.(value, (path) => paths[paths.push({ path, written, edited }) - 1].path);
   }
   return paths;
 }

@@ -39,7 +39,17 @@ export const TOOL_SETS = ["core", "test", "analysis", "diag", "flash", "j1939", 
 export type ToolSet = typeof TOOL_SETS[number];
 
 /** The folders of `src/verbs/`. */
-export type Family = "connect" | "observe" | "send" | "trace" | "sequence" | "diag" | "j1939" | "canopen" | "discover";
+export type Family =
+  | "connect"
+  | "observe"
+  | "send"
+  | "trace"
+  | "sequence"
+  | "diag"
+  | "j1939"
+  | "canopen"
+  | "discover"
+  | "dbc";
 
 /** Everything about a verb but what it does. Help, MCP tools, completions, the skill and the reference come from it. */
 export interface Verb<Args extends Arguments = Arguments, Output = unknown> {

@@ -1,13 +1,13 @@
 import { Failure } from "../common/failure.ts";
 import { notADatabase } from "../common/foreign_formats.ts";
 import { assumedEncodingWarning, decodeText } from "../common/text_encoding.ts";
-import { Warnings } from "../common/warnings.ts";
-import type { Database, DatabaseFile, Protocol } from "./model.ts";
+import type { Database, DatabaseFile, Message, Protocol } from "./model.ts";
 import { parseStatements } from "./formats/dbc/parser.ts";
-import { resolveMessages } from "./formats/dbc/resolve.ts";
+import { dbcBus } from "./formats/dbc/resolve.ts";
 import { chooseBuses, messagesOf } from "./formats/shared/buses.ts";
 import type { Bus } from "./formats/shared/drafts.ts";
 import { finishMessages } from "./formats/shared/finish.ts";
+import { ProblemLog } from "./problems.ts";
 
 /** The largest real DBCs are a few megabytes, and are read whole. */
 const MAX_TEXT_BYTES = 64 << 20;
@@ -21,35 +21,75 @@ export interface ReadOptions {
   protocol?: Protocol;
   /** The CANopen node that an EDS or DCF describes. */
   node?: number;
+  /** The options are for several files at once, so `node` and `bus` are passed over by a format that has neither. */
+  isOneOfSeveral?: boolean;
 }
 
 /** Parses the text of a DBC. Throws only where nothing in it can be trusted; lesser faults become warnings. */
-export function parseDbc(text: string, options: ReadOptions = {}, warnings: Warnings = new Warnings()): Database {
-  const statements = parseStatements(text, warnings);
-  chooseBuses([], options.bus);
-  return { messages: resolveMessages(statements, warnings, options.protocol), warnings };
+export function parseDbc(text: string, options: ReadOptions = {}, problems: ProblemLog = new ProblemLog()): Database {
+  return asOneBus(dbcContent(text, options, problems), options, problems);
 }
 
 /** Reads a DBC, ARXML, KCD, SYM, EDS or DCF file, whichever its content shows it to be. */
-export async function readDatabase(file: DatabaseFile, options: ReadOptions = {}): Promise<Database> {
-  const foreign = notADatabase(file.head);
-  if (foreign) throw new Failure("dbc_error", `line 1: this is ${foreign.name}, not a database`, foreign.advice);
-  const warnings = new Warnings();
-  const start = decodeText(file.head, options.encoding).text;
-  if (isEds(start)) return fromEds(file, options, warnings);
-  if (options.node !== undefined) {
+export async function readDatabase(
+  file: DatabaseFile,
+  options: ReadOptions = {},
+  problems: ProblemLog = new ProblemLog(),
+): Promise<Database> {
+  return asOneBus(await readContent(file, options, problems), options, problems);
+}
+
+/** As `readDatabase`, with each bus apart. */
+export async function readBuses(
+  file: DatabaseFile,
+  options: ReadOptions,
+): Promise<{ name?: string; messages: Message[] }[]> {
+  const problems = new ProblemLog();
+  return chooseBuses((await readContent(file, options, problems)).buses, options).map((bus) => ({
+    name: bus.name,
+    messages: finishMessages(messagesOf([bus], problems), problems, options.protocol),
+  }));
+}
+
+/** What a file holds, before any of its buses is read. */
+export interface Content extends Pick<Database, "objects"> {
+  buses: Bus[];
+  /** Present if it is a DBC. */
+  dbcText?: string;
+}
+
+export async function readContent(file: DatabaseFile, options: ReadOptions, problems: ProblemLog): Promise<Content> {
+  const format = formatOf(file.head, options.encoding);
+  if (format !== "eds" && options.node !== undefined && !options.isOneOfSeveral) {
     throw new Failure("dbc_error", "it is not an EDS or DCF, so it has no node ID", "Leave out the node.");
   }
-  if (/^\s*<[?!a-z]/i.test(start)) {
+  if (format === "xml") {
     checkSize(file, MAX_XML_BYTES, "an ARXML or KCD file");
     const { xmlBuses } = await import("./formats/xml/mod.ts");
-    return fromBuses(await xmlBuses(file, warnings, options.encoding), options, warnings);
+    return { buses: await xmlBuses(file, problems, options.encoding) };
   }
-  checkSize(file, MAX_TEXT_BYTES, "a DBC or SYM file");
-  const text = textOf(await wholeContent(file), warnings, options.encoding);
-  if (!isSym(start)) return parseDbc(text, options, warnings);
-  const { symMessages } = await import("./formats/sym/mod.ts");
-  return fromBuses([{ messages: () => symMessages(text, warnings) }], options, warnings);
+  const text = textOf(await textContent(file), problems, options.encoding);
+  if (format === "dbc") return dbcContent(text, options, problems);
+  if (format === "sym") {
+    const { symMessages } = await import("./formats/sym/mod.ts");
+    return { buses: [{ messages: () => symMessages(text, problems) }] };
+  }
+  const { objects, drafts } = (await import("./formats/eds/mod.ts")).readEds(text, problems, options.node);
+  return { buses: [{ messages: () => drafts }], objects };
+}
+
+export function dbcContent(text: string, { protocol }: ReadOptions, problems: ProblemLog): Content {
+  return { buses: [dbcBus(parseStatements(text, problems), problems, protocol)], dbcText: text };
+}
+
+/** The reader for a file that begins with these bytes. Any text that is nothing else is tried as a DBC. */
+export function formatOf(head: Uint8Array, encoding?: string): "dbc" | "eds" | "sym" | "xml" {
+  const foreign = notADatabase(head);
+  if (foreign) throw new Failure("dbc_error", `line 1: this is ${foreign.name}, not a database`, foreign.advice);
+  const start = decodeText(head, encoding).text;
+  if (isEds(start)) return "eds";
+  if (/^\s*<[?!a-z]/i.test(start)) return "xml";
+  return isSym(start) ? "sym" : "dbc";
 }
 
 /** By the first line that only one of the two formats has. */
@@ -63,20 +103,14 @@ function isEds(start: string): boolean {
   return /^\[[\w ]+\]/.test(/^[ \t]*([^\s;#$].*)/m.exec(start)?.[1] ?? "") && !isSym(start);
 }
 
-async function fromEds(file: DatabaseFile, options: ReadOptions, warnings: Warnings): Promise<Database> {
-  checkSize(file, MAX_TEXT_BYTES, "an EDS or DCF file");
-  const { readEds } = await import("./formats/eds/mod.ts");
-  const text = textOf(await wholeContent(file), warnings, options.encoding);
-  const { objects, drafts } = readEds(text, warnings, options.node);
-  return { ...fromBuses([{ messages: () => drafts }], options, warnings), objects };
-}
-
 function checkSize({ size }: DatabaseFile, most: number, kind: string): void {
   if (size <= most) return;
   throw new Failure("limit", `it is ${size} bytes; ${kind} may be at most ${most}`, "Check that it is the right file.");
 }
 
-async function wholeContent(file: DatabaseFile): Promise<Uint8Array> {
+/** All the bytes of a file in one of the formats that are read whole. */
+export async function textContent(file: DatabaseFile): Promise<Uint8Array> {
+  checkSize(file, MAX_TEXT_BYTES, "a DBC, SYM, EDS or DCF file");
   const bytes = new Uint8Array(file.size);
   let filled = 0;
   for await (const chunk of file.chunks()) {
@@ -89,19 +123,32 @@ async function wholeContent(file: DatabaseFile): Promise<Uint8Array> {
   return bytes.subarray(0, filled);
 }
 
-function textOf(bytes: Uint8Array, warnings: Warnings, encoding?: string): string {
+function textOf(bytes: Uint8Array, problems: ProblemLog, encoding?: string): string {
   const { text, assumed } = decodeText(bytes, encoding);
   if (assumed) {
-    warnings.add(assumedEncodingWarning(assumed), text.slice(0, text.search(/\P{ASCII}/u)).split("\n").length);
+    problems.add(
+      "assumed",
+      assumedEncodingWarning(assumed),
+      text.slice(0, text.search(/\P{ASCII}/u)).split("\n").length,
+    );
   }
   return text;
 }
 
-function fromBuses(buses: Bus[], { bus, protocol }: ReadOptions, warnings: Warnings): Database {
-  const messages = finishMessages(messagesOf(chooseBuses(buses, bus), warnings), warnings, protocol);
-  if (messages.length > 0) return { messages, warnings };
+function asOneBus(
+  { buses, objects, dbcText }: Content,
+  options: ReadOptions,
+  problems: ProblemLog,
+): Database {
+  const messages = finishMessages(messagesOf(chooseBuses(buses, options), problems), problems, options.protocol);
+  if (messages.length === 0 && dbcText === undefined) throw noMessages(problems);
+  return { messages, objects, warnings: problems.warnings };
+}
+
+/** Only a DBC may be empty: it is how a new one begins. */
+export function noMessages({ warnings }: ProblemLog): Failure {
   const causes = warnings.list(3).join("; ");
-  throw new Failure(
+  return new Failure(
     "dbc_error",
     `it describes no CAN message that can be read${causes && ` (${causes})`}`,
     "Give a file that holds a whole bus: its frames, their signals and their types. Several files are not joined.",

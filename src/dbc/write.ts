@@ -1,10 +1,6 @@
-import { type FrameKey, idOf, isExtended } from "../can/frame.ts";
+import { isExtended } from "../can/frame.ts";
+import { NO_NODE, USUAL_FRAME_FORMATS, writtenId } from "./formats/dbc/spelling.ts";
 import type { Message, Signal } from "./model.ts";
-
-const NO_NODE = "Vector__XXX";
-const EXTENDED_FLAG = 0x80000000;
-/** The values of `VFrameFormat`, by their usual numbers. */
-const FRAME_FORMATS = ["StandardCAN", "ExtendedCAN", ...Array(12).fill("reserved"), "StandardCAN_FD", "ExtendedCAN_FD"];
 
 /** What is written of a signal: an integer, on at most one value of the message's only selector. */
 export interface DraftSignal extends Pick<Signal, "name" | "startBit" | "bigEndian"> {
@@ -27,23 +23,22 @@ export interface DraftMessage extends Pick<Message, "name" | "key" | "len" | "fd
 
 /** The text of a DBC, a message's worth at a time. Names must be identifiers already. */
 export function* formatDbc(messages: DraftMessage[], comment: string): Generator<string> {
-  const numberOf = (key: FrameKey): number => idOf(key) + (isExtended(key) ? EXTENDED_FLAG : 0);
   yield 'VERSION "agent-can draft"\n\nNS_ :\n\nBS_:\n\nBU_:\n\n';
   for (const { key, name, len, signals } of messages) {
-    yield `BO_ ${numberOf(key)} ${name}: ${len} ${NO_NODE}\n${signals.map(signalLine).join("")}\n`;
+    yield `BO_ ${writtenId(key)} ${name}: ${len} ${NO_NODE}\n${signals.map(signalLine).join("")}\n`;
   }
   yield `CM_ ${quoted(comment)};\n`;
   for (const { key, comment, signals } of messages) {
-    yield `CM_ BO_ ${numberOf(key)} ${quoted(comment)};\n` +
-      signals.map(({ name, comment }) => `CM_ SG_ ${numberOf(key)} ${name} ${quoted(comment)};\n`).join("");
+    yield `CM_ BO_ ${writtenId(key)} ${quoted(comment)};\n` +
+      signals.map(({ name, comment }) => `CM_ SG_ ${writtenId(key)} ${name} ${quoted(comment)};\n`).join("");
   }
   yield 'BA_DEF_ BO_ "GenMsgCycleTime" INT 0 2147483647;\n' +
-    `BA_DEF_ BO_ "VFrameFormat" ENUM ${FRAME_FORMATS.map(quoted).join(",")};\n` +
+    `BA_DEF_ BO_ "VFrameFormat" ENUM ${USUAL_FRAME_FORMATS.map(quoted).join(",")};\n` +
     'BA_DEF_DEF_ "GenMsgCycleTime" 0;\nBA_DEF_DEF_ "VFrameFormat" "StandardCAN";\n';
   for (const { key, fd, cycleMs = 0 } of messages) {
-    const format = (fd ? FRAME_FORMATS.indexOf("StandardCAN_FD") : 0) + Number(isExtended(key));
-    if (cycleMs >= 0.5) yield `BA_ "GenMsgCycleTime" BO_ ${numberOf(key)} ${Math.round(cycleMs)};\n`;
-    if (format > 0) yield `BA_ "VFrameFormat" BO_ ${numberOf(key)} ${format};\n`;
+    const format = (fd ? USUAL_FRAME_FORMATS.indexOf("StandardCAN_FD") : 0) + Number(isExtended(key));
+    if (cycleMs >= 0.5) yield `BA_ "GenMsgCycleTime" BO_ ${writtenId(key)} ${Math.round(cycleMs)};\n`;
+    if (format > 0) yield `BA_ "VFrameFormat" BO_ ${writtenId(key)} ${format};\n`;
   }
 }
 

@@ -27,6 +27,7 @@ const envelope = z.union([
       folder: z.optional(z.string()),
       ceiling: z.optional(z.object({
         readOnly: z.optional(z.boolean()),
+        fixedFiles: z.optional(z.array(z.string())),
         allowTx: z.optional(z.array(z.string())),
         consents: z.optional(z.array(z.string())),
         files: z.optional(z.object({ folder: z.string(), readable: z.array(z.string()) })),

@@ -6,7 +6,7 @@ import { exists, realPathOf } from "../common/real_path.ts";
 import type { Ceiling } from "../contract/caller.ts";
 import type { NamedPath } from "../contract/validation.ts";
 import { endingOf, recordedAs, writtenKindFor } from "../trace/formats.ts";
-import { refuseReplacedInputs, type SessionFiles } from "./protected_inputs.ts";
+import { refuseReplacedInputs, sameFileAmong, type SessionFiles } from "./protected_inputs.ts";
 
 /** How each kind of file that is no trace or export begins when it is written here, by its ending. */
 const BEGINNINGS: Record<string, RegExp> = {
@@ -27,10 +27,14 @@ export async function checkFiles(
 ): Promise<void> {
   for (const { path, written } of paths) {
     const real = await realPathOf(path);
-    if (ceiling?.files && (written || !ceiling.files.readable.includes(path))) {
+    // The folder itself may be searched for databases.
+    if (ceiling?.files && (written || !ceiling.files.readable.includes(path) && real !== ceiling.files.folder)) {
       confine(path, real, ceiling.files.folder);
     }
     if (!written) continue;
+    if (await sameFileAmong(ceiling?.fixedFiles ?? [], path) !== undefined) {
+      throw new Failure("denied", `${path} is a file that the operator has fixed for this MCP server.`, OPERATOR_ONLY);
+    }
     if (await isDaemonFile(real ?? path)) {
       throw new Failure("denied", `${path} is one of the daemon's own files.`, "Choose another path.");
     }

@@ -10,10 +10,10 @@ export type SessionFiles = () => string[] | Promise<string[]>;
 /** Throws if a call would write over a file that it or its session reads. No argument lifts this. */
 export async function refuseReplacedInputs(paths: NamedPath[], sessionFiles: SessionFiles): Promise<void> {
   const inputs = paths.filter(({ written }) => !written).map(({ path }) => path);
-  for (const { path } of paths.filter(({ written }) => written)) {
+  for (const { path, edited } of paths.filter(({ written }) => written)) {
     const input = await sameFileAmong(inputs, path);
     if (input !== undefined) throw replacesInput("invalid_argument", path, input, "this call reads");
-    const loaded = await exists(path) ? await sameFileAmong(await sessionFiles(), path) : undefined;
+    const loaded = !edited && await exists(path) ? await sameFileAmong(await sessionFiles(), path) : undefined;
     if (loaded !== undefined) throw replacesInput("denied", path, loaded, "the session has loaded");
   }
 }
@@ -55,7 +55,7 @@ function replacesInput(code: ErrorCode, output: string, input: string, reader: s
   });
 }
 
-async function sameFileAmong(candidates: string[], path: string): Promise<string | undefined> {
+export async function sameFileAmong(candidates: string[], path: string): Promise<string | undefined> {
   const identity = await identityOf(path);
   for (const candidate of candidates) if (await identityOf(candidate) === identity) return candidate;
   return undefined;

@@ -1,7 +1,7 @@
 import { FD, type Frame, type FrameSink, keyOf, REMOTE } from "../can/frame.ts";
 import { now } from "../common/clock.ts";
-import { Warnings } from "../common/warnings.ts";
 import { readEds } from "../dbc/formats/eds/mod.ts";
+import { ProblemLog } from "../dbc/problems.ts";
 import { addressKey } from "../protocols/canopen/dictionary.ts";
 import { ALL_NODES, BASE_IDS, EMCY_CODES, NMT_COMMANDS, NMT_ID, NMT_STATES } from "../protocols/canopen/network.ts";
 import { decodeValue, encodeValue } from "../protocols/canopen/values.ts";
@@ -9,7 +9,7 @@ import { DRIVE_DCF } from "./canopen_dcf.ts";
 import { SdoServer } from "./sdo_server.ts";
 import type { Simulation } from "./simulation.ts";
 
-const { objects: DICTIONARY } = readEds(DRIVE_DCF, new Warnings());
+const { objects: DICTIONARY } = readEds(DRIVE_DCF, new ProblemLog());
 const NODE = DICTIONARY.node;
 const [TPDO_ID, RPDO_ID] = [0x180 + NODE, 0x200 + NODE];
 const RPDO_BYTES = 6;

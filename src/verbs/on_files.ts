@@ -13,18 +13,25 @@ interface FileWork {
   input: Input<VerbName>;
   caller: Caller;
   dbc: DbcSource[];
+  sessionDatabases: string[];
   /** Only make the plan. */
   isCheck: boolean;
 }
 
 export const RUN_ON_FILES: Task<FileWork, unknown> = {
   name: "run_on_files",
-  async run({ verb, input, caller, dbc, isCheck }, { signal, progress }): Promise<unknown> {
+  async run({ verb, input, caller, dbc, sessionDatabases, isCheck }, { signal, progress }): Promise<unknown> {
     const { read_as, dry_run } = input as { read_as?: string[]; dry_run?: boolean };
     new ReadAs(read_as);
     await loadFamilies([VERBS[verb].family]);
     const loadCatalog = async (): Promise<Catalog> => new Catalog(await loadDbcs(dbc));
-    const plan = await implementationOf(verb).onFiles!(input, { caller, signal, progress, loadCatalog });
+    const plan = await implementationOf(verb).onFiles!(input, {
+      caller,
+      signal,
+      progress,
+      loadCatalog,
+      sessionDatabases,
+    });
     if (isCheck) return null;
     return dry_run && plan.preview ? plan.preview() : plan.run();
   },
@@ -39,7 +46,11 @@ export async function planOnFiles(
 ): Promise<Plan<unknown>> {
   const { dbc: named = [] } = input as { dbc?: DbcSource[] };
   const borrows = named.length === 0 && VERBS[verb].runsIn === "daemon";
-  const work = { verb, input, caller: context.caller, dbc: borrows ? await sessionDbc() : named };
+  const edits = Object.values(VERBS[verb].args).some(({ edited }) => edited);
+  // A daemon that does not answer must not keep a file from being edited.
+  const loaded = edits ? await Promise.try(sessionDbc).catch(() => []) : [];
+  const sessionDatabases = loaded.map(({ path }) => path);
+  const work = { verb, input, sessionDatabases, caller: context.caller, dbc: borrows ? await sessionDbc() : named };
   return {
     check: () => offload(RUN_ON_FILES, { ...work, isCheck: true }, context),
     run: () => offload(RUN_ON_FILES, { ...work, isCheck: false }, context),

@@ -2,14 +2,19 @@ import assert from "node:assert/strict";
 import { deflateSync, gzipSync } from "node:zlib";
 import { isPossibleOncePadded, PREJOINED } from "../../src/can/frame.ts";
 import { Failure } from "../../src/common/failure.ts";
+import { checkDbcText } from "../../src/dbc/check/mod.ts";
+import { compareDatabases } from "../../src/dbc/compare/mod.ts";
+import { copyMessages } from "../../src/dbc/edit/copy.ts";
+import { editDbc, EMPTY_DBC } from "../../src/dbc/edit/mod.ts";
 import { parseDbc } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
 import { encodeMessage } from "../../src/dbc/encode.ts";
 import { describeAccepted } from "../../src/dbc/limits.ts";
 import { decodeText } from "../../src/common/text_encoding.ts";
-import { Warnings } from "../../src/common/warnings.ts";
+import { ProblemLog } from "../../src/dbc/problems.ts";
+import { finishMessages } from "../../src/dbc/formats/shared/finish.ts";
 import { parseStatements } from "../../src/dbc/formats/dbc/parser.ts";
-import { resolveMessages } from "../../src/dbc/formats/dbc/resolve.ts";
+import { dbcBus } from "../../src/dbc/formats/dbc/resolve.ts";
 import { rawIn } from "../../src/analysis/operand.ts";
 import { Catalog } from "../../src/catalog/catalog.ts";
 import { SignalScope } from "../../src/catalog/signal_scope.ts";
@@ -86,12 +91,14 @@ Deno.test("mutated DBCs load or are refused, and what loads decodes and encodes 
   const originals = [fixture("car.dbc"), ...filesIn(fixture("forms"), /\.dbc$/)].map((path) => Deno.readFileSync(path));
   return fuzz(8, originals, 6000, (mutant, random) => {
     const [quick, careful] = [true, false].map((usesFastPath) => {
-      const warnings = new Warnings();
-      const messages = resolveMessages(
-        parseStatements(new TextDecoder().decode(mutant), warnings, usesFastPath),
-        warnings,
-      );
-      return [messages, messages.flatMap(({ signals }) => signals.map(({ table }) => table?.labels)), warnings.list()];
+      const problems = new ProblemLog();
+      const statements = parseStatements(new TextDecoder().decode(mutant), problems, usesFastPath);
+      const messages = finishMessages(dbcBus(statements, problems).messages(), problems);
+      return [
+        messages,
+        messages.flatMap(({ signals }) => signals.map(({ table }) => table?.labels)),
+        problems.warnings.list(),
+      ];
     });
     assert.deepEqual(quick, careful, "the fast path changed a result");
     for (const message of parseDbc(decodeText(mutant).text).messages) {
@@ -100,6 +107,23 @@ Deno.test("mutated DBCs load or are refused, and what loads decodes and encodes 
       for (const value of values.values()) assert.ok(typeof value === "string" || Number.isFinite(value));
       encodeMessage(message, values, { ignoreRange: random.below(2) });
     }
+  });
+});
+
+Deno.test("mutated DBCs are checked, edited and copied, or refused", () => {
+  const originals = [fixture("databases/team.dbc"), fixture("car.dbc")].map((path) => Deno.readFileSync(path));
+  return fuzz(31, originals, 500, (mutant, { pick }) => {
+    const { text } = decodeText(mutant);
+    const checked = checkDbcText(text);
+    const { messages } = checked.buses[0];
+    assert.deepEqual(compareDatabases(checked, checkDbcText(text)), []);
+    if (messages.length === 0) return;
+    const { name: message, signals } = pick(messages);
+    const signal = pick(signals)?.name;
+    const changes = [{ rename: "New" }, { remove: true }, { comment: "c" }, { key: 5, cycleMs: "7", sender: "N" }];
+    const change = pick([...changes, ...signal ? [{ signal, labels: [["0", "Zero"]], max: "1" }] : []]);
+    editDbc(text, { message, signal: pick([signal, undefined]), ...change });
+    copyMessages(EMPTY_DBC, messages, checked);
   });
 });
 

@@ -88,6 +88,7 @@ export const schema = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
+  onFilesWith: "dbc",
   args: {
     filter,
     signal: text("Only the signals whose names match this glob.", "GLOB"),
@@ -97,6 +98,10 @@ export const schema = defineVerb({
       "WORDS",
     ),
     sender: text("Only the messages that this node sends.", "NODE"),
+    dbc: {
+      ...dbcSources("Show these databases, each as alias=path, with no session. Default: the session's."),
+      offered: () => z.array(z.string()),
+    },
     brief: toggle("List the messages without their signals."),
     compact: toggle("Describe each signal in one short line, as signals_text."),
     script: toggle("Return a sequence script that stands in for an ECU, by sending the selected cyclic messages."),
@@ -173,6 +178,7 @@ export const schema = defineVerb({
     { does: "One message in full", args: { filter: "sim.InverterCommand" } },
     { does: "Find a signal by its name", args: { signal: "*speed*" } },
     { does: "Or by its meaning", args: { search: "battery current", compact: true } },
+    { does: "Look into a file, with no session", args: { dbc: ["car=vehicle.dbc"], brief: true } },
   ],
 });
 

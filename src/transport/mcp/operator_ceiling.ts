@@ -66,6 +66,7 @@ export class OperatorCeiling {
       allowTx: allow_tx && [...this.#ids],
       consents: confirm_tx ? this.consents.tokens : undefined,
       files: this.files,
+      fixedFiles: pathsOf("connect", this.fixed as Input<"connect">).map(({ path }) => path),
     };
   }
 

@@ -21,6 +21,7 @@ const ANNOTATIONS: Record<Effect, ToolAnnotations> = {
 const OWN_ANNOTATIONS: Partial<Record<VerbName, ToolAnnotations>> = {
   // Writing is its purpose, and its file may have any name.
   trace_start: { destructiveHint: true },
+  dbc_edit: { destructiveHint: true },
   trace_stop: { openWorldHint: false },
 };
 

@@ -1,3 +1,4 @@
+import type { IdSample } from "../../analysis/fit/traffic_sample.ts";
 import { ADAPTERS } from "../../bus/adapters/catalog.ts";
 import { Bus } from "../../bus/bus.ts";
 import { LatestIndex } from "../../bus/latest_index.ts";
@@ -13,7 +14,7 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { dbcWarnings, loadDbcs } from "../../catalog/dbc_files.ts";
-import { mismatches } from "../../catalog/mismatch.ts";
+import { latestTraffic, mismatches, poorFits } from "../../catalog/mismatch.ts";
 import { someWarnings } from "../shared/results.ts";
 import { openBus } from "../../session/open_bus.ts";
 import type { Settings } from "../../session/settings.ts";
@@ -34,6 +35,7 @@ type Check = NonNullable<Output<"connect">["check"]>;
 /** What one spell of listening, at one bitrate, found. */
 interface Probe extends Snapshot {
   keys: FrameKey[];
+  traffic: IdSample[];
   hasFd: boolean;
   ms: number;
   /** Absent if the bus thread no longer answers. */
@@ -96,6 +98,7 @@ export async function checkBus(given: Settings, context: CallContext): Promise<O
     note,
     info.hiddenLoss,
     ...mismatches(files, keys),
+    ...poorFits(files, heard.traffic),
     ...dbcWarnings(files),
   );
   return { already_connected: false, status: { state: "disconnected" }, check, warnings };
@@ -148,7 +151,7 @@ async function listen(bus: Bus, { signal }: CallContext): Promise<Probe> {
     const hasFd = seen.some(({ rx }) => rx && rx.latest.flags & FD);
     const ms = now() - start;
     const timer = await within(TIMER_WITHIN_MS, bus.call("checkTimer", null).catch(() => undefined));
-    return { ...snapshot, keys, hasFd, ms, timer };
+    return { ...snapshot, keys, traffic: latestTraffic(seen), hasFd, ms, timer };
   } finally {
     await bus.close();
   }

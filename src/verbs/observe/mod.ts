@@ -3,12 +3,15 @@ import { question } from "../shared/questions.ts";
 import { messageList } from "./message_list.ts";
 import { planRead } from "./message_read.ts";
 import { planWait } from "./message_wait.ts";
-import { schema } from "./schema.ts";
+import { schema, schemaOfFiles } from "./schema.ts";
 import { judgeHistory, planHistory } from "./signal_history.ts";
 import { judgeWait } from "./wait_outcome.ts";
 
 export const VERBS: VerbFamily = {
-  schema: { inSession: (input, { session }) => ({ run: () => schema(session, input) }) },
+  schema: {
+    inSession: (input, { session }) => ({ run: () => schema(session, input) }),
+    onFiles: (input, { loadCatalog }) => ({ run: async () => schemaOfFiles(await loadCatalog(), input) }),
+  },
   message_list: {
     inSession: (input, { session }) => ({
       async run() {

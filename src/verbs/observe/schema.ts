@@ -9,12 +9,15 @@ import { labelledValue } from "../../dbc/value.ts";
 import { addressText, fullName } from "../../protocols/canopen/dictionary.ts";
 import { jsonValue } from "../../protocols/canopen/values.ts";
 import { pgnOf } from "../../protocols/j1939/identifier.ts";
-import type { Definition } from "../../catalog/catalog.ts";
+import type { Catalog, Definition } from "../../catalog/catalog.ts";
+import { dbcWarnings } from "../../catalog/dbc_files.ts";
 import { findDefinitions, findObjects, type FoundObject, searchAdvice } from "../../catalog/search.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import { REST_BUS_FOOTER, REST_BUS_HEADER, restBusLines } from "./rest_bus.ts";
 import type { Session } from "../../session/session.ts";
 
+/** They must fit beside a full page. */
+const MAX_WARNINGS = 4;
 const MAX_SENDERS_SHOWN = 32;
 const MAX_LABELS_IN_LINE = 12;
 
@@ -23,12 +26,22 @@ type ObjectResult = NonNullable<Output<"schema">["objects"]>[number];
 type SignalResult = NonNullable<MessageResult["signals"]>[number];
 
 export function schema({ catalog, bus }: Session, input: Input<"schema">): Output<"schema"> {
+  return describeCatalog(catalog, input, bus.info.fd);
+}
+
+/** Nothing is known of the bus that a script will run on, so it has the CAN FD messages too. */
+export function schemaOfFiles(catalog: Catalog, input: Input<"schema">): Output<"schema"> {
+  const warnings = dbcWarnings(catalog.files, MAX_WARNINGS).slice(0, MAX_WARNINGS + 1);
+  return { ...describeCatalog(catalog, input, true), warnings: warnings.length > 0 ? warnings : undefined };
+}
+
+function describeCatalog(catalog: Catalog, input: Input<"schema">, isFd: boolean): Output<"schema"> {
   const found = findDefinitions(catalog, input);
   if (input.script) {
     const { page, ...paging } = paginate(
       found,
       input,
-      ([definition]) => restBusLines(catalog, definition, bus.info.fd),
+      ([definition]) => restBusLines(catalog, definition, isFd),
       500,
     );
     const rest = paging.next_offset &&

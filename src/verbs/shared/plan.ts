@@ -82,6 +82,8 @@ export interface OtherVerbs {
 export interface FileCall extends CallContext {
   /** The databases that the call names, or else the session's. */
   loadCatalog(): Promise<Catalog>;
+  /** The paths of the session's databases. Only a verb that edits a file is told them. */
+  sessionDatabases: string[];
 }
 
 type StepResult = Output<"sequence_run">["steps"][number];

@@ -14,17 +14,20 @@ import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { dbcWarnings } from "../../catalog/dbc_files.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
-import { mismatches } from "../../catalog/mismatch.ts";
+import { mismatches, poorFits } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
 import type { Export, MakeExport } from "./exports/export.ts";
 import { exportFor } from "./exports/frames.ts";
 import { runSteps, type Write, WRITE_AT_BYTES } from "./exports/table.ts";
 import { tableFor } from "./exports/table_formats.ts";
 import { columnsOf, writeWideTable } from "./exports/wide_table.ts";
+import { TrafficSample } from "../../analysis/fit/traffic_sample.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import type { FileCall, Plan } from "../shared/plan.ts";
 
+/** The databases are tested on only so many frames, which costs a long trace nothing. */
+const FIT_FRAMES = 10_000;
 /** One mark in an export stands for all the joined messages that it lacks in this long. */
 const PREJOINED_HOLE_MS = 1000;
 
@@ -48,6 +51,7 @@ export async function planDecode(input: Input<"trace_decode">, call: FileCall): 
 /** One pass over a trace, which both summarises and exports it. */
 class Decoding {
   readonly #summary: Summary;
+  readonly #sample = new TrafficSample();
   readonly #text = new LineBuffer();
   /** How many frames each of the export's caveats applies to. */
   readonly #caveats = new Map<string, number>();
@@ -107,6 +111,8 @@ class Decoding {
     if (isError) this.#errorFrames++;
     const definitions = isError ? [] : this.#summary.add(frame);
     if (!definitions || isError && filter !== undefined) return;
+    // With a filter, the few IDs that are left say nothing of a whole database.
+    if (this.#frames < FIT_FRAMES && filter === undefined) this.#sample.add(frame);
     if ((frame.flags & (WHOLE | PREJOINED)) === WHOLE) {
       return this.#begunExport()?.whole?.(this.#text, frame, definitions);
     }
@@ -216,6 +222,7 @@ class Decoding {
       warnings: [
         ...describeHoles(holes.between(input.from ?? -Infinity, endMs).filter(({ marked }) => marked), 0),
         ...mismatches(this.catalog.files, this.#summary.seen),
+        ...poorFits(this.catalog.files, this.#sample.ids),
         ...warnings.list(10),
         ...dbcWarnings(this.catalog.files),
       ],

@@ -25,6 +25,8 @@ const SCRIPT = [
   ["disconnect", {}],
   ["trace_decode", { path: "run.asc", dbc: [`car=${fixture("car.dbc")}`], out: "run.csv" }],
   ["signal_discover", { trace: fixture("released/fd40b06/run.log") }],
+  ["dbc_edit", { path: "new.dbc", message: "Drive", copy_from: fixture("car.dbc") }],
+  ["dbc_check", { path: "new.dbc", against: fixture("car.dbc"), trace: "run.asc" }],
   ["connect", { adapter: "sim:j1939" }],
   ["j1939_request", { pgn: "DM2", source: 249, destination: 0 }],
   ["disconnect", {}],
@@ -156,7 +158,15 @@ Deno.test("tool schemas use only what every known client accepts, and annotation
   assert.ok(sizeOf(tools) <= 42_000, `${sizeOf(tools)} characters`);
   assert.ok(client.getInstructions().length < 2048, `${client.getInstructions().length} characters of instructions`);
   const readOnly = tools.filter(({ annotations }) => annotations.readOnlyHint).map(({ name }) => name);
-  assert.deepEqual(readOnly, ["adapters_list", "status", "schema", "message_list", "message_read", "message_wait"]);
+  assert.deepEqual(readOnly, [
+    "adapters_list",
+    "status",
+    "schema",
+    "message_list",
+    "message_read",
+    "message_wait",
+    "dbc_check",
+  ]);
   const harmless = tools.filter(({ annotations }) => !annotations.destructiveHint).map(({ name }) => name);
   assert.deepEqual(harmless.filter((name) => !readOnly.includes(name)), [
     "connect",

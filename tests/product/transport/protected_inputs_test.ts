@@ -31,8 +31,9 @@ const CALLS = [
 ];
 
 Deno.test("every argument that names an output is tried against the call's inputs", () => {
+  // An edit replaces its own input by design, and has tests of its own.
   const written = Object.entries(VERBS).flatMap(([verb, { args }]) =>
-    Object.keys(args).filter((name) => args[name].written).map((name) => `${verb}.${name}`)
+    Object.keys(args).filter((name) => args[name].written && !args[name].edited).map((name) => `${verb}.${name}`)
   );
   assert.deepEqual(new Set(CALLS.map(([verb, , argument]) => `${verb}.${argument}`)), new Set(written));
 });

@@ -7,14 +7,18 @@ import { fixture } from "../../../scripts/harness/bench.ts";
 
 export const sample = (name) => Deno.readTextFileSync(fixture(`databases/${name}`));
 
-/** Reads text or bytes as a file that arrives in chunks of `chunkBytes`. Adds the messages by name. */
-export async function read(content, options = {}, chunkBytes = 1 << 16) {
+/** Text or bytes, as a file that arrives in chunks of `chunkBytes`. */
+export function fileOf(content, chunkBytes = 1 << 16) {
   const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
   async function* chunks() {
     for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
   }
-  const file = { size: bytes.length, head: bytes.subarray(0, 1 << 15), chunks };
-  const { messages, warnings } = await readDatabase(file, options);
+  return { size: bytes.length, head: bytes.subarray(0, 1 << 15), chunks };
+}
+
+/** Reads text or bytes as a file. Adds the messages by name. */
+export async function read(content, options = {}, chunkBytes = undefined) {
+  const { messages, warnings } = await readDatabase(fileOf(content, chunkBytes), options);
   return { ...Object.fromEntries(messages.map((one) => [one.name, one])), messages, warnings: warnings.list() };
 }
 

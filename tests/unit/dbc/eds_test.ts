@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { Failure } from "../../../src/common/failure.ts";
-import { Warnings } from "../../../src/common/warnings.ts";
 import { readEds } from "../../../src/dbc/formats/eds/mod.ts";
+import { ProblemLog } from "../../../src/dbc/problems.ts";
 import { addressText, entriesNamed } from "../../../src/protocols/canopen/dictionary.ts";
 import { DRIVE_DCF } from "../../../src/sim/canopen_dcf.ts";
 import { filesIn } from "../../../scripts/harness/files.ts";
@@ -62,7 +62,7 @@ AccessType=rw
 const RANGED = sample("eds-range-type-defined-in-the-file.dcf");
 
 const valve = (...pairs) => read(edited(VALVE, ...pairs), { node: 3 });
-const dictionary = (text, node) => readEds(text, new Warnings(), node).objects;
+const dictionary = (text, node) => readEds(text, new ProblemLog(), node).objects;
 
 Deno.test("mapped objects are packed from bit 0, with their types, limits and padding", async () => {
   const { TPDO1, RPDO1, warnings } = await valve();

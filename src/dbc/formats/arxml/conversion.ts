@@ -40,7 +40,7 @@ export function readConversion(method: Element, document: ArxmlDocument): Conver
     return beyond("has only a formula from physical to raw");
   }
   if (scales.some((scale) => scale.child("MASK"))) {
-    document.warnOnce(`skipped the labels of ${nameOf(method)}, which are for single bits`, method.line);
+    document.warnOnce("skipped", `skipped the labels of ${nameOf(method)}, which are for single bits`, method.line);
     return { factor, offset, limits: {} };
   }
   return { factor, offset, limits: hull(formulas.map(limitsOf)), table: labelsOf(scales.filter(isText), document) };
@@ -62,13 +62,16 @@ function straightLine(scale: Element): [number, number] | undefined {
 function labelsOf(scales: Element[], document: ArxmlDocument): RangeTable | undefined {
   const table = new RangeTable();
   for (const scale of scales) {
-    attempt(() => {
-      const { low, high = scale.child("UPPER-LIMIT") ? undefined : low } = limitsOf(scale);
-      const text = scale.at("COMPU-CONST", "VT")!.text;
-      if (low === undefined || high === undefined || !table.add(text, low, high)) {
-        throw new Problem("it is for too many values");
-      }
-    }, (cause) => document.warnings.add(`skipped a label of ${nameOf(scale.parent!)}: ${cause}`, scale.line));
+    attempt(
+      () => {
+        const { low, high = scale.child("UPPER-LIMIT") ? undefined : low } = limitsOf(scale);
+        const text = scale.at("COMPU-CONST", "VT")!.text;
+        if (low === undefined || high === undefined || !table.add(text, low, high)) {
+          throw new Problem("it is for too many values");
+        }
+      },
+      (cause) => document.problems.add("skipped", `skipped a label of ${nameOf(scale.parent!)}: ${cause}`, scale.line),
+    );
   }
   return scales.length > 0 ? table : undefined;
 }

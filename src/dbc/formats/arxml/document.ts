@@ -1,6 +1,6 @@
 import { Failure, quote } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { Raw } from "../../model.ts";
+import type { ProblemLog, Rule } from "../../problems.ts";
 import { Tally } from "../shared/bounds.ts";
 import { Numbers, parseNumber } from "../shared/numbers.ts";
 import { attempt, Problem } from "../shared/problem.ts";
@@ -56,7 +56,7 @@ export class ArxmlDocument {
   readonly #reported = new Set<string>();
   #work = 0;
 
-  constructor(root: Element, readonly warnings: Warnings) {
+  constructor(root: Element, readonly problems: ProblemLog) {
     this.isVersion3 = root.child("TOP-LEVEL-PACKAGES") !== undefined;
     this.#index(root, "");
   }
@@ -95,12 +95,12 @@ export class ArxmlDocument {
   /** For a reference that no value depends on: one that dangles is only warned of. */
   optional(reference?: Element): Element | undefined {
     return reference && attempt(() => this.target(reference), (cause) => {
-      this.warnOnce(`skipped a ${reference.tag}: ${cause}`, reference.line);
+      this.warnOnce("dangling_reference", `skipped a ${reference.tag}: ${cause}`, reference.line);
     });
   }
 
-  warnOnce(text: string, line: number): void {
-    if (!this.#reported.has(text)) this.warnings.add(text, line);
+  warnOnce(rule: Rule, text: string, line: number): void {
+    if (!this.#reported.has(text)) this.problems.add(rule, text, line);
     this.#reported.add(text);
   }
 
@@ -131,7 +131,7 @@ export class ArxmlDocument {
     const name = nameOf(element);
     const path = name ? `${outerPath}/${name}` : outerPath;
     if (path.length > MAX_PATH_LENGTH) {
-      return this.warnings.add("skipped an element: its path is too long", element.line);
+      return this.problems.add("skipped", "skipped an element: its path is too long", element.line);
     }
     if (name) this.#register(element, path);
     if (element.tag === "AR-PACKAGE") this.#bases.set(element, element.all("REFERENCE-BASE"));

@@ -64,14 +64,17 @@ function referencesOf(container: Element, kind: string): Element[] {
 export function ecuBuses(document: ArxmlDocument): Bus[] {
   const routes = routesIn(document);
   if (routes.length === 0) return [];
-  document.warnings.add("an ECU's configuration holds no scaling, units or labels, so its signals' values are raw");
+  document.problems.add(
+    "assumed",
+    "an ECU's configuration holds no scaling, units or labels, so its signals' values are raw",
+  );
   const byController = Map.groupBy(routes, ({ frame, side }) => followAll(document, frame, TO_CONTROLLER[side]));
   return [...byController].map(([controller, own]) => ({
     name: controller && nameOf(controller),
     messages: (): MessageDraft[] => {
       const messages = own.flatMap((route) =>
         attempt(() => readMessage(route, document), (cause) => {
-          document.warnings.addUrgent(`skipped ${nameOf(route.pdu)}: ${cause}`, route.pdu.line);
+          document.problems.addUrgent("unreadable", `skipped ${nameOf(route.pdu)}: ${cause}`, route.pdu.line);
         }) ?? []
       );
       const numbering = numberingOf(messages, document);
@@ -113,7 +116,11 @@ function routesIn(document: ArxmlDocument): Route[] {
   });
   if (unrouted.length > 0) {
     const names = listSome(unrouted.map(nameOf), 5);
-    document.warnings.addUrgent(`skipped the PDUs that go straight to no CAN frame: ${names}`, unrouted[0].line);
+    document.problems.addUrgent(
+      "skipped",
+      `skipped the PDUs that go straight to no CAN frame: ${names}`,
+      unrouted[0].line,
+    );
   }
   return routes;
 }
@@ -173,11 +180,12 @@ function addSignals(message: MessageDraft, owner: Element, { tally }: ArxmlDocum
 }
 
 /** cantools takes a big-endian ComBitPosition as a DBC's start bit; Com stacks may mean the least significant bit. */
-function numberingOf(messages: MessageDraft[], { warnings }: ArxmlDocument): Numbering {
+function numberingOf(messages: MessageDraft[], { problems }: ArxmlDocument): Numbering {
   const { numbering, sure } = fittingNumbering(messages, AS_DBC);
   const [taken, other] = numbering === BY_LOWEST_BIT ? ["least", "most"] : ["most", "least"];
   const reading = `a big-endian ComBitPosition is read as the ${taken} significant bit's`;
-  if (!sure) warnings.addUrgent(`${reading}; the ${other} significant fits as well, so check against a known frame`);
-  else if (numbering === BY_LOWEST_BIT) warnings.add(`${reading}: the signals fit better so`);
+  if (!sure) {
+    problems.addUrgent("assumed", `${reading}; the ${other} significant fits as well, so check against a known frame`);
+  } else if (numbering === BY_LOWEST_BIT) problems.add("assumed", `${reading}: the signals fit better so`);
   return numbering;
 }

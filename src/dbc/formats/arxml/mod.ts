@@ -1,5 +1,5 @@
 import { listSome } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { type Bus, draftMessage, meaningOf, type MessageDraft } from "../shared/drafts.ts";
 import { attempt } from "../shared/problem.ts";
 import { joinRepeats } from "../shared/repeats.ts";
@@ -21,11 +21,11 @@ const NOT_READ = {
 type ClusterTraits = Pick<MessageDraft, "brs" | "protocol">;
 
 /** The CAN buses of an AUTOSAR system description or extract; if it has none, those of an ECU's configuration. */
-export function arxmlBuses(root: Element, warnings: Warnings): Bus[] {
-  const document = new ArxmlDocument(root, warnings);
+export function arxmlBuses(root: Element, problems: ProblemLog): Bus[] {
+  const document = new ArxmlDocument(root, problems);
   for (const [tag, what] of Object.entries(NOT_READ)) {
     const found = document.all(tag);
-    if (found.length > 0) warnings.add(`skipped ${what}: ${listSome(found.map(nameOf), 5)}`, found[0].line);
+    if (found.length > 0) problems.add("skipped", `skipped ${what}: ${listSome(found.map(nameOf), 5)}`, found[0].line);
   }
   const clusters = document.all("CAN-CLUSTER", "J-1939-CLUSTER", "TTCAN-CLUSTER");
   if (document.all("CAN-FRAME-TRIGGERING").length === 0) return ecuBuses(document);
@@ -33,8 +33,14 @@ export function arxmlBuses(root: Element, warnings: Warnings): Bus[] {
   const namesakes = Map.groupBy(clusters, nameOf);
   return clusters.map((cluster) => ({
     name: namesakes.get(nameOf(cluster))!.length > 1 ? pathOf(cluster) : nameOf(cluster),
+    ...bitratesOf(cluster),
     messages: () => frames.of(cluster),
   }));
+}
+
+function bitratesOf(cluster: Element): Pick<Bus, "bitrate" | "dataBitrate"> {
+  const [bitrate, dataBitrate] = ["BAUDRATE", "CAN-FD-BAUDRATE"].map((tag) => numbers.lenient(cluster.textOf(tag)));
+  return { bitrate, dataBitrate };
 }
 
 class FrameReader {
@@ -47,15 +53,19 @@ class FrameReader {
   }
 
   of(cluster: Element): MessageDraft[] {
-    const [nominal, data] = ["BAUDRATE", "CAN-FD-BAUDRATE"].map((tag) => numbers.lenient(cluster.textOf(tag)) ?? 0);
+    const { bitrate = 0, dataBitrate = 0 } = bitratesOf(cluster);
     const traits: ClusterTraits = {
-      brs: data > nominal,
+      brs: dataBitrate > bitrate,
       protocol: cluster.tag === "J-1939-CLUSTER" ? "j1939" : undefined,
     };
     return cluster.children.flatMap((channel) => channel.all("CAN-FRAME-TRIGGERING")).flatMap((triggering) => {
       this.document.tally.message(triggering.line);
       return attempt(() => this.#message(triggering, traits), (cause) => {
-        this.document.warnings.addUrgent(`skipped the frame of ${nameOf(triggering)}: ${cause}`, triggering.line);
+        this.document.problems.addUrgent(
+          "unreadable",
+          `skipped the frame of ${nameOf(triggering)}: ${cause}`,
+          triggering.line,
+        );
       }) ?? [];
     });
   }

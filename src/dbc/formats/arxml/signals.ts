@@ -74,7 +74,11 @@ export class SignalReader {
     const unstated = rawLimits.some(({ low }) => low! < 0) ? "2C" : "NONE";
     const encoding = this.#encoding(referenceTo("BASE-TYPE-REF")) ?? (isReal ? "IEEE754" : unstated);
     if (dataType?.tag === "INTEGER-TYPE" && !dataType.child("LOWER-LIMIT") && encoding === "NONE") {
-      document.warnOnce("integer types that state no limits, and so no sign, are read as unsigned", dataType.line);
+      document.warnOnce(
+        "assumed",
+        "integer types that state no limits, and so no sign, are read as unsigned",
+        dataType.line,
+      );
     }
     const type = typeOf(encoding, known.bitLength);
     if (!type) return opaque(`it has ${known.bitLength} bits in the encoding ${quote(encoding)}`);
@@ -114,7 +118,11 @@ export class SignalReader {
     const { document } = this;
     const standard = PLATFORM_TYPES.find(([name]) => name.test(baseType.text))?.[1];
     if (!standard || document.find(baseType)) return document.target(baseType).textOf("BASE-TYPE-ENCODING") ?? standard;
-    document.warnOnce(`${quote(baseType.text)} is not in this file, and is taken for the standard type`, baseType.line);
+    document.warnOnce(
+      "assumed",
+      `${quote(baseType.text)} is not in this file, and is taken for the standard type`,
+      baseType.line,
+    );
     return standard;
   }
 

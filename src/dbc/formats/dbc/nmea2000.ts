@@ -1,12 +1,12 @@
-import type { Warnings } from "../../../common/warnings.ts";
 import { NULL_ADDRESS, pgnOf, sourceAddress } from "../../../protocols/j1939/identifier.ts";
+import type { ProblemLog } from "../../problems.ts";
 import type { MessageDraft } from "../shared/drafts.ts";
 
 /**
  * canboat's NMEA 2000 DBC names no protocol. Its messages are called `PGN_<number>_<name>`, and have an ID that holds
  * that PGN, with placeholders for the priority and the addresses.
  */
-export function recogniseNmea2000(drafts: MessageDraft[], warnings: Warnings): void {
+export function recogniseNmea2000(drafts: MessageDraft[], problems: ProblemLog): void {
   const found = drafts.filter(({ name, id, extended }) =>
     extended && sourceAddress(id) === NULL_ADDRESS && /^PGN_(\d+)(_|$)/.exec(name)?.[1] === String(pgnOf(id))
   );
@@ -17,7 +17,8 @@ export function recogniseNmea2000(drafts: MessageDraft[], warnings: Warnings): v
     if (draft.isOpaqueFast) draft.signals = [];
   }
   if (found.length === 0) return;
-  warnings.addUrgent(
+  problems.addUrgent(
+    "assumed",
     `read as NMEA 2000: its messages that are named for their PGN (${found.length} of ${drafts.length}) are matched ` +
       "by PGN, whatever the priority and addresses",
   );

@@ -1,5 +1,5 @@
 import { Failure, quote } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { Tally } from "../shared/bounds.ts";
 import { Problem } from "../shared/problem.ts";
 import {
@@ -27,7 +27,7 @@ import { fastAnnotation, fastSignal } from "./fast_path.ts";
 import { LazyTable } from "./value_table.ts";
 
 /** Past this many, the file is not a damaged DBC but something else. It also bounds the time spent recovering. */
-const MAX_PROBLEMS = 2000;
+const MAX_UNREADABLE = 2000;
 /** Of the attributes that are used. Vector lists 16 frame formats. */
 const MAX_ENUM_LABELS = 256;
 
@@ -35,8 +35,23 @@ const MAX_ENUM_LABELS = 256;
  * Splits a DBC into statements. A bad one is skipped with a warning; one that bears on values marks its message.
  * `usesFastPath` changes only the speed.
  */
-export function parseStatements(text: string, warnings: Warnings, usesFastPath = true): Statements {
-  return new Parser(new Scanner(text.replace(/\r\r?\n|\r/g, "\n")), warnings, usesFastPath).parse();
+export function parseStatements(text: string, problems: ProblemLog, usesFastPath = true): Statements {
+  return new Parser(new Scanner(text.replace(/\r\r?\n|\r/g, "\n")), problems, usesFastPath).parse();
+}
+
+/** Where a statement lies in the text. Its keyword is empty, or any other word, if the line is no statement. */
+export interface Span {
+  keyword: string;
+  line: number;
+  start: number;
+  end: number;
+}
+
+/** As `parseStatements`, with the place of every statement, readable or not. `text` has only line feeds as line ends. */
+export function locateStatements(text: string, problems: ProblemLog): { statements: Statements; spans: Span[] } {
+  const spans: Span[] = [];
+  const statements = new Parser(new Scanner(text), problems, false).parse((span) => spans.push(span));
+  return { statements, spans };
 }
 
 function refusal(line: number, cause: string, hint: string): Failure {
@@ -63,12 +78,12 @@ class Parser {
   #bearsOnValues = false;
   #understood = 0;
   readonly #tally = new Tally();
-  #problems = 0;
+  #unreadable = 0;
   #firstProblem?: { line: number; cause: string };
 
-  constructor(readonly scanner: Scanner, readonly warnings: Warnings, readonly usesFastPath: boolean) {}
+  constructor(readonly scanner: Scanner, readonly problems: ProblemLog, readonly usesFastPath: boolean) {}
 
-  parse(): Statements {
+  parse(onStatement?: (span: Span) => void): Statements {
     const { scanner } = this;
     while (!scanner.atEnd) {
       const start = scanner.position;
@@ -84,6 +99,7 @@ class Parser {
         if (!(problem instanceof Problem)) throw problem;
         this.#recover(keyword, start, problem.message);
       }
+      onStatement?.({ keyword, line: this.#line, start, end: scanner.tokenEnd });
     }
     if (this.#found.messages.length === 0 && (this.#firstProblem || this.#understood === 0)) throw this.#notADbc();
     return this.#found;
@@ -268,7 +284,7 @@ class Parser {
     if (this.scanner.accept(";")) return;
     if (!atStatement(this.scanner)) this.scanner.fail('";"');
     const cut = this.scanner.atEnd ? "; the file may have been cut off here" : "";
-    this.warnings.add(`the statement has no ";"${cut}`, this.#line);
+    this.problems.add("syntax", `the statement has no ";"${cut}`, this.#line);
   }
 
   /** Passes over a statement that a codec does not need. */
@@ -286,7 +302,7 @@ class Parser {
     const { scanner } = this;
     const line = this.#line;
     this.#firstProblem ??= { line, cause };
-    if (++this.#problems > MAX_PROBLEMS) throw this.#notADbc();
+    if (++this.#unreadable > MAX_UNREADABLE) throw this.#notADbc();
     const written = scanner.text.slice(start, scanner.lineEnd(start));
     const known = KEYWORDS.has(keyword);
     // Quotes cannot be trusted here, so the search for the next statement goes by lines.
@@ -301,7 +317,7 @@ class Parser {
       if (this.#message) return this.#damage(`the signal on line ${line} could not be read (${cause})`);
     } else if (keyword === "BO_") {
       if (this.#message) return this.#damage(`its BO_ line could not be read (${cause})`);
-      return this.warnings.addUrgent(`skipped the message ${quote(written)}: ${cause}`, line);
+      return this.problems.addUrgent("unreadable", `skipped the message ${quote(written)}: ${cause}`, line);
     } else if (this.#bearsOnValues) {
       if (!this.#target) {
         throw refusal(
@@ -313,7 +329,7 @@ class Parser {
       const content = { kind: "damage", cause: `the ${keyword} on line ${line} could not be read (${cause})` } as const;
       return void this.#found.annotations.push({ line, id: this.#target.id, content });
     } else if (!known) this.#strayLine = line;
-    this.warnings.add(`skipped ${known ? `a ${keyword} statement` : "a line"}: ${cause}`, line);
+    this.problems.add("unreadable", `skipped ${known ? `a ${keyword} statement` : "a line"}: ${cause}`, line);
   }
 
   #damage(cause: string): void {

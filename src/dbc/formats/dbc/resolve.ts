@@ -1,10 +1,8 @@
-import { MAX_STANDARD_ID } from "../../../can/frame.ts";
 import { Failure } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
-import type { Message, Protocol } from "../../model.ts";
+import type { Protocol } from "../../model.ts";
+import type { ProblemLog, Rule } from "../../problems.ts";
 import { MAX_DEFINITIONS_PER_ID } from "../shared/bounds.ts";
-import { isFrame, type MessageDraft, type SignalDraft } from "../shared/drafts.ts";
-import { finishMessages } from "../shared/finish.ts";
+import { type Bus, isFrame, type MessageDraft, type SignalDraft } from "../shared/drafts.ts";
 import { linkBranches } from "./branches.ts";
 import { recogniseNmea2000 } from "./nmea2000.ts";
 import {
@@ -16,28 +14,37 @@ import {
   type SignalStatement,
   type Statements,
 } from "./statements.ts";
+import { EXTENDED_FLAG, NO_NODE, sameId } from "./spelling.ts";
 
-const EXTENDED_FLAG = 0x80000000;
 /** What `VFrameFormat` numbers mean where the file does not list them. */
 const FRAME_FORMATS: Record<number, string> = { 3: "J1939PG", 14: "StandardCAN_FD", 15: "ExtendedCAN_FD" };
-const NO_NODE = "Vector__XXX";
 /** A statement counts once for each thing that it applies to, so repeated IDs and names multiply. */
 const MAX_REFERENCES = 5_000_000;
 
-/** Follows every reference in the statements, and gives the messages that they describe. */
-export function resolveMessages(statements: Statements, warnings: Warnings, protocol?: Protocol): Message[] {
+/** The one bus that a DBC's statements describe. */
+export function dbcBus(statements: Statements, problems: ProblemLog, protocol?: Protocol): Bus {
+  const [bitrate, dataBitrate] = ["Baudrate", "BaudrateCANFD"].map((name) =>
+    Number(statements.attributes.get(name) ?? statements.defaults.get(name)) || undefined
+  );
+  return { bitrate, dataBitrate, messages: () => resolveMessages(statements, problems, protocol) };
+}
+
+/** Follows every reference in the statements. */
+function resolveMessages(statements: Statements, problems: ProblemLog, protocol?: Protocol): MessageDraft[] {
   const annotations = Map.groupBy(statements.annotations, ({ id }) => sameId(id));
   const definitions = Map.groupBy(statements.messages, ({ id }) => sameId(id));
   for (const [id, dangling] of annotations) {
     if (definitions.has(id)) continue;
     for (const { line, content } of dangling) {
-      if (content.kind !== "senders") warnings.add(`skipped: there is no message ${dangling[0].id}`, line);
+      if (content.kind !== "senders") {
+        problems.add("dangling_reference", `skipped: there is no message ${dangling[0].id}`, line);
+      }
     }
   }
   let references = 0;
   const drafts = statements.messages.filter(isFrame).map((written) => {
     const twins = definitions.get(sameId(written.id))!.length;
-    const builder = new MessageBuilder(written, statements, warnings);
+    const builder = new MessageBuilder(written, statements, problems);
     // Messages of an ID that too many share are going to be skipped.
     for (const annotation of twins <= MAX_DEFINITIONS_PER_ID && annotations.get(sameId(written.id)) || []) {
       if ((references += builder.reach(annotation)) > MAX_REFERENCES) {
@@ -48,13 +55,8 @@ export function resolveMessages(statements: Statements, warnings: Warnings, prot
     }
     return builder.draft();
   });
-  if (!protocol) recogniseNmea2000(drafts, warnings);
-  return finishMessages(drafts, warnings, protocol);
-}
-
-/** Files refer to an extended ID both with and without its flag. */
-function sameId(id: number): number {
-  return id > MAX_STANDARD_ID && id < EXTENDED_FLAG ? id + EXTENDED_FLAG : id;
+  if (!protocol) recogniseNmea2000(drafts, problems);
+  return drafts;
 }
 
 /** Names over 32 characters are kept in attributes, and the statements carry a shortened one. */
@@ -75,7 +77,7 @@ class MessageBuilder {
   constructor(
     readonly written: MessageStatement,
     readonly file: Statements,
-    readonly warnings: Warnings,
+    readonly problems: ProblemLog,
   ) {
     this.#damage = written.damage;
     this.#senders = new Set(written.senders);
@@ -96,7 +98,7 @@ class MessageBuilder {
       const signals = this.#byName.get(name) ?? [];
       for (const signal of signals) this.#applyToSignal(signal, annotation);
       if (signals.length > 0 || shared) return;
-      this.warnings.add(`skipped: ${this.written.name} has no signal ${name}`, line);
+      this.problems.add("dangling_reference", `skipped: ${this.written.name} has no signal ${name}`, line);
     } else if (content.kind === "comment") this.#comment = content.text;
     else if (content.kind === "senders") content.nodes.forEach((node) => this.#senders.add(node));
     else if (content.kind === "attribute") this.#attributes.set(content.name, content.value);
@@ -167,7 +169,9 @@ class MessageBuilder {
         return;
       case "labels":
         signal.table = typeof content.table === "string" ? this.file.valueTables.get(content.table) : content.table;
-        if (!signal.table) this.warnings.add(`skipped: there is no value table ${content.table}`, line);
+        if (!signal.table) {
+          this.problems.add("dangling_reference", `skipped: there is no value table ${content.table}`, line);
+        }
         return;
       case "float": {
         const { bitLength } = signal;
@@ -175,9 +179,11 @@ class MessageBuilder {
         if (bitLength === 32 * content.type && content.type <= 2) {
           signal.type = bitLength === 32 ? "float32" : "float64";
         } else {
-          this.warnings.addUrgent(
+          this.problems.addUrgent(
+            "float_width",
             `${signal.name} is not decoded: it is marked a float, but has ${bitLength} bits`,
             line,
+            { message: this.written.name, signal: signal.name },
           );
           signal.type = "opaque";
         }
@@ -199,13 +205,17 @@ class MessageBuilder {
     const unresolved = linkBranches(this.#signals, this.written.signals);
     return this.#signals.filter((signal, index) => {
       const { line, multiplexing, order } = this.written.signals[index];
-      const warn = (text: string): void => this.warnings.add(`${this.written.name}.${signal.name} ${text}`, line);
+      const warn = (rule: Rule, text: string): void =>
+        this.problems.add(rule, `${this.written.name}.${signal.name} ${text}`, line, {
+          message: this.written.name,
+          signal: signal.name,
+        });
       if (unresolved.has(signal)) {
         this.#damage ??= `${signal.name} on line ${line} is multiplexed, but ${unresolved.get(signal)}`;
         return false;
       }
-      if (multiplexing === "m") warn('is marked "m", taken as the selector "M"');
-      if (order > 1) warn(`has the private type @${order}, and is not decoded`);
+      if (multiplexing === "m") warn("syntax", 'is marked "m", taken as the selector "M"');
+      if (order > 1) warn("unsupported", `has the private type @${order}, and is not decoded`);
       return true;
     });
   }

@@ -23,6 +23,10 @@ export class Scanner {
   /** The text's line ends are line feeds. */
   constructor(readonly text: string) {}
 
+  get tokenEnd(): number {
+    return this.#tokenEnd;
+  }
+
   /** Positions must not go backwards from one call to the next. */
   lineAt(position: number): number {
     for (let end; (end = this.lineEnd(this.#countedTo)) < position; this.#lines++) this.#countedTo = end + 1;

@@ -1,8 +1,8 @@
 import { MAX_EXTENDED_ID, MAX_STANDARD_ID } from "../../../can/frame.ts";
 import { hexDigits } from "../../../common/hex.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import { addressKey, type Dictionary } from "../../../protocols/canopen/dictionary.ts";
 import { isServiceId, MAX_NODE } from "../../../protocols/canopen/network.ts";
+import type { ProblemLog } from "../../problems.ts";
 import type { MessageDraft } from "../shared/drafts.ts";
 import { Problem } from "../shared/problem.ts";
 
@@ -40,23 +40,23 @@ export function isBareBase(cobId: number, base: number): boolean {
 export function bareBaseIdentity(
   { name, line, base, isChosen }: { name: string; line: number; base: number; isChosen: boolean },
   { node }: Dictionary,
-  warnings: Warnings,
+  problems: ProblemLog,
 ): { id: number; extended: boolean } {
   const [bare, own] = [base, base + node].map((id) => `0x${hexDigits(id, 3)}`);
   const outcome = isChosen
     ? `it is used as it stands, but some nodes add their ID and use ${own}`
     : `it is taken as ${own}, as nodes that add their ID use it`;
-  warnings.addUrgent(`${name} has the COB-ID ${bare}, without a node ID; ${outcome}`, line);
+  problems.addUrgent("assumed", `${name} has the COB-ID ${bare}, without a node ID; ${outcome}`, line);
   return identityOf(isChosen ? base : base + node);
 }
 
 /** A file that was saved from one node often has that node's IDs written out. `base` is the message's ID less the node's. */
-export function warnIfAnothers(draft: MessageDraft, base: number, { node }: Dictionary, warnings: Warnings): void {
+export function warnIfAnothers(draft: MessageDraft, base: number, { node }: Dictionary, problems: ProblemLog): void {
   const { name, id, extended, line } = draft;
   const owner = id - base;
   if (extended || owner === node || owner < 1 || owner > MAX_NODE) return;
   const text = `the file puts ${name} on 0x${hexDigits(id, 3)}, which is usually node ${owner}'s, not node ${node}'s`;
-  warnings.addUrgent(text, line);
+  problems.addUrgent("assumed", text, line);
 }
 
 export function senderName({ node }: Dictionary): string {

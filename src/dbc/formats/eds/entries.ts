@@ -1,6 +1,6 @@
 import { quote, shorten } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import { boundsOf, DATA_TYPES, isWhole } from "../../../protocols/canopen/data_types.ts";
+import type { ProblemLog, Rule } from "../../problems.ts";
 import {
   type Address,
   addressKey,
@@ -42,7 +42,7 @@ const ACCESS = new Map<string, Entry["access"]>([
 export class EntryReader {
   readonly #entries = new Map<number, Entry>();
 
-  constructor(readonly sections: Map<string, Section>, readonly node: number, readonly warnings: Warnings) {}
+  constructor(readonly sections: Map<string, Section>, readonly node: number, readonly problems: ProblemLog) {}
 
   read(): Map<number, Entry> {
     const split = new Set(this.sections.keys().flatMap((name) => /^[0-9a-f]{4}(?=sub)/.exec(name) ?? []));
@@ -84,28 +84,33 @@ export class EntryReader {
   #add(address: Address, section: Section, parent?: string): void {
     const { line } = section;
     const values = withRangeType(section.values, this.sections);
-    const warn = (text: string): void => this.warnings.add(`${addressText(address)} ${text}`, line);
+    const warn = (rule: Rule, text: string): void => this.problems.add(rule, `${addressText(address)} ${text}`, line);
     const type = DATA_TYPES.get(Number(parseWhole(values.get("datatype"))));
-    if (!type) warn(`has no standard type (${quote(values.get("datatype") ?? "")}), so its value is not decoded`);
+    if (!type) {
+      warn("unsupported", `has no standard type (${quote(values.get("datatype") ?? "")}), so its value is not decoded`);
+    }
     const access = ACCESS.get(bare(values.get("accesstype") ?? "").toLowerCase());
-    if (!access) warn("does not say whether it may be written");
+    if (!access) warn("syntax", "does not say whether it may be written");
     const isNumeric = !type || isWhole(type) || type.kind === "float";
     const quantity = (key: string): Quantity | undefined => {
       const text = values.get(key.toLowerCase());
       if (text === undefined || !isNumeric) return undefined;
       const value = parseQuantity(text, type, this.node);
-      if (value === undefined && type) warn(`has the ${key} ${quote(text)}, which is not ${type.name} and is ignored`);
-      else if (typeof value === "bigint" && /^0+[1-7]\d/.test(text)) warn(`has the ${key} ${text}: octal for ${value}`);
+      if (value === undefined && type) {
+        warn("skipped", `has the ${key} ${quote(text)}, which is not ${type.name} and is ignored`);
+      } else if (typeof value === "bigint" && /^0+[1-7]\d/.test(text)) {
+        warn("assumed", `has the ${key} ${text}: octal for ${value}`);
+      }
       return value;
     };
     let [min, max] = [quantity("LowLimit"), quantity("HighLimit")];
-    if (min! > max!) warn("has its low limit above its high limit; both are ignored");
+    if (min! > max!) warn("inverted_limits", "has its low limit above its high limit; both are ignored");
     // Editors write two zeros for "no limits".
     if (min! > max! || Number(min) === 0 && Number(max) === 0) min = max = undefined;
     const valueKey = values.has("parametervalue") ? "ParameterValue" : "DefaultValue";
     let initial = type?.kind === "text" ? short(values.get(valueKey.toLowerCase())) : quantity(valueKey);
     if (type && typeof initial === "bigint" && (initial < boundsOf(type)[0] || initial > boundsOf(type)[1])) {
-      warn(`has the ${valueKey} ${initial}, which does not fit ${type.name} and is ignored`);
+      warn("initial_range", `has the ${valueKey} ${initial}, which does not fit ${type.name} and is ignored`);
       initial = undefined;
     }
     const name = nameIn(section) ?? addressText(address);
@@ -114,7 +119,11 @@ export class EntryReader {
 
   #keep(entry: Entry): void {
     if (this.#entries.has(addressKey(entry))) {
-      return this.warnings.addUrgent(`${addressText(entry)} is defined again; the first is used`, entry.line);
+      return this.problems.addUrgent(
+        "duplicate_name",
+        `${addressText(entry)} is defined again; the first is used`,
+        entry.line,
+      );
     }
     if (this.#entries.set(addressKey(entry), entry).size > MAX_ENTRIES) throw tooManyEntries(entry.line);
   }

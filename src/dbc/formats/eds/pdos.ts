@@ -1,7 +1,7 @@
 import { listSome } from "../../../common/failure.ts";
 import { hexDigits } from "../../../common/hex.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { DataType } from "../../../protocols/canopen/data_types.ts";
+import type { ProblemLog } from "../../problems.ts";
 import {
   addressKey,
   addressText,
@@ -42,7 +42,11 @@ const [LAST_SYNCHRONOUS, FIRST_EVENT_DRIVEN] = [240, 254];
 type Direction = typeof DIRECTIONS[number];
 
 /** The PDOs that the file enables and maps. */
-export function pdoDrafts(dictionary: Dictionary, sections: Map<string, Section>, warnings: Warnings): MessageDraft[] {
+export function pdoDrafts(
+  dictionary: Dictionary,
+  sections: Map<string, Section>,
+  problems: ProblemLog,
+): MessageDraft[] {
   // Such a file may leave out the predefined PDOs' settings.
   const isCompact = Boolean(parseWhole(sections.get("deviceinfo")?.values.get("compactpdo")));
   const drafts: MessageDraft[] = [];
@@ -64,18 +68,21 @@ export function pdoDrafts(dictionary: Dictionary, sections: Map<string, Section>
         const section = sections.get(`${(direction.settings + number).toString(16)}sub${COB_ID}`);
         const pdo = { name, line, cobId, isChosen: differsFromDefault(section, dictionary.node) };
         attempt(
-          () => drafts.push(pdoDraft(dictionary, direction, number, pdo, warnings)),
-          (cause) => warnings.addUrgent(`skipped ${name}: ${cause}`, line),
+          () => drafts.push(pdoDraft(dictionary, direction, number, pdo, problems)),
+          (cause) => problems.addUrgent("unreadable", `skipped ${name}: ${cause}`, line),
         );
       }
     }
   }
   if (disabled.length > 0) {
-    warnings.add(
+    problems.add(
+      "skipped",
       `not loaded, as disabled in the file: ${listSome(disabled, 8)}; a DCF of the node as set up has those in use`,
     );
   }
-  if (unmapped.length > 0) warnings.add(`not loaded, as the file maps nothing to them: ${listSome(unmapped, 8)}`);
+  if (unmapped.length > 0) {
+    problems.add("skipped", `not loaded, as the file maps nothing to them: ${listSome(unmapped, 8)}`);
+  }
   return drafts;
 }
 
@@ -90,14 +97,14 @@ function pdoDraft(
   { prefix, settings, mapping, firstId }: Direction,
   number: number,
   { name, line, cobId, isChosen }: { name: string; line: number; cobId?: number; isChosen: boolean },
-  warnings: Warnings,
+  problems: ProblemLog,
 ): MessageDraft {
   if (cobId === undefined) throw new Problem("the file gives it no ID");
   const count = settingOf(dictionary, mapping + number)!;
   if (count >= MPDO) throw new Problem("it is a multiplexed PDO, which has no fixed layout");
   const base = firstId + 0x100 * number;
   const identity = number < PREDEFINED_PDOS && isBareBase(cobId, base)
-    ? bareBaseIdentity({ name, line, base, isChosen }, dictionary, warnings)
+    ? bareBaseIdentity({ name, line, base, isChosen }, dictionary, problems)
     : identityOf(cobId);
   const isTransmitted = prefix === "TPDO";
   const kind = settingOf(dictionary, settings + number, TRANSMISSION_TYPE) ?? NaN;
@@ -114,7 +121,7 @@ function pdoDraft(
       kind <= LAST_SYNCHRONOUS ? ", at a SYNC" : ""
     }. The mapping is the file's; a live node's (0x${hexDigits(mapping + number, 4)}) may differ.`,
   });
-  if (number < PREDEFINED_PDOS) warnIfAnothers(draft, base, dictionary, warnings);
+  if (number < PREDEFINED_PDOS) warnIfAnothers(draft, base, dictionary, problems);
   const mapped: [SignalDraft, Entry | undefined][] = [];
   let startBit = 0;
   for (let subindex = 1; subindex <= count; subindex++) {
@@ -126,7 +133,7 @@ function pdoDraft(
       const entry = dictionary.entries.get(addressKey(address));
       const place = { line, startBit, bitLength, name: `Object_${hexDigits(address.index, 4)}_${address.subindex}` };
       mapped.push([entry ? signalOf(entry, place) : draftSignal({ ...place, type: "opaque" }), entry]);
-      checkMapped(draft, addressText(address), bitLength, entry?.type, warnings);
+      checkMapped(draft, addressText(address), bitLength, entry?.type, problems);
     }
     startBit += bitLength;
   }
@@ -169,7 +176,7 @@ function checkMapped(
   object: string,
   bits: number,
   type: DataType | undefined,
-  warnings: Warnings,
+  problems: ProblemLog,
 ): void {
   if (!type || signalType(type) === "opaque") {
     unsupported.push(
@@ -177,7 +184,7 @@ function checkMapped(
     );
   } else if (bits > 8 * type.bytes!) damage.push(`it maps ${bits} bits of ${object}, which is ${type.name}`);
   else if (bits < 8 * type.bytes! && type.kind !== "boolean") {
-    warnings.add(`${name} maps only ${bits} bits of ${object}, which is ${type.name}`, line);
+    problems.add("unsupported", `${name} maps only ${bits} bits of ${object}, which is ${type.name}`, line);
   }
 }
 

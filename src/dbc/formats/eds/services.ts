@@ -1,6 +1,6 @@
 // The messages that every node has, beside its PDOs.
-import type { Warnings } from "../../../common/warnings.ts";
 import { addressKey, type Dictionary } from "../../../protocols/canopen/dictionary.ts";
+import type { ProblemLog } from "../../problems.ts";
 import {
   ALL_NODES,
   BASE_IDS,
@@ -18,9 +18,12 @@ const OBJECTS = { syncId: 0x1005, emcyId: 0x1014, heartbeatTime: 0x1017, syncCou
 /** They come from the standard, and from no line of the file. */
 const line = 1;
 
-export function serviceDrafts(dictionary: Dictionary, warnings: Warnings): MessageDraft[] {
+export function serviceDrafts(dictionary: Dictionary, problems: ProblemLog): MessageDraft[] {
   return Object.entries({ Heartbeat: heartbeat, EMCY: emergency, NMT: command, SYNC: sync }).flatMap(([name, build]) =>
-    attempt(() => build(dictionary, warnings), (cause) => warnings.addUrgent(`skipped ${name}: ${cause}`)) ?? []
+    attempt(
+      () => build(dictionary, problems),
+      (cause) => problems.addUrgent("unreadable", `skipped ${name}: ${cause}`),
+    ) ?? []
   );
 }
 
@@ -47,7 +50,7 @@ function heartbeat(dictionary: Dictionary): MessageDraft {
   });
 }
 
-function emergency(dictionary: Dictionary, warnings: Warnings): MessageDraft {
+function emergency(dictionary: Dictionary, problems: ProblemLog): MessageDraft {
   const cobId = settingOf(dictionary, OBJECTS.emcyId);
   // Some files give 0x80 or 0, and leave it to the node to add its ID.
   const isPredefined = cobId === undefined || isDisabled(cobId) || cobId === 0 || cobId === BASE_IDS.emcy;
@@ -66,7 +69,7 @@ function emergency(dictionary: Dictionary, warnings: Warnings): MessageDraft {
       signal("VendorData", 24, 40),
     ],
   });
-  warnIfAnothers(draft, BASE_IDS.emcy, dictionary, warnings);
+  warnIfAnothers(draft, BASE_IDS.emcy, dictionary, problems);
   return draft;
 }
 

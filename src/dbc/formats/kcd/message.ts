@@ -1,7 +1,7 @@
 import { bitField } from "../../../can/bit_field.ts";
 import { quote } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { SignalType } from "../../model.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { MAX_MESSAGE_BYTES, type Tally } from "../shared/bounds.ts";
 import {
   type Branch,
@@ -36,7 +36,7 @@ export interface KcdFile {
   /** Names by ID. */
   nodes: Map<string | undefined, string | undefined>;
   tally: Tally;
-  warnings: Warnings;
+  problems: ProblemLog;
 }
 
 export interface KcdMessage {
@@ -70,9 +70,11 @@ export function readMessage(element: Element, file: KcdFile): KcdMessage {
   return { draft, fitLength };
 }
 
-function senderName(reference: Element, { nodes, warnings }: KcdFile): string | undefined {
+function senderName(reference: Element, { nodes, problems }: KcdFile): string | undefined {
   const id = reference.attribute("id");
-  if (!nodes.has(id)) warnings.add(`skipped a sender: there is no node ${quote(id)}`, reference.line);
+  if (!nodes.has(id)) {
+    problems.add("dangling_reference", `skipped a sender: there is no node ${quote(id)}`, reference.line);
+  }
   return nodes.get(id);
 }
 
@@ -81,7 +83,7 @@ function addSignals(message: MessageDraft, holder: Element, file: KcdFile, branc
   for (const element of holder.children.filter(({ tag }) => tag !== "Notes" && tag !== "Producer")) {
     file.tally.signal(element.line, message.signals.length + 1);
     attempt(() => {
-      const signal = { ...readSignal(element, file.warnings), branch };
+      const signal = { ...readSignal(element, file.problems), branch };
       if (branch && signal.isSelector) throw new Problem("KCD has no Multiplex inside another");
       message.signals.push(signal);
       for (const group of element.all("MuxGroup")) {
@@ -92,7 +94,7 @@ function addSignals(message: MessageDraft, holder: Element, file: KcdFile, branc
   }
 }
 
-function readSignal(element: Element, warnings: Warnings): SignalDraft {
+function readSignal(element: Element, problems: ProblemLog): SignalDraft {
   const stray = element.children.find(({ tag }) => !SIGNAL_PARTS.test(tag));
   if (stray) throw new Problem(`${quote(stray.tag)} does not belong in it`);
   const value = element.child("Value");
@@ -103,7 +105,7 @@ function readSignal(element: Element, warnings: Warnings): SignalDraft {
   ];
   for (const name of unknown) {
     if (OF_LAYOUT.test(name)) throw new Problem(`KCD has no attribute ${quote(name)} there`);
-    warnings.add(`skipped the unknown attribute ${quote(name)}`, element.line);
+    problems.add("skipped", `skipped the unknown attribute ${quote(name)}`, element.line);
   }
   const number = (name: string): number | undefined => numbers.optional(value?.attribute(name), `its ${name}`);
   // The schema's spelling has one "n"; a file written by hand may have the right one.
@@ -122,12 +124,12 @@ function readSignal(element: Element, warnings: Warnings): SignalDraft {
     max: number("max"),
     // "1" is the unit of a plain number.
     unit: value?.attribute("unit")?.replace(/^1$/, ""),
-    table: readLabels(element, warnings),
+    table: readLabels(element, problems),
     comment: element.textOf("Notes"),
   });
 }
 
-function readLabels(signal: Element, warnings: Warnings): RangeTable | undefined {
+function readLabels(signal: Element, problems: ProblemLog): RangeTable | undefined {
   const table = new RangeTable();
   const labels = signal.children.filter(({ tag }) => tag === "Label" || tag === "LabelGroup");
   for (const label of labels) {
@@ -135,7 +137,7 @@ function readLabels(signal: Element, warnings: Warnings): RangeTable | undefined
       const ends = label.tag === "Label" ? ["value"] : ["from", "to"];
       const [low, high] = ends.map((name) => numbers.exact(label.attribute(name), `its "${name}"`));
       if (!table.add(label.attribute("name") ?? "", low, high)) throw new Problem("it is for too many values");
-    }, (cause) => warnings.add(`skipped a label of ${signal.attribute("name")}: ${cause}`, label.line));
+    }, (cause) => problems.add("skipped", `skipped a label of ${signal.attribute("name")}: ${cause}`, label.line));
   }
   return labels.length > 0 ? table : undefined;
 }

@@ -1,20 +1,22 @@
 import { arbId, type FrameKey } from "../../../can/frame.ts";
 import { Failure, listSome, quote, shorten } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { type Bus, isFrame, layoutKey, type MessageDraft } from "./drafts.ts";
 import { keyOfDraft } from "./finish.ts";
 
 /** The messages of all the buses, as if they were one. */
-export function messagesOf(chosen: Bus[], warnings: Warnings): MessageDraft[] {
+export function messagesOf(chosen: Bus[], problems: ProblemLog): MessageDraft[] {
   const lists = chosen.map((bus) => bus.messages().filter(isFrame));
   if (lists.length <= 1) return lists[0] ?? [];
   const names = listSome(chosen.map(({ name = "one without a name" }) => shorten(name, 40)), 6);
-  warnings.addUrgent(
+  problems.addUrgent(
+    "assumed",
     `all ${chosen.length} buses are loaded as one; choose one with ALIAS@bus:NAME=PATH. They are ${names}`,
   );
   const shared = sharedKeys(lists);
   if (shared.length > 0) {
-    warnings.addUrgent(
+    problems.addUrgent(
+      "assumed",
       `the buses share IDs, whose frames decode by each definition: ${listSome(shared.map(arbId), 12)}`,
     );
   }
@@ -22,8 +24,11 @@ export function messagesOf(chosen: Bus[], warnings: Warnings): MessageDraft[] {
 }
 
 /** The bus of that name, or else every one. A name that none has is refused. */
-export function chooseBuses(buses: Bus[], wanted?: string): Bus[] {
-  if (wanted === undefined) return buses;
+export function chooseBuses(
+  buses: Bus[],
+  { bus: wanted, isOneOfSeveral }: { bus?: string; isOneOfSeveral?: boolean },
+): Bus[] {
+  if (wanted === undefined || isOneOfSeveral && buses.every(({ name }) => name === undefined)) return buses;
   const exact = buses.filter(({ name }) => name === wanted);
   const found = exact.length > 0 ? exact : buses.filter(({ name }) => name?.toLowerCase() === wanted.toLowerCase());
   if (found.length > 0) return found;

@@ -49,6 +49,9 @@ export interface MessageDraft {
 /** One bus of a file. Only those that are asked for are read, so that the others cause no warnings. */
 export interface Bus {
   name?: string;
+  /** In bit/s, if the file states them. */
+  bitrate?: number;
+  dataBitrate?: number;
   messages(): MessageDraft[];
 }
 

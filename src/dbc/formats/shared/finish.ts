@@ -1,3 +1,4 @@
+import type { ProblemLog } from "../../problems.ts";
 import {
   arbId,
   FD,
@@ -8,7 +9,6 @@ import {
   MAX_EXTENDED_ID,
   MAX_STANDARD_ID,
 } from "../../../can/frame.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import { FIRST_PROPRIETARY_FAST, isFastPacket } from "../../../protocols/j1939/fast_packet.ts";
 import { pgnOf } from "../../../protocols/j1939/identifier.ts";
 import { markSpecialValues } from "../../labels.ts";
@@ -26,40 +26,56 @@ export function keyOfDraft({ id, extended }: Pick<MessageDraft, "id" | "extended
 }
 
 /** Checks a file's drafts, and gives the messages that they describe. `protocol` overrides what the file says. */
-export function finishMessages(drafts: MessageDraft[], warnings: Warnings, protocol?: Protocol): Message[] {
+export function finishMessages(drafts: MessageDraft[], problems: ProblemLog, protocol?: Protocol): Message[] {
   const definitions = Map.groupBy(drafts, keyOfDraft);
-  const names = new UniqueNames(warnings);
-  const signals = new SignalFinisher(warnings);
+  const names = new UniqueNames(problems);
+  const signals = new SignalFinisher(problems);
   const messages = drafts.flatMap((draft): Message[] => {
     const { name, line, len } = draft;
     const key = keyOfDraft(draft);
+    const subject = { message: name };
     const twins = definitions.get(key)!;
     if (key === undefined) {
-      warnings.add(`skipped ${name}: its ID ${draft.id} does not fit 29 bits`, line);
+      problems.add("invalid_id", `skipped ${name}: its ID ${draft.id} does not fit 29 bits`, line, subject);
       return [];
     }
     if (twins.length > MAX_DEFINITIONS_PER_ID) {
-      warnings.addUrgent(`skipped ${name}: over ${MAX_DEFINITIONS_PER_ID} messages share its ID`, line);
+      problems.addUrgent(
+        "duplicate_id",
+        `skipped ${name}: over ${MAX_DEFINITIONS_PER_ID} messages share its ID`,
+        line,
+        subject,
+      );
       return [];
     }
-    if (twins[0] !== draft) warnings.add(`${name} has the same ID as ${twins[0].name}`, line);
+    if (twins[0] !== draft) {
+      problems.add("duplicate_id", `${name} has the same ID as ${twins[0].name}`, line, {
+        ...subject,
+        other: twins[0].name,
+      });
+    }
     if (isExtended(key) && !draft.extended) {
-      warnings.add(`${name} has no extended flag, but ${arbId(key)} can only be an extended ID`, line);
+      problems.add(
+        "frame_format",
+        `${name} has no extended flag, but ${arbId(key)} can only be an extended ID`,
+        line,
+        subject,
+      );
     }
     const follows = isExtended(key) ? protocol ?? draft.protocol : undefined;
     const j1939 = follows !== undefined;
     const fd = draft.fd || len > 8 && !j1939;
     // A container's length is only the most that it may hold.
     if (!j1939 && !draft.container && !isPossible({ id: 0, flags: fd ? FD : 0, len })) {
-      warnings.add(`${name} is ${len} bytes long, which no frame is`, line);
+      problems.add("invalid_length", `${name} is ${len} bytes long, which no frame is`, line, subject);
     }
     if (j1939 && len > 8 && draft.branchLengths) {
       draft.unsupported.push("it takes several frames, and its branches differ in length");
     }
-    return [{
+    const message: Message = {
       ...signals.finish(draft),
       container: draft.container,
-      damage: reportFaults(draft, warnings) ?? (draft.isOpaqueFast ? OPAQUE_FAST : undefined),
+      damage: reportFaults(draft, problems) ?? (draft.isOpaqueFast ? OPAQUE_FAST : undefined),
       name: names.take(name, line),
       key,
       len,
@@ -72,11 +88,12 @@ export function finishMessages(drafts: MessageDraft[], warnings: Warnings, proto
       senders: draft.senders,
       comment: draft.comment,
       unusedBits: draft.unusedBits,
-    }];
+    };
+    return [problems.noteLine(message, line)];
   });
   messages.filter(({ j1939 }) => j1939).forEach(markSpecialValues);
   if (protocol && !messages.some(({ j1939 }) => j1939)) {
-    warnings.addUrgent(`the protocol ${protocol} changes nothing: no message has an extended ID`);
+    problems.addUrgent("assumed", `the protocol ${protocol} changes nothing: no message has an extended ID`);
   }
   return messages;
 }
@@ -87,12 +104,13 @@ function comesFast({ isOpaqueFast = false, len }: MessageDraft, pgn: number): bo
 }
 
 /** Warns of each reason why the message cannot be sent, and returns the first. */
-function reportFaults({ name, line, damage, unsupported }: MessageDraft, warnings: Warnings): string | undefined {
-  const [first, ...others] = [
-    ...damage.map((cause) => `${name} is damaged and cannot be sent: ${cause}`),
-    ...unsupported.map((cause) => `${name} cannot be sent: ${cause}`),
+function reportFaults({ name, line, damage, unsupported }: MessageDraft, problems: ProblemLog): string | undefined {
+  const faults = [
+    ...damage.map((cause) => ({ rule: "damaged", text: `${name} is damaged and cannot be sent: ${cause}` } as const)),
+    ...unsupported.map((cause) => ({ rule: "unsupported", text: `${name} cannot be sent: ${cause}` } as const)),
   ];
-  if (first) warnings.addUrgent(first, line);
-  for (const text of others) warnings.add(text, line);
+  faults.forEach(({ rule, text }, index) =>
+    problems[index === 0 ? "addUrgent" : "add"](rule, text, line, { message: name })
+  );
   return damage[0] ?? unsupported[0];
 }

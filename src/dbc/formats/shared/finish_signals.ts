@@ -1,7 +1,7 @@
 import { type BitField, bitField, forEachByte } from "../../../can/bit_field.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import { describeWidth, rawBounds } from "../../limits.ts";
 import { isFloat, type Message, type Signal, type SignalType, toRaw } from "../../model.ts";
+import type { ProblemLog, Rule } from "../../problems.ts";
 import { Scale } from "../../scale.ts";
 import type { Branch, MessageDraft, SignalDraft } from "./drafts.ts";
 import { UniqueNames } from "./names.ts";
@@ -22,25 +22,28 @@ export function claimBits(taken: Uint8Array, field: BitField): boolean {
 export class SignalFinisher {
   readonly #scales = new Map<string, Scale>();
 
-  constructor(readonly warnings: Warnings) {}
+  constructor(readonly problems: ProblemLog) {}
 
   finish({ name, len, signals: drafts, branchLengths }: MessageDraft): Pick<Message, "signals" | "branchLengths"> {
-    const names = new UniqueNames(this.warnings);
+    const names = new UniqueNames(this.problems, name);
     const taken = new Uint8Array(len);
     const takenInPdus = new Map<number, Uint8Array>();
     const bitsAround = ({ pdu }: Signal): Uint8Array =>
       pdu ? takenInPdus.getOrInsertComputed(pdu.id, () => new Uint8Array(len)) : taken;
     const selectors = new Map<SignalDraft, Signal>();
     const signals = drafts.map((draft) => {
-      const signal = this.#signal(draft, names.take(draft.name, draft.line));
-      const warn = (text: string): void => this.warnings.add(`${name}.${signal.name} ${text}`, draft.line);
+      const signal = this.problems.noteLine(this.#signal(draft, names.take(draft.name, draft.line), name), draft.line);
+      const warn = (rule: Rule, text: string): void =>
+        this.problems.add(rule, `${name}.${signal.name} ${text}`, draft.line, { message: name, signal: signal.name });
       if (draft.isSelector) selectors.set(draft, signal);
-      if (draft.factor === 0) warn("has the factor 0, and cannot be encoded");
-      if (draft.min! > draft.max!) warn("has its minimum above its maximum; both are ignored");
+      if (draft.factor === 0) warn("zero_factor", "has the factor 0, and cannot be encoded");
+      if (draft.min! > draft.max!) warn("inverted_limits", "has its minimum above its maximum; both are ignored");
       if (signal.type === "signed") checkSignedLimits(signal, warn);
       if (signal.type === "unsigned") checkUnsignedLimits(signal, warn);
-      if (signal.field.byteEnd > len) warn(`reaches past the message's ${len} bytes`);
-      else if (!draft.branch && claimBits(bitsAround(signal), signal.field)) warn("overlaps an earlier signal");
+      if (signal.field.byteEnd > len) warn("outside_frame", `reaches past the message's ${len} bytes`);
+      // A check looks for overlaps itself, more slowly: it names both signals, and looks into branches too.
+      const mayOverlap = !this.problems.isCheck && !draft.branch && signal.field.byteEnd <= len;
+      if (mayOverlap && claimBits(bitsAround(signal), signal.field)) warn("overlap", "overlaps an earlier signal");
       return signal;
     });
     const finished = (branch?: Branch): Signal["branch"] =>
@@ -49,13 +52,18 @@ export class SignalFinisher {
     return { signals, branchLengths: branchLengths?.map(({ branch, len }) => ({ branch: finished(branch), len })) };
   }
 
-  #signal(draft: SignalDraft, name: string): Signal {
+  #signal(draft: SignalDraft, name: string, message: string): Signal {
     const { startBit, bitLength, bigEndian, factor, offset } = draft;
     const scaling = `${factor},${offset}`;
     if (!this.#scales.has(scaling)) this.#scales.set(scaling, new Scale(factor, offset));
     const misfits = bitLength !== (FLOAT_BITS[draft.type] ?? bitLength);
     if (misfits) {
-      this.warnings.addUrgent(`${name} is not decoded: it is marked a float, but has ${bitLength} bits`, draft.line);
+      this.problems.addUrgent(
+        "float_width",
+        `${name} is not decoded: it is marked a float, but has ${bitLength} bits`,
+        draft.line,
+        { message, signal: name },
+      );
     }
     const signal: Signal = {
       name,
@@ -95,7 +103,7 @@ function extremes(signal: Signal): number[] {
 }
 
 /** Limits that only an unsigned signal could reach: either they or the sign are wrong. The sign is kept. */
-function checkSignedLimits(signal: Signal, warn: (text: string) => void): void {
+function checkSignedLimits(signal: Signal, warn: (rule: Rule, text: string) => void): void {
   const { range, scale: { factor, offset }, field: { bitLength } } = signal;
   if (!range) return;
   const ends = [range.min, range.max].map((limit) => Math.round((limit - offset) / factor));
@@ -108,11 +116,11 @@ function checkSignedLimits(signal: Signal, warn: (text: string) => void): void {
   const outcome = isPlaceholder
     ? `the limits are ignored, and it takes ${describeWidth(signal)}`
     : `raw values from ${span / 2} decode ${factor > 0 ? "below its minimum" : "above its maximum"}`;
-  warn(`is declared signed, but its limits need all ${bitLength} bits unsigned; ${outcome}`);
+  warn("sign_limits", `is declared signed, but its limits need all ${bitLength} bits unsigned; ${outcome}`);
 }
 
 /** Limits that only a signed signal could reach: either they or the sign are wrong. The sign is kept. */
-function checkUnsignedLimits(signal: Signal, warn: (text: string) => void): void {
+function checkUnsignedLimits(signal: Signal, warn: (rule: Rule, text: string) => void): void {
   const { range, scale: { factor, offset }, field: { bitLength } } = signal;
   if (!range || factor === 0) return;
   const ends = [range.min, range.max].map((limit) => Math.round((limit - offset) / factor));
@@ -125,6 +133,7 @@ function checkUnsignedLimits(signal: Signal, warn: (text: string) => void): void
   if (!fitsSigned && !isNeverNegative) return;
   const [meant, read] = [-1n, (1n << BigInt(bitLength)) - 1n].map((raw) => signal.scale.physical(toRaw(raw)));
   warn(
+    "sign_limits",
     `is declared unsigned, but its limits ${range.min}..${range.max} need a sign; if it has one, ${meant} reads as ${read}`,
   );
 }

@@ -1,4 +1,4 @@
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 import type { Branch, MessageDraft } from "../shared/drafts.ts";
 
 /** One section of a symbol: the selector values that it is for, outermost first, and the lengths that it states. */
@@ -8,10 +8,14 @@ export interface SectionShape {
 }
 
 /** Gives a message its length, and each of its branches their own where they differ. */
-export function settleLengths(draft: MessageDraft, sections: SectionShape[], warnings: Warnings): void {
+export function settleLengths(draft: MessageDraft, sections: SectionShape[], problems: ProblemLog): void {
   const stated = new Set(sections.flatMap(({ lengths }) => lengths));
   if (stated.size === 0) {
-    return warnings.add(`${draft.name} states no length, and is taken to have ${draft.len} bytes`, draft.line);
+    return problems.add(
+      "assumed",
+      `${draft.name} states no length, and is taken to have ${draft.len} bytes`,
+      draft.line,
+    );
   }
   draft.len = Math.max(...stated);
   if (stated.size === 1) return;

@@ -1,6 +1,6 @@
 import { idDigits, keyFor, MAX_STANDARD_ID } from "../../../can/frame.ts";
 import { quote } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { MAX_SELECTOR_DEPTH, Tally } from "../shared/bounds.ts";
 import {
   type Branch,
@@ -36,18 +36,19 @@ interface SymFile {
   /** The bit rate switch of messages that do not set their own. */
   brs: boolean;
   tally: Tally;
-  warnings: Warnings;
+  problems: ProblemLog;
 }
 
 /** The messages of a PEAK symbol file, of format version 5 or 6. */
-export function symMessages(text: string, warnings: Warnings): MessageDraft[] {
-  const statements = splitStatements(text, warnings);
+export function symMessages(text: string, problems: ProblemLog): MessageDraft[] {
+  const statements = splitStatements(text, problems);
   const brs = statements.header.some(({ key, value }) => key === "brs" && /^\s*true/i.test(value));
-  const file = { signals: new SignalReader(statements, warnings), brs, tally: new Tally(), warnings };
+  const file = { signals: new SignalReader(statements, problems), brs, tally: new Tally(), problems };
   return bySymbol(statements.sections).flatMap((sections) => {
     const [{ name, line }] = sections;
     file.tally.message(line);
-    const skip = (cause: string): void => warnings.addUrgent(`skipped the message ${quote(name)}: ${cause}`, line);
+    const skip = (cause: string): void =>
+      problems.addUrgent("unreadable", `skipped the message ${quote(name)}: ${cause}`, line);
     return attempt(() => new SymbolReader(sections, file).read(), skip) ?? [];
   });
 }
@@ -98,18 +99,26 @@ class SymbolReader {
     if (!this.#isValid) throw new Problem("it is marked as not valid");
     draft.extended = this.#statesExtended ?? this.#hasEightDigits;
     if (this.#hasEightDigits && !draft.extended && draft.id <= MAX_STANDARD_ID) {
-      this.file.warnings.add(`${draft.name} has an ID of eight digits, but is 11-bit as its Type says`, draft.line);
+      this.file.problems.add(
+        "frame_format",
+        `${draft.name} has an ID of eight digits, but is 11-bit as its Type says`,
+        draft.line,
+      );
     }
-    settleLengths(draft, this.#shapes, this.file.warnings);
+    settleLengths(draft, this.#shapes, this.file.problems);
     draft.signals = joinRepeats(draft.signals);
     return [draft, ...this.#forFurtherIds(this.#lastId)];
   }
 
   #forFurtherIds(lastId: number): MessageDraft[] {
     const draft = this.#draft;
-    const { tally, warnings } = this.file;
+    const { tally, problems } = this.file;
     if (lastId - draft.id >= MAX_IDS_IN_RANGE) {
-      warnings.addUrgent(`${draft.name} has only its first ID: its range is over ${MAX_IDS_IN_RANGE} IDs`, draft.line);
+      problems.addUrgent(
+        "skipped",
+        `${draft.name} has only its first ID: its range is over ${MAX_IDS_IN_RANGE} IDs`,
+        draft.line,
+      );
       return [];
     }
     return Array.from({ length: lastId - draft.id }, (_, index) => {
@@ -186,7 +195,7 @@ class SymbolReader {
       default:
         // With a position, it is a misspelt signal.
         if (/ \d/.test(rest())) throw new Problem(`${quote(key)} is not a known key`);
-        this.file.warnings.add(`skipped the unknown key ${quote(key)}`, line);
+        this.file.problems.add("skipped", `skipped the unknown key ${quote(key)}`, line);
     }
   }
 

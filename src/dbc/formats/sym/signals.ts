@@ -1,6 +1,6 @@
 import { quote } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { SignalType } from "../../model.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { draftSignal, type SignalDraft } from "../shared/drafts.ts";
 import { RangeTable } from "../shared/labels.ts";
 import { attempt, Problem } from "../shared/problem.ts";
@@ -29,13 +29,16 @@ export class SignalReader {
   /** Nothing for a name whose definition cannot be trusted. */
   readonly #shared = new Map<string, SignalDraft | undefined>();
 
-  constructor({ enums, signals }: Statements, readonly warnings: Warnings) {
+  constructor({ enums, signals }: Statements, readonly problems: ProblemLog) {
     for (const lines of enums) {
-      attempt(() => this.#defineEnum(lines), (cause) => warnings.add(`skipped an enum: ${cause}`, lines[0].line));
+      attempt(
+        () => this.#defineEnum(lines),
+        (cause) => problems.add("unreadable", `skipped an enum: ${cause}`, lines[0].line),
+      );
     }
     for (const { line, value } of signals) {
       attempt(() => this.#defineShared(new Tokens(value), line), (cause) => {
-        warnings.add(`skipped a signal: ${cause}`, line);
+        problems.add("unreadable", `skipped a signal: ${cause}`, line);
       });
     }
   }
@@ -96,7 +99,9 @@ export class SignalReader {
     const number = (key: string): number | undefined => numbers.optional(options.get(key), key);
     const enumName = options.get("/e:") ?? (type ? undefined : typeName);
     const table = enumName === undefined ? undefined : this.#enums.get(enumName);
-    if (enumName !== undefined && !table) this.warnings.add(`skipped: there is no enum ${quote(enumName)}`, line);
+    if (enumName !== undefined && !table) {
+      this.problems.add("dangling_reference", `skipped: there is no enum ${quote(enumName)}`, line);
+    }
     const signal = draftSignal({
       line,
       name,
@@ -121,7 +126,7 @@ export class SignalReader {
     for (const token of tokens.rest()) {
       const key = /^(-[a-z]$|\/[a-z]+:)/i.exec(token)?.[0].toLowerCase();
       if (!key) throw new Problem(`${quote(token)} is not an option`);
-      if (!KNOWN_OPTIONS.test(key)) this.warnings.add(`skipped the unknown option ${quote(token)}`, line);
+      if (!KNOWN_OPTIONS.test(key)) this.problems.add("skipped", `skipped the unknown option ${quote(token)}`, line);
       options.set(key, unquoted(token.slice(key.length)));
     }
     return options;

@@ -1,5 +1,5 @@
 import { Failure } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
+import type { ProblemLog } from "../../problems.ts";
 
 /** A line of the form `Key=…`. Any other has an empty key. */
 export interface Statement {
@@ -33,7 +33,7 @@ const MAX_LINES = 2_000_000;
 const END_MARK = "\x1a";
 
 /** Sorts the lines of a SYM file by what they belong to. */
-export function splitStatements(text: string, warnings: Warnings): Statements {
+export function splitStatements(text: string, problems: ProblemLog): Statements {
   const found: Statements = { header: [], enums: [], signals: [], sections: [] };
   const lines = (text.endsWith(END_MARK) ? text.slice(0, -1) : text).split(/\r{0,2}\n|\r/, MAX_LINES + 1);
   if (lines.length > MAX_LINES) {
@@ -50,7 +50,7 @@ export function splitStatements(text: string, warnings: Warnings): Statements {
     if (heading) {
       [part, section] = [heading, undefined];
       isKnownPart = MESSAGE_PARTS.test(part) || part === "ENUMS" || part === "SIGNALS";
-      if (!isKnownPart) warnings.add(`skipped the part {${part}}`, line);
+      if (!isKnownPart) problems.add("skipped", `skipped the part {${part}}`, line);
     } else if (!isKnownPart) return;
     else if (written.startsWith("[")) found.sections.push(section = { line, name: nameIn(written), statements: [] });
     else if (section) addTo(section, statement);
@@ -58,10 +58,14 @@ export function splitStatements(text: string, warnings: Warnings): Statements {
     else if (statement.key === "sig" && !MESSAGE_PARTS.test(part)) found.signals.push(statement);
     else if (part === "ENUMS" && !statement.key && found.enums.length > 0) found.enums.at(-1)!.push(statement);
     else if (part === "" && statement.key) found.header.push(statement);
-    else warnings.add("skipped a line that belongs to no symbol", line);
+    else problems.add("unreadable", "skipped a line that belongs to no symbol", line);
   });
   if (section?.statements.at(-1)?.line === lines.length) {
-    warnings.add(`the last line has no line end; if the file was cut off, ${section.name} is incomplete`, lines.length);
+    problems.add(
+      "syntax",
+      `the last line has no line end; if the file was cut off, ${section.name} is incomplete`,
+      lines.length,
+    );
   }
   return found;
 }

@@ -1,6 +1,6 @@
 import { Failure } from "../../../common/failure.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { DatabaseFile } from "../../model.ts";
+import type { ProblemLog } from "../../problems.ts";
 import { arxmlBuses } from "../arxml/mod.ts";
 import { ARXML_SHAPE } from "../arxml/shape.ts";
 import { KCD_SHAPE, kcdBuses } from "../kcd/mod.ts";
@@ -10,7 +10,7 @@ import { readXml } from "./read_xml.ts";
 
 interface XmlFormat {
   shape: Shape;
-  buses(root: Element, warnings: Warnings): Bus[];
+  buses(root: Element, problems: ProblemLog): Bus[];
 }
 
 const BY_ROOT = new Map<string, XmlFormat>([
@@ -19,9 +19,9 @@ const BY_ROOT = new Map<string, XmlFormat>([
 ]);
 
 /** The buses of an ARXML or a KCD file. */
-export async function xmlBuses(file: DatabaseFile, warnings: Warnings, encoding?: string): Promise<Bus[]> {
-  const root = await readXml(file, (tag) => formatOf(tag).shape, warnings, encoding);
-  return formatOf(root.tag).buses(root, warnings);
+export async function xmlBuses(file: DatabaseFile, problems: ProblemLog, encoding?: string): Promise<Bus[]> {
+  const root = await readXml(file, (tag) => formatOf(tag).shape, problems, encoding);
+  return formatOf(root.tag).buses(root, problems);
 }
 
 function formatOf(rootTag: string): XmlFormat {

@@ -1,8 +1,8 @@
 import { SaxesParser } from "saxes";
 import { Failure, shorten } from "../../../common/failure.ts";
 import { assumedEncodingWarning, decoderFor, decodeText, markedEncoding } from "../../../common/text_encoding.ts";
-import type { Warnings } from "../../../common/warnings.ts";
 import type { DatabaseFile } from "../../model.ts";
+import type { ProblemLog } from "../../problems.ts";
 import type { Element, Shape } from "./element.ts";
 import { overLimit, TreeBuilder } from "./tree_builder.ts";
 
@@ -22,7 +22,7 @@ class NotUtf8 {
 export async function readXml(
   file: DatabaseFile,
   shapeFor: (rootTag: string) => Shape,
-  warnings: Warnings,
+  problems: ProblemLog,
   encoding?: string,
 ): Promise<Element> {
   const known = encoding ?? markedEncoding(file.head) ?? declaredEncoding(file.head);
@@ -30,7 +30,7 @@ export async function readXml(
     return await parse(file, known ? decoderFor(known) : new TextDecoder("utf-8", { fatal: true }), shapeFor);
   } catch (thrown) {
     if (!(thrown instanceof NotUtf8)) throw thrown;
-    warnings.add(assumedEncodingWarning(thrown.likely), thrown.line);
+    problems.add("assumed", assumedEncodingWarning(thrown.likely), thrown.line);
     return parse(file, decoderFor(thrown.likely), shapeFor);
   }
 }

@@ -5,6 +5,7 @@ import { phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { sdoLines } from "./canopen.ts";
 import { checkLines } from "./check.ts";
+import { dbcCheckLines, dbcEditLines } from "./dbc.ts";
 import { decodeLines } from "./decode.ts";
 import { diagnosticLines } from "./diagnostics.ts";
 import { discoverLines } from "./discover.ts";
@@ -78,10 +79,12 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   trace_decode: decodeLines,
   trace_play: playLines,
   sequence_run: sequenceLines,
+  dbc_check: dbcCheckLines,
+  dbc_edit: dbcEditLines,
 };
 
 /** Fields whose line breaks are our own. */
-const MULTI_LINE = ["signals_text", "script"];
+const MULTI_LINE = ["signals_text", "script", "diff"];
 
 function savedLines(trace: Output<"trace_stop">): string[] {
   return [`${trace.error || trace.missing ? paint("red", "NOT saved whole:") : "Saved"} ${traceText(trace)}`];

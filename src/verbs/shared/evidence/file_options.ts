@@ -22,7 +22,7 @@ const TIMED = [
 /** How a call's arguments say that its trace is to be read. */
 export function fileOptions(
   input: { channel?: number; read_as?: string[]; absent?: boolean },
-  { isFast }: Catalog,
+  { isFast }: Pick<Catalog, "isFast">,
   { signal, progress }: Pick<CallContext, "signal" | "progress">,
 ): FileOptions {
   const [timed] = Object.entries(input).find(([name, value]) => TIMED.includes(name) && (value || value === 0)) ?? [];

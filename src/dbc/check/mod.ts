@@ -1,0 +1,60 @@
+import type { Dictionary } from "../../protocols/canopen/dictionary.ts";
+import { type Content, dbcContent, noMessages, readContent, type ReadOptions } from "../database.ts";
+import { Outline } from "../formats/dbc/outline.ts";
+import { chooseBuses, messagesOf } from "../formats/shared/buses.ts";
+import { finishMessages } from "../formats/shared/finish.ts";
+import type { DatabaseFile, Message } from "../model.ts";
+import { type DatabaseProblem, isError, ProblemLog } from "../problems.ts";
+import { checkBusLoad } from "./bus_load.ts";
+import { OverlapCheck } from "./overlaps.ts";
+import { checkReferences } from "./references.ts";
+import { checkValues } from "./values.ts";
+
+export interface CheckOptions extends ReadOptions {
+  /** In bit/s. It outranks the file's. */
+  bitrate?: number;
+}
+
+export interface CheckedDatabase {
+  buses: { name?: string; messages: Message[] }[];
+  objects?: Dictionary;
+  /** Errors first, and then by line. */
+  problems: DatabaseProblem[];
+}
+
+/** Reads a database of any format, and finds all that is wrong with it. */
+export async function checkDatabase(file: DatabaseFile, options: CheckOptions = {}): Promise<CheckedDatabase> {
+  const problems = new ProblemLog(true);
+  return checkContent(await readContent(file, options, problems), options, problems);
+}
+
+/** A caller that has the text's `outline` already saves most of the work. */
+export function checkDbcText(text: string, outline?: Outline): CheckedDatabase {
+  const problems = new ProblemLog(true);
+  return checkContent(dbcContent(text, {}, problems), {}, problems, outline);
+}
+
+/** Each bus is checked alone, since two buses may rightly use the same ID. */
+function checkContent(
+  content: Content,
+  options: CheckOptions,
+  problems: ProblemLog,
+  outline?: Outline,
+): CheckedDatabase {
+  const overlaps = new OverlapCheck(problems);
+  const buses = chooseBuses(content.buses, options).map((bus) => {
+    const messages = finishMessages(messagesOf([bus], problems), problems, options.protocol);
+    for (const message of messages) overlaps.check(message);
+    checkValues(messages, problems);
+    checkBusLoad(messages, { ...bus, bitrate: options.bitrate ?? bus.bitrate }, problems);
+    return { name: bus.name, messages };
+  });
+  if (content.dbcText !== undefined) checkReferences(outline ?? new Outline(content.dbcText), problems);
+  else if (buses.every(({ messages }) => messages.length === 0)) throw noMessages(problems);
+  // A definition that several buses share has its problems once.
+  const distinct = new Map(problems.all.map((problem) => [`${problem.line} ${problem.text}`, problem]));
+  const sorted = [...distinct.values()].sort((a, b) =>
+    Number(isError(b)) - Number(isError(a)) || (a.line ?? 0) - (b.line ?? 0)
+  );
+  return { buses, objects: content.objects, problems: sorted };
+}
