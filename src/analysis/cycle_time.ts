@@ -4,8 +4,11 @@ const LOST_FRAME_RATIO = 1.75;
 export const LEAST_DROPOUT_MS = 100;
 export const CYCLES_PER_DROPOUT = 3;
 const RECENT_INTERVALS = 32;
-/** The rate counts as unchanged while the recent cycle is within this share of the overall one. */
-const STEADY_SHARE = 0.05;
+/** Intervals are regular if their median is within this share of their cycle, and none is a dropout. */
+const REGULAR_SHARE = 0.1;
+/** By what factor the recent cycle must differ from the overall one to be a new rate, if it is regular and if it is not. */
+const LEAST_CHANGE = 1.1;
+const LEAST_IRREGULAR_CHANGE = 1.5;
 
 /** The lower median: of two intervals, the longer may be a dropout. */
 export function medianOf(intervals: ArrayLike<number>): number {
@@ -30,30 +33,45 @@ export function roundedCycle(ms?: number): number | undefined {
   return ms && Number(ms.toPrecision(4));
 }
 
-/** A message's cycle time as its frames go by: over all of them while the rate is steady, and else over the latest. */
+/** A message's cycle time as its frames go by: over all of them, unless the latest show that its rate has changed. */
 export class CycleTime {
   readonly #recent = new Float64Array(RECENT_INTERVALS);
   #count = 0;
-  /** Of all intervals but the dropouts. */
+  /** The sum of the intervals that are no dropouts. */
   #steadyMs = 0;
-  #steadyCount = 0;
+  #dropouts = 0;
+  #dropoutMs = 0;
 
   add(intervalMs: number): void {
+    if (intervalMs > LEAST_DROPOUT_MS && intervalMs > CYCLES_PER_DROPOUT * this.#steadyCycleMs) {
+      this.#dropouts++;
+      this.#dropoutMs += intervalMs;
+    } else this.#steadyMs += intervalMs;
     this.#recent[this.#count++ & RECENT_INTERVALS - 1] = intervalMs;
-    if (intervalMs > LEAST_DROPOUT_MS && intervalMs * this.#steadyCount > CYCLES_PER_DROPOUT * this.#steadyMs) return;
-    this.#steadyMs += intervalMs;
-    this.#steadyCount++;
   }
 
   clear(): void {
-    this.#count = this.#steadyMs = this.#steadyCount = 0;
+    this.#count = this.#dropouts = 0;
+    this.#steadyMs = this.#dropoutMs = 0;
   }
 
   get ms(): number | undefined {
-    const recent = cycleIn([...this.#recent.subarray(0, this.#count)]);
-    if (recent === undefined || this.#count <= RECENT_INTERVALS) return recent;
-    const overall = this.#steadyMs / this.#steadyCount;
-    return Math.abs(recent - overall) <= STEADY_SHARE * overall ? overall : recent;
+    const intervals = [...this.#recent.subarray(0, this.#count)];
+    const recent = cycleIn(intervals);
+    if (this.#count <= RECENT_INTERVALS) return recent;
+    // Dropouts that recur, and take most of the time, are the pauses between bursts.
+    const isBursty = this.#dropouts > 2 && this.#dropoutMs > this.#steadyMs;
+    const overall = (isBursty ? (this.#steadyMs + this.#dropoutMs) / this.#count : this.#steadyCycleMs) || undefined;
+    if (!recent || !overall) return recent ?? overall;
+    const change = Math.max(recent / overall, overall / recent);
+    const isRegular = Math.abs(medianOf(intervals) / recent - 1) < REGULAR_SHARE &&
+      Math.max(...intervals) <= Math.max(LEAST_DROPOUT_MS, CYCLES_PER_DROPOUT * recent);
+    const hasChanged = isRegular ? change > LEAST_CHANGE : change > LEAST_IRREGULAR_CHANGE && !isBursty;
+    return hasChanged ? recent : overall;
+  }
+
+  get #steadyCycleMs(): number {
+    return this.#steadyMs / (this.#count - this.#dropouts);
   }
 }
 

@@ -21,4 +21,6 @@ Deno.test("a cycle time leaves out dropouts, follows a change of rate, and is no
   assert.equal(cycleOf(repeat(300, 16, 16, 16, 32)), 20);
   assert.equal(cycleOf(repeat(300, ...repeat(15, 0.2), 13)), 1);
   assert.equal(cycleOf(repeat(300, 1, 1, 1, 997)), 250);
+  assert.equal(cycleOf(repeat(300, 981, ...repeat(19, 1))), 50);
+  assert.equal(cycleOf([...repeat(500, 400), ...repeat(32, 20)]), 20);
 });
