@@ -65,7 +65,7 @@ export class FileCursor {
     const { signal, drain, readAs } = this.options;
     const { extent } = this;
     this.#visit = visit;
-    await using file = this.file = await TraceFile.open(this.path, (frame) => this.#take(frame), this.onHole, readAs);
+    await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs);
     this.#checkHasTimes();
     // A landmark's time is wanted, whatever its ID.
     if (extent.landmark.seq === 0) file.passOver(this.unwanted, (count, time) => this.#pass(count, time));
@@ -81,7 +81,7 @@ export class FileCursor {
     return { time: this.#reached, isAnswered: this.#answeredAt < Infinity, isEnd: !more };
   }
 
-  #take(frame: FrameEvent): void {
+  readonly #take = (frame: FrameEvent): void => {
     const { extent } = this;
     const time = frame.time = toNanos(frame.time);
     frame.seq = ++this.#seq;
@@ -96,7 +96,7 @@ export class FileCursor {
     const { channel } = this.options;
     if (this.#answeredAt < Infinity || channel !== undefined && frame.channel !== channel) return;
     if (this.#visit(frame)) this.#answeredAt = Math.min(time, this.#reached);
-  }
+  };
 
   #pass(count: number, time: number): void {
     this.#seq += count;

@@ -81,7 +81,7 @@ export class FileSource implements FrameSource {
   async scan(scan: Scan, visit: Visit): Promise<void> {
     const { channel, mixesChannels, readsAll } = this.options;
     const reading = new FileCursor(this.path, this.options, this.#extent, (hole) => this.#addHole(hole));
-    const filter = this.#filter = new ScanFilter(scan, reading, channel === undefined && !mixesChannels);
+    const filter = this.#filter = new ScanFilter(scan, visit, reading, channel === undefined && !mixesChannels);
     const neededUntil = (): number => {
       // Files get joined, and tables sorted by ID: what has not been found within the span may yet follow.
       const mayFollow = readsAll || filter.others || reading.file.clock.holes.length > 0;
@@ -89,11 +89,7 @@ export class FileSource implements FrameSource {
     };
     const frames: Cursor = (take) => reading.read(take, neededUntil);
     const cursor = scan.reassemble ? this.#joined(frames, scan) : frames;
-    const { isEnd } = await cursor((frame) => {
-      if (!filter.wants(frame)) return false;
-      frame.unixMs = (reading.file.startUnixMs ?? 0) + frame.time;
-      return visit(frame);
-    });
+    const { isEnd } = await cursor(filter.take);
     if (isEnd) this.#end();
   }
 

@@ -1,5 +1,5 @@
 import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX, WHOLE } from "../can/frame.ts";
-import { type Scan, unwantedFlags } from "../can/frame_source.ts";
+import { type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Failure } from "../common/failure.ts";
 import { type FileCursor, MAX_CHANNELS } from "./file_cursor.ts";
 import { DISORDER_MS } from "./read/losses.ts";
@@ -24,7 +24,12 @@ export class ScanFilter {
   readonly #channelOf = new Map<FrameKey, number>();
 
   /** With `checksChannels`, an identity that is found on two channels is an error. */
-  constructor(readonly scan: Scan, readonly cursor: FileCursor, readonly checksChannels: boolean) {
+  constructor(
+    readonly scan: Scan,
+    readonly visit: Visit,
+    readonly cursor: FileCursor,
+    readonly checksChannels: boolean,
+  ) {
     const { after = 0, from = -Infinity } = scan.withEarlier ? {} : scan;
     this.#covers = scan.covers;
     this.#unwantedFlags = unwantedFlags(scan);
@@ -32,7 +37,8 @@ export class ScanFilter {
     this.#from = from;
   }
 
-  wants(frame: FrameEvent): boolean {
+  /** Passes the frame on if it is wanted. */
+  readonly take: Visit = (frame) => {
     const { flags, time } = frame;
     if (!(flags & ERROR)) {
       if (!this.#covers(keyOf(frame))) return this.#passOver(keyOf(frame));
@@ -46,8 +52,9 @@ export class ScanFilter {
     if (this.checksChannels) this.#checkChannel(frame);
     if (time > this.#latestTime) this.#latestTime = time;
     else if (time < this.#latestTime - DISORDER_MS) this.outOfOrder ??= { seq: frame.seq, time };
-    return true;
-  }
+    frame.unixMs = (this.cursor.file.startUnixMs ?? 0) + time;
+    return this.visit(frame);
+  };
 
   #passOver(key: FrameKey): false {
     if (key <= MAX_STANDARD_ID) this.cursor.unwanted[key] = 1;

@@ -22,17 +22,19 @@ export class OrderedRun {
   }
 
   /** Whether the frame is part of the run. */
-  take({ time, channel, flags }: FrameEvent): boolean {
-    return this.add(1, time, channel, flags);
+  take({ time, channel, flags }: Pick<FrameEvent, "time" | "channel" | "flags">): boolean {
+    const gap = time - this.#time;
+    if (!(gap >= 0 && gap <= DISORDER_MS) || flags & ERROR || channel >= CHANNELS) return false;
+    this.#count++;
+    this.#time = this.#ends[2 * channel + (flags & TX ? 1 : 0)] = time;
+    return true;
   }
 
   /** As `take`, for frames of one stream that are in order, and of which the last is at `time`. */
   add(count: number, time: number, channel: number, flags: number): boolean {
-    const gap = time - this.#time;
-    if (!(gap >= 0 && gap <= DISORDER_MS) || flags & ERROR || channel >= CHANNELS) return false;
-    this.#count += count;
-    this.#time = this.#ends[2 * channel + (flags & TX ? 1 : 0)] = time;
-    return true;
+    const isTaken = this.take({ time, channel, flags });
+    if (isTaken) this.#count += count - 1;
+    return isTaken;
   }
 
   /** Tells of each stream's last frame, in order of time. The first call has the count of the whole run. */
