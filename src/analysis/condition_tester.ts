@@ -15,7 +15,11 @@ export interface Truth {
   overdue?: Gap;
 }
 
-const [TRUE, FALSE, UNKNOWN]: Truth[] = [{ holds: true }, { holds: false }, { holds: undefined }];
+const TRUE: Truth = { holds: true };
+const FALSE: Truth = { holds: false };
+const UNKNOWN: Truth = { holds: undefined };
+/** A value that a trace stamps this long after a later frame is of unknown age. */
+const MAX_AHEAD_MS = 1000;
 
 /** Tests a condition at each frame, with the latest values of any other messages that it names. */
 export class ConditionTester {
@@ -66,7 +70,7 @@ export class ConditionTester {
   readonly #valueOf = (operand: Operand): Raw | undefined => {
     if (!this.latches) return rawIn(this.#frame, operand.signal);
     const reading = this.latches.readingOf(operand);
-    return this.#isAcrossHole(reading) ? undefined : reading.raw;
+    return this.#isAcrossHole(reading) || reading.at > this.#frame.time + MAX_AHEAD_MS ? undefined : reading.raw;
   };
 
   /** A value from before a hole may have changed in it, so it is unknown until it is seen again. */

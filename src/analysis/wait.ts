@@ -158,6 +158,8 @@ class MatchSearch {
     const overdue = this.#isForStretch ? latches?.overdue(frame.time) : undefined;
     const isSelected = belongsTo(frame, selected);
     if (!latches?.take(frame, isEarlier) && !isSelected) return false;
+    // A frame with a stray time does not show that the condition was false within the span.
+    if (frame.flags & STRAY_TIME && !this.#tester.test(frame, false).holds) return false;
     const tracker = this.#trackerOf(frame);
     if (isLate) return this.#takeLate(frame);
     if (isEarlier) this.#takeEarlier(frame);

@@ -74,7 +74,8 @@ export class Holes {
   }
 
   #firstEndingAfter(time: number): number {
-    let [low, high] = [0, this.#list.length];
+    let low = 0;
+    let high = this.#list.length;
     while (low < high) {
       const middle = low + high >> 1;
       if (this.#list[middle].to > time) high = middle;

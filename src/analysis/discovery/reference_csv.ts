@@ -153,7 +153,8 @@ function* columnsOf(above: string[][], data: string[][], wanted?: string): Work<
   // Some apps put a row of units under the names.
   const titles = above.filter((row) => row.length >= data[0].length - 1 && row.length > 1).slice(-2);
   const names = data[0].map((_, column) => titles.map((row) => row[column] ?? "").join(" ").trim());
-  const [timed, numeric] = [[] as number[], [] as number[]];
+  const timed: number[] = [];
+  const numeric: number[] = [];
   for (const column of names.keys()) {
     if (data.filter((row) => isTime(row[column])).length > data.length / 2) timed.push(column);
     if (data.some((row) => !Number.isNaN(numberIn(row[column])))) numeric.push(column);

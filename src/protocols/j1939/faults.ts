@@ -52,7 +52,8 @@ export function isFaultList(frame: Frame): boolean {
 
 export function lampsOf({ data }: Frame): Record<string, string> {
   return Object.fromEntries(LAMPS.map((lamp, index) => {
-    const [state, flash] = [data[0] >> 6 - 2 * index & 3, data[1] >> 6 - 2 * index & 3];
+    const state = data[0] >> 6 - 2 * index & 3;
+    const flash = data[1] >> 6 - 2 * index & 3;
     // Some ECUs leave the flash byte at zero, which would make every lit lamp flash.
     return [lamp, state === 1 && data[1] !== 0 && FLASHES[flash] || LAMP_STATES[state]];
   }));

@@ -73,7 +73,9 @@ export class TransportSender {
       if (data[2] < 1 || data[2] > Math.min(this.packets, this.#sentUpTo + 1)) {
         throw this.#failure("io_error", `asked for packet ${data[2]} out of turn`);
       }
-      [this.state, this.#next, this.#last] = ["sending", data[2], Math.min(this.packets, data[2] + data[1] - 1)];
+      this.state = "sending";
+      this.#next = data[2];
+      this.#last = Math.min(this.packets, data[2] + data[1] - 1);
     }
     return true;
   }

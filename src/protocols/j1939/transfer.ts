@@ -97,6 +97,7 @@ export function deadlineOf({ kind, lastAt }: Transfer): number {
 export function expect(transfer: Transfer, first: number, count: number): void {
   transfer.next = first;
   for (let index = first; index < first + count; index++) {
-    if (transfer.seen[index]) [transfer.seen[index], transfer.missing] = [0, transfer.missing + 1];
+    if (transfer.seen[index]) transfer.missing++;
+    transfer.seen[index] = 0;
   }
 }

@@ -40,8 +40,11 @@ export class TransportJoiner {
   #control(frame: FrameEvent, isEtp: boolean): void {
     const { id, data, time } = frame;
     if (frame.len < 8) return;
-    const [source, destination, pgn] = [id & 0xff, id >> 8 & 0xff, tp.numberAt(data, 5, 3)];
-    const [own, answered] = [slotOf(frame, source, destination, isEtp), slotOf(frame, destination, source, isEtp)];
+    const source = id & 0xff;
+    const destination = id >> 8 & 0xff;
+    const pgn = tp.numberAt(data, 5, 3);
+    const own = slotOf(frame, source, destination, isEtp);
+    const answered = slotOf(frame, destination, source, isEtp);
     const about = (slot: number): Transfer | undefined => {
       const transfer = this.#find(slot, time);
       const group = transfer && transfer.key >> 8 & MAX_PGN;
@@ -69,7 +72,8 @@ export class TransportJoiner {
 
   #announce(frame: FrameEvent, slot: number, pgn: number, isEtp: boolean): void {
     const { id, data, time } = frame;
-    const [bytes, destination] = [tp.numberAt(data, 1, isEtp ? 4 : 2), id >> 8 & 0xff];
+    const bytes = tp.numberAt(data, 1, isEtp ? 4 : 2);
+    const destination = id >> 8 & 0xff;
     if (pgn > MAX_PGN || bytes === 0) return;
     this.#break(this.#find(slot, time), time, "was left for a new one");
     // The transport's own priority says nothing of the message's.
@@ -140,12 +144,11 @@ export class TransportJoiner {
       return undefined;
     }
     this.#bytes += bytes;
-    const [data, seen] = [new Uint8Array(bytes), new Uint8Array(packets)];
     const transfer = {
       ...start,
       channel,
-      data,
-      seen,
+      data: new Uint8Array(bytes),
+      seen: new Uint8Array(packets),
       missing: packets,
       isNew: true,
       next: 0,

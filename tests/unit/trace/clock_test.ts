@@ -111,6 +111,15 @@ Deno.test("stale first frames leave the rest at its own times, in charts, spans 
   }
 });
 
+Deno.test("the value of a stale first frame proves no absence", async () => {
+  await using bench = new Bench();
+  const { outcome } = asking(bench.write("a", [line(900_000, "200#00"), ...every(10, 0, 1000)].join("")));
+  assert.equal(
+    await outcome({ select: "0x123", where: "0x200.byte0 == 1 and byte0 == 0", absent: true }),
+    "inconclusive",
+  );
+});
+
 Deno.test("an export of a trace without a date reads back whole, though its clock goes below zero", async () => {
   await using bench = new Bench();
   const rows = [1000, 999.5, 1001, 400, 410].map((ms) => `${ms},0x123,1,0A\n`);
