@@ -16,13 +16,53 @@ function largeDatabase(): string {
   ).join("");
 }
 
+/** An MCP client that leaves replies unparsed. The SDK's would itself be busy with a large one, and so write the stop late. */
+async function plainClient(bench: Bench): Promise<(name: string, args: object) => Promise<string>> {
+  const [program, ...args] = bench.program;
+  const options = {
+    args: [...args, "--mcp"],
+    cwd: bench.folder,
+    env: bench.env,
+    stdin: "piped",
+    stdout: "piped",
+  } as const;
+  const server = new Deno.Command(program, options).spawn();
+  const writer = server.stdin.getWriter();
+  const waiting = new Map<number, (line: string) => void>();
+  const ask = (method: string, params: object): Promise<string> =>
+    new Promise((resolve) => {
+      const id = waiting.set(waiting.size, resolve).size - 1;
+      writer.write(new TextEncoder().encode(`${JSON.stringify({ jsonrpc: "2.0", id, method, params })}\n`));
+    });
+  (async () => {
+    let line = "";
+    for await (const text of server.stdout.pipeThrough(new TextDecoderStream())) {
+      const pieces = text.split("\n");
+      for (const piece of pieces.slice(0, -1)) {
+        waiting.get(Number(/"id":(\d+)\}$/.exec(line.slice(-40) + piece.slice(-40))?.[1]))?.(line + piece);
+        line = "";
+      }
+      line += pieces.at(-1);
+    }
+  })();
+  bench.cleanups.push(() => writer.close().then(() => server.status));
+  await ask("initialize", {
+    protocolVersion: "2025-11-25",
+    capabilities: {},
+    clientInfo: { name: "bench", version: "1" },
+  });
+  return (name, args) => ask("tools/call", { name, arguments: args });
+}
+
 /** From just before the emergency stop is written, to the last frame of a 1 ms schedule. An idle daemon is the peer. */
 export async function stop(): Promise<void> {
   await using bench = new Bench();
   const dbc = [`big=${bench.write("big.dbc", largeDatabase())}`];
   const line = (index: number): string => `(${(index / 1000).toFixed(3)}) can0 00000001#0011223344556677\n`;
   bench.write("long.log", Array.from({ length: 3_000_000 }, (_, index) => line(index)).join(""));
-  const { call, raw } = await bench.connected("virtual", { dbc });
+  await bench.json("connect", "virtual", "--dbc", dbc[0]);
+  const raw = await plainClient(bench);
+  const call = async (name: string, args: object) => JSON.parse(await raw(name, args)).result.structuredContent;
   const script = (text: string, more = {}) => () => raw("sequence_run", { script: text, ...more });
   const works: Record<string, (() => Promise<unknown>) | undefined> = {
     "nothing else": undefined,

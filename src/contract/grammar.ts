@@ -64,7 +64,10 @@ export function findCommand(words: string[]): string {
 /** Takes the command's words out from among the global flags that may stand before and between them. */
 function splitCommand(argv: string[]): { command: string; rest: string[] } {
   const places = argv.flatMap((word, index) => word.startsWith("-") || argv[index - 1] === "--session" ? [] : [index]);
-  if (argv.includes(MCP_COMMAND)) return { command: MCP_COMMAND, rest: argv.filter((word) => word !== MCP_COMMAND) };
+  if (argv.includes(MCP_COMMAND)) {
+    const rest = argv.filter((word) => word !== MCP_COMMAND);
+    return { command: MCP_COMMAND, rest: argv[0] === "help" ? rest.with(0, "--help") : rest };
+  }
   if (places.length === 0) return { command: "", rest: argv };
   const first = argv[places[0]];
   const taken = places.slice(0, COMMANDS.has(first.replace("_", " ")) ? 1 : 2);

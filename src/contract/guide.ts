@@ -12,6 +12,10 @@ export const SELECTOR_RULES =
 export const SCHEMA_OR_LIST = "{{schema}} says what the DBCs define, seen or not; {{message_list}} says what has " +
   "really been on the bus.";
 
+export const DATABASE_OPTIONS =
+  "A database is given as alias=path. Options follow the alias: @gbk for a text encoding, " +
+  "@bus:NAME for one bus of several, @protocol:j1939 or @protocol:nmea2000, and @node:5 for the node of an EDS.";
+
 export const UNITS = "Durations are milliseconds, or text such as 10ms, 1.5s or 2m. Bitrates are bit/s, or 500k or 2M.";
 
 export const WORKFLOW: string = [

@@ -41,6 +41,8 @@ export interface Step {
   verb: VerbName | "sleep";
   /** Validated. A sleep has `duration`. */
   input: Record<string, unknown>;
+  /** Set by the check: its plan's. */
+  fingerprint?: string;
 }
 
 export interface Repeat {

@@ -34,7 +34,7 @@ export const JOB_KINDS = ["sequence", "playback", "trace", "schedules", "request
 export type JobKind = typeof JOB_KINDS[number];
 
 /** The sets of tools that `--mcp --tools` picks among. */
-export const TOOL_SETS = ["core", "test", "analysis", "diag", "flash", "j1939", "canopen", "dbc"] as const;
+export const TOOL_SETS = ["core", "test", "analysis", "diag", "j1939", "canopen", "dbc"] as const;
 
 export type ToolSet = typeof TOOL_SETS[number];
 

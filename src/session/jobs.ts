@@ -52,6 +52,9 @@ export class Jobs {
 
   /** Oldest first. */
   get all(): Job[] {
+    for (const job of this.#jobs) {
+      if (job.hasEnded && job.work && JOB_TRAITS[job.kind].isRemembered) this.#lastEnded.set(job.kind, job);
+    }
     return this.#jobs = this.#jobs.filter(({ hasEnded }) => !hasEnded);
   }
 
@@ -83,7 +86,6 @@ export class Jobs {
     const job = new Job(kind, number, caller, this.runOf(caller));
     this.#counts.set(kind, number);
     this.#jobs.push(job);
-    if (JOB_TRAITS[kind].isRemembered) job.finished.then(() => job.work && this.#lastEnded.set(kind, job));
     return job;
   }
 

@@ -1,4 +1,5 @@
 import type { Bus } from "../bus/bus.ts";
+import type { Delays } from "../bus/thread/deliveries.ts";
 import type { SlotCounts } from "../bus/thread/ledger.ts";
 import type { RunAccount } from "../bus/thread/protocol.ts";
 import { arbId } from "../can/frame.ts";
@@ -11,9 +12,11 @@ import type { Account, Job, Work } from "./job.ts";
 import { stopWarnings } from "./stop_result.ts";
 
 /** A hold-up that silences a command for this long fails the run. It is the least silence that breaks a hold. */
-export const LAPSE_MS = 100;
+const LAPSE_MS = 100;
 /** So do shorter ones that add up to as much, and to this share of the slots. */
 const MAX_MISSED_SHARE = 0.1;
+/** More than a network or a busy bus adds. */
+const HELD_BACK_MS = 250;
 /** By then the bus thread has given up on every frame that was not confirmed. */
 export const SETTLE_WITHIN_MS = 2000;
 const ANSWER_WITHIN_MS = 4000;
@@ -93,7 +96,7 @@ function slotsOf({ sent, failed, missed }: SlotCounts): number {
 }
 
 function shortfallOf(counts: SlotCounts): Failure | undefined {
-  const { key, failed, missed, missedMs, longestLapseMs, hasCutRamp } = counts;
+  const { key, failed, missed, missedMs, longestLapseMs, delays, wasCutShort } = counts;
   const slots = slotsOf(counts);
   if (failed > 0) {
     const cause = `The adapter refused or did not confirm ${failed} of ${slots} frames of the schedule on ${
@@ -102,14 +105,19 @@ function shortfallOf(counts: SlotCounts): Failure | undefined {
     return new Failure("adapter_error", cause, "{{status}} shows the state of the bus.", { reason: "frames_not_sent" });
   }
   const hasLapsed = longestLapseMs >= LAPSE_MS || missedMs >= LAPSE_MS && missed > MAX_MISSED_SHARE * slots;
-  if (!hasLapsed && !hasCutRamp) return undefined;
-  const effect = hasCutRamp
-    ? "and ran out before its ramp had arrived"
-    : `for up to ${formatDuration(longestLapseMs)} at a time`;
-  return new Failure(
-    "timeout",
-    `The daemon was held up: the schedule on ${arbId(key)} missed ${missed} of ${slots} slots, ${effect}.`,
-    "Keep the computer awake and lightly loaded, and run it again.",
-    { reason: "slots_missed" },
-  );
+  if (hasLapsed) {
+    const lateness = `was up to ${formatDuration(longestLapseMs)} late, and missed ${missed} of ${slots} slots`;
+    const hint = "Keep the computer awake and lightly loaded, and run it again.";
+    return new Failure("timeout", `The schedule on ${arbId(key)} ${lateness}.`, hint, { reason: "slots_missed" });
+  }
+  if (!wasCutShort) return heldBack(delays, `the schedule on ${arbId(key)}`);
+  const cause = `The duration of the schedule on ${arbId(key)} ran out before its ramp or pages had all been sent.`;
+  return new Failure("timeout", cause, "Give a longer {{.duration}}.", { reason: "unfinished" });
+}
+
+/** A failure if the adapter sat on some frames, which then went out late and in a burst. */
+export function heldBack({ least, most }: Delays, what: string): Failure | undefined {
+  if (most - least < HELD_BACK_MS) return undefined;
+  const cause = `The adapter held frames of ${what} back for ${formatDuration(most - least)}.`;
+  return new Failure("adapter_error", cause, "{{status}} shows the state of the bus.", { reason: "frames_late" });
 }

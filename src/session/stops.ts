@@ -79,8 +79,9 @@ export class SessionStops {
       const cause = "Nothing was done, because an emergency stop or a new session came after this call was made.";
       throw new Failure("denied", cause, ASK_WHY, { reason: "emergency_stop" });
     }
-    // A step begins when its turn comes, not when its run was asked for.
-    if (caller.run !== undefined || !this.barrier.blocksJob(caller, kind)) return;
+    // A step that only records is not held to a stop that came before its turn.
+    const isExempt = caller.run !== undefined && !JOB_TRAITS[kind].sends;
+    if (isExempt || !this.barrier.blocksJob(caller, kind)) return;
     const cause = `Nothing was done, because a stop of the ${kind} came after this call was made.`;
     throw new Failure("denied", cause, "Find out why it was stopped before starting it again.", { reason: "stopped" });
   }

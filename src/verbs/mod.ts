@@ -11,6 +11,8 @@ import { SendCounts } from "../session/transmit_gate.ts";
 import { implementationOf } from "./families.ts";
 import { planOnFiles } from "./on_files.ts";
 import type { Call, Origin, Outcome, Plan } from "./shared/plan.ts";
+import { admitted } from "../session/admission.ts";
+import { loadedFiles } from "../session/settings.ts";
 
 /** How long a new job waits for an earlier one of its kind that has been told to stop. */
 const RIVAL_ENDS_WITHIN_MS = 3000;
@@ -29,18 +31,22 @@ export async function performCall(
   session: Session,
   { verb, args, admit }: Arrival,
   context: CallContext,
-  { origin, sent = new SendCounts() }: { origin?: Origin; sent?: SendCounts } = {},
+  { origin, fingerprint, sent = new SendCounts() }: { origin?: Origin; fingerprint?: string; sent?: SendCounts } = {},
 ): Promise<unknown> {
   let job: Job | undefined;
   try {
-    const admitted = admit();
+    const admission = admit();
     // Without a wait where there is no file to check, calls begin in the order in which they came.
-    const input = admitted instanceof Promise ? await admitted : admitted;
+    const input = admission instanceof Promise ? await admission : admission;
     const kind = jobStartedBy(verb, input);
     job = kind && await beginJob(session, kind, context.caller);
     const call = { ...callIn(session, context, sent), origin, job };
     if (job) call.signal = AbortSignal.any([context.signal, job.signal]);
     const plan = await planCall(verb, input, call);
+    if (fingerprint !== undefined && plan.fingerprint !== fingerprint) {
+      const cause = "The file has changed since the script was checked, so none of it was sent.";
+      throw new Failure("io_error", cause, "Run the script again.", { reason: "file_changed" });
+    }
     if ((input as Args).dry_run && plan.preview) return await plan.preview();
     for (const order of plan.sends?.orders ?? []) session.gate.check(order, call.caller, plan.sends!.purpose);
     if (job) call.signal.throwIfAborted();
@@ -92,11 +98,15 @@ async function performStep(
   input: AnyInput,
   context: CallContext,
   origin?: Origin,
+  fingerprint?: string,
 ): Promise<Outcome> {
   const sent = new SendCounts();
   try {
-    const arrival = { verb, args: input, admit: () => input };
-    const result = await performCall(session, arrival, context, { origin, sent }) as Output<VerbName>;
+    // A file that was free when the script was checked may be in use by now.
+    const admit = (): AnyInput | Promise<AnyInput> =>
+      admitted(verb, input, context.caller, () => loadedFiles(session.settings));
+    const arrival = { verb, args: input, admit };
+    const result = await performCall(session, arrival, context, { origin, fingerprint, sent }) as Output<VerbName>;
     const { warnings } = result as { warnings?: string[] };
     const cause = sent.mayHaveSent ? {} : undefined;
     const outcome: Outcome = { warnings, cause, ...implementationOf(verb).judge?.(result, input) };

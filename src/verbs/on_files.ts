@@ -14,13 +14,13 @@ interface FileWork {
   caller: Caller;
   dbc: DbcSource[];
   sessionDatabases: string[];
-  /** Only make the plan. */
-  isCheck: boolean;
+  /** Makes it a check, and says whether that may read the files. */
+  check?: { mayRead: boolean };
 }
 
 export const RUN_ON_FILES: Task<FileWork, unknown> = {
   name: "run_on_files",
-  async run({ verb, input, caller, dbc, sessionDatabases, isCheck }, { signal, progress }): Promise<unknown> {
+  async run({ verb, input, caller, dbc, sessionDatabases, check }, { signal, progress }): Promise<unknown> {
     const { read_as, dry_run } = input as { read_as?: string[]; dry_run?: boolean };
     new ReadAs(read_as);
     await loadFamilies([VERBS[verb].family]);
@@ -32,7 +32,7 @@ export const RUN_ON_FILES: Task<FileWork, unknown> = {
       loadCatalog,
       sessionDatabases,
     });
-    if (isCheck) return null;
+    if (check) return await plan.check?.(check.mayRead) ?? null;
     return dry_run && plan.preview ? plan.preview() : plan.run();
   },
 };
@@ -52,7 +52,7 @@ export async function planOnFiles(
   const sessionDatabases = loaded.map(({ path }) => path);
   const work = { verb, input, sessionDatabases, caller: context.caller, dbc: borrows ? await sessionDbc() : named };
   return {
-    check: () => offload(RUN_ON_FILES, { ...work, isCheck: true }, context),
-    run: () => offload(RUN_ON_FILES, { ...work, isCheck: false }, context),
+    check: (mayRead) => offload(RUN_ON_FILES, { ...work, check: { mayRead } }, context),
+    run: () => offload(RUN_ON_FILES, work, context),
   };
 }

@@ -9,8 +9,24 @@ const MAX_OUTSTANDING = 4096;
 
 /** Told what became of one frame. Exactly one of the methods is called, once. */
 export interface Outcome {
-  confirmed(frame: FrameEvent): void;
+  /** `delayMs` is how long the adapter took to confirm it. */
+  confirmed(frame: FrameEvent, delayMs: number): void;
   lost(cause: string): void;
+}
+
+/** The shortest and the longest that some frames took to be confirmed. The shortest is what the link itself takes. */
+export interface Delays {
+  least: number;
+  most: number;
+}
+
+export function noDelays(): Delays {
+  return { least: Infinity, most: -Infinity };
+}
+
+export function noteDelay(delays: Delays, delayMs: number): void {
+  delays.least = Math.min(delays.least, delayMs);
+  delays.most = Math.max(delays.most, delayMs);
 }
 
 interface Delivery {
@@ -60,7 +76,9 @@ export class Deliveries implements DeliveryListener {
     if (this.stuck) this.#outstanding = this.#outstanding.filter(({ outcome }) => outcome);
     const key = keyOf(echo);
     const index = this.#outstanding.findIndex((entry) => entry.key === key && samePayload(entry.frame, echo));
-    if (index >= 0) this.#outstanding.splice(index, 1)[0].outcome?.confirmed(echo);
+    if (index < 0) return;
+    const [{ outcome, sentAt }] = this.#outstanding.splice(index, 1);
+    outcome?.confirmed(echo, echo.time - sentAt);
   }
 
   refused(cause: string): void {

@@ -1,4 +1,5 @@
 import type { FrameKey } from "../../can/frame.ts";
+import { type Delays, noDelays } from "./deliveries.ts";
 
 /** What became of the slots that one run ordered on one identity. It outlives the schedule. */
 export interface SlotCounts {
@@ -9,11 +10,13 @@ export interface SlotCounts {
   sent: number;
   failed: number;
   missed: number;
-  /** The time that the missed slots stood for: in all, and in the longest hold-up. */
+  /** The time that the missed slots stood for. */
   missedMs: number;
+  /** The longest that a slot was overdue, whether it was then sent or left out. */
   longestLapseMs: number;
-  /** Its duration ran out while a ramp had yet to arrive. */
-  hasCutRamp: boolean;
+  delays: Delays;
+  /** Its duration ran out before its ramp had arrived, or before each of its pages had been sent. */
+  wasCutShort: boolean;
 }
 
 /** The slot counts of each sequence run, which its verdict rests on. */
@@ -30,7 +33,8 @@ export class Ledger {
       missed: 0,
       missedMs: 0,
       longestLapseMs: 0,
-      hasCutRamp: false,
+      delays: noDelays(),
+      wasCutShort: false,
     }));
   }
 

@@ -1,7 +1,7 @@
 import { type Frame, FrameEvent, payloadLength, wireSeconds } from "../../can/frame.ts";
 import type { Reason } from "../../common/reasons.ts";
 import type { Ring } from "../ring.ts";
-import { CONFIRM_WITHIN_MS, type Outcome } from "./deliveries.ts";
+import { CONFIRM_WITHIN_MS, noDelays, noteDelay, type Outcome } from "./deliveries.ts";
 import type { Link } from "./link.ts";
 import type { PlaybackState } from "./protocol.ts";
 
@@ -24,6 +24,7 @@ export class Player implements Outcome {
   #failed = 0;
   #pausedMs = 0;
   #unconfirmed = 0;
+  readonly #delays = noDelays();
   #cut?: { cause: string; reason: Reason };
   /** The playlist's last frame, once that is known. */
   #last = Infinity;
@@ -85,7 +86,8 @@ export class Player implements Outcome {
     if (this.isRunning) this.#cut = { cause, reason };
   }
 
-  confirmed({ seq, unixMs }: FrameEvent): void {
+  confirmed({ seq, unixMs }: FrameEvent, delayMs: number): void {
+    noteDelay(this.#delays, delayMs);
     this.lastSeq = seq;
     this.lastUnixMs = unixMs;
     this.#sent++;
@@ -105,6 +107,7 @@ export class Player implements Outcome {
       late: this.#late,
       failed: this.#failed,
       unconfirmed: this.#unconfirmed,
+      delays: this.#delays,
       pausedMs: this.#pausedMs,
       positionMs: time - this.startedAt - this.#pausedMs,
       done: this.#cut !== undefined || !this.isRunning && this.#unconfirmed === 0,

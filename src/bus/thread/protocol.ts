@@ -8,6 +8,7 @@ import type { FrameKey } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { Protection } from "../../can/protection.ts";
 import type { RingMemory } from "../ring.ts";
+import type { Delays } from "./deliveries.ts";
 import type { SlotCounts } from "./ledger.ts";
 import type { StopLineEnd } from "./stop_line.ts";
 import type { SendProof } from "../../can/send_proof.ts";
@@ -117,6 +118,7 @@ export interface PlaybackState {
   failed: number;
   /** Frames that it has taken, and may yet confirm. */
   unconfirmed: number;
+  delays: Delays;
   /** How far pauses have put off the rest. */
   pausedMs: number;
   /** Where it has got to, on the playlist's clock. */

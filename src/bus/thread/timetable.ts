@@ -2,12 +2,14 @@ import { Failure } from "../../common/failure.ts";
 import type { AdapterInfo } from "../adapter.ts";
 import { type FrameEvent, type FrameKey, keyOf, wireSeconds } from "../../can/frame.ts";
 import { Content } from "./content.ts";
-import type { Outcome } from "./deliveries.ts";
+import { noteDelay, type Outcome } from "./deliveries.ts";
 import type { SlotCounts } from "./ledger.ts";
 import type { IssuedOrder, Replaced, ScheduleState, SendOrder } from "./protocol.ts";
 
 const MAX_SCHEDULES = 512;
 const LATE_MS = 5;
+/** Keeps rounding from adding a slot at exactly the end. */
+const END_MARGIN_MS = 1e-6;
 
 /** The order of a run's step has the run's own counts beside it. */
 export interface CountedOrder extends IssuedOrder {
@@ -55,8 +57,9 @@ export class Schedule implements Outcome {
     if (!counts) return this;
     counts.handed++;
     return {
-      confirmed: (frame) => {
+      confirmed: (frame, delayMs) => {
         this.confirmed(frame);
+        noteDelay(counts.delays, delayMs);
         counts.settled++;
         counts.sent++;
       },
@@ -90,7 +93,6 @@ export class Schedule implements Outcome {
     if (!counts) return;
     counts.missed += slots;
     counts.missedMs += slots * this.periodMs;
-    counts.longestLapseMs = Math.max(counts.longestLapseMs, slots * this.periodMs);
   }
 
   /** When its ramp, its first round of pages or its new data will have gone out; nothing once that is so. */
@@ -114,9 +116,13 @@ export class Schedule implements Outcome {
 
   /** Moves past slots that are wholly in the past, and counts them as failed if the adapter was to blame, or else as missed. */
   skipOverdue(time: number, isBlocked: boolean): void {
-    if (time - this.due < this.periodMs) return;
+    const { counts } = this.order;
+    if (time <= this.due || this.due > this.endsAt - END_MARGIN_MS) return;
+    if (counts) counts.longestLapseMs = Math.max(counts.longestLapseMs, time - this.due);
+    if (time - this.due < this.periodMs && time < this.endsAt) return;
+    const left = Math.ceil((this.endsAt - END_MARGIN_MS - this.due) / this.periodMs);
     // Rounding also skips a slot that is more than half gone, whose frame would crowd the next one.
-    const skipped = Math.round((Math.min(time, this.endsAt) - this.due) / this.periodMs);
+    const skipped = time < this.endsAt ? Math.min(left, Math.round((time - this.due) / this.periodMs)) : left;
     this.due += skipped * this.periodMs;
     if (isBlocked) this.fail(skipped);
     else this.miss(skipped);
@@ -127,9 +133,9 @@ export class Schedule implements Outcome {
     return Math.min(this.due, this.endsAt);
   }
 
-  /** Whether no slot is left to send. The margin keeps rounding from adding a slot at exactly the end. */
+  /** Whether no slot is left to send. */
   isOver(time: number): boolean {
-    return time >= this.endsAt || this.due > this.endsAt - 1e-6 && time >= this.due;
+    return time >= this.endsAt || this.due > this.endsAt - END_MARGIN_MS && time >= this.due;
   }
 
   state(time: number): ScheduleState {

@@ -214,8 +214,8 @@ export class Transmitter {
     for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= time;) {
       schedule.skipOverdue(time, this.#isBlocked);
       if (schedule.isOver(time)) {
-        const { counts, ramp } = schedule.order;
-        if (counts && ramp && schedule.completesAt !== undefined) counts.hasCutRamp = true;
+        const { counts } = schedule.order;
+        if (counts && schedule.completesAt !== undefined) counts.wasCutShort = true;
         this.#end(schedule, "Its duration ran out first.");
         this.onExpired(schedule.key);
         continue;
@@ -263,8 +263,8 @@ export class Transmitter {
 
   #outcome(sent: SendOrder, requests: Request[], schedule?: Schedule, slot?: Outcome): Outcome {
     return {
-      confirmed: (frame: FrameEvent) => {
-        slot?.confirmed(frame);
+      confirmed: (frame: FrameEvent, delayMs: number) => {
+        slot?.confirmed(frame, delayMs);
         const { seq, time, unixMs } = frame;
         const overriddenEveryMs = schedule ? undefined : this.#timetable.find(keyOf(frame))?.periodMs;
         const receipt = { frame: plain(frame), seq, time, unixMs, proof: this.link.info.proof, overriddenEveryMs };

@@ -46,11 +46,15 @@ const LATEST_TIME_MS = 1e13;
 
 export const span = {
   from: duration(
-    "Where in the file to start, as a duration on its time_s clock; by default its start.",
+    "Where in the file to start, as a duration on the clock that results call time_s; by default its start.",
     0,
     LATEST_TIME_MS,
   ),
-  to: duration("Where in the file to end, as a duration on its time_s clock; by default its end.", 0, LATEST_TIME_MS),
+  to: duration(
+    "Where in the file to end, as a duration on the clock that results call time_s; by default its end.",
+    0,
+    LATEST_TIME_MS,
+  ),
 };
 export const channel: Argument<number> = integer(
   "Which of the file's buses to read (can0 is 1); by default all.",

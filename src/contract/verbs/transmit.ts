@@ -116,7 +116,7 @@ export const message_send = defineVerb({
 export const message_stop = defineVerb({
   summary: "Stop one periodic send, or all of them.",
   details:
-    "No frame of it follows the reply, unless that warns. It only falls silent: it sends no safe value. seq is its last frame.",
+    "No frame of it follows the reply, unless that warns. It only falls silent: it sends no safe value. The result's seq numbers the last frame that was sent.",
   effect: "stops",
   family: "send",
   toolSet: "core",
@@ -127,7 +127,9 @@ export const message_stop = defineVerb({
     all: toggle(
       "The emergency stop: end every schedule, playback, sequence and request, and anything waiting to be sent.",
     ),
-    everywhere: toggle("With {{.all}}: stop every session of this user, not only this one."),
+    everywhere: toggle(
+      "With {{.all}}: stop all of this user's sessions (those in this AGENT_CAN_HOME), not only this one.",
+    ),
   },
   positional: ["target"],
   oneOf: ["target", "all"],

@@ -1,5 +1,5 @@
 import { VERSION } from "../../common/program.ts";
-import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS } from "../../contract/guide.ts";
+import { CAUTION, DATABASE_OPTIONS, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS } from "../../contract/guide.ts";
 import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
 import { VERB_NAMES, VERBS } from "../../contract/registry.ts";
 import { commandOf, flagOf, spell } from "../../contract/spelling.ts";
@@ -73,6 +73,7 @@ function commandHelp(name: string): string[][] {
       "Examples",
       examples.flatMap(({ does, args }) => [paint("dim", `# ${does}`), formatCommandLine(name, args)]),
     ),
+    takes("ALIAS[@OPTION]=PATH") ? prose(DATABASE_OPTIONS) : [],
     takes("SELECTOR") ? prose(SELECTOR_RULES) : [],
     takes("DURATION") || takes("BITRATE") ? prose(UNITS) : [],
   ];

@@ -7,6 +7,7 @@ import type { Session } from "../../session/session.ts";
 import { refusePlayed } from "../../session/transmit_gate.ts";
 import type { Circumstances, Plan, RunningSchedule } from "../shared/plan.ts";
 import type { LastWord } from "./last_word.ts";
+import { Failure } from "../../common/failure.ts";
 
 /** For a step whose plan does not say. */
 const USUAL_MOST_MS = 5000;
@@ -75,6 +76,11 @@ export class Forecast implements Circumstances {
 
   isYetToBeWritten(path: string): boolean {
     return this.written.has(path);
+  }
+
+  refuseRecorded(path: string): void {
+    if (this.#jobs.get("trace")?.path !== path) return;
+    throw new Failure("denied", `${path} would be in use: a trace is being recorded into it.`, "Choose another path.");
   }
 
   /** The kinds of job that the script has begun and leaves running. */

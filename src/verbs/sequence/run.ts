@@ -136,7 +136,7 @@ export class Run implements Work {
     try {
       const plan = await this.options.verbs.plan(verb, input as Input<VerbName>, this.#context(signal));
       const lastWord = lastWordOf(plan);
-      if (lastWord) await this.#jobs.makeWayFor(lastWord, signal);
+      if (lastWord) await this.#jobs.makeWayFor(lastWord, !this.log.hasFailed, signal);
     } catch {
       return;
     }
@@ -152,9 +152,13 @@ export class Run implements Work {
       return { failure: Failure.from(thrown) };
     }
     const before = this.#origins.present;
-    const outcome = verb === "sleep"
-      ? {}
-      : await this.options.verbs.step(verb, input as Input<VerbName>, this.#context(signal), this.#origins.of(step));
+    const outcome = verb === "sleep" ? {} : await this.options.verbs.step(
+      verb,
+      input as Input<VerbName>,
+      this.#context(signal),
+      this.#origins.of(step),
+      step.fingerprint,
+    );
     this.#singleFrames += outcome.framesSent ?? 0;
     return this.#origins.follow(step, outcome, before);
   }

@@ -22,6 +22,8 @@ export class RunJobs {
   /** The jobs that the steps above `finally` began. */
   #ofMain?: Set<Job>;
   readonly #commandedInFinally = new Set<FrameKey>();
+  /** What the main part had begun, and a command under `finally` cut short. */
+  readonly #cutShort: Unfinished[] = [];
   readonly #blamed = new Set<Job>();
   readonly #watching = new AbortController();
 
@@ -48,9 +50,18 @@ export class RunJobs {
     this.#ofMain = new Set(this.#owned);
   }
 
-  async makeWayFor({ awaits, key, endsSchedule }: LastWord, signal: AbortSignal): Promise<void> {
+  async makeWayFor({ awaits, key, endsSchedule }: LastWord, mayLinger: boolean, signal: AbortSignal): Promise<void> {
     await this.finishFinally(awaits, signal);
     if (key === undefined) return;
+    const isCut = ({ job, key: its }: Unfinished): boolean =>
+      its === undefined
+        ? this.#ofMain!.has(job) && job.keys.has(key)
+        : its === key && !this.#commandedInFinally.has(key);
+    // A run that has failed already owes its safe command at once.
+    if (mayLinger) {
+      await this.#await((item) => isCut(item) && item.remainingMs <= NEARLY_DONE_MS, signal);
+      this.#cutShort.push(...(await this.#accounts(false)).filter(isCut));
+    }
     this.#commandedInFinally.add(key);
     const senders = this.#owned.filter(({ keys }) => keys.has(key));
     const whole = senders.filter(({ kind }) => !JOB_TRAITS[kind].isDivisible);
@@ -86,7 +97,7 @@ export class RunJobs {
       await Promise.all(ending.map(({ finished }) => finished));
     }
     if (!run.halted.aborted) await this.#accounts(true);
-    return unfinished.map(({ what }) => what);
+    return [...this.#cutShort, ...unfinished].map(({ what }) => what);
   }
 
   get #owned(): Job[] {

@@ -111,7 +111,13 @@ class ScriptCheck {
     const input = step.input = await admitted(verb, step.input, caller, () => loadedFiles(session.settings));
     const isDry = step.input.dry_run === true;
     const plan = await this.#plan(verb, input);
-    await plan.check?.();
+    const paths = pathsOf(verb, input);
+    for (const { path, written } of paths) {
+      if (written) forecast.refuseRecorded(path);
+      else if (!forecast.written.has(path)) await regularFileSize(path);
+    }
+    await plan.check?.(!paths.some(({ path, written }) => !written && forecast.written.has(path)));
+    step.fingerprint = plan.fingerprint;
     if (plan.sends && !isDry) {
       const { orders, purpose } = plan.sends;
       const asked = this.options.isDry ? undefined : { ...purpose, text: `${purpose.text}, as a step of a sequence` };
@@ -120,10 +126,7 @@ class ScriptCheck {
     const lastWord = forecast.part === "finally" && !isDry ? lastWordOf(plan) : undefined;
     if (lastWord) forecast.makeWayFor(lastWord);
     forecast.apply(plan, isDry);
-    for (const { path, written } of pathsOf(verb, input)) {
-      if (written) await this.#write(path, step.input.overwrite === true);
-      else if (!forecast.written.has(path)) await regularFileSize(path);
-    }
+    for (const { path, written } of paths) if (written) await this.#write(path, step.input.overwrite === true);
   }
 
   #plan(verb: VerbName, input: Input<VerbName>): Promise<Plan<unknown>> {

@@ -27,8 +27,10 @@ export interface Plan<Result> {
   ends?: { kind: JobKind; ifIdle?: Failure };
   /** How long `run` takes, where that is known. */
   takesMs?: { least?: number; most: number };
-  /** The rest of the checks, for a plan that leaves them to a work thread. `run` makes them too. */
-  check?(): Promise<unknown>;
+  /** Stands for what it will send from a file. A step whose plan no longer has the one that was checked is not run. */
+  fingerprint?: string;
+  /** Checks that `run` makes as it goes, and that a script's check must make beforehand. They read only if `mayRead`. */
+  check?(mayRead: boolean): Promise<unknown>;
   /** The result of a dry run. */
   preview?(): Result | Promise<Result>;
   run(): Result | Promise<Result>;
@@ -74,8 +76,14 @@ export interface OtherVerbs {
     context: CallContext,
     foreseen?: Pick<Call, "circumstances" | "origin">,
   ): Promise<Plan<unknown>>;
-  /** Carries out a step whose arguments have been admitted, and judges it. It does not throw. */
-  step(verb: VerbName, input: Input<VerbName>, context: CallContext, origin?: Origin): Promise<Outcome>;
+  /** Carries out a step, and judges it. It does not throw. */
+  step(
+    verb: VerbName,
+    input: Input<VerbName>,
+    context: CallContext,
+    origin?: Origin,
+    fingerprint?: string,
+  ): Promise<Outcome>;
 }
 
 /** A call that works on files alone. */

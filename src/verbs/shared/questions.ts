@@ -11,7 +11,8 @@ export function question<Name extends VerbName>(
     inSession: (input, call) => plan(new LiveEvidence(call.session, call, call.origin), input),
     onFiles: async (input, call) => {
       const { FileEvidence } = await import("./evidence/file.ts");
-      return plan(new FileEvidence(input as FileInput, await call.loadCatalog(), call), input);
+      const evidence = new FileEvidence(input as FileInput, await call.loadCatalog(), call);
+      return { ...await plan(evidence, input), check: async (mayRead) => mayRead && await evidence.check() };
     },
   };
 }

@@ -191,7 +191,7 @@ function digestWith(digest: number, frame: FrameEvent): number {
   return mixed;
 }
 
-function mix(digest: number, word: number): number {
+export function mix(digest: number, word: number): number {
   const product = Math.imul(digest ^ word, 0x9e3779b1) + 1;
   return product ^ product >>> 15;
 }

@@ -8,7 +8,7 @@ import { formatDuration } from "../../common/units.ts";
 import { offload } from "../../common/work.ts";
 import type { Output } from "../../contract/registry.ts";
 import type { Account, Job, Work } from "../../session/job.ts";
-import { SETTLE_WITHIN_MS } from "../../session/run_schedules.ts";
+import { heldBack, SETTLE_WITHIN_MS } from "../../session/run_schedules.ts";
 import type { Session } from "../../session/session.ts";
 import { stopWarnings } from "../../session/stop_result.ts";
 import { describeCaller, type PlayedFrame, type Playlist } from "../../session/transmit_gate.ts";
@@ -175,7 +175,7 @@ export class Playback implements Work {
         reason: "frames_not_sent",
       });
     }
-    if (pausedMs === 0) return undefined;
+    if (pausedMs === 0) return this.#state && heldBack(this.#state.delays, playback);
     const cause = `The daemon was held up, and ${playback} fell silent for ${formatDuration(pausedMs)}.`;
     return new Failure("timeout", cause, "Keep the computer awake and lightly loaded.", { reason: "slots_missed" });
   }

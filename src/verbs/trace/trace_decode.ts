@@ -25,6 +25,7 @@ import { TrafficSample } from "../../analysis/fit/traffic_sample.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import type { FileCall, Plan } from "../shared/plan.ts";
+import { checkTrace } from "../shared/evidence/file_check.ts";
 
 /** The databases are tested on only so many frames, which costs a long trace nothing. */
 const FIT_FRAMES = 10_000;
@@ -37,15 +38,17 @@ export async function planDecode(input: Input<"trace_decode">, call: FileCall): 
   const makeTable = input.signals?.length ? await tableFor(out!) : undefined;
   const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
   const decoding = new Decoding(input, catalog, makeExport);
-  if (out === undefined) return { run: () => decoding.run(call) };
-  if (!makeTable) return { run: () => writeWhole(out, overwrite, (write) => decoding.run(call, write)) };
+  const check = async (mayRead: boolean) =>
+    mayRead && await checkTrace(input.path, fileOptions(input, catalog, call), input);
+  if (out === undefined) return { check, run: () => decoding.run(call) };
+  if (!makeTable) return { check, run: () => writeWhole(out, overwrite, (write) => decoding.run(call, write)) };
   const columns = columnsOf(catalog, input.signals!);
   const tabulate = async (write: Write): Promise<Output<"trace_decode">> => {
     const { rows, warnings } = await writeWideTable(input, catalog, columns, makeTable, write, call);
     const summary = await decoding.run(call);
     return { ...summary, rows, warnings: [...warnings, ...summary.warnings] };
   };
-  return { run: () => writeWhole(out, overwrite, tabulate) };
+  return { check, run: () => writeWhole(out, overwrite, tabulate) };
 }
 
 /** One pass over a trace, which both summarises and exports it. */

@@ -9,7 +9,7 @@ import { ReadAs } from "../../trace/read_as.ts";
 import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
 import { someWarnings } from "../shared/results.ts";
 import { rivalWarning } from "../shared/rivals.ts";
-import { LIST_IDS, type PlayPlan, type PlaySelection, SURVEY_PLAY } from "./play_reading.ts";
+import { LIST_IDS, mix, type PlayPlan, type PlaySelection, SURVEY_PLAY } from "./play_reading.ts";
 import { Playback, playingMs } from "./playback.ts";
 
 const MAX_IDS_SHOWN = 1000;
@@ -45,6 +45,7 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
     sends: { orders, purpose },
     starts: { kind: "playback", path: plan.path, lastsMs: playingMs(plan) },
     takesMs: AT_ONCE,
+    fingerprint: `${plan.frames} ${plan.digests.reduce(mix, 0)}`,
     preview: () => ({ ...result, dry_run: true }),
     run: () => play(plan, purpose, input, call).then(() => result),
   };

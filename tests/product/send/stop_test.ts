@@ -71,11 +71,14 @@ Deno.test("A stop also ends a playback or a sequence that is still being checked
       script: "trace play long.log\nsleep 1h",
     }]]
   ) {
-    for (const [stop, how] of [["message_stop", { all: true }], [verb, { stop: true }]]) {
+    for (
+      const [stop, how] of [["message_stop", { all: true }], [verb, { stop: true }], ["trace_play", { stop: true }]]
+    ) {
       const asked = raw(verb, args);
       await status("it is being checked", ({ jobs }) => jobs?.[0].state === "checking");
       await call(stop, how);
-      assert.ok((await asked).isError);
+      const { isError, structuredContent } = await asked;
+      assert.ok(isError || structuredContent.passed === false);
     }
   }
   const { counters, jobs } = await call("status");

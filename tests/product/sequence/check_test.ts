@@ -28,9 +28,20 @@ function randomLine({ pick, below }) {
     () => `trace start ${file()} ${maybe("--overwrite")}`,
     () => "trace stop",
     () =>
-      `trace decode p.log ${maybe("--out o.asc", "--out o.asc --overwrite", "--out o.csv", "--out p.log --overwrite")}`,
+      `trace decode p.log ${
+        maybe(
+          "--out o.asc",
+          "--out o.asc --overwrite",
+          "--out o.csv",
+          "--out p.log --overwrite",
+          "--out a.log --overwrite",
+        )
+      } ${rarely("--channel 5", "--from 100s")}`,
     () => `message wait 0x7 --absent --timeout 2 ${rarely("--hold 5", "--after 99999999", "--where byte0")}`,
-    () => `message wait 0x200 --trace p.log ${rarely("--after 1 --from 0", "--read-as hex,dec")}`,
+    () =>
+      `message wait 0x200 --trace p.log ${
+        rarely("--after 1 --from 0", "--read-as hex,dec", "--after 500", "--channel 5", "--from 100s")
+      }`,
     () => `message read 0x200 --trace p.log ${rarely("--signals Nothing")}`,
     () => `diag request 0x7E0 ${pick(["3E80", "3E80", "1181"])} --timeout 1 ${rarely("--fd", "--allow-write")}`,
   ])();

@@ -23,7 +23,7 @@ async function begin(agent, script, line) {
 
 testWith(["Unix", "python3"], "A run passes only if every job that it began did all that it was told.", async (t) => {
   await using bench = new Bench();
-  const rig = await slcanRig(bench, "CANable 2.5");
+  const rig = await slcanRig(bench, "WeAct");
   const agent = await bench.connected(rig.adapter, { ...rig.args, dbc: DBC });
   const failsFor = async (...reasons) => {
     const result = await ended(agent);
@@ -43,6 +43,18 @@ testWith(["Unix", "python3"], "A run passes only if every job that it began did 
       mishap(path);
       assert.equal((await failsFor(reason, "file_changed")).steps.at(-1).error.code, "io_error");
     }
+    assert.ok(!rig.seen.includes("200#EE"));
+  });
+
+  await t.step("a playback's file is replaced between the check and its step", async () => {
+    bench.write("p.log", logOf(["200#01"]));
+    await begin(agent, "message wait 0x321 --timeout 1m\ntrace play p.log", 1);
+    bench.write("p.log", logOf(["200#EE"]));
+    await until("the wait ends", async () => {
+      await rig.inject("321#00");
+      return !(await agent.call("status")).sequence.running;
+    });
+    await failsFor("file_changed");
     assert.ok(!rig.seen.includes("200#EE"));
   });
 
@@ -69,8 +81,25 @@ testWith(["Unix", "python3"], "A run passes only if every job that it began did 
       ]]
     ) {
       assert.ok(reasonsOf(await agent.call("sequence_run", { script: work })).includes("unfinished"));
+      const cutByFinally = `${work}\nfinally\n${OFF}\nmessage send 0x200 00`;
+      assert.ok(reasonsOf(await agent.call("sequence_run", { script: cutByFinally })).includes("unfinished"));
       assert.ok(!reasonsOf(await agent.call("sequence_run", { script: `${work}\n${stop}` })).includes("unfinished"));
     }
+  });
+
+  await t.step("a duration ends before each page has had its turn", async () => {
+    await agent.call("sequence_run", {
+      script: "message send 0x5 01 / 02 --periodicity 1m --duration 50\nsleep 100ms",
+    });
+    await failsFor("unfinished");
+  });
+
+  await t.step("the adapter holds frames back, and sends them in the end", async () => {
+    await begin(agent, "message send 0x5 01 --periodicity 100\nsleep 1h", 2);
+    rig.stall();
+    await new Promise((resolve) => setTimeout(resolve, 450));
+    rig.resume();
+    await failsFor("frames_late", "frames_not_sent");
   });
 
   await t.step("its trace is deleted, or stopped by another call", async () => {

@@ -93,7 +93,9 @@ Deno.test("thinning a series keeps its spikes, its order and its limit", () => {
     assert.ok(
       points.length <= limit && points.every(([ms, value], at) => values[ms] === value && !(points[at - 1]?.[0] >= ms)),
     );
-    for (const extreme of [Math.min, Math.max]) {
+    assert.deepEqual([points[0][0], points.at(-1)[0]], [0, count - 1]);
+    // With fewer points, the two ends leave no room for both extremes.
+    for (const extreme of limit >= 4 ? [Math.min, Math.max] : []) {
       assert.equal(extreme(...points.map(([, value]) => value)), extreme(...values));
     }
   }

@@ -62,6 +62,17 @@ Deno.test("slots that pass in a pause are counted against their run and never se
   assert.deepEqual(counted(rig, "missed", "longestLapseMs"), [50, 300]);
 });
 
+Deno.test("a slow schedule's slot that is late, or that its duration overtakes, is counted too", async () => {
+  for (const [durationMs, missed] of [[undefined, 0], [1200, 1]]) {
+    using rig = await rigged();
+    rig.send(1, 0, { periodMs: 1000, durationMs, owner: 1 });
+    rig.pass(100);
+    rig.pause(1200);
+    rig.pass(1);
+    assert.deepEqual(counted(rig, "sent", "missed", "longestLapseMs"), [2 - missed, missed, 300]);
+  }
+});
+
 Deno.test("slots that the adapter has no room for, or never confirms, count as failed", async () => {
   for (const echoes of [false, true]) {
     using rig = await rigged({ echoes });

@@ -8,6 +8,7 @@ import type { Catalog, Selection } from "../../../catalog/catalog.ts";
 import { mismatches } from "../../../catalog/mismatch.ts";
 import type { Evidence, FileInput } from "./evidence.ts";
 import { fileOptions } from "./file_options.ts";
+import { checkTrace, startsAfterSpan } from "./file_check.ts";
 
 /** A missed deadline is followed for as long again, and at least this long, to say how late the match was. */
 const LOOK_ON_MS = 1000;
@@ -38,6 +39,10 @@ export class FileEvidence implements Evidence {
     // Where the file ends can be learnt only by reading it.
     await this.source.scan({ covers: () => false, to }, () => {});
     return { from: Math.max(from ?? -Infinity, this.moment - windowMs), to };
+  }
+
+  check(): Promise<void> {
+    return checkTrace(this.source.path, this.source.options, this.input);
   }
 
   checkWait({ after, from }: Input<"message_wait">): void {
@@ -72,10 +77,7 @@ export class FileEvidence implements Evidence {
       },
     };
     const findings = await ask(window);
-    if (first && first.time > to) {
-      const cause = `Frame ${after} is at ${seconds(first.time)}s, after the end of the span.`;
-      throw new Failure("out_of_range", cause, "Give a later {{.to}}.");
-    }
+    if (first && first.time > to) throw startsAfterSpan(first);
     if (source.firstTime - origin.time > UNSURE_START_MS && source.firstTime < Infinity) {
       this.#lateStart = `The trace's first frame is at ${
         seconds(source.firstTime)
