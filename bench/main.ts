@@ -3,11 +3,13 @@ import { ROOT } from "../scripts/harness/bench.ts";
 import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
 import { binary } from "./binary.ts";
 import { databases } from "./databases.ts";
+import { dbc } from "./dbc.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
 import { native } from "./native.ts";
 import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
+import { stop } from "./stop.ts";
 import { idle, latency, startup, steps } from "./responsiveness.ts";
 
 const ON_HOST: Record<string, () => Promise<void>> = {
@@ -17,10 +19,12 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   parquet,
   discovery,
   databases,
+  dbc,
   questions,
   startup,
   latency,
   steps,
+  stop,
   idle,
 };
 const IN_GUEST = ["receive", "unprivileged", "cpu", "periods", "loaded", "playback", "soak"];

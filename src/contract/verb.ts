@@ -34,12 +34,22 @@ export const JOB_KINDS = ["sequence", "playback", "trace", "schedules", "request
 export type JobKind = typeof JOB_KINDS[number];
 
 /** The sets of tools that `--mcp --tools` picks among. */
-export const TOOL_SETS = ["core", "test", "analysis", "diag", "flash", "j1939", "canopen", "dbc"] as const;
+export const TOOL_SETS = ["core", "test", "analysis", "diag", "j1939", "canopen", "dbc"] as const;
 
 export type ToolSet = typeof TOOL_SETS[number];
 
 /** The folders of `src/verbs/`. */
-export type Family = "connect" | "observe" | "send" | "trace" | "sequence" | "diag" | "j1939" | "canopen" | "discover";
+export type Family =
+  | "connect"
+  | "observe"
+  | "send"
+  | "trace"
+  | "sequence"
+  | "diag"
+  | "j1939"
+  | "canopen"
+  | "discover"
+  | "dbc";
 
 /** Everything about a verb but what it does. Help, MCP tools, completions, the skill and the reference come from it. */
 export interface Verb<Args extends Arguments = Arguments, Output = unknown> {

@@ -47,11 +47,15 @@ const LATEST_TIME_MS = 1e13;
 
 export const span = {
   from: duration(
-    "Where in the file to start, as a duration on its time_s clock; by default its start.",
+    "Where in the file to start, as a duration on the clock that results call time_s; by default its start.",
     0,
     LATEST_TIME_MS,
   ),
-  to: duration("Where in the file to end, as a duration on its time_s clock; by default its end.", 0, LATEST_TIME_MS),
+  to: duration(
+    "Where in the file to end, as a duration on the clock that results call time_s; by default its end.",
+    0,
+    LATEST_TIME_MS,
+  ),
 };
 export const channel: Argument<number> = integer(
   "Which of the file's buses to read (can0 is 1); by default all.",
@@ -89,6 +93,7 @@ export const schema = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
+  onFilesWith: "dbc",
   args: {
     filter,
     signal: text("Only the signals whose names match this glob.", "GLOB"),
@@ -98,6 +103,10 @@ export const schema = defineVerb({
       "WORDS",
     ),
     sender: text("Only the messages that this node sends.", "NODE"),
+    dbc: {
+      ...dbcSources("Show these databases, each as alias=path, with no session. Default: the session's."),
+      offered: () => z.array(z.string()),
+    },
     brief: toggle("List the messages without their signals."),
     compact: toggle("Describe each signal in one short line, as signals_text."),
     script: toggle("Return a sequence script that stands in for an ECU, by sending the selected cyclic messages."),
@@ -174,6 +183,7 @@ export const schema = defineVerb({
     { does: "One message in full", args: { filter: "sim.InverterCommand" } },
     { does: "Find a signal by its name", args: { signal: "*speed*" } },
     { does: "Or by its meaning", args: { search: "battery current", compact: true } },
+    { does: "Look into a file, with no session", args: { dbc: ["car=vehicle.dbc"], brief: true } },
   ],
 });
 

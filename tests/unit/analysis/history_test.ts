@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { Thinner } from "../../../src/analysis/series.ts";
 import { SignalStats } from "../../../src/analysis/signal_stats.ts";
-import { FrameEvent } from "../../../src/can/frame.ts";
 import { parseDbc } from "../../../src/dbc/database.ts";
 
 const [message] = parseDbc(`BO_ 1 M: 1 A
@@ -15,7 +14,7 @@ VAL_ 1 Speed 255 "SNA";
 
 function summaryOf(name, raws) {
   const stats = new SignalStats({ feed: { message }, signal: message.signals.find((one) => one.name === name) }, 100);
-  raws.forEach((raw, ms) => stats.add(Object.assign(new FrameEvent(), { len: 1, data: Uint8Array.of(raw) }), ms));
+  raws.forEach((raw, ms) => stats.add(raw, ms, false));
   return stats.summary(100);
 }
 
