@@ -14,6 +14,17 @@ const QUESTIONS = {
   ],
   "A read of the last values": ["message", "read", "BrakeSysFeatures"],
   "A history of one message": ["signal", "history", "BrakeSysFeatures"],
+  "A wait on a plain condition": ["message", "wait", "BrakeSysFeatures", "--where", "Veh_V_ActlBrk > 600", "--all"],
+  "The statistics of a product of two messages' signals": [
+    "signal",
+    "history",
+    "BrakeSysFeatures",
+    "--let",
+    "Product=Veh_V_ActlBrk*EngVehicleSpThrottle.EngAout_N_Actl",
+    "--signals",
+    "Product",
+    "--stats",
+  ],
 };
 
 export async function questions(): Promise<void> {

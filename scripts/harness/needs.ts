@@ -15,6 +15,7 @@ const PRESENT = {
   "python-can": () =>
     existsSync("/usr/lib/python3/dist-packages/can") && existsSync("/usr/lib/python3/dist-packages/serial"),
   canmatrix: () => existsSync("/usr/lib/python3/dist-packages/canmatrix"),
+  numpy: () => existsSync("/usr/lib/python3/dist-packages/numpy"),
   "can-utils": () => onPath("asc2log"),
   Linux: () => Deno.build.os === "linux",
   Unix: () => Deno.build.os !== "windows",

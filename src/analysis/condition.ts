@@ -1,6 +1,6 @@
 import { compilePredicate, type Test } from "./expression/evaluate.ts";
 import { parsePredicate } from "./expression/parser.ts";
-import { nodesOf, operandsOf, type Predicate, recollectionsOf } from "./expression/tree.ts";
+import { isDerived, nodesOf, operandsOf, type Predicate, recollectionsOf } from "./expression/tree.ts";
 import type { Operand } from "./operand.ts";
 
 export interface Condition {
@@ -21,7 +21,7 @@ export function parseCondition(text: string, resolve: (name: string) => Operand)
   let namesDerived = false;
   const operand = (name: string): Operand => {
     const found = resolve(name);
-    namesDerived ||= found.formula !== undefined;
+    namesDerived ||= isDerived(found);
     return found;
   };
   const condition = conditionOf(parsePredicate(text, { operand }));

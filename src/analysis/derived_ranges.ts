@@ -1,7 +1,7 @@
 import type { FrameEvent } from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { Derivation } from "./expression/derivation.ts";
-import type { Operand } from "./operand.ts";
+import type { DerivedOperand } from "./expression/tree.ts";
 
 export interface DerivedRange {
   count: number;
@@ -15,9 +15,9 @@ export interface DerivedRange {
 export class DerivedRanges {
   readonly #lines: { name: string; derivation: Derivation; count: number; unknown: number; min: number; max: number }[];
 
-  constructor(operands: Operand[], holes: Holes) {
+  constructor(operands: DerivedOperand[], holes: Holes) {
     this.#lines = operands.map(({ name, formula }) => (
-      { name, derivation: new Derivation(formula!, holes), count: 0, unknown: 0, min: Infinity, max: -Infinity }
+      { name, derivation: new Derivation(formula, holes), count: 0, unknown: 0, min: Infinity, max: -Infinity }
     ));
   }
 

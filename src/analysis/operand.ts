@@ -18,7 +18,6 @@ import type { Message, Raw, Signal } from "../dbc/model.ts";
 import { Scale } from "../dbc/scale.ts";
 import { MAX_TP_BYTES } from "../protocols/j1939/transport.ts";
 import { type Fault, faultsOf, isFaultList, mayHideFaults } from "../protocols/j1939/faults.ts";
-import type { Expression } from "./expression/tree.ts";
 
 /** The frames of one message, named or raw. */
 export interface MessageStream {
@@ -41,9 +40,7 @@ export interface Operand {
   signal: Signal;
   /** It was named as `Message.Signal`, and so means the latest value, whichever frame is being looked at. */
   latched: boolean;
-  /** For a derived signal, what it is worked out from. Unless it is `latched`, `rawIn` gives it from one frame. */
-  formula?: Expression;
-  /** The operands of `formula`. */
+  /** For a derived signal, those that it is worked out from. Unless it is `latched`, `rawIn` gives it from one frame. */
   inputs?: Operand[];
   /** A value of an answer that is no number: text, or a `flag`, which is a condition by itself. */
   type?: "text" | "flag";

@@ -1,6 +1,7 @@
 import type { FrameEvent } from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { Derivation } from "./expression/derivation.ts";
+import { isDerived } from "./expression/tree.ts";
 import { Latches, type Reading } from "./latches.ts";
 import type { MessageStream, Operand } from "./operand.ts";
 
@@ -11,9 +12,9 @@ export class ShownValues {
   #time = -Infinity;
 
   constructor(selected: MessageStream, operands: Operand[], holes: Holes, leastGapMs?: number) {
-    this.#latches = new Latches(selected, operands.filter(({ formula }) => !formula));
+    this.#latches = new Latches(selected, operands.filter((one) => !isDerived(one)));
     this.#derived = operands.flatMap((operand) =>
-      operand.formula ? [{ operand, derivation: new Derivation(operand.formula, holes, leastGapMs) }] : []
+      isDerived(operand) ? [{ operand, derivation: new Derivation(operand.formula, holes, leastGapMs) }] : []
     );
   }
 

@@ -6,6 +6,7 @@ import { formatDuration } from "../common/units.ts";
 import { physicalValue } from "../dbc/decode.ts";
 import type { Raw, Value } from "../dbc/model.ts";
 import { Derivation } from "./expression/derivation.ts";
+import { isDerived } from "./expression/tree.ts";
 import { Latches } from "./latches.ts";
 import { belongsTo, type Operand, rawIn } from "./operand.ts";
 
@@ -40,9 +41,9 @@ export class Tabulation {
     readonly everyMs?: number,
     readonly from = -Infinity,
   ) {
-    this.#latches = new Latches(operands[0].feed, operands.filter(({ formula }) => !formula));
+    this.#latches = new Latches(operands[0].feed, operands.filter((one) => !isDerived(one)));
     for (const operand of operands) {
-      if (operand.formula) this.#derivations.set(operand, new Derivation(operand.formula, holes));
+      if (isDerived(operand)) this.#derivations.set(operand, new Derivation(operand.formula, holes));
     }
   }
 
@@ -58,7 +59,7 @@ export class Tabulation {
     }
     if (everyMs !== undefined || frame.time < from) return;
     const values = this.#values((operand) => {
-      if (operand.formula) return sampled.includes(operand) ? this.#derivedAt(operand, frame.time) : undefined;
+      if (isDerived(operand)) return sampled.includes(operand) ? this.#derivedAt(operand, frame.time) : undefined;
       return belongsTo(frame, operand.feed) ? rawIn(frame, operand.signal) : undefined;
     });
     if (values.some((value) => value !== undefined)) this.#rows.push({ time: frame.time, count: 1, values });
@@ -138,7 +139,7 @@ export class Tabulation {
       const at = this.#next * everyMs;
       const until = this.#lastAlike(last, everyMs);
       const values = this.#values((operand) =>
-        operand.formula ? this.#derivedAt(operand, at) : this.#latches.readingOf(operand).raw
+        isDerived(operand) ? this.#derivedAt(operand, at) : this.#latches.readingOf(operand).raw
       );
       this.#rows.push({ time: at, count: until - this.#next + 1, values });
       this.#next = until + 1;

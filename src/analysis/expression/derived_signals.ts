@@ -3,14 +3,14 @@ import { Failure, invalid, quote } from "../../common/failure.ts";
 import { type Derived, numberSignal, type Operand, rawIn } from "../operand.ts";
 import { compileExpression, type Read } from "./evaluate.ts";
 import { parseExpression } from "./parser.ts";
-import { type Expression, operandsOf, recollectionsOf } from "./tree.ts";
+import { type DerivedOperand, type Expression, operandsOf, recollectionsOf } from "./tree.ts";
 
 const DEFINITION = /^\s*([a-z_]\w{0,63})\s*=(?!=)\s*(.*)$/is;
 const KEYWORDS = ["and", "or", "not"];
 
 /** The signals that `let` defines, each as `NAME=EXPRESSION`. One may use those before it. */
 export class DerivedSignals {
-  readonly all: Operand[] = [];
+  readonly all: DerivedOperand[] = [];
 
   /** `resolve` gives every other name's meaning. */
   constructor(definitions: string[] = [], readonly resolve: (name: string) => Operand) {
@@ -46,7 +46,7 @@ export class DerivedSignals {
 }
 
 /** An expression as a signal. It is `latched` unless each frame of the selected message gives its value alone. */
-export function derivedOperand(name: string, formula: Expression): Operand {
+export function derivedOperand(name: string, formula: Expression): DerivedOperand {
   const inputs = operandsOf(formula);
   if (inputs.length === 0) throw invalid(`${quote(name)} names no signal.`, "Write the number where it is used.");
   const latched = inputs.some((input) => input.latched) || recollectionsOf(formula).length > 0;

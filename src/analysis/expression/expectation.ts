@@ -5,7 +5,7 @@ import type { Value } from "../../dbc/model.ts";
 import type { Operand } from "../operand.ts";
 import { compileExpression, compilePredicate, type Read, type Surroundings, type Test } from "./evaluate.ts";
 import { parsePredicate, type Vocabulary } from "./parser.ts";
-import type { Predicate } from "./tree.ts";
+import { isDerived, type Predicate } from "./tree.ts";
 
 export type Measured = Record<string, Value | boolean>;
 
@@ -62,7 +62,8 @@ export class Expectation {
 }
 
 function measure(operand: Operand, read: Read, surroundings: Surroundings): Value | boolean | undefined {
-  const { type, formula, signal } = operand;
+  const { type, signal } = operand;
+  const formula = isDerived(operand) ? operand.formula : undefined;
   if (type === "text") return surroundings.textOf?.(operand);
   const raw = formula ? compileExpression(formula)(read, surroundings) : read(operand);
   if (raw === undefined || formula && Number.isNaN(raw)) return undefined;

@@ -9,6 +9,7 @@ import {
   type Arithmetic,
   type Comparator,
   type Expression,
+  isDerived,
   isPredicate,
   nodesOf,
   operandsOf,
@@ -199,7 +200,7 @@ class Parser {
         continue;
       }
       scanner.skip(end);
-      if (found.kind !== "operand" || !found.operand.formula) return found;
+      if (found.kind !== "operand" || !isDerived(found.operand)) return found;
       this.#count(nodesOf(found.operand.formula).length);
       return found.operand.formula;
     }

@@ -42,6 +42,16 @@ export type Predicate = Comparison | { kind: "and" | "or"; parts: Predicate[] } 
 
 export type TreeNode = Expression | Predicate;
 
+/** A signal that `let` defines. */
+export interface DerivedOperand extends Operand {
+  formula: Expression;
+  inputs: Operand[];
+}
+
+export function isDerived(operand: Operand): operand is DerivedOperand {
+  return operand.inputs !== undefined;
+}
+
 const PREDICATE_KINDS = ["constant", "compare", "text", "and", "or", "not"];
 
 export function isPredicate(node: TreeNode): node is Predicate {

@@ -22,7 +22,7 @@ export class Coverage {
     this.#rhythm.beat(frame.time);
     if (rawIn(frame, this.operand.signal) === undefined) return;
     if (this.#firstAt === Infinity) this.#firstAt = frame.time;
-    else if (frame.time > from) this.#longestGapMs = Math.max(this.#longestGapMs, frame.time - this.#lastAt);
+    else this.#longestGapMs = Math.max(this.#longestGapMs, frame.time - Math.max(this.#lastAt, from));
     this.#lastAt = frame.time;
   }
 

@@ -7,6 +7,7 @@ import { physicalValue } from "../../dbc/decode.ts";
 import { branchCount } from "../../dbc/multiplexing.ts";
 import { Derivation } from "../expression/derivation.ts";
 import { measurementOf } from "../expression/evaluate.ts";
+import { isDerived } from "../expression/tree.ts";
 import { feedsOf, inputsOf, type Operand, rawIn } from "../operand.ts";
 import { Rhythm } from "../rhythm.ts";
 import { SignalStats } from "../signal_stats.ts";
@@ -34,7 +35,7 @@ export class SignalTrack {
   /** With `stepSamples`, it gathers statistics by time, and keeps that many samples for the step response. */
   constructor(readonly operand: Operand, points: number, readonly holes: Holes, stepSamples?: number) {
     this.stats = new SignalStats(operand, points);
-    if (operand.formula && operand.latched) this.derivation = new Derivation(operand.formula, holes);
+    if (isDerived(operand) && operand.latched) this.derivation = new Derivation(operand.formula, holes);
     if (stepSamples !== undefined) this.timed = new TimedStats(stepSamples, rhythmOfSamples(operand));
   }
 

@@ -44,7 +44,7 @@ export function stepResponse(times: number[], values: number[]): StepResponse | 
   const low = above(RISE_FROM);
   const high = above(RISE_TO);
   if (high - low < LEAST_SAMPLES_IN_RISE) {
-    return `only ${high - low} samples lie between 10% and 90% of the step, and ${LEAST_SAMPLES_IN_RISE} are needed`;
+    return `it takes ${LEAST_SAMPLES_IN_RISE} samples between 10% and 90% of the step, and there are ${high - low}`;
   }
   const riseMs = crossingMs(high, RISE_TO) - crossingMs(low, RISE_FROM);
   if (!(riseMs > 0)) return "the samples of the step all have one time";

@@ -16,7 +16,7 @@ import { requestSends } from "../../session/exchange.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
 import { type Finding, judgeFindings, type Judgement } from "../../analysis/expression/expectation.ts";
-import { judgeExpectation, withJudgement } from "../shared/expectations.ts";
+import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 import { type SdoAnswer, sdoExpectation } from "./sdo_expectation.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
@@ -53,14 +53,23 @@ export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Re
   return {
     sends: requestSends([requestFrame(node, new SdoClient(object.address, written).firstRequest)], purpose),
     takesMs: { most: 2 * timeoutMs },
-    run(): Promise<Result> {
+    async run(): Promise<Result> {
       const exchange = new SdoExchange(call, { ...object, node, type, written, timeoutMs, purpose });
       let outcome: SdoOutcome;
-      return exchange.run(
-        `sdo ${node}`,
-        async () => outcome = await exchange.transfer(),
-        () => withJudgement(resultOf(exchange, outcome), expectation && judgeOutcome(expectation, type, outcome)),
-      );
+      try {
+        return await exchange.run(
+          `sdo ${node}`,
+          async () => outcome = await exchange.transfer(),
+          () => withJudgement(resultOf(exchange, outcome), expectation && judgeOutcome(expectation, type, outcome)),
+        );
+      } catch (thrown) {
+        // A write that timed out may have been half done, which stays an error.
+        const isSilence = thrown instanceof Failure && thrown.code === "timeout" && !thrown.reason && !written;
+        if (!expectation || !isSilence) throw thrown;
+        const doubt = exchange.blindSpot && `${exchange.blindSpot}, so the answer may have been missed.`;
+        const result = { object: addressText(object.address), payload_hex: "", warnings: undefined };
+        return withJudgement(result, unanswered(thrown, doubt));
+      }
     },
   };
 }

@@ -1,11 +1,10 @@
 // The names that `expect` may use on the answer to a J1939 request.
 import { type AnswerValue, expectOfAnswer } from "../../analysis/expression/answer_names.ts";
-import type { Finding } from "../../analysis/expression/expectation.ts";
+import { type Finding, whyUntested } from "../../analysis/expression/expectation.ts";
 import { rawIn } from "../../analysis/operand.ts";
 import type { FrameEvent } from "../../can/frame.ts";
 import type { SignalScope } from "../../catalog/signal_scope.ts";
 import { invalid } from "../../common/failure.ts";
-import { whyUntested } from "../../analysis/expression/expectation.ts";
 
 /** A node answers with the group that was asked for, or with an acknowledgement, which has no `frame`. */
 export interface GroupAnswer {

@@ -35,7 +35,7 @@ async function wait(
   const derived = operands.length > 0 ? [] : defined;
   // A condition over several messages may match on another message's frame, from which no derived signal can be read.
   const spansMessages = condition.operands.some(({ feed }) => feed !== selected);
-  const shown = [...operands, ...derived].filter(({ latched, formula }) => latched || formula && spansMessages)
+  const shown = [...operands, ...derived].filter(({ latched, inputs }) => latched || inputs && spansMessages)
     .map((operand) => ({ ...operand, latched: true }));
   const started = now();
   const [question, findings] = await evidence.wait(input, selected.label, async (window) => {

@@ -27,7 +27,7 @@ import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from ".
 import type { FileCall, Plan } from "../shared/plan.ts";
 import { DerivedRanges } from "../../analysis/derived_ranges.ts";
 import { DerivedSignals } from "../../analysis/expression/derived_signals.ts";
-import { inputsOf, type Operand } from "../../analysis/operand.ts";
+import type { DerivedOperand } from "../../analysis/expression/tree.ts";
 import { namesAnywhere } from "../../catalog/signal_scope.ts";
 import { checkTrace } from "../shared/evidence/file_check.ts";
 
@@ -82,7 +82,7 @@ class Decoding {
   constructor(
     readonly input: Input<"trace_decode">,
     readonly catalog: Catalog,
-    readonly derived: Operand[],
+    readonly derived: DerivedOperand[],
     readonly makeExport?: MakeExport,
   ) {
     const filter = new MessageFilter(catalog, input.filter);
@@ -108,7 +108,7 @@ class Decoding {
       onHole: (hole) => this.#exportHole(hole),
     });
     if (this.derived.length > 0) this.#derivedRanges = new DerivedRanges(this.derived, source.holes);
-    const inputs = this.derived.flatMap(inputsOf);
+    const inputs = this.derived.flatMap(({ inputs }) => inputs);
     const isWanted = (key: FrameKey): boolean =>
       this.#summary.mayWant(key) || inputs.some(({ feed }) => feed.covers(key));
     const covers = filter === undefined ? () => true : isWanted;

@@ -58,6 +58,8 @@ export function historyLines(result: Output<"signal_history">): string[] {
 }
 
 const BAR_WIDTH = 30;
+/** A measurement with more values than this reads better as a histogram. */
+const MAX_VALUES_LISTED = 10;
 
 /** What `stats` adds to a signal. */
 function timedLines(
@@ -82,10 +84,14 @@ function timedLines(
   const step = rise_ms === undefined
     ? `step response: can't tell, since ${step_unknown}`
     : `rise ${formatDuration(rise_ms)}, overshoot ${overshoot_percent}%, settled in ${formatDuration(settle_ms!)}`;
-  const shares = time_in_ms
-    ? Object.entries(time_in_ms)
+  const values = Object.entries(time_in_ms ?? {}).sort(([a], [b]) => Number(a) - Number(b) || 0);
+  const hasStates = values.some(([name]) => Number.isNaN(Number(name)));
+  const shares = hasStates || time_in_ms && values.length <= MAX_VALUES_LISTED
+    ? values
     : histogram.map(({ from, to, ms }): [string, number] => [`${from}..${to}`, ms]);
   const longest = Math.max(...shares.map(([, ms]) => ms)) || 1;
-  const bars = shares.map(([name, ms]) => [name, formatDuration(ms), "#".repeat(Math.ceil(BAR_WIDTH * ms / longest))]);
-  return indent([heading, step, ...indent(table(bars))]);
+  const bars = shares.map((
+    [name, ms],
+  ) => [name, formatDuration(ms), "#".repeat(Math.ceil(BAR_WIDTH * (ms / longest)))]);
+  return indent([heading, ...hasStates && rise_ms === undefined ? [] : [step], ...indent(table(bars))]);
 }
