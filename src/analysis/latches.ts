@@ -4,6 +4,7 @@ import { formatDuration } from "../common/units.ts";
 import type { Raw } from "../dbc/model.ts";
 import { isConditional } from "../dbc/model.ts";
 import { branchCount } from "../dbc/multiplexing.ts";
+import { LEAST_DROPOUT_MS } from "./cycle_time.ts";
 import { belongsTo, feedsOf, type MessageStream, OneSender, type Operand, rawIn } from "./operand.ts";
 import { type Gap, Rhythm } from "./rhythm.ts";
 
@@ -87,6 +88,7 @@ export class Latches {
   }
 
   isOverdue({ at, operand }: Reading, time: number): boolean {
+    if (time - at <= LEAST_DROPOUT_MS) return false;
     for (const { feed, rhythm, branches } of this.#lines) {
       if (feed !== operand.feed) continue;
       const rounds = isConditional(operand.signal) ? branches : 1;

@@ -13,7 +13,12 @@ for column, edges in enumerate(json.load(open(sys.argv[2])), start=1):
     rows = table[~np.isnan(table[:, column])]
     times, values = (rows[:, 0] - rows[0, 0]) * 1000, rows[:, column]
     intervals = np.diff(times)
-    weights = np.where(intervals > max(100, 3 * np.median(intervals)), 0, intervals)
+    weights = intervals.copy()
+    # A dropout is over 100 ms, and over three times the median of the nine intervals before it.
+    for index in np.flatnonzero(intervals > 100.001):
+        before = intervals[max(0, index - 9):index] if index >= 2 else intervals[-9:]
+        if intervals[index] > 3 * np.quantile(before, 0.5, method="lower") + 0.001:
+            weights[index] = 0
     held = values[:-1]
     mean = np.average(held, weights=weights)
     results.append({

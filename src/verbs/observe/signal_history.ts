@@ -112,6 +112,7 @@ async function summarise(
     from: isStartGiven ? span.from! : first.time,
     to: isFile ? input.to ?? moment : calledAt,
   });
+  if (judgement?.met && evidence.hiddenLoss) judgement.warnings.push(evidence.hiddenLoss);
   const figuresSize = input.stats ? 1400 : 250;
   const points = input.points ??
     Math.max(
