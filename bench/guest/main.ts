@@ -1,7 +1,17 @@
 import { playback } from "./playback.ts";
+import { reactions } from "./reactions.ts";
 import { cpu, receive, soak, unprivileged } from "./receiving.ts";
 import { loaded, periods } from "./timing.ts";
 
-const BENCHMARKS: Record<string, () => Promise<void>> = { receive, unprivileged, cpu, periods, loaded, playback, soak };
+const BENCHMARKS: Record<string, () => Promise<void>> = {
+  receive,
+  unprivileged,
+  cpu,
+  periods,
+  loaded,
+  playback,
+  reactions,
+  soak,
+};
 
 for (const name of Deno.args) await BENCHMARKS[name]();

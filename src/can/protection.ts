@@ -20,6 +20,11 @@ export const CHECKSUM_TYPES = [
 
 export type ChecksumType = typeof CHECKSUM_TYPES[number];
 
+/** How a frame can be spoiled on purpose: a wrong checksum, a repeated counter, or its slot left out. */
+export const FAULT_KINDS = ["checksum", "counter", "drop"] as const;
+
+export type FaultKind = typeof FAULT_KINDS[number];
+
 /** `min` and `max` are raw and inclusive. Those of a signed counter may be negative. */
 export interface Counter {
   field: BitField;

@@ -3,7 +3,7 @@ import { Failure } from "../common/failure.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
 import { errorResult } from "../contract/spelling.ts";
 import { DaemonGone, DaemonSilent } from "../ipc/client.ts";
-import { type Report, reportOf, scriptName, writeReport } from "../verbs/shared/junit.ts";
+import { type Report, reportOf, scriptName, writeReport } from "../verbs/shared/report.ts";
 import type { Input, VerbName } from "../contract/registry.ts";
 import { pathsOf } from "../contract/validation.ts";
 import { checkFiles } from "../session/file_policy.ts";
@@ -38,8 +38,8 @@ export async function withFailedReport<T>(
 
 function writeFailed(report: Report, script: string, name: string, failure: Failure): Promise<void> {
   const { line = 1, ...error } = errorResult(failure, "cli").error;
-  const failures = [{ line, text: "not run", ok: false, at_ms: 0, error }];
-  return writeReport(report, script, [{ name, line, outcome: "failed", ms: 0, failures }], 0);
+  const steps = [{ line, text: "not run", ok: false, at_ms: 0, error }];
+  return writeReport(report, { title: script, cases: [{ name, outcome: "failed", ms: 0, steps }], ms: 0 });
 }
 
 /** Any other file may be one that the script reads, which only its check can tell. */
@@ -49,5 +49,7 @@ async function isReportOrAbsent(path: string): Promise<boolean> {
   using file = await Deno.open(path).catch(() => undefined);
   const head = new Uint8Array(HEAD_BYTES);
   const length = await file?.read(head) ?? 0;
-  return /<testsuite/.test(new TextDecoder().decode(head.subarray(0, length)));
+  return /<testsuite|<meta name="generator" content="agent-can">/.test(
+    new TextDecoder().decode(head.subarray(0, length)),
+  );
 }

@@ -20,6 +20,7 @@ export const REASONS = {
   negative_response: "The ECU answered, and refused the request.",
   no_match: "A wait did not find what was expected.",
   not_sent: "The frame was never given to the adapter.",
+  on_block_failed: "A step of an `on` block failed.",
   policy: "The session's or the MCP server's limits do not allow the ID.",
   slots_missed: "The daemon was held up, and a schedule or a playback was late, or left frames out.",
   time_limit: "A run, or its finally, would pass or has passed its time limit.",

@@ -28,6 +28,8 @@ export interface Caller {
   folder?: string;
   /** Set by the daemon for the steps of a sequence: the run's number. */
   run?: number;
+  /** And for those of an `on` block: its job's number. */
+  block?: number;
 }
 
 let lastStamp = 0;

@@ -39,6 +39,21 @@ export async function parseArgv(argv: string[]): Promise<Invocation> {
   };
 }
 
+/** The arguments of a script's own line, such as `on`, which is spelled as a command is. */
+export async function parseWords(
+  keyword: string,
+  form: Pick<Command, "args" | "positional">,
+  argv: string[],
+): Promise<Record<string, unknown>> {
+  const { flags, words } = await readFlags(argv, form.args, keyword);
+  for (const name of form.positional ?? []) if (words.length > 0) flags[name] ??= words.shift();
+  if (words.length === 0) return flags;
+  throw new UsageFailure(
+    `${keyword} does not expect ${quote(words[0])}.`,
+    "A condition goes in quotes, after --where.",
+  );
+}
+
 /** The command that some words name, or the group that a single word names. */
 export function findCommand(words: string[]): string {
   const [first, second] = words.join(" ").replace("_", " ").split(" ");

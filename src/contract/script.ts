@@ -1,242 +1,312 @@
-import { Failure, quote, shorten } from "../common/failure.ts";
-import { didYouMean } from "../common/nearest.ts";
-import { duration, integer } from "./arguments.ts";
-import { ConsentNeeded } from "./caller.ts";
-import { COMMANDS } from "./commands.ts";
-import { parseArgv } from "./grammar.ts";
-import { VERB_NAMES, type VerbName, VERBS } from "./registry.ts";
-import { type ScriptLine, scriptLines, splitWords, type Substitution, VARIABLE } from "./script_lines.ts";
-import { refuseRestructuredData } from "./script_values.ts";
-import { commandOf } from "./spelling.ts";
-import { parseInput, UsageFailure } from "./validation.ts";
+import { Failure, shorten } from "../common/failure.ts";
+import type { Input, VerbName } from "./registry.ts";
+import { parseCommand, parseNumbered, parseRepeatCount, parseTrigger } from "./script_commands.ts";
+import { splitWords, type Substitution, VARIABLE } from "./script_lines.ts";
+import {
+  type AnyStep,
+  atPlace,
+  type Command,
+  type OnBlock,
+  type Place,
+  placeText,
+  type Repeat,
+  type Script,
+  type Test,
+} from "./script_model.ts";
+import { MAX_DEPTH, type OutlineLine, outlineOf, tooDeep } from "./script_outline.ts";
+import { hasComputedValues } from "./script_values.ts";
+import { Variables } from "./script_variables.ts";
+import { pathsOf, UsageFailure } from "./validation.ts";
 
-const MAX_LINES = 10_000;
-const MAX_TESTS = 1000;
-const MAX_DEPTH = 8;
-/** Counting every repetition. */
-const MAX_STEPS = 10_000_000;
-export const MAX_RUN_MS = 86_400_000;
+export const MAX_TESTS = 1000;
+const MAX_ON_BLOCKS = 64;
 const MAX_TEXT_SHOWN = 300;
 /** A bare number up to this was probably meant as a shell's seconds. */
 const LIKELY_SECONDS = 60;
+/** Holds the place of `$N` until its block runs. It reads as a name, and no script or value can hold it by chance. */
+const COUNT_MARK = `n${crypto.randomUUID().replaceAll("-", "")}`;
 
-const SLEEP = duration("", 0, MAX_RUN_MS);
-const REPEAT = integer("", 1, 1_000_000);
-
-const KEYWORDS = ["test", "sleep", "repeat", "end", "finally"];
-const FIRST_WORDS = [...KEYWORDS, "--", ...[...COMMANDS.keys()].map((command) => command.split(" ")[0])];
-const STEP_VERBS = VERB_NAMES.filter((verb) => VERBS[verb].isStep);
-
-export interface Test {
-  name: string;
-  line: number;
-}
-
-export interface Step {
-  line: number;
+/** The text of a script, and the way to the scripts that it includes. */
+export interface ScriptSource {
   text: string;
-  test?: Test;
-  /** How often it runs, if the whole script does. */
-  times: number;
-  verb: VerbName | "sleep";
-  /** Validated. A sleep has `duration`. */
-  input: Record<string, unknown>;
-  /** Set by the check: its plan's. */
-  fingerprint?: string;
+  /** What messages call it. The only script of a run needs no name. */
+  file?: string;
+  /** The same for every name of one file. */
+  identity?: string;
+  include?(path: string): Promise<ScriptSource>;
 }
 
-export interface Repeat {
-  line: number;
-  count: number;
-  body: (Step | Repeat)[];
+export interface ParseOptions {
+  variables?: Variables;
+  /** Which tests to keep, by their names. */
+  selects?(name: string): boolean;
 }
 
-export interface Script {
-  main: Repeat;
-  finally: Repeat;
-  /** In the order of the lines. */
-  steps: Step[];
-  tests: Test[];
-  warnings: string[];
-}
-
-/** The same failure, saying where. */
-export function atLine(line: number, thrown: unknown): unknown {
-  if (!(thrown instanceof Failure)) return thrown;
-  const message = `Line ${line}: ${thrown.message}`;
-  if (thrown instanceof ConsentNeeded) return new ConsentNeeded(message, thrown.consent, { line });
-  return thrown.with({ message, line });
-}
-
-/** Parses a sequence. Its commands go through the CLI's grammar and the registry's validation. `set` is `NAME=value`. */
-export async function parseScript(text: string, set: string[] = []): Promise<Script> {
-  const lines = scriptLines(text);
-  if (lines.length > MAX_LINES) {
-    throw new Failure(
-      "limit",
-      `The script has ${lines.length} commands; the limit is ${MAX_LINES}.`,
-      "Use repeat, or split it.",
-    );
-  }
-  const parser = new Parser(set);
-  for (const line of lines) {
-    await parser.take(line).catch((thrown) => Promise.reject(atLine(line.number, thrown)));
-  }
+/** Parses a script, and writes out its includes, its `for` loops and its `setup`. */
+export async function parseScript(source: ScriptSource, options: ParseOptions = {}): Promise<Script> {
+  const parser = new Parser(source.file, options.variables ?? new Variables(), options.selects ?? (() => true));
+  await parser.takeFile(source);
   return parser.finish();
 }
 
-class Parser {
-  readonly #script: Script = {
-    main: { line: 0, count: 1, body: [] },
-    finally: { line: 0, count: 1, body: [] },
-    steps: [],
-    tests: [],
-    warnings: [],
-  };
-  #open: Repeat[] = [this.#script.main];
-  #test?: Test;
-  #hasBegun = false;
-  readonly #values = new Map<string, string>();
-  readonly #used = new Set<string>();
+/** A line with its values put in. */
+interface Words {
+  words: string[];
+  substitutions: Substitution[];
+  /** Without its comment: as the script has it, and as a result shows it. */
+  written: string;
+  shown: string;
+}
 
-  constructor(set: string[]) {
-    for (const [name, value] of set.map((pair) => pair.split(/=(.*)/s))) {
-      if (this.#values.has(name)) throw new UsageFailure(`{{.set}} gives ${name} twice.`, "Give it once.");
-      this.#values.set(name, value);
-    }
+class Parser {
+  readonly #script: Script;
+  /** Where steps outside any block go: `main`, `finally` or the setup. */
+  #section: Repeat;
+  #setup?: Repeat;
+  /** The `repeat` and `on` blocks that are open, outermost first. */
+  readonly #open: Repeat[] = [];
+  /** Every block and include that is open. */
+  readonly #keywords: string[] = [];
+  readonly #files: ScriptSource[] = [];
+  readonly #outlines = new Map<string | undefined, OutlineLine[]>();
+  #test?: Test;
+  #isTestWanted = true;
+  #testCount = 0;
+  #onCount = 0;
+  #hasSteps = false;
+  /** The tests that have yet to get a step of their own. */
+  readonly #emptyTests = new Set<Test>();
+
+  constructor(file: string | undefined, readonly variables: Variables, readonly selects: (name: string) => boolean) {
+    const section = (): Repeat => ({ line: 0, count: 1, body: [] });
+    this.#script = { file, main: section(), finally: section(), steps: [], tests: [], warnings: [] };
+    this.#section = this.#script.main;
   }
 
-  async take({ number: line, text: written, tailLength }: ScriptLine): Promise<void> {
-    const text = written.replace(/^agent-can\s+/, "");
-    // Until a line has been understood this may be any file at all, and nothing of it is repeated.
-    if (!this.#hasBegun && !FIRST_WORDS.some((word) => text.startsWith(word))) {
-      throw new UsageFailure("This is no command of a sequence.", "`agent-can help sequence run` shows the form.");
+  async takeFile(source: ScriptSource): Promise<void> {
+    const { text, file, identity } = source;
+    if (this.#files.some((open) => open.identity === identity)) {
+      throw new UsageFailure(`${file} includes itself, directly or through another file.`, "Take one include out.");
     }
-    this.#hasBegun = true;
-    // A name is prose, in which an apostrophe opens nothing.
-    const [isTest, name = ""] = /^test(?:\s+(.*))?$/s.exec(text) ?? [];
-    if (isTest) return this.#beginTest(line, this.#expand(name).replace(/^(["'“‘])(.*)["'”’]$/s, "$2"));
-    const { words, length, substitutions } = splitWords(text, (part) => this.#expand(part));
-    if (text.slice(length).trimStart().length > tailLength) {
-      throw new UsageFailure(
-        "A comment in this command hides the lines that continue it.",
-        "Move the comment above it.",
-      );
-    }
-    const shown = shorten(this.#expand(text.slice(0, length), true), MAX_TEXT_SHOWN);
-    const [keyword, ...rest] = words;
-    if (keyword === "repeat") return this.#beginRepeat(line, only(keyword, REPEAT, rest));
-    if (keyword === "sleep") return this.#sleep(line, shown, rest);
-    if (keyword !== "end" && keyword !== "finally") {
-      return this.#add({ line, text: shown, ...await parseCommand(words, substitutions) });
-    }
-    if (rest.length > 0) throw new UsageFailure(`${keyword} takes nothing after it.`, "Give it a line of its own.");
-    return keyword === "end" ? this.#endRepeat() : this.#beginFinally();
+    this.#files.push(source);
+    await this.#takeAll(this.#outlines.getOrInsertComputed(identity, () => outlineOf(text, file)));
+    this.#files.pop();
   }
 
   finish(): Script {
-    const script = this.#script;
-    if (this.#open.length > 1) {
-      throw atLine(this.#open.at(-1)!.line, new UsageFailure("This repeat has no end.", "Add one."));
+    const [empty] = this.#emptyTests;
+    if (empty) throw atPlace(empty, new UsageFailure("This test has no step, so it would prove nothing.", "Add one."));
+    if (this.#setup && this.#testCount === 0) {
+      throw atPlace(this.#setup, new UsageFailure("No test follows this setup.", "Add one, or take the line out."));
     }
-    const withSteps = new Set(script.steps.map(({ test }) => test));
-    const empty = script.tests.find((test) => !withSteps.has(test));
-    if (empty) {
-      throw atLine(empty.line, new UsageFailure("This test has no step, so it would prove nothing.", "Add one."));
+    if (this.#hasSteps) return this.#script;
+    const cause = `${this.#script.file ?? "The script"} has no step to run.`;
+    throw new Failure("invalid_argument", cause, "Write commands as at the prompt, one a line.");
+  }
+
+  async #takeAll(lines: OutlineLine[]): Promise<void> {
+    for (const line of lines) await this.#take(line).catch((thrown) => Promise.reject(atPlace(line, thrown)));
+  }
+
+  async #take(line: OutlineLine): Promise<void> {
+    this.variables.grow(1, line.text.length);
+    switch (line.keyword) {
+      case "test":
+        return this.#beginTest(line);
+      case "setup":
+        return this.#beginSetup(line);
+      case "finally":
+        return this.#beginFinally();
+      case "repeat":
+        return await this.#inside("repeat", () => this.#repeat(line));
+      case "for":
+        return await this.#inside("for", () => this.#for(line));
+      case "on":
+        return await this.#on(line);
+      case "include":
+        return await this.#inside("include", () => this.#include(line));
+      default:
+        return await this.#command(line);
     }
-    if (script.main.body.length === 0) {
+  }
+
+  async #inside(keyword: string, work: () => Promise<void>): Promise<void> {
+    if (this.#keywords.push(keyword) > MAX_DEPTH) throw tooDeep();
+    await work();
+    this.#keywords.pop();
+  }
+
+  #refuseInside(keywords: string[], what: string): void {
+    const block = this.#keywords.findLast((keyword) => keywords.includes(keyword));
+    if (block) throw new UsageFailure(`${what} cannot be inside ${block} … end.`, "Put an end before it.");
+  }
+
+  #wordsOf({ text, tailLength }: OutlineLine): Words {
+    const { words, length, substitutions } = splitWords(text, (part) => this.variables.expand(part));
+    if (text.slice(length).trimStart().length > tailLength) {
+      const cause = "A comment in this command hides the lines that continue it.";
+      throw new UsageFailure(cause, "Move the comment above it.");
+    }
+    const written = text.slice(0, length);
+    const shown = this.variables.expand(written, true).replaceAll(COUNT_MARK, () => "${N}");
+    return { words, substitutions, written, shown: shorten(shown, MAX_TEXT_SHOWN) };
+  }
+
+  /** For a line that is written out before the run, when there is no count yet. */
+  #fixedWordsOf(line: OutlineLine): string[] {
+    const { words } = this.#wordsOf(line);
+    if (!words.some((word) => word.includes(COUNT_MARK))) return words;
+    throw new UsageFailure(`${line.keyword} cannot use $N, which is known only when its block runs.`, "Use a number.");
+  }
+
+  async #command(line: OutlineLine): Promise<void> {
+    const { words, substitutions, written, shown } = this.#wordsOf(line);
+    const pieces = words.map((word) => word.split(COUNT_MARK));
+    const numbered = pieces.some(({ length }) => length > 1) ? pieces : undefined;
+    const atFirst = substitutions.map((one) => ({ ...one, word: one.word.replaceAll(COUNT_MARK, "1") }));
+    const command = await parseCommand(pieces.map((word) => word.join("1")), atFirst);
+    if (numbered) refuseMovingTarget(command, await parseNumbered(numbered, 2));
+    const isComputed = command.verb === "message_send" &&
+      hasComputedValues(written, (variable) => this.variables.expand(variable, true));
+    const { warnings } = this.#script;
+    if (command.verb === "sleep" && Number(words[1]) > 0 && Number(words[1]) <= LIKELY_SECONDS && warnings.length < 3) {
+      warnings.push(`${placeText(line)}: a plain number is milliseconds, unlike a shell's sleep. Give it a unit.`);
+    }
+    this.#add({ ...placeOf(line), text: shown, times: this.#times, ...command, isComputed, numbered });
+  }
+
+  get #times(): number {
+    return this.#open.reduce((product, { count }) => product * count, 1);
+  }
+
+  get #body(): Repeat["body"] {
+    return (this.#open.at(-1) ?? this.#section).body;
+  }
+
+  #add(step: AnyStep): void {
+    if (this.#keywords.includes("on")) {
+      this.#body.push(step);
+      return;
+    }
+    this.#hasSteps ||= this.#section === this.#script.main;
+    this.#emptyTests.delete(this.#test!);
+    if (!this.#isTestWanted) return;
+    step.test = this.#test;
+    this.#body.push(step);
+    if (this.#section !== this.#setup) this.#script.steps.push(step);
+  }
+
+  async #repeat(line: OutlineLine): Promise<void> {
+    const repeat = await this.#block(line, parseRepeatCount(this.#fixedWordsOf(line)));
+    // Its tests may all have been left out.
+    if (repeat.body.length > 0) this.#body.push(repeat);
+  }
+
+  async #block(line: OutlineLine, count: number): Promise<Repeat> {
+    this.#open.push({ ...placeOf(line), count, body: [] });
+    await this.#takeAll(line.body);
+    return this.#open.pop()!;
+  }
+
+  async #for(line: OutlineLine): Promise<void> {
+    const [, name, preposition, ...values] = this.#fixedWordsOf(line);
+    if (!/^[A-Za-z_]\w*$/.test(name ?? "") || preposition !== "in" || values.length === 0) {
+      throw new UsageFailure("for takes a name, the word in, and values.", "Write it as: for RPM in 1000 2000 3000");
+    }
+    for (const value of values) await this.variables.binding(name, value, () => this.#takeAll(line.body));
+  }
+
+  async #include(line: OutlineLine): Promise<void> {
+    const [, ...paths] = this.#fixedWordsOf(line);
+    const { include } = this.#files.at(-1)!;
+    if (paths.length !== 1 || !include) {
+      throw new UsageFailure("include takes the path of one file.", "Put quotes around a path with spaces.");
+    }
+    await this.takeFile(await include(paths[0]));
+  }
+
+  async #on(line: OutlineLine): Promise<void> {
+    this.#refuseInside(["on"], "on");
+    if (this.#section === this.#script.finally) throw new UsageFailure("No on may follow finally.", "Move it up.");
+    if (++this.#onCount > MAX_ON_BLOCKS) {
       throw new Failure(
-        "invalid_argument",
-        "The script has no step to run.",
-        "Write commands as at the prompt, one a line.",
+        "limit",
+        `A script may have ${MAX_ON_BLOCKS} on blocks.`,
+        "Split it, and give each run a name.",
       );
     }
-    const total = script.steps.reduce((sum, { times }) => sum + times, 0);
-    if (total > MAX_STEPS) throw new Failure("limit", `The script would run over ${MAX_STEPS} steps.`, "Repeat less.");
-    const sleepMs = script.steps.reduce(
-      (sum, { verb, times, input }) => sum + (verb === "sleep" ? times * Number(input.duration) : 0),
-      0,
-    );
-    if (sleepMs > MAX_RUN_MS) {
-      throw new Failure("limit", "The script would sleep for over 24 hours, the limit of a run.", "Split it.", {
-        reason: "time_limit",
-      });
+    const { words, shown: text } = this.#wordsOf(line);
+    const block = { ...placeOf(line), text, trigger: await parseTrigger(words) } as OnBlock;
+    const takeSteps = async (): Promise<void> => {
+      block.steps = await this.#block(line, 1);
+    };
+    await this.#inside("on", () => this.variables.binding("N", COUNT_MARK, takeSteps));
+    this.#add({ ...placeOf(line), text, times: this.#times, verb: "on", block });
+  }
+
+  #beginSetup(line: OutlineLine): void {
+    this.#refuseInside(["repeat", "for", "on"], "setup");
+    if (this.#section !== this.#script.main || this.#testCount > 0) {
+      throw new UsageFailure("A script has one setup, above its first test.", "Move the steps there.");
     }
-    const unused = [...this.#values.keys()].filter((name) => !this.#used.has(name));
-    if (unused.length > 0) script.warnings.push(`The script does not use $${unused.slice(0, 10).join(", $")}.`);
-    return script;
+    this.#section = this.#setup = { ...placeOf(line), count: 1, body: [] };
   }
 
-  #expand(text: string, leniently = false): string {
-    return text.replace(VARIABLE, (whole, bare, braced) => {
-      const value = this.#values.get(bare ?? braced);
-      this.#used.add(bare ?? braced);
-      if (value !== undefined || leniently) return value ?? whole;
-      const hint = `${didYouMean(bare ?? braced, this.#values.keys())} Give it with {{.set}}.`;
-      throw new UsageFailure(`${shorten(whole, 80)} has no value.`, hint.trim());
-    });
-  }
-
-  #add(step: Pick<Step, "line" | "text" | "verb" | "input">): void {
-    const whole = { ...step, test: this.#test, times: this.#open.reduce((product, { count }) => product * count, 1) };
-    this.#open.at(-1)!.body.push(whole);
-    this.#script.steps.push(whole);
-  }
-
-  #sleep(line: number, text: string, words: string[]): void {
-    const { warnings } = this.#script;
-    if (Number(words[0]) > 0 && Number(words[0]) <= LIKELY_SECONDS && warnings.length < 3) {
-      warnings.push(`Line ${line}: a plain number is milliseconds, unlike a shell's sleep. Give it a unit.`);
+  #beginTest(line: OutlineLine): void {
+    const script = this.#script;
+    this.#refuseInside(["on"], "A test");
+    if (this.#section === script.finally) throw new UsageFailure("No test may follow finally.", "Move it up.");
+    if (this.#section === this.#setup && this.#open.some(({ body }) => body.length > 0)) {
+      throw new UsageFailure("This test ends the setup in the middle of a repeat.", "Put an end before it.");
     }
-    this.#add({ line, text, verb: "sleep", input: { duration: only("sleep", SLEEP, words) } });
+    if (++this.#testCount > MAX_TESTS) throw new Failure("limit", `A script may have ${MAX_TESTS} tests.`, "Split it.");
+    const test = this.#test = { ...placeOf(line), name: this.#nameOf(line) };
+    this.#section = script.main;
+    this.#emptyTests.add(test);
+    this.#isTestWanted = this.selects(test.name);
+    if (!this.#isTestWanted) return;
+    script.tests.push(test);
+    for (const item of this.#setup?.body ?? []) this.#body.push(this.#copyOfSetup(item));
   }
 
-  #beginTest(line: number, name: string): void {
-    if (this.#open[0] === this.#script.finally) throw new UsageFailure("No test may follow finally.", "Move it up.");
+  /** A name is prose, in which an apostrophe opens nothing. The values of loops that it does not use are added. */
+  #nameOf({ text }: OutlineLine): string {
+    const written = text.slice("test".length).trim();
+    const name = this.variables.expand(written).replace(/^(["'“‘])(.*)["'”’]$/s, "$2");
     if (!name) throw new UsageFailure("A test needs a name.", "Write it as: test spins up");
-    if (this.#script.tests.push(this.#test = { name: shorten(name, 200), line }) > MAX_TESTS) {
-      throw new Failure("limit", `A script may have ${MAX_TESTS} tests.`, "Split it.");
-    }
+    const used = new Set([...written.matchAll(VARIABLE)].map(([, bare, braced]) => bare ?? braced));
+    const others = this.variables.bound.filter(({ name }) => !used.has(name)).map(({ value }) => value);
+    return shorten(name, 200) + (others.length > 0 ? ` [${shorten(others.join(", "), 100)}]` : "");
   }
 
-  #beginRepeat(line: number, count: number): void {
-    const repeat = { line, count, body: [] };
-    this.#open.at(-1)!.body.push(repeat);
-    if (this.#open.push(repeat) > MAX_DEPTH + 1) {
-      throw new Failure("limit", `Repeats nest ${MAX_DEPTH} deep.`, "Use fewer.");
-    }
-  }
-
-  #endRepeat(): void {
-    if (this.#open.length === 1) throw new UsageFailure("This end has no repeat.", "Only repeat takes an end.");
-    if (this.#open.pop()!.body.length === 0) throw new UsageFailure("This repeat has no step.", "Add one.");
+  #copyOfSetup(item: AnyStep | Repeat): AnyStep | Repeat {
+    this.variables.grow(1, JSON.stringify("input" in item ? item.input : "").length);
+    if ("body" in item) return { ...item, body: item.body.map((inner) => this.#copyOfSetup(inner)) };
+    const step = { ...item, test: this.#test, times: item.times * this.#times };
+    this.#script.steps.push(step);
+    return step;
   }
 
   #beginFinally(): void {
-    if (this.#open.length > 1) throw new UsageFailure("finally is inside a repeat.", "Put an end before it.");
-    if (this.#open[0] === this.#script.finally) throw new UsageFailure("This is a second finally.", "Keep one.");
-    this.#open = [this.#script.finally];
+    this.#refuseInside(["repeat", "for", "on"], "finally");
+    if (this.#section === this.#script.finally) throw new UsageFailure("This is a second finally.", "Keep one.");
+    this.#section = this.#script.finally;
     this.#test = undefined;
+    this.#isTestWanted = true;
   }
 }
 
-function only(keyword: string, { schema, expects }: typeof SLEEP, words: string[]): number {
-  const { data } = schema().safeParse(words.join(" "));
-  if (data !== undefined) return data;
-  throw new UsageFailure(`${keyword} takes ${expects}, not ${quote(words.join(" "))}.`, "Mend the line.");
+function placeOf({ line, file }: Place): Place {
+  return { line, file };
 }
 
-async function parseCommand(words: string[], substitutions: Substitution[]): Promise<Pick<Step, "verb" | "input">> {
-  const { command, args, help, version, session } = await parseArgv(words);
-  const verb = STEP_VERBS.find((one) => commandOf(one) === command);
-  if (help || version) throw new UsageFailure("A step cannot ask for help or the version.", "Take the flag out.");
-  if (!verb) {
-    const hint = `Connect first, then run it. Steps are sleep and: ${STEP_VERBS.map(commandOf).join(", ")}.`;
-    throw new UsageFailure(`${quote(words.slice(0, 2).join(" "))} cannot be a step.`, hint);
-  }
-  if (session !== undefined || args.everywhere) {
-    throw new UsageFailure("A step cannot reach another session.", "Give --session to the run itself.");
-  }
-  if (typeof args.data === "string") refuseRestructuredData(args.data, substitutions);
-  return { verb, input: parseInput(verb, args) };
+/** The check before the first frame must know every ID that a block sends on, and every file that it may replace. */
+function refuseMovingTarget({ verb, input: first }: Command, { input: second }: Command): void {
+  const moving = ["target", "source", "destination", "node"].find((name) => first[name] !== second[name]);
+  if (moving) throw new UsageFailure(`$N cannot be a part of the ${moving}.`, "Use it in the data.");
+  if (!first.overwrite) return;
+  const files = (input: Command["input"]): string =>
+    JSON.stringify(pathsOf(verb as VerbName, input as Input<VerbName>));
+  if (files(first) === files(second)) return;
+  throw new UsageFailure("A file that is named with $N cannot replace another.", "Leave out {{.overwrite}}.");
 }

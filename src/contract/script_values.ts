@@ -20,3 +20,28 @@ export function refuseRestructuredData(data: string, substitutions: Substitution
     );
   }
 }
+
+/** A number or a name, which cannot change how the expression around it is read. */
+const ATOM = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[\w.@:]+)$/i;
+const EXPRESSION_PARTS = new RegExp(String.raw`=['"‘’“”]?\(|[()]|${VARIABLE.source}`, "g");
+
+/**
+ * Whether a send, as it is written, has a `Signal=(EXPRESSION)`. If so, throws if a value would add an expression or
+ * change the shape of one. `expand` gives the value of a `$NAME`.
+ */
+export function hasComputedValues(written: string, expand: (variable: string) => string): boolean {
+  const parts = written.match(EXPRESSION_PARTS) ?? [];
+  if (!parts.some((part) => part.startsWith("="))) return false;
+  let depth = 0;
+  for (const part of parts) {
+    if (part.endsWith("(")) depth++;
+    else if (part === ")") depth = Math.max(0, depth - 1);
+    else if (depth > 0 ? !ATOM.test(expand(part)) : /(^|=)['"]?\(/.test(expand(part))) {
+      throw new UsageFailure(
+        `The value ${quote(expand(part))} of ${part} would add an expression to the data, or change one.`,
+        "Inside an expression, a value is one number or one name. Write the rest in the script.",
+      );
+    }
+  }
+  return true;
+}

@@ -24,7 +24,7 @@ export function parseInput<Name extends VerbName>(verb: Name, given: Record<stri
     throw new UsageFailure(`{{.${name}}} goes only with ${others}.`, `Add ${others}, or leave it out.`);
   }
   if (Number(input.from) > Number(input.to)) throw new UsageFailure("{{.from}} is later than {{.to}}.", "Swap them.");
-  if (oneOf && oneOf.filter((name) => input[name]).length !== 1) {
+  if (oneOf && oneOf.filter((name) => input[name] !== undefined && input[name] !== false).length !== 1) {
     throw new UsageFailure(
       `{{${verb}}} needs either ${oneOf.map((name) => `{{.${name}}}`).join(" or ")}.`,
       "Give exactly one of them.",

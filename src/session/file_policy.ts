@@ -11,6 +11,8 @@ import { refuseReplacedInputs, sameFileAmong, type SessionFiles } from "./protec
 /** How each kind of file that is no trace or export begins when it is written here, by its ending. */
 const BEGINNINGS: Record<string, RegExp> = {
   xml: /^<\?xml[^>]*>\s*<testsuites? name="agent-can"/,
+  html: /^<!DOCTYPE html>\s*<html[^\n]*<meta name="generator" content="agent-can">/,
+  seq: /^\s*(#|\$ |(agent-can|test|setup|include|for|on|repeat|sleep|message|signal|diag|j1939|sdo|trace)[\s_])/,
   dbc: /^VERSION "agent-can draft"/,
   svg: /^(<\?xml[^>]*>\s*)?<svg/,
   png: /^\uFFFDPNG\r\n/,

@@ -26,12 +26,18 @@ export interface Work {
   account?(thorough: boolean): Promise<Account>;
   /** Its part of `status`, also after its end. */
   status?(): Promise<Partial<Output<"status">>>;
+  /** For a run: its entry in the `sequences` of `status`. */
+  brief?(): NonNullable<Output<"status">["sequences"]>[number];
 }
 
 /** Something that goes on by itself, from the moment that it is asked for. */
 export class Job {
   /** The identities that it is sending on. */
   readonly keys: Set<FrameKey> = new Set();
+  /** For a run: the identities that its steps will send on, which no other run may. */
+  claims: ReadonlySet<FrameKey> = new Set();
+  /** Runs of different names go on side by side. */
+  name?: string;
   /** The file that it plays or records. */
   path?: string;
   /** Absent while it is being checked. */

@@ -5,10 +5,13 @@ import type { Output } from "../contract/registry.ts";
 import type { JobKind } from "../contract/verb.ts";
 import { Job } from "./job.ts";
 
+const MAX_RUNS = 16;
+const MAX_VERDICTS = 20;
+
 interface Traits {
   /** It puts frames on the bus, so the emergency stop ends it, and it ends with the run that began it. */
   sends: boolean;
-  /** For a kind of which one runs at a time: why a second is refused, and what to do. */
+  /** For a kind of which one runs at a time, or one of each name: why a second is refused, and what to do. */
   busy?: (path?: string) => [message: string, hint: string];
   /** `status` goes on showing the last one after its end. */
   isRemembered?: boolean;
@@ -21,8 +24,8 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
     sends: true,
     isRemembered: true,
     busy: () => [
-      "A sequence is running, and only one runs at a time.",
-      "Wait for it (see {{status}}), or cancel it: {{sequence_run}} with {{.stop}}.",
+      "A sequence is running, and only runs of different names go on side by side.",
+      "Wait for it (see {{status}}), give this one another {{.name}}, or cancel it: {{sequence_run}} with {{.stop}}.",
     ],
   },
   playback: {
@@ -36,6 +39,7 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
   },
   schedules: { sends: true, isDivisible: true },
   request: { sends: true },
+  on_block: { sends: true },
 };
 
 /** The refusal of a second job of a kind that runs one at a time; nothing for any other kind. */
@@ -49,21 +53,27 @@ export class Jobs {
   #jobs: Job[] = [];
   readonly #counts = new Map<JobKind, number>();
   readonly #lastEnded = new Map<JobKind, Job>();
+  /** Of the last runs, newest first. */
+  #verdicts: NonNullable<Output<"status">["sequences"]> = [];
 
   /** Oldest first. */
   get all(): Job[] {
     for (const job of this.#jobs) {
-      if (job.hasEnded && job.work && JOB_TRAITS[job.kind].isRemembered) this.#lastEnded.set(job.kind, job);
+      if (job.hasEnded && JOB_TRAITS[job.kind].isRemembered) this.#remember(job);
     }
     return this.#jobs = this.#jobs.filter(({ hasEnded }) => !hasEnded);
   }
 
-  /** The newest job of a kind that has not ended. */
-  running(kind: JobKind): Job | undefined {
-    return this.all.findLast((job) => job.kind === kind);
+  ofKind(kind: JobKind): Job[] {
+    return this.all.filter((job) => job.kind === kind);
   }
 
-  /** The running job of a kind, or else the last one, if such are remembered. */
+  /** The newest job of a kind that has not ended, and that has this name or, by default, none. */
+  running(kind: JobKind, name?: string): Job | undefined {
+    return this.ofKind(kind).findLast((job) => job.name === name);
+  }
+
+  /** The running job of a kind, or else the last one, if such are remembered. Named runs do not count. */
   latest(kind: JobKind): Job | undefined {
     return this.running(kind) ?? this.#lastEnded.get(kind);
   }
@@ -78,23 +88,28 @@ export class Jobs {
   }
 
   /** Enters a job before anything about it has been checked, so that no stop can miss it. */
-  begin(kind: JobKind, caller: Caller): Job {
-    const rival = this.running(kind);
+  begin(kind: JobKind, caller: Caller, name?: string): Job {
+    const rival = this.running(kind, name);
     const refusal = rival && busyFailure(kind, rival.path);
     if (refusal) throw refusal;
+    if (kind === "sequence" && this.ofKind(kind).length >= MAX_RUNS) {
+      throw new Failure("limit", `${MAX_RUNS} sequences are running, which is the limit.`, "{{status}} lists them.");
+    }
     const number = (this.#counts.get(kind) ?? 0) + 1;
     const job = new Job(kind, number, caller, this.runOf(caller));
+    job.name = name;
     this.#counts.set(kind, number);
     this.#jobs.push(job);
     return job;
   }
 
-  /** Ends every job that sends, but the run that `caller` is a step of, and returns them. */
+  /** Ends every job that sends, but the run and the `on` block that `caller` is a step of, and returns them. */
   haltSenders(caller: Caller, cause: Failure): Job[] {
     const spared = this.runOf(caller);
-    const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared);
+    const isOwnBlock = ({ kind, number }: Job): boolean => kind === "on_block" && number === caller.block;
+    const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared && !isOwnBlock(job));
     for (const job of senders) {
-      if (spared && JOB_TRAITS[job.kind].isDivisible) job.keys.clear();
+      if (spared && job.owner === spared && JOB_TRAITS[job.kind].isDivisible) job.keys.clear();
       else job.halt(cause);
     }
     return senders;
@@ -103,7 +118,10 @@ export class Jobs {
   /** Ends the jobs that are sending on an identity, and returns them. */
   stopKey(caller: Caller, key: FrameKey, cause: Failure): Job[] {
     this.noteUse(caller, key, "stopped");
-    const senders = this.all.filter(({ keys }) => keys.has(key));
+    // One block of a script may stop a schedule that another is there to start again.
+    const isSibling = ({ kind, owner }: Job): boolean =>
+      kind === "on_block" && caller.block !== undefined && owner?.number === caller.run;
+    const senders = this.all.filter((job) => job.keys.has(key) && !isSibling(job));
     for (const job of senders) {
       if (JOB_TRAITS[job.kind].isDivisible) job.keys.delete(key);
       else job.stop(cause);
@@ -114,7 +132,7 @@ export class Jobs {
   /** What another client does to a run's commands spoils whatever the run would go on to prove. */
   noteUse(caller: Caller, key: FrameKey, deed: "sent a frame against" | "took over" | "stopped"): void {
     for (const job of this.all) {
-      const victim = JOB_TRAITS[job.kind].isDivisible ? `schedule on ${arbId(key)}` : job.kind;
+      const victim = JOB_TRAITS[job.kind].isDivisible ? `schedule on ${arbId(key)}` : job.kind.replace("_", " ");
       if (job.keys.has(key)) this.noteInterference(caller, job, `${deed} the run's ${victim}`);
     }
   }
@@ -128,6 +146,14 @@ export class Jobs {
   /** Each kind's own part of `status`. */
   async status(): Promise<Partial<Output<"status">>> {
     const kinds = Object.keys(JOB_TRAITS) as JobKind[];
-    return Object.assign({}, ...await Promise.all(kinds.map((kind) => this.latest(kind)?.work?.status?.())));
+    const parts = await Promise.all(kinds.map((kind) => this.latest(kind)?.work?.status?.()));
+    const sequences = [...this.ofKind("sequence").flatMap(({ work }) => work?.brief?.() ?? []), ...this.#verdicts];
+    return Object.assign({ sequences: sequences.length > 0 ? sequences : undefined }, ...parts);
+  }
+
+  #remember(job: Job): void {
+    const { kind, name, work } = job;
+    if (work && name === undefined) this.#lastEnded.set(kind, job);
+    if (work?.brief) this.#verdicts = [work.brief(), ...this.#verdicts].slice(0, MAX_VERDICTS);
   }
 }

@@ -1,7 +1,7 @@
 // The rule that no output replaces an input of the same call, with or without `overwrite`.
 import { type ErrorCode, Failure } from "../common/failure.ts";
 import { exists, realPathOf } from "../common/real_path.ts";
-import { atLine } from "../contract/script.ts";
+import { atPlace, type Place } from "../contract/script_model.ts";
 import type { NamedPath } from "../contract/validation.ts";
 
 /** Gives the files that the session has loaded. It is asked only if an output exists already. */
@@ -24,27 +24,27 @@ export async function refuseReplacedInputs(paths: NamedPath[], sessionFiles: Ses
  */
 export async function refuseReplacedScriptInputs(
   own: NamedPath[],
-  steps: { line: number; paths: NamedPath[] }[],
+  steps: { place: Place; paths: NamedPath[] }[],
 ): Promise<void> {
   const inputs = new Map<string, string>();
-  const outputs = new Map<string, { path: string; line?: number }>();
+  const outputs = new Map<string, { path: string; place?: Place }>();
   const identities = new Map<string, string>();
-  const note = async ({ path, written }: NamedPath, line?: number): Promise<void> => {
+  const note = async ({ path, written }: NamedPath, place?: Place): Promise<void> => {
     const identity = identities.get(path) ?? await identityOf(path);
     identities.set(path, identity);
     if (outputs.has(identity)) return;
-    if (written) outputs.set(identity, { path, line });
+    if (written) outputs.set(identity, { path, place });
     else inputs.set(identity, path);
   };
   for (const named of own) if (!named.written) await note(named);
-  for (const { line, paths } of steps) for (const named of paths) await note(named, line);
+  for (const { place, paths } of steps) for (const named of paths) await note(named, place);
   // A report is written last.
   for (const named of own) if (named.written) await note(named);
-  for (const [identity, { path, line }] of outputs) {
+  for (const [identity, { path, place }] of outputs) {
     const input = inputs.get(identity);
     if (input === undefined) continue;
     const failure = replacesInput("invalid_argument", path, input, "this run reads");
-    throw line === undefined ? failure : atLine(line, failure);
+    throw place ? atPlace(place, failure) : failure;
   }
 }
 

@@ -49,7 +49,7 @@ export class Session {
     const bus = await openBus(settings, caller, (notice) => {
       record(notice, journals);
       if (notice.kind === "health" && notice.health.state === "error") {
-        session?.jobs.running("sequence")?.fail(busLost(notice.health.lastError));
+        for (const run of session?.jobs.ofKind("sequence") ?? []) run.fail(busLost(notice.health.lastError));
       }
     });
     return session = new Session(settings, catalog, bus, journals, new StopBarrier(caller), allowed);

@@ -18,7 +18,8 @@ interface Mark {
 export class StopBarrier {
   #all: Mark;
   readonly #byKey = new Map<FrameKey, Mark>();
-  readonly #byKind = new Map<JobKind, Mark>();
+  /** By the kind of job, and its name if it has one. */
+  readonly #byJob = new Map<string, Mark>();
 
   /** A call that is older than the session was meant for another. */
   constructor(opener: Caller) {
@@ -33,16 +34,16 @@ export class StopBarrier {
     const earlier = this.#byKey.get(key);
     this.#byKey.delete(key);
     this.#byKey.set(key, earlier ? joined(earlier, markFor(caller)) : markFor(caller));
-    if (this.#byKey.size <= MAX_IDENTITIES) return;
-    const [[oldestKey, oldest]] = this.#byKey;
-    this.#byKey.delete(oldestKey);
-    this.#all = joined(oldest, this.#all);
+    this.#forgetOldest(this.#byKey);
   }
 
   /** Remembers a stop of the job of one kind, which may have been asked for and not yet have arrived. */
-  raiseForJobs(caller: Caller, kind: JobKind): void {
-    const earlier = this.#byKind.get(kind);
-    this.#byKind.set(kind, earlier ? joined(earlier, markFor(caller)) : markFor(caller));
+  raiseForJobs(caller: Caller, kind: JobKind, name = ""): void {
+    const job = `${kind} ${name}`;
+    const earlier = this.#byJob.get(job);
+    this.#byJob.delete(job);
+    this.#byJob.set(job, earlier ? joined(earlier, markFor(caller)) : markFor(caller));
+    this.#forgetOldest(this.#byJob);
   }
 
   /** Whether the emergency stop, or a stop of this identity, came after the call was made. */
@@ -50,8 +51,15 @@ export class StopBarrier {
     return isOlder(caller, this.#all) || key !== undefined && isOlder(caller, this.#byKey.get(key));
   }
 
-  blocksJob(caller: Caller, kind: JobKind): boolean {
-    return isOlder(caller, this.#byKind.get(kind));
+  blocksJob(caller: Caller, kind: JobKind, name = ""): boolean {
+    return isOlder(caller, this.#byJob.get(`${kind} ${name}`));
+  }
+
+  #forgetOldest<Key>(marks: Map<Key, Mark>): void {
+    if (marks.size <= MAX_IDENTITIES) return;
+    const [[oldestKey, oldest]] = marks;
+    marks.delete(oldestKey);
+    this.#all = joined(oldest, this.#all);
   }
 }
 

@@ -61,11 +61,11 @@ export class SessionStops {
     return this.#answer(receipt, caller, this.jobs.stopKey(caller, key, cause));
   }
 
-  /** Stops the job of a kind, and returns it once it has ended. Nothing if there is none. */
-  async job(caller: Caller, kind: JobKind, cause: Failure): Promise<Job | undefined> {
-    const job = this.jobs.running(kind);
+  /** Stops the job of a kind and a name, and returns it once it has ended. Nothing if there is none. */
+  async job(caller: Caller, kind: JobKind, cause: Failure, name?: string): Promise<Job | undefined> {
+    const job = this.jobs.running(kind, name);
     const raisedAt = Date.now();
-    this.barrier.raiseForJobs(caller, kind);
+    this.barrier.raiseForJobs(caller, kind, name);
     if (job) this.jobs.noteInterference(caller, job, `stopped the run's ${kind}`);
     job?.stop(cause);
     await job?.finished;
@@ -74,14 +74,14 @@ export class SessionStops {
   }
 
   /** Throws if a stop that would have ended such a job came after the call was made. */
-  refuseOvertaken(caller: Caller, kind: JobKind): void {
+  refuseOvertaken(caller: Caller, kind: JobKind, name?: string): void {
     if (JOB_TRAITS[kind].sends && this.barrier.blocks(caller)) {
       const cause = "Nothing was done, because an emergency stop or a new session came after this call was made.";
       throw new Failure("denied", cause, ASK_WHY, { reason: "emergency_stop" });
     }
     // A step that only records is not held to a stop that came before its turn.
     const isExempt = caller.run !== undefined && !JOB_TRAITS[kind].sends;
-    if (isExempt || !this.barrier.blocksJob(caller, kind)) return;
+    if (isExempt || !this.barrier.blocksJob(caller, kind, name)) return;
     const cause = `Nothing was done, because a stop of the ${kind} came after this call was made.`;
     throw new Failure("denied", cause, "Find out why it was stopped before starting it again.", { reason: "stopped" });
   }

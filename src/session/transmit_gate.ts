@@ -116,7 +116,7 @@ export class TransmitGate {
     signal.addEventListener("abort", withdraw);
     try {
       const receipt = await bus.call("send", { ...order, ...issued });
-      sent[isSchedule ? "begun" : "frames"]++;
+      sent[isSchedule || order.fault ? "begun" : "frames"]++;
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;
     } catch (thrown) {

@@ -39,7 +39,7 @@ export async function performCall(
     // Without a wait where there is no file to check, calls begin in the order in which they came.
     const input = admission instanceof Promise ? await admission : admission;
     const kind = jobStartedBy(verb, input);
-    job = kind && await beginJob(session, kind, context.caller);
+    job = kind && await beginJob(session, kind, context.caller, (input as Args).name as string | undefined);
     const call = { ...callIn(session, context, sent), origin, job };
     if (job) call.signal = AbortSignal.any([context.signal, job.signal]);
     const plan = await planCall(verb, input, call);
@@ -82,14 +82,14 @@ async function planCall(verb: VerbName, input: AnyInput, call: Call): Promise<Pl
   return await implementationOf(verb).inSession!(input, call);
 }
 
-async function beginJob({ jobs, stops, ended }: Session, kind: JobKind, caller: Caller): Promise<Job> {
-  const rival = jobs.running(kind);
+async function beginJob({ jobs, stops, ended }: Session, kind: JobKind, caller: Caller, name?: string): Promise<Job> {
+  const rival = jobs.running(kind, name);
   // Asking for its state is how a job that has just run out comes to notice.
   await rival?.work?.status?.();
   if (rival?.signal.aborted) await within(RIVAL_ENDS_WITHIN_MS, rival.finished);
   ended.throwIfAborted();
-  stops.refuseOvertaken(caller, kind);
-  return jobs.begin(kind, caller);
+  stops.refuseOvertaken(caller, kind, name);
+  return jobs.begin(kind, caller, name);
 }
 
 async function performStep(

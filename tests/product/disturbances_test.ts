@@ -24,7 +24,18 @@ sleep 200ms
 finally
 message send InverterCommand Enable=ON TargetSpeed=0 --periodicity 10ms --ramp 40ms
 message send InverterCommand Enable=OFF TargetSpeed=0`;
+const REACTING = `on 0x301
+message send 0x302 0$N
+end
+repeat 4
+message send 0x300 01
+message wait 0x302 --include-tx --within 200ms
+sleep 20ms
+end`;
+const SPOILING = `message send 0x303 0000 --periodicity 10ms --counter 0:8 --checksum 8:8 --checksum-type xor
+message send 0x303 --fault checksum --frames 8`;
 const ANSWERS = {
+  "300#01": "301#01",
   "7E0#101322F190F191F1": "7E8#30001E",
   "7E0#22F191F191F191CC": "7E8#0362F190",
   "605#4018100100000000": "585#4318100178563412",
@@ -100,6 +111,21 @@ const CALLS = {
       assert.deepEqual(on(wire, 100).slice(-2).map((text) => text.slice(4, 10)), ["010000", "000000"]);
       assert.ok(on(wire, 100).length >= 12);
     },
+  }, {
+    args: { script: REACTING, name: "reacting" },
+    id: "302",
+    takesMs: 100,
+    agrees({ wire, result: { passed, frames_sent } }) {
+      if (passed) assert.deepEqual([on(wire, 302), frames_sent], [["302#01", "302#02", "302#03", "302#04"], 8]);
+    },
+  }, {
+    args: { script: SPOILING },
+    id: "303",
+    takesMs: 90,
+    agrees({ wire, result: { passed } }) {
+      const spoiled = wire.filter((text) => text.slice(4, 6) !== text.slice(6, 8)).length;
+      assert.ok(passed ? spoiled === 8 : spoiled <= 8, `${spoiled} spoiled`);
+    },
   }],
 };
 
@@ -121,7 +147,11 @@ const DISTURBANCES = {
     (call, text) => text.startsWith(`${call.id}#`) && !call.stopTarget,
   ),
   "the playback's stop": stop("trace_play", { stop: true }, ({ verb }) => verb === "trace_play"),
-  "the sequence's stop": stop("sequence_run", { stop: true }, ({ verb }) => verb === "sequence_run"),
+  "the sequence's stop": stop(
+    "sequence_run",
+    ({ args: { name } }) => ({ stop: true, name }),
+    ({ verb }) => verb === "sequence_run",
+  ),
   "the trace's stop": stop("trace_stop", {}, () => false),
   "a killed client": { byCli: true, act: ({ client }) => client.stop("SIGKILL") },
   "a paused daemon": { act: ({ agent }) => whilePaused(agent, () => after(300)) },

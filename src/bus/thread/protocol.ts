@@ -6,7 +6,7 @@ import type { AdapterKind } from "../adapters/catalog.ts";
 import type { BitField } from "../../can/bit_field.ts";
 import type { FrameKey } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
-import type { Protection } from "../../can/protection.ts";
+import type { FaultKind, Protection } from "../../can/protection.ts";
 import type { RingMemory } from "../ring.ts";
 import type { Delays } from "./deliveries.ts";
 import type { SlotCounts } from "./ledger.ts";
@@ -48,6 +48,12 @@ export interface Ramp {
   from: number;
 }
 
+/** Spoils the next frames of a running schedule. */
+export interface Fault {
+  kind: FaultKind;
+  frames: number;
+}
+
 export interface SendOrder {
   frame: PlainFrame;
   /** Frames that a schedule sends in turn. The first is `frame`. */
@@ -59,6 +65,8 @@ export interface SendOrder {
   durationMs?: number;
   /** The earliest time to send a single frame. */
   notBefore?: number;
+  /** Such an order sends nothing of its own, and `frame` is the schedule's. */
+  fault?: Fault;
 }
 
 /** An order as the gate passes it on. */
@@ -149,6 +157,7 @@ export interface ScheduleState {
   by: string;
   pages?: number;
   rampRemainingMs?: number;
+  protection?: Protection;
   periodMs: number;
   remainingMs?: number;
   sent: number;

@@ -141,13 +141,13 @@ export class Schedule implements Outcome {
   state(time: number): ScheduleState {
     const { periodMs, sent, missed, failed } = this;
     const remainingMs = this.endsAt < Infinity ? Math.max(0, this.endsAt - time) : undefined;
-    const { content, order: { ticket, by, pages } } = this;
+    const { content, order: { ticket, by, pages, protection } } = this;
     const shape = {
       frame: content.frameAt(time),
       pages: pages?.length,
       rampRemainingMs: content.rampRemainingMs(time),
     };
-    return { ...shape, ticket, by, periodMs, remainingMs, sent, missed, failed };
+    return { ...shape, ticket, by, protection, periodMs, remainingMs, sent, missed, failed };
   }
 }
 

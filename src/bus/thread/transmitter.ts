@@ -1,10 +1,12 @@
 import { now, wallOffset } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import type { Reason } from "../../common/reasons.ts";
-import { type Frame, type FrameEvent, type FrameKey, keyOf, payloadLength } from "../../can/frame.ts";
+import { type Frame, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
 import { counterValue, protect } from "../../can/protection.ts";
 import type { Ring } from "../ring.ts";
+import { plain } from "./content.ts";
 import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
+import { Faults } from "./faults.ts";
 import { Ledger } from "./ledger.ts";
 import type { Link } from "./link.ts";
 import { Player } from "./player.ts";
@@ -52,6 +54,7 @@ export class Transmitter {
   player?: Player;
   readonly #timetable = new Timetable();
   readonly #deliveries = new Deliveries();
+  readonly #faults: Faults;
   readonly #ledger = new Ledger();
   /** The last counter value sent, by identity. */
   readonly #counts = new Map<FrameKey, number>();
@@ -63,6 +66,7 @@ export class Transmitter {
 
   constructor(readonly link: Link, readonly onExpired: (key: FrameKey) => void) {
     link.listener = this.#deliveries;
+    this.#faults = new Faults(link);
     this.stops = new Stops(link, this.#deliveries, this.#timetable);
   }
 
@@ -122,6 +126,7 @@ export class Transmitter {
     }
     const time = now();
     if (time > order.issuedAt + CONFIRM_WITHIN_MS) return reply.reject(notSent(HELD_UP));
+    if (order.fault) return this.#faults.begin(running, order, reply);
     if (order.periodMs === undefined) {
       const giveUpAt = Math.max(time, order.notBefore ?? 0) + CONFIRM_WITHIN_MS;
       this.#requests.push({ order, reply, giveUpAt, endedRamp: running?.content.endRamp(time) });
@@ -167,6 +172,7 @@ export class Transmitter {
   /** Its caller never heard that it was sent, so a new schedule ends and an unsent overwrite is undone. */
   withdraw(ticket: number): void {
     const cause = "It was cancelled.";
+    this.#faults.withdraw(ticket);
     const waiting = this.#requests.find(({ order }) => order.ticket === ticket);
     const schedule = waiting?.schedule ?? this.#timetable.all.find((one) => one.startedBy === ticket);
     if (schedule?.beforeOverwrite && waiting?.replaced) {
@@ -234,10 +240,16 @@ export class Transmitter {
 
   /** Hands one frame to the adapter. False if it has no room. */
   #transmit(order: SendOrder, time: number, requests: Request[], schedule?: Schedule): boolean {
-    const frame = this.#build(order, schedule?.content.frameAt(schedule.due));
+    const fault = schedule && this.#faults.dueOn(schedule);
+    const whole = this.#build(order, schedule?.content.frameAt(schedule.due));
+    if (fault?.kind === "drop") {
+      if (order.protection?.counter) this.#advanceCounter(order);
+      return fault.leaveOut(whole);
+    }
+    const frame = fault?.spoil(whole, this.#counts.get(schedule!.key)) ?? whole;
     if (!this.#hand(frame, time)) return false;
-    const slot = schedule?.handed();
-    if (order.protection?.counter) this.#advanceCounter(order);
+    const slot = fault?.handed() ?? schedule?.handed();
+    if (order.protection?.counter && fault?.kind !== "counter") this.#advanceCounter(order);
     if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
     this.#await(frame, time, slot && requests.length === 0 ? slot : this.#outcome(order, requests, schedule, slot));
     return true;
@@ -322,6 +334,7 @@ export class Transmitter {
   #end(schedule: Schedule, cause?: string, reason?: Reason): void {
     if (this.#timetable.find(schedule.key) !== schedule) return;
     this.#timetable.remove(schedule);
+    this.#faults.end(schedule, cause, reason);
     this.#counts.delete(schedule.key);
     this.#refuse((request) => request.schedule === schedule, cause, reason);
   }
@@ -337,11 +350,6 @@ export class Transmitter {
       reply.reject(goesOn ? notSent(cause, "keeps_trying", KEEPS_TRYING) : notSent(cause, reason));
     }
   }
-}
-
-function plain(frame: Frame): PlainFrame {
-  const { id, flags, len, data } = frame;
-  return { id, flags, len, data: [...data.subarray(0, payloadLength(frame))] };
 }
 
 function notSent(cause = "", reason: Reason = "not_sent", hint?: string): Failure {

@@ -3,7 +3,7 @@ import { adapter, bitrate, paging, required, texts, toggle } from "../arguments.
 import { dbcSources, sourceOptionFields } from "../database_sources.ts";
 import { identityFields, maybeFlag, maybeNumber, maybeText, maybeTexts, proofShape, traceFields } from "../shapes.ts";
 import { defineVerb, JOB_KINDS } from "../verb.ts";
-import { playbackShape, sequenceShape } from "./timed.ts";
+import { briefSequenceShape, playbackShape, sequenceShape } from "./timed.ts";
 
 function statusShape() {
   const schedule = z.object({
@@ -45,6 +45,7 @@ function statusShape() {
     schedules: z.optional(z.array(schedule)),
     playback: z.optional(playbackShape()),
     sequence: z.optional(z.extend(sequenceShape(), { step: maybeText() })),
+    sequences: z.optional(z.array(briefSequenceShape())),
     jobs: z.optional(z.array(z.object({
       kind: z.enum(JOB_KINDS),
       state: z.enum(["checking", "running", "stopping"]),

@@ -30,6 +30,7 @@ export function sequenceShape() {
   });
   const step = z.object({
     line: z.number(),
+    file: maybeText(),
     text: z.string(),
     test: maybeText(),
     ok: z.boolean(),
@@ -44,22 +45,54 @@ export function sequenceShape() {
     ),
     warnings: maybeTexts(),
   });
+  const outcome = z.enum(["passed", "failed", "skipped"]);
+  const block = z.object({
+    line: z.number(),
+    file: maybeText(),
+    text: z.string(),
+    times: z.number(),
+    missed: z.number(),
+  });
   return z.object({
+    name: maybeText(),
     passed: maybeFlag(),
     running: maybeFlag(),
     dry_run: maybeFlag(),
     line: maybeNumber(),
+    file: maybeText(),
     steps_done: z.number(),
     steps_total: z.number(),
     steps_failed: maybeNumber(),
     frames_sent: maybeNumber(),
     steps: z.array(step),
     steps_omitted: maybeNumber(),
-    tests: z.optional(z.array(z.object({ name: z.string(), outcome: z.enum(["passed", "failed", "skipped"]) }))),
+    tests: z.optional(z.array(z.object({ name: z.string(), file: maybeText(), outcome, duration_ms: z.number() }))),
+    totals: z.optional(totalsShape()),
+    on_blocks: z.optional(z.array(block)),
+    out: maybeText(),
     duration_ms: maybeNumber(),
     report: maybeText(),
     report_error: maybeText(),
     warnings: maybeTexts(),
+  });
+}
+
+function totalsShape() {
+  return z.object({ passed: z.number(), failed: z.number(), skipped: z.number() });
+}
+
+export function briefSequenceShape() {
+  return z.object({
+    name: maybeText(),
+    script: z.string(),
+    running: maybeFlag(),
+    line: maybeNumber(),
+    passed: maybeFlag(),
+    steps_done: z.number(),
+    steps_total: z.number(),
+    duration_ms: maybeNumber(),
+    totals: z.optional(totalsShape()),
+    failure: maybeText(),
   });
 }
 
@@ -79,7 +112,9 @@ export function playbackShape() {
 
 export const sequence_run = defineVerb({
   summary: "Run a timed test in the daemon. The way to test an ECU.",
-  details: "A script is CLI commands, one a line, and test NAME, sleep DURATION, repeat N … end, finally. " +
+  details: "A script is CLI commands, one a line, and: test NAME; sleep DURATION; repeat N … end; for X in A B … end " +
+    "($X is each value); include PATH; setup (steps before every test); finally; and on MESSAGE [--where CONDITION] " +
+    "[--silent DURATION] … end, which runs its steps beside the script for each frame, or each time that becomes true. " +
     "All is checked before the first frame. A wait counts from the send or stop before it. A failure ends the run; " +
     "finally still runs, but not after an emergency stop. Its schedules end with it.",
   effect: "transmits",
@@ -88,17 +123,22 @@ export const sequence_run = defineVerb({
   runsIn: "daemon",
   starts: "sequence",
   args: {
-    path: path("The script file to run."),
+    path: path("The script file to run, or a folder, of which every .seq file is run."),
     script: text("The script's text, in place of a file.", "TEXT", MAX_SCRIPT_LENGTH),
     set: assignments("Values for the script, each as NAME=value; the script uses one as $NAME."),
+    test: text("Run only the tests whose names match this glob, as in *timeout*.", "GLOB"),
+    keep_going: toggle("After a failed test, run finally and go on with the next test."),
+    name: text("A name for the run. Runs of different names go on side by side, and may share no ID.", "NAME", 40),
     dry_run: toggle("Only check the script, and send nothing."),
     background: toggle("Return at once; {{status}} then has the progress and the result."),
-    report: outputPath("A JUnit .xml file to write the result to."),
-    overwrite: toggle("Replace the {{.report}} file if it exists."),
-    stop: toggle("Cancel the running sequence. Its finally steps still run."),
+    report: outputPath("A file to write the result to: JUnit if it ends in .xml, a page with charts if in .html."),
+    out: outputPath("A .seq file to save {{.script}} to, once it has passed its check."),
+    overwrite: toggle("Replace the {{.report}} and {{.out}} files if they exist."),
+    stop: toggle("Cancel the running sequence, or the one with that {{.name}}. Its finally steps still run."),
   },
   positional: ["path"],
   oneOf: ["path", "script", "stop"],
+  needs: { out: ["script"] },
   output: sequenceShape,
   succeeded: ({ passed, report_error }) => passed !== false && !report_error,
   examples: [
@@ -106,7 +146,8 @@ export const sequence_run = defineVerb({
       does: "Run a test, with a report for CI",
       args: { path: "inverter.seq", set: ["RPM=3000"], report: "junit.xml" },
     },
-    { does: "Keep a stand-in for an ECU running", args: { path: "dash.seq", background: true } },
+    { does: "Run every test of a folder", args: { path: "tests", keep_going: true, report: "report.html" } },
+    { does: "Keep a stand-in for an ECU running", args: { path: "dash.seq", name: "dash", background: true } },
   ],
 });
 

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { CHECKSUM_TYPES } from "../../can/protection.ts";
+import { CHECKSUM_TYPES, FAULT_KINDS } from "../../can/protection.ts";
 import { choice, duration, integer, integers, payload, required, selector, text, toggle } from "../arguments.ts";
 import { frameShape, maybeFlag, maybeNumber, maybeTexts, proofShape } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
@@ -22,11 +22,11 @@ export const message_send = defineVerb({
     target: required(
       selector("The message to send: alias.Message for signal values, or an ID such as 0x123 for raw bytes."),
     ),
-    data: required(payload(
+    data: payload(
       "For a name, every signal's value (a number or a label), as an object or as Name=value pairs. For an ID, " +
         'hex bytes, "" for none, or R for a remote frame. With {{.periodicity}}, a list of such pages is sent in ' +
         "turn.",
-    )),
+    ),
     periodicity: duration("Repeat the frame at this interval, from 1ms; by default it is sent once.", 1, DAY_MS),
     duration: duration(
       "End the periodic send after this long; by default it runs until it is stopped.",
@@ -68,9 +68,22 @@ export const message_send = defineVerb({
     crc_poly: integer("The polynomial of checksum type crc8, as in 0x1D.", 1, 0xff),
     crc_init: integer("The initial value of checksum type crc8; by default 0.", 0, 0xff),
     crc_xor: integer("The final XOR of checksum type crc8; by default 0.", 0, 0xff),
+    fault: choice(
+      "In place of {{.data}}: spoil frames of the running schedule with a wrong checksum, a repeated counter, or by " +
+        "dropping them.",
+      FAULT_KINDS,
+    ),
+    frames: integer("How many frames in a row {{.fault}} spoils; by default 1.", 1, 10_000),
   },
   positional: ["target", "data"],
-  needs: { ramp: ["periodicity"], counter_max: ["counter"], crc_init: ["crc_poly"], crc_xor: ["crc_poly"] },
+  oneOf: ["data", "fault"],
+  needs: {
+    frames: ["fault"],
+    ramp: ["periodicity"],
+    counter_max: ["counter"],
+    crc_init: ["crc_poly"],
+    crc_xor: ["crc_poly"],
+  },
   output: () =>
     z.object({
       frame: frameShape(),
@@ -81,6 +94,8 @@ export const message_send = defineVerb({
       pages: maybeTexts(),
       replaced: maybeFlag(),
       starts_in_ms: maybeNumber(),
+      fault: z.optional(z.enum(FAULT_KINDS)),
+      frames: maybeNumber(),
       warnings: maybeTexts(),
     }),
   examples: [
@@ -109,6 +124,10 @@ export const message_send = defineVerb({
         checksum: "Crc",
         checksum_type: "crc8_j1850",
       },
+    },
+    {
+      does: "Give three of its frames a wrong CRC",
+      args: { target: "sim.ProtectedCommand", fault: "checksum", frames: 3 },
     },
   ],
 });
@@ -139,7 +158,7 @@ export const message_stop = defineVerb({
       stopped: z.array(z.string()),
       seq: maybeNumber(),
       unix_ms: maybeNumber(),
-      ended: z.optional(z.array(z.enum(["playback", "sequence"]))),
+      ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block"]))),
       sessions: z.optional(z.array(z.object({ session: z.string(), stopped: z.array(z.string()) }))),
       warnings: maybeTexts(),
     }),

@@ -18,7 +18,7 @@ const MAX_JOBS_SHOWN = 20;
 export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
   const { bus, settings, catalog, gate, journals, jobs } = session;
   const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
-  const { trace, playback, sequence } = await jobs.status();
+  const { trace, playback, sequence, sequences } = await jobs.status();
   const diskError = trace?.error ?? journals.audit.error;
   const cause = state === "connected" ? diskError ?? lastError : lastError;
   const result: Output<"status"> = {
@@ -38,6 +38,7 @@ export async function status(session: Session, input: Input<"status">, reserved 
     trace,
     playback,
     sequence,
+    sequences,
     jobs: jobs.all.length > 0 ? jobs.all.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
     counters,
     bus: {

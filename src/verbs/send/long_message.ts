@@ -77,7 +77,7 @@ function longPayload(
   if (fd || brs || !isExtended) return undefined;
   if (message) {
     if (!isGroup || message.fd && fd === undefined || message.len <= 8 && !isFast) return undefined;
-    const pages = pagesOf(data, true);
+    const pages = pagesOf(data!, true);
     if (pages.length > 1) throw invalid("A message of several frames has no pages.", "Send each alone.");
     return encodePayload(message, signalValues(pages[0], message.name), { ignoreRange: input.ignore_range });
   }

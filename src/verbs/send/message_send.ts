@@ -11,6 +11,7 @@ import { addressInUse } from "../shared/j1939_addresses.ts";
 import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
 import { contentResult, frameResult, someWarnings } from "../shared/results.ts";
 import { rivalWarning } from "../shared/rivals.ts";
+import { planFault } from "./fault.ts";
 import { planLongMessage } from "./long_message.ts";
 import { overwriteWarnings } from "./overwrite_warnings.ts";
 import { planRamp } from "./ramp_order.ts";
@@ -25,6 +26,7 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
   const { periodicity, duration, source } = input;
   const selection = sendTarget(catalog, input);
   const { key, message } = selection;
+  if (input.fault) return planFault(selection, input, call);
   const long = planLongMessage(selection, input, call);
   if (long) return long;
 

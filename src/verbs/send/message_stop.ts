@@ -2,6 +2,7 @@ import type { Selection } from "../../catalog/catalog.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import type { Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import type { JobKind } from "../../contract/verb.ts";
 import type { Session } from "../../session/session.ts";
 import { receiptResult } from "../../session/stop_result.ts";
 import type { Stopped } from "../../session/stops.ts";
@@ -31,8 +32,10 @@ export function judgeStop({ stopped, ended, seq, warnings = [] }: Result): Outco
 export async function reportStop(session: Session, caller: Caller, target: string, receipt: Stopped): Promise<Result> {
   const result = receiptResult(receipt);
   const { stopped, warnings = [] } = result;
-  const ended = (["playback", "sequence"] as const)
-    .filter((kind) => result.ended?.includes(kind) || receipt.jobs.some((job) => job.kind === kind));
+  const hasEnded = (kind: JobKind): boolean =>
+    receipt.jobs.some((job) => job.kind === kind) || kind === "playback" && !!receipt.endedPlayback;
+  // The end of a run says that its blocks have ended.
+  const ended = (["playback", hasEnded("sequence") ? "sequence" : "on_block"] as const).filter(hasEnded);
   await session.audit(caller, "stop", { target, stopped, playback: ended.includes("playback") || undefined });
   const others = stopped.length + ended.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
   const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;

@@ -33,7 +33,7 @@ export function buildSendOrder(selection: Selection, input: SendInput): SendOrde
     name === undefined ? name : locate(name, selection)
   );
   const filledLater = [counter?.signal ?? [], checksum?.signal ?? []].flat();
-  const pages = pagesOf(input.data, message !== undefined);
+  const pages = pagesOf(input.data!, message !== undefined);
   if (pages.length > 1 && input.periodicity === undefined) {
     throw invalid(
       "Pages are sent in turn by a schedule, but there is none.",

@@ -49,8 +49,9 @@ export class Forecast implements Circumstances {
   static async from(session: Session): Promise<Forecast> {
     const forecast = new Forecast(session);
     const since = forecast.elapsed;
-    for (const { frame, pages, periodMs, remainingMs = Infinity } of (await session.bus.snapshot()).schedules) {
-      const order = { frame, periodMs, pages: pages ? Array(pages).fill(frame) : undefined };
+    const { schedules } = await session.bus.snapshot();
+    for (const { frame, pages, periodMs, protection, remainingMs = Infinity } of schedules) {
+      const order = { frame, periodMs, protection, pages: pages ? Array(pages).fill(frame) : undefined };
       forecast.#schedules.set(keyOf(frame), { order, since, lastsMs: remainingMs });
     }
     for (const { kind, path, keys, work, signal } of session.jobs.all) {
@@ -66,11 +67,43 @@ export class Forecast implements Circumstances {
 
   private constructor(readonly session: Session) {}
 
+  /** For following another way that the script can go. */
+  copy(): Forecast {
+    const { elapsed, part, hasOrigin } = this;
+    const copy = Object.assign(new Forecast(this.session), {
+      elapsed,
+      part,
+      hasOrigin,
+      written: new Set(this.written),
+    });
+    for (const [key, schedule] of this.#schedules) copy.#schedules.set(key, schedule);
+    for (const [kind, job] of this.#jobs) copy.#jobs.set(kind, job);
+    return copy;
+  }
+
+  /** What a script has begun ends with it, before the next one of its folder. */
+  endScript(): void {
+    this.hasOrigin = false;
+    for (const ongoing of [this.#schedules, this.#jobs] as Map<unknown, Ongoing>[]) {
+      for (const [key, { begunIn }] of ongoing) if (begunIn) ongoing.delete(key);
+    }
+  }
+
+  /** After a failed test and `finally`, only what was running before that test goes on. */
+  keepOnlyWhatRanIn(before: Forecast): void {
+    for (const [key, schedule] of this.#schedules) {
+      if (before.#schedules.has(key)) this.#schedules.set(key, { ...schedule, begunIn: schedule.begunIn && "main" });
+      else this.#schedules.delete(key);
+    }
+    for (const [kind, job] of this.#jobs) if (before.#jobs.get(kind) !== job) this.#jobs.delete(kind);
+  }
+
   schedules(): Promise<RunningSchedule[]> {
     const possible = [...this.#schedules.values()].filter((one) => !this.#isSurelyOver(one));
     return Promise.resolve(possible.map((one) => {
-      const { frame, pages, periodMs } = one.order;
-      return { frame, pages: pages?.length, periodMs: periodMs!, ticket: 0, mayHaveEnded: !this.#isSurelyOn(one) };
+      const { frame, pages, periodMs, protection } = one.order;
+      const mayHaveEnded = !this.#isSurelyOn(one);
+      return { frame, pages: pages?.length, periodMs: periodMs!, protection, ticket: 0, mayHaveEnded };
     }));
   }
 

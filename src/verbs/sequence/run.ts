@@ -1,226 +1,124 @@
-import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
-import { Failure, listSome } from "../../common/failure.ts";
-import { Slices } from "../../common/slices.ts";
-import { formatDuration } from "../../common/units.ts";
-import type { CallContext, Caller } from "../../contract/caller.ts";
-import { type Input, type Output, type VerbName, VERBS } from "../../contract/registry.ts";
-import { MAX_RUN_MS, type Repeat, type Script, type Step } from "../../contract/script.ts";
-import type { JobKind } from "../../contract/verb.ts";
+import { Failure } from "../../common/failure.ts";
+import type { Output } from "../../contract/registry.ts";
+import { MAX_RUN_MS } from "../../contract/script_model.ts";
 import type { Account, Job, Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
-import { type Report, writeReport } from "../shared/junit.ts";
-import type { OtherVerbs, Outcome } from "../shared/plan.ts";
-import { someWarnings } from "../shared/results.ts";
-import { lastWordOf, MAX_FINALLY_MS } from "./last_word.ts";
-import { RunJobs } from "./run_jobs.ts";
+import type { OtherVerbs } from "../shared/plan.ts";
+import { isHtml, type Report, writeReport } from "../shared/report.ts";
 import { RunLog } from "./run_log.ts";
-import { WaitOrigins } from "./wait_origins.ts";
+import { briefResult, runResult } from "./run_result.ts";
+import type { Findings } from "./script_check.ts";
+import { type RunContext, ScriptRun } from "./script_run.ts";
+import type { Suite } from "./script_source.ts";
+import { TestCharts } from "./test_charts.ts";
+import { timeLimited } from "./time_limit.ts";
 
-/** Steps that never wait let other calls in after this many. */
-const STEPS_PER_TURN = 32;
-const MAX_WARNINGS = 8;
-
-export interface RunOptions {
+export interface RunOptions extends Findings {
   session: Session;
   verbs: OtherVerbs;
-  name: string;
+  /** What its report calls it. */
+  title: string;
   report?: Report;
-  /** The kinds of job that the script means to leave running. */
-  leftRunning: JobKind[];
+  keepGoing: boolean;
+  /** The values that it was given, each as `NAME=value`. */
+  set?: string[];
 }
 
-/** One run of a checked script. It starts at once. */
+/** One run of checked scripts. It starts at once. */
 export class Run implements Work {
   readonly finished: Promise<Account>;
   readonly log: RunLog;
-  /** The step that is running now, or that ran last. */
-  step: Step;
+  readonly #context: RunContext;
+  readonly #charts?: TestCharts;
   #isRunning = true;
-  readonly #caller: Caller;
-  readonly #jobs: RunJobs;
-  readonly #origins: WaitOrigins;
-  readonly #warnings: Set<string>;
-  readonly #slices = new Slices();
-  readonly #startedAt = now();
   #endedAt?: number;
-  #singleFrames = 0;
   #reportError?: string;
 
-  constructor(readonly job: Job, readonly script: Script, readonly options: RunOptions) {
-    this.#caller = { ...job.caller, run: job.number };
-    this.#jobs = new RunJobs(job, options.session);
-    this.#origins = new WaitOrigins(options.session.bus.ring);
-    this.#warnings = new Set(script.warnings);
-    this.log = new RunLog(script);
-    this.step = script.steps[0];
+  constructor(readonly job: Job, readonly suite: Suite, readonly options: RunOptions) {
+    const { session, verbs, report, blockKeys, keepGoing } = options;
+    this.#charts = report && isHtml(report) ? new TestCharts(session) : undefined;
+    this.log = new RunLog(suite, {
+      keepsSteps: report !== undefined,
+      onDecided: (tally) => this.#charts?.record(tally),
+    });
+    const caller = { ...job.caller, run: job.number };
+    this.#context = { session, verbs, caller, job, log: this.log, blockKeys, keepGoing };
     this.finished = this.#run();
   }
 
   result(): Output<"sequence_run"> {
-    const { tests, ...steps } = this.log.result();
+    const { tests, totals, ...rest } = runResult(this.log);
+    const { line, file } = this.log.step;
     const isRunning = this.#isRunning;
     return {
-      ...isRunning ? { running: true, line: this.step.line } : { passed: this.log.hasPassed, tests },
-      ...steps,
+      name: this.job.name,
+      ...isRunning ? { running: true, line, file } : { passed: this.log.hasPassed, tests, totals },
+      ...rest,
       frames_sent: isRunning ? undefined : this.#framesSent,
-      duration_ms: Math.round((this.#endedAt ?? now()) - this.#startedAt),
+      duration_ms: Math.round(this.#durationMs),
       report: isRunning || this.#reportError ? undefined : this.options.report?.path,
       report_error: this.#reportError,
-      warnings: someWarnings(...[...this.#warnings].slice(0, MAX_WARNINGS)),
     };
   }
 
   status(): Promise<Pick<Output<"status">, "sequence">> {
-    return Promise.resolve({ sequence: { ...this.result(), step: this.#isRunning ? this.step.text : undefined } });
+    return Promise.resolve({ sequence: { ...this.result(), step: this.#isRunning ? this.log.step.text : undefined } });
+  }
+
+  brief(): NonNullable<Output<"status">["sequences"]>[number] {
+    return briefResult(this.result(), this.options.title);
   }
 
   get #framesSent(): number {
-    return this.#singleFrames + this.job.reported.frames;
+    return this.log.singleFrames + this.job.reported.frames;
+  }
+
+  get #durationMs(): number {
+    return (this.#endedAt ?? now()) - this.log.startedAt;
   }
 
   async #run(): Promise<Account> {
-    const { job, script, options: { session } } = this;
-    try {
-      await this.#jobs.watch();
-      await timeLimited(job.signal, MAX_RUN_MS, (signal) => this.#runMain(signal));
-      await session.stops.allHeard();
-      if (!job.halted.aborted) await timeLimited(job.halted, MAX_FINALLY_MS, (signal) => this.#runFinally(signal));
-      else if (script.finally.body.length > 0) this.#warnings.add("The steps under finally were not run.");
-    } catch (thrown) {
-      job.fail(Failure.from(thrown));
-    }
-    await this.#windUp();
+    await timeLimited(this.job.signal, MAX_RUN_MS, (signal) => this.#runScripts(signal));
     this.#endedAt = now();
-    await this.#report();
+    await this.#report().catch((thrown) => {
+      this.#reportError = `${Failure.from(thrown).message} Any file at that path is not this run's report.`;
+    });
     const { hasPassed: passed, done: steps } = this.log;
-    session.audit(this.#caller, "sequence_end", { passed, steps, frames: this.#framesSent });
+    const details = { name: this.job.name, passed, steps, frames: this.#framesSent };
+    this.options.session.audit(this.#context.caller, "sequence_end", details);
     this.#isRunning = false;
     return {};
   }
 
-  /** It ends at the first failure. */
-  async #runMain(signal: AbortSignal): Promise<void> {
-    const steps = stepsOf(this.script.main);
-    for (let next = steps.next(); !next.done;) {
-      const step = this.step = next.value;
-      const began = now();
-      const outcome = await this.#attempt(step, signal);
-      next = steps.next();
-      const endsTest = next.done || next.value.test !== step.test;
-      if (endsTest && !outcome.failure && !signal.aborted) await this.#jobs.verify();
-      if (await this.#record(step, began, outcome, signal)) return;
-      if (endsTest) this.#origins.beginTest();
-    }
-  }
-
-  /** It goes on after a failure. */
-  async #runFinally(signal: AbortSignal): Promise<void> {
-    this.#jobs.beginFinally();
-    this.#origins.beginTest();
-    for (const step of stepsOf(this.script.finally)) {
-      this.step = step;
-      const began = now();
-      await this.#makeWay(step, signal);
-      const outcome = await this.#attempt(step, signal);
-      // The main part may have ended before it began what this step ends.
-      await this.#record(step, began, outcome.failure?.reason === "idle" ? {} : outcome, signal);
-      if (signal.aborted) return;
-    }
-    await this.#jobs.finishFinally(() => true, signal);
-  }
-
-  /** Whatever goes wrong here, the safe command is still tried, and reports its own failure. */
-  async #makeWay({ verb, input }: Step, signal: AbortSignal): Promise<void> {
-    if (verb === "sleep" || input.dry_run || VERBS[verb].starts) return;
-    try {
-      const plan = await this.options.verbs.plan(verb, input as Input<VerbName>, this.#context(signal));
-      const lastWord = lastWordOf(plan);
-      if (lastWord) await this.#jobs.makeWayFor(lastWord, !this.log.hasFailed, signal);
-    } catch {
+  async #runScripts(signal: AbortSignal): Promise<void> {
+    const { log, suite: { scripts }, options: { keepGoing, leftRunning } } = this;
+    for (const script of scripts) {
+      const isLast = script === scripts.at(-1);
+      const run = new ScriptRun(script, this.#context);
+      await run.run(signal, isLast ? leftRunning : []);
+      if (isLast || run.hasFailedFinally || log.hasFailed && !keepGoing) return;
+      if (!signal.aborted) continue;
+      const cause = Failure.from(signal.reason);
+      if (!log.hasFailedBy(cause)) log.addAtEnd(cause);
       return;
     }
   }
 
-  async #attempt(step: Step, signal: AbortSignal): Promise<Outcome> {
-    const { verb, input } = step;
-    try {
-      if (this.log.done % STEPS_PER_TURN === STEPS_PER_TURN - 1) await this.#slices.giveWay();
-      signal.throwIfAborted();
-      if (verb === "sleep") await sleep(input.duration as number, signal);
-    } catch (thrown) {
-      return { failure: Failure.from(thrown) };
-    }
-    const before = this.#origins.present;
-    const outcome = verb === "sleep" ? {} : await this.options.verbs.step(
-      verb,
-      input as Input<VerbName>,
-      this.#context(signal),
-      this.#origins.of(step),
-      step.fingerprint,
-    );
-    this.#singleFrames += outcome.framesSent ?? 0;
-    return this.#origins.follow(step, outcome, before);
-  }
-
-  #context(signal: AbortSignal): CallContext {
-    return { caller: this.#caller, signal, progress: () => {} };
-  }
-
-  /** Logs a step, with whatever interrupted the run meanwhile as its failure. True if it failed. */
-  async #record(step: Step, began: number, outcome: Outcome, signal: AbortSignal): Promise<boolean> {
-    const { halted } = this.job;
-    // The bus thread obeys an emergency stop before this thread hears of it, and the step may have failed by that.
-    if (outcome.failure || signal.aborted) await this.options.session.stops.allHeard();
-    if (signal.aborted) outcome.failure = Failure.from(halted.aborted ? halted.reason : signal.reason);
-    this.log.add(step, began - this.#startedAt, now() - began, outcome);
-    return outcome.failure !== undefined;
-  }
-
-  /** Ends the run's jobs, and fails it unless each did all that it was told. */
-  async #windUp(): Promise<void> {
-    const { job, log, options: { session, leftRunning } } = this;
-    const cutShort = await this.#jobs.end(leftRunning, !log.hasFailed && !job.halted.aborted);
-    await session.stops.allHeard();
-    const failures = [...job.halted.aborted ? [Failure.from(job.halted.reason)] : [], ...job.reported.failures];
-    if (cutShort.length > 0) {
-      const cause = `The run ended before ${listSome(cutShort, 5)} had all been sent.`;
-      const hint = "Give it time with a sleep or a wait, or end it on purpose with a stop.";
-      this.#warnings.add(cause);
-      if (!log.hasFailed) failures.push(new Failure("timeout", cause, hint, { reason: "unfinished" }));
-    }
-    for (const failure of failures) log.addAtEnd(this.step, now() - this.#startedAt, failure);
-    for (const warning of job.reported.warnings) this.#warnings.add(warning);
-  }
-
   async #report(): Promise<void> {
-    const { report, name } = this.options;
+    const { log, options: { report, title, session: { settings }, set = [] } } = this;
     if (!report) return;
-    await writeReport(report, name, this.log.cases(), now() - this.#startedAt).catch((thrown) => {
-      this.#reportError = `${Failure.from(thrown).message} Any file at that path is not this run's report.`;
-    });
-  }
-}
-
-async function timeLimited(
-  signal: AbortSignal,
-  limitMs: number,
-  work: (signal: AbortSignal) => Promise<void>,
-): Promise<void> {
-  const overrun = new AbortController();
-  const cause = `It ran for ${formatDuration(limitMs)}, which is the limit.`;
-  const timer = setTimeout(
-    () => overrun.abort(new Failure("limit", cause, undefined, { reason: "time_limit" })),
-    limitMs,
-  );
-  await work(AbortSignal.any([signal, overrun.signal])).finally(() => clearTimeout(timer));
-}
-
-function* stepsOf({ count, body }: Repeat): Generator<Step, void> {
-  for (let pass = 0; pass < count; pass++) {
-    for (const item of body) {
-      if ("body" in item) yield* stepsOf(item);
-      else yield item;
-    }
+    const cases = [];
+    for (const tally of log.cases()) cases.push({ ...tally.asCase(), chart: await this.#charts?.draw(tally) });
+    const facts: [string, string][] = [
+      ["adapter", settings.adapter.name],
+      ...settings.dbc.map(({ alias, path }): [string, string] => ["database", `${alias}=${path}`]),
+      ...set.map((pair): [string, string] => ["set", pair]),
+      ["frames sent", String(this.#framesSent)],
+      ...[...log.blocks].map((
+        [{ text }, { times, missed }],
+      ): [string, string] => [text, `ran ${times} times, missed ${missed}`]),
+    ];
+    await writeReport(report, { title, cases, ms: this.#durationMs, facts, warnings: log.warnings });
   }
 }

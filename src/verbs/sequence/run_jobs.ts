@@ -16,11 +16,16 @@ const POLL_MS = 5;
 
 type Unfinished = NonNullable<Account["unfinished"]>[number] & { job: Job };
 
-/** The jobs that a run has begun. Whatever one falls short in fails the run's own job. */
+function isSchedules({ kind }: Job): boolean {
+  return kind === "schedules";
+}
+
+/** The jobs that a script of a run has begun. Whatever one falls short in fails the run's own job. */
 export class RunJobs {
   #outages = Infinity;
   /** The jobs that the steps above `finally` began. */
   #ofMain?: Set<Job>;
+  #beforeTest = { jobs: new Set<Job>(), scheduled: new Set<FrameKey>() };
   readonly #commandedInFinally = new Set<FrameKey>();
   /** What the main part had begun, and a command under `finally` cut short. */
   readonly #cutShort: Unfinished[] = [];
@@ -48,6 +53,26 @@ export class RunJobs {
 
   beginFinally(): void {
     this.#ofMain = new Set(this.#owned);
+    this.#commandedInFinally.clear();
+  }
+
+  beginTest(): void {
+    const jobs = this.#owned;
+    this.#beforeTest = { jobs: new Set(jobs), scheduled: new Set(jobs.find(isSchedules)?.keys) };
+  }
+
+  /** Ends the schedules, the playback and the trace that have been begun since the test began. */
+  async abandonTest(): Promise<void> {
+    const { jobs, scheduled } = this.#beforeTest;
+    const keys = this.#owned.find(isSchedules)?.keys ?? new Set();
+    for (const key of keys.difference(scheduled)) {
+      keys.delete(key);
+      await this.session.bus.stop({ key, owner: this.run.number });
+    }
+    const begun = this.#owned.filter((job) => JOB_TRAITS[job.kind].busy && !jobs.has(job));
+    const cause = new Failure("denied", "The test that began it has failed.", undefined, { reason: "stopped" });
+    for (const job of begun) job.stop(cause);
+    await Promise.all(begun.map(({ finished }) => finished));
   }
 
   async makeWayFor({ awaits, key, endsSchedule }: LastWord, mayLinger: boolean, signal: AbortSignal): Promise<void> {

@@ -1,54 +1,63 @@
-import { roundToMicros } from "../../common/clock.ts";
-import { type Failure, shorten } from "../../common/failure.ts";
-import type { Output } from "../../contract/registry.ts";
-import type { Script, Step, Test } from "../../contract/script.ts";
-import { errorResult } from "../../contract/spelling.ts";
-import type { Case, StepResult } from "../shared/junit.ts";
-import { sizeOf, takeFitting } from "../shared/paging.ts";
+import { now } from "../../common/clock.ts";
+import type { Failure } from "../../common/failure.ts";
+import { type AnyStep, type OnBlock, placeText, type Script, type Test } from "../../contract/script_model.ts";
 import type { Outcome } from "../shared/plan.ts";
+import type { BlockCounts } from "./on_block.ts";
+import type { Suite } from "./script_source.ts";
+import { type Entry, Tally } from "./tally.ts";
 
-/** Characters of a reply. The result must also fit into `status`, beside the schedules. */
-const BUDGET = { firstPasses: 3500, lastPasses: 3500, failures: 7000, tests: 3000, frame: 2000 };
-/** More than the budget of the last passes can hold. */
-const MAX_LAST_PASSES = 80;
-const MAX_CASE_WARNINGS = 20;
-const MAX_CASE_FAILURES = 50;
+/** More than a reply can hold. */
+const MAX_KEPT = { firstPasses: 80, lastPasses: 80, failures: 200 };
+const MAX_CAUSES = 50;
+const MAX_WARNINGS = 50;
+/** The passing steps that a report shows, shared among its tests. */
+const MAX_REPORTED_STEPS = 20_000;
+const MAX_REPORTED_STEPS_OF_A_TEST = 500;
 
-interface Entry {
-  /** Its place among all the entries. */
-  order: number;
-  step: Pick<Step, "line" | "text" | "test">;
-  atMs: number;
-  outcome: Outcome;
+export interface LogOptions {
+  /** Each test keeps its steps, for a report. */
+  keepsSteps?: boolean;
+  /** Called once for each test, when it has passed or failed. */
+  onDecided?(tally: Tally): void;
 }
-
-interface TestTally extends Pick<Case, "ms" | "failures"> {
-  toPass: number;
-  warnings: string[];
-}
-
-type Summary = Pick<
-  Output<"sequence_run">,
-  "steps" | "steps_omitted" | "steps_done" | "steps_total" | "steps_failed" | "tests"
->;
 
 /** What a run has done, in bounded memory: its failures, its first and last steps, and counts of the rest. */
 export class RunLog {
+  readonly startedAt: number = now();
+  /** The step that is running now, or that ran last. */
+  step: AnyStep;
   done = 0;
-  readonly total: number;
-  #entries = 0;
-  #failed = 0;
-  readonly #kept: Entry[] = [];
-  readonly #lastPasses: Entry[] = [];
-  readonly #room = { passes: BUDGET.firstPasses, failures: BUDGET.failures };
+  total = 0;
+  failed = 0;
+  entries = 0;
+  singleFrames = 0;
+  readonly failures: Entry[] = [];
+  readonly firstPasses: Entry[] = [];
+  readonly lastPasses: Entry[] = [];
+  readonly blocks: Map<OnBlock, BlockCounts> = new Map();
+  #script: Script;
+  readonly #warnings: Set<string>;
   /** The reasons, or else the messages, of the failures so far. */
   readonly #causes = new Set<string>();
-  /** Steps outside any test count under `undefined`. */
-  readonly #tallies = new Map<Test | undefined, TestTally>();
+  /** Steps outside any test count under their script. */
+  readonly #tallies = new Map<Test | Script, Tally>();
 
-  constructor(readonly script: Script) {
-    this.total = script.steps.reduce((sum, { times }) => sum + times, 0);
-    for (const { test, times } of script.steps) this.#tallyOf(test).toPass += times;
+  constructor(readonly suite: Suite, readonly options: LogOptions = {}) {
+    const { scripts } = suite;
+    const cases = scripts.reduce((sum, { tests }) => sum + tests.length + 1, 0);
+    const mostSteps = options.keepsSteps ? Math.min(MAX_REPORTED_STEPS_OF_A_TEST, MAX_REPORTED_STEPS / cases) : 0;
+    for (const script of scripts) {
+      for (const test of [...script.tests, undefined]) {
+        this.#tallies.set(test ?? script, new Tally(script, test, mostSteps));
+      }
+      for (const step of script.steps) {
+        this.#tallies.get(step.test ?? script)!.expect(step);
+        this.total += step.times;
+      }
+    }
+    this.#script = scripts[0];
+    this.step = scripts[0].steps[0];
+    this.#warnings = new Set([...scripts.flatMap(({ warnings }) => warnings), ...suite.warnings]);
   }
 
   get hasFailed(): boolean {
@@ -59,93 +68,74 @@ export class RunLog {
     return !this.hasFailed && this.done === this.total;
   }
 
-  add(step: Step, atMs: number, tookMs: number, outcome: Outcome): void {
-    const tally = this.#tallyOf(step.test);
-    const entry = { order: this.#entries++, step, atMs, outcome };
+  get warnings(): string[] {
+    const missed = [...this.blocks].filter(([, { missed }]) => missed > 0).map(([block, { times, missed }]) =>
+      `${placeText(block)}: ${missed} of the ${
+        times + missed
+      } times that the on block was set off came too fast to serve.`
+    );
+    return [...missed, ...this.#warnings].slice(0, MAX_WARNINGS);
+  }
+
+  hasFailedBy({ reason, message }: Failure): boolean {
+    return this.#causes.has(reason ?? message);
+  }
+
+  warn(warning: string): void {
+    this.#warnings.add(warning);
+  }
+
+  countsOf(block: OnBlock): BlockCounts {
+    return this.blocks.getOrInsert(block, { times: 0, missed: 0 });
+  }
+
+  beginScript(script: Script): void {
+    this.#script = script;
+    this.step = script.steps[0];
+  }
+
+  /** The steps under `finally` are to run once more than was planned. */
+  repeatFinally(): void {
+    const { steps } = this.#script;
+    for (const { times } of steps.slice(steps.findLastIndex(({ test }) => test) + 1)) this.total += times;
+  }
+
+  /** Returns the time. */
+  begin(step: AnyStep): number {
+    this.step = step;
+    return now();
+  }
+
+  add(step: AnyStep, began: number, ended: number, outcome: Outcome): void {
     this.done++;
-    tally.ms += tookMs;
-    if (outcome.failure) {
-      this.#failed++;
-      return this.#keepFailure(entry, outcome.failure);
-    }
-    tally.toPass--;
-    if (outcome.warnings && tally.warnings.length < MAX_CASE_WARNINGS) {
-      tally.warnings.push(...outcome.warnings.map((warning) => `Line ${step.line}: warning: ${warning}`));
-    }
-    if (this.#room.passes > 0) {
-      this.#room.passes -= sizeOf(stepResult(entry));
-      this.#kept.push(entry);
-    } else if (this.#lastPasses.push(entry) > MAX_LAST_PASSES) this.#lastPasses.shift();
+    this.singleFrames += outcome.framesSent ?? 0;
+    if (outcome.failure) this.failed++;
+    this.#keep(step, began, ended, outcome);
   }
 
-  /** Adds a failure that was found after the last step, unless a step has failed for the same reason. */
-  addAtEnd({ line, test }: Step, atMs: number, failure: Failure): void {
-    if (this.#causes.has(failure.reason ?? failure.message)) return;
-    const step = { line, test, text: "(the end of the run)" };
-    this.#keepFailure({ order: this.#entries++, step, atMs, outcome: { failure } }, failure);
+  /** Adds a failure that was found after a script's last step. */
+  addAtEnd(failure: Failure): void {
+    const { line, file, test } = this.step;
+    this.#keep({ line, file, test, text: "(the end of the run)" }, now(), now(), { failure });
   }
 
-  /** One for each test; and one for the other steps, if they failed or there is no test. */
-  cases(): Case[] {
-    const { tests } = this.script;
-    return [...tests, undefined].flatMap((test): Case[] => {
-      const { toPass, ms, failures, warnings } = this.#tallyOf(test);
-      if (!test && tests.length > 0 && failures.length === 0) return [];
-      const { name, line } = test ??
-        { name: tests.length > 0 ? "finally, or setting up" : "sequence", line: failures[0]?.line ?? 1 };
-      const unfailed = toPass === 0 ? "passed" : "skipped";
-      return [{ name, line, ms, failures, warnings, outcome: failures.length > 0 ? "failed" : unfailed }];
-    });
+  /** One for each test; and one for a script's other steps, if they failed or it has no test. */
+  cases(): Tally[] {
+    return [...this.#tallies.values()].filter(({ isCase }) => isCase);
   }
 
-  result(): Summary {
-    const all = this.script.tests.length > 0 ? this.cases().map(({ name, outcome }) => ({ name, outcome })) : [];
-    // Where they do not all fit, those that did not pass matter most.
-    const telling = sizeOf(all) > BUDGET.tests ? all.filter(({ outcome }) => outcome !== "passed") : all;
-    const newestFirst = this.#lastPasses.toReversed();
-    const last = newestFirst.slice(0, takeFitting(newestFirst, BUDGET.lastPasses, stepResult).length);
-    const shown = [...this.#kept, ...last].sort((a, b) => a.order - b.order);
-    return {
-      steps_done: this.done,
-      steps_total: this.total,
-      steps_failed: this.#failed || undefined,
-      steps: shown.map(stepResult),
-      steps_omitted: this.#entries - shown.length || undefined,
-      tests: all.length > 0 ? takeFitting(telling, BUDGET.tests, (test) => test) : undefined,
-    };
+  #keep(step: Entry["step"], began: number, ended: number, outcome: Outcome): void {
+    const script = this.#script;
+    const entry = { order: this.entries++, step, atMs: began - this.startedAt, outcome };
+    const tally = this.#tallies.get(step.test ?? script)!;
+    const wasDecided = tally.outcome !== "skipped";
+    tally.add(entry, began, ended);
+    if (!wasDecided && tally.outcome !== "skipped" && tally.isCase) this.options.onDecided?.(tally);
+    const { failure } = outcome;
+    if (failure) {
+      if (this.#causes.size < MAX_CAUSES) this.#causes.add(failure.reason ?? failure.message);
+      if (this.failures.length < MAX_KEPT.failures) this.failures.push(entry);
+    } else if (this.firstPasses.length < MAX_KEPT.firstPasses) this.firstPasses.push(entry);
+    else if (this.lastPasses.push(entry) > MAX_KEPT.lastPasses) this.lastPasses.shift();
   }
-
-  #keepFailure(entry: Entry, { reason, message }: Failure): void {
-    const { failures } = this.#tallyOf(entry.step.test);
-    const result = stepResult(entry);
-    if (this.#causes.size < MAX_CASE_FAILURES) this.#causes.add(reason ?? message);
-    if (this.#room.failures > 0 || failures.length === 0) this.#kept.push(entry);
-    if (failures.length < MAX_CASE_FAILURES) failures.push(result);
-    this.#room.failures -= sizeOf(result);
-  }
-
-  #tallyOf(test?: Test): TestTally {
-    return this.#tallies.getOrInsertComputed(test, () => ({ toPass: 0, ms: 0, failures: [], warnings: [] }));
-  }
-}
-
-function stepResult({ step: { line, text, test }, atMs, outcome }: Entry): StepResult {
-  const { failure, inconclusive, elapsedMs, frame, responseHex, signals, warnings } = outcome;
-  const { code, message = "", hint, reason } = failure ? errorResult(failure, "cli").error : {};
-  return {
-    line,
-    text,
-    test: test?.name,
-    ok: !failure,
-    inconclusive,
-    at_ms: roundToMicros(atMs),
-    elapsed_ms: elapsedMs,
-    frame: frame && sizeOf(frame) > BUDGET.frame
-      ? { ...frame, signals: undefined, signals_omitted: Object.keys(frame.signals ?? {}).length }
-      : frame,
-    response_hex: responseHex,
-    signals,
-    error: code && { code, message: shorten(message, 800), hint: hint && shorten(hint, 300), reason },
-    warnings: warnings?.slice(0, 3).map((warning) => shorten(warning, 300)),
-  };
 }

@@ -1,65 +1,100 @@
+import { arbId, type FrameKey } from "../../can/frame.ts";
 import { now } from "../../common/clock.ts";
-import { Failure } from "../../common/failure.ts";
+import { Failure, invalid, listSome } from "../../common/failure.ts";
+import { writeWhole } from "../../common/files.ts";
 import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
-import type { Script } from "../../contract/script.ts";
+import { placeText } from "../../contract/script_model.ts";
 import { pathsOf } from "../../contract/validation.ts";
-import { reportOf, scriptName } from "../shared/junit.ts";
+import type { Job } from "../../session/job.ts";
 import type { Call, Plan } from "../shared/plan.ts";
-import { someWarnings } from "../shared/results.ts";
+import { reportOf, scriptName } from "../shared/report.ts";
 import { Run } from "./run.ts";
 import { RunLog } from "./run_log.ts";
-import { checkScript } from "./script_check.ts";
-import { READ_SCRIPT } from "./script_source.ts";
+import { runResult } from "./run_result.ts";
+import { checkScripts } from "./script_check.ts";
+import { READ_SCRIPTS, type Suite } from "./script_source.ts";
 
 const PROGRESS_EVERY_MS = 250;
 
+type RunInput = Input<"sequence_run">;
 type Result = Output<"sequence_run">;
 
-export async function planSequence(input: Input<"sequence_run">, call: Call): Promise<Plan<Result>> {
-  if (input.stop) return { run: () => cancelRun(call) };
-  const { path, script: text, set, dry_run: isDry = false } = input;
-  const { session, caller, verbs, job } = call;
+export async function planSequence(input: RunInput, call: Call): Promise<Plan<Result>> {
+  if (input.stop) return { run: () => cancelRun(input.name, call) };
+  const { path, script, set, test, out, name } = input;
+  const { dry_run: isDry = false, keep_going: keepGoing = false, overwrite = false } = input;
+  const { session, caller, caller: { ceiling, folder }, verbs, job } = call;
   const report = reportOf(input);
+  if (out !== undefined && !/\.seq$/i.test(out)) throw invalid(`${out} does not end in .seq.`, "Rename it.");
   if (job) job.path = path;
-  const script = await offload(READ_SCRIPT, { path, script: text, set }, call);
-  const leftRunning = await checkScript(script, call, { ownFiles: pathsOf("sequence_run", input), report, isDry });
+  const suite = await offload(READ_SCRIPTS, { path, script, set, test, out, ceiling, folder }, call);
+  const ownFiles = [...pathsOf("sequence_run", input), ...suite.paths.map((path) => ({ path, written: false }))];
+  const findings = await checkScripts(suite.scripts, call, { ownFiles, overwrite, isDry, keepGoing });
   return {
-    preview: () => dryResult(script),
+    async preview(): Promise<Result> {
+      await save(input);
+      return { ...dryResult(suite), out };
+    },
     async run(): Promise<Result> {
-      session.audit(caller, "sequence", { path, steps: script.steps.length });
-      const run = job!.adopt(new Run(job!, script, { session, verbs, name: scriptName(path), report, leftRunning }));
+      claim(job!, findings.keys, call);
+      await save(input);
+      call.signal.throwIfAborted();
+      const steps = suite.scripts.reduce((sum, { steps }) => sum + steps.length, 0);
+      session.audit(caller, "sequence", { path, name, steps });
+      const options = { ...findings, session, verbs, title: scriptName(path ?? out), report, keepGoing, set };
+      const run = job!.adopt(new Run(job!, suite, options));
       if (!input.background) await follow(run, call);
-      return run.result();
+      return { ...run.result(), out };
     },
   };
 }
 
-function dryResult(script: Script): Result {
-  const log = new RunLog(script);
-  for (const step of script.steps) log.add(step, 0, 0, {});
-  return {
-    dry_run: true,
-    ...log.result(),
-    tests: undefined,
-    steps_done: 0,
-    warnings: someWarnings(...script.warnings),
-  };
+async function save({ script = "", out, overwrite = false }: RunInput): Promise<void> {
+  const bytes = new TextEncoder().encode(script.endsWith("\n") ? script : `${script}\n`);
+  if (out !== undefined) await writeWhole(out, overwrite, (write) => write(bytes));
+}
+
+/** Two runs that sent on one ID would each spoil what the other proves. */
+function claim(job: Job, keys: Set<FrameKey>, { session }: Call): void {
+  for (const other of session.jobs.ofKind("sequence")) {
+    const shared = [...keys.intersection(other.claims)].map(arbId);
+    if (shared.length === 0) continue;
+    const cause = `${other.name ? `The run ${other.name}` : "The run with no name"} sends on ${
+      listSome(shared, 8)
+    } too.`;
+    const hint = "Runs that go on side by side may share no ID. Wait for that one, or cancel it with {{.stop}}.";
+    throw new Failure("session_conflict", cause, hint, { reason: "busy" });
+  }
+  job.claims = keys;
+}
+
+function dryResult(suite: Suite): Result {
+  const log = new RunLog(suite);
+  for (const script of suite.scripts) {
+    log.beginScript(script);
+    for (const step of script.steps) log.add(step, log.startedAt, log.startedAt, {});
+  }
+  return { dry_run: true, ...runResult(log), tests: undefined, totals: undefined, steps_done: 0 };
 }
 
 function cancelled(): Failure {
   return new Failure("session_conflict", "The run was cancelled.", undefined, { reason: "cancelled" });
 }
 
-async function cancelRun({ session, caller }: Call): Promise<Result> {
-  const job = await session.stops.job(caller, "sequence", cancelled());
+async function cancelRun(name: string | undefined, { session, caller }: Call): Promise<Result> {
+  const job = await session.stops.job(caller, "sequence", cancelled(), name);
   if (job?.work instanceof Run) return job.work.result();
   if (job) {
     const warnings = ["The script was still being checked, and none of it was run."];
-    return { passed: false, steps_done: 0, steps_total: 0, steps: [], warnings };
+    return { name, passed: false, steps_done: 0, steps_total: 0, steps: [], warnings };
   }
-  const hint = "{{status}} has the result of the last run, and {{message_stop}} ends schedules.";
-  throw new Failure("not_found", "No sequence is running.", hint, { reason: "idle" });
+  const others = session.jobs.ofKind("sequence").map((other) => other.name ?? "one with no name");
+  const which = name === undefined ? "No sequence without a name" : `No sequence named ${name}`;
+  const [cause, hint] = others.length > 0
+    ? [`${which} is running, and nothing was stopped.`, `Pick one with {{.name}}: ${listSome(others)}.`]
+    : ["No sequence is running.", "{{status}} has the result of the last run, and {{message_stop}} ends schedules."];
+  throw new Failure("not_found", cause, hint, { reason: "idle" });
 }
 
 async function follow(run: Run, { signal, progress }: Call): Promise<void> {
@@ -72,11 +107,11 @@ async function follow(run: Run, { signal, progress }: Call): Promise<void> {
     }
     // Progress must grow with each report, also within a long step.
     const share = 1 - 1 / (1 + (now() - since) / 5000);
-    const { line, text, test } = run.step;
+    const { step, step: { text, test } } = run.log;
     progress({
       done: done + share,
       total: run.log.total,
-      message: `${test ? `${test.name}, ` : ""}line ${line}: ${text}`,
+      message: `${test ? `${test.name}, ` : ""}${placeText(step, "line")}: ${text}`,
     });
   }, PROGRESS_EVERY_MS);
   signal.addEventListener("abort", () => run.job.stop(cancelled()));

@@ -4,7 +4,7 @@ import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Input } from "../../contract/registry.ts";
-import type { Step } from "../../contract/script.ts";
+import type { Step } from "../../contract/script_model.ts";
 import type { Origin, Outcome } from "../shared/plan.ts";
 
 /** Evidence that is older than this may be mistaken for evidence of the present. */
@@ -24,7 +24,10 @@ export class WaitOrigins {
   /** Where each absence ended, so that a repeat of it does not prove the same stretch again. */
   readonly #absences = new Map<Step, Origin>();
 
-  constructor(readonly ring: Ring) {}
+  /** The steps of an `on` block begin with an origin: what set it off. */
+  constructor(readonly ring: Ring, origin?: Origin) {
+    this.#origin = origin;
+  }
 
   get present(): Origin {
     return { seq: this.ring.head, time: now() };

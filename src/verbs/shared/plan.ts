@@ -40,6 +40,7 @@ export interface RunningSchedule {
   frame: PlainFrame;
   pages?: number;
   periodMs: number;
+  protection?: SendOrder["protection"];
   /** Of the order that it is running. */
   ticket: number;
   /** In a script's check: its duration may have run out by then. */

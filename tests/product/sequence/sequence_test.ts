@@ -35,7 +35,7 @@ testWith(["xmllint"], "the example passes on the simulated bench, and fails with
   assert.equal(code, 1);
   assert.match(
     stdout,
-    /trips without its command\n.*\n +FAIL +7 [^]*finally\n +ok +11 [^]*FAILED +1 test passed, 1 test failed, 1 test skipped/,
+    /ok +spins up.*\nFAILED +trips without[^]*Line 7: [^]*Fault=NONE[^]*FAILED +1 test passed, 1 test failed, 1 test skipped/,
   );
   assert.match(
     await xpath("string(//testcase[2]/failure)"),

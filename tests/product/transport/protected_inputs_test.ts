@@ -28,6 +28,7 @@ const CALLS = [
   ["trace_start", {}, "path", "asc", []],
   ["sequence_run", { path: "run.seq" }, "report", "xml", ["run.seq"]],
   ["sequence_run", { script: "trace decode drive.log --dbc van=system.xml" }, "report", "xml", ["system.xml"]],
+  ["sequence_run", { script: "include run.seq" }, "out", "seq", ["run.seq"]],
 ];
 
 Deno.test("every argument that names an output is tried against the call's inputs", () => {

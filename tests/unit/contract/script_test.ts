@@ -1,9 +1,15 @@
 import assert from "node:assert/strict";
-import { parseScript } from "../../../src/contract/script.ts";
+import { stepsOf } from "../../../src/contract/script_model.ts";
+import { READ_SCRIPTS } from "../../../src/verbs/sequence/script_source.ts";
 import { splitWords } from "../../../src/contract/script_lines.ts";
 import { quotedWord } from "../../../src/contract/grammar.ts";
 import { EXAMPLE_SCRIPT } from "../../../src/contract/verbs/timed.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
+
+async function parseScript(script, set, more) {
+  const { scripts: [first], warnings } = await READ_SCRIPTS.run({ script, set, ...more });
+  return { ...first, warnings: [...first.warnings, ...warnings] };
+}
 
 const meaning = async (text, set) =>
   (await parseScript(text, set)).steps.map(({ verb, input, test, times }) => ({
@@ -81,11 +87,19 @@ Deno.test("each mistake is refused with its line", async () => {
     "connect sim": /cannot be a step/,
     "sequence run x": /cannot be a step/,
     "sleep soon": /takes a duration/,
-    "repeat 0": /from 1/,
+    "repeat 0\nsleep 1s\nend": /from 1/,
     "repeat 2\nsleep 1s": /no end/,
     "end": /no repeat/,
     "test empty": /no step/,
     "test": /needs a name/,
+    "for X 1 2\nsleep 1s\nend": /the word in/,
+    "for X in\nsleep 1s\nend": /and values/,
+    "on 0x1": /on has no end/,
+    "on 0x1 byte0\nsleep 1s\nend": /does not expect/,
+    "on 0x1 --within 1s\nsleep 1s\nend": /no flag/,
+    "on\nsleep 1s\nend": /needs/,
+    "setup\nsleep 1s": /No test follows/,
+    "include a b": /one file/,
   };
   for (const [line, cause] of Object.entries(mistakes)) {
     await assert.rejects(
@@ -119,4 +133,71 @@ Deno.test("a comment or a value never takes a part of a command away unseen", as
   for (const value of ["", "--dry-run"]) {
     await assert.rejects(parseScript("message send 0x1 11 $D", [`D=${value}`]), /empty, or/);
   }
+});
+
+const course = async (lines, set, more) =>
+  [...stepsOf((await parseScript(lines.join("\n"), set, more)).main)].map(({ test, text }) =>
+    `${test?.name ?? ""}: ${text}`
+  );
+
+Deno.test("for and setup are written out, and a glob picks among the tests", async () => {
+  const script = [
+    "sleep 1s",
+    "setup",
+    "sleep 2s",
+    "for A in 3 $B",
+    "for C in x",
+    "test at $A",
+    "sleep ${A}s",
+    "end",
+    "end",
+  ];
+  const all = [": sleep 1s", "at 3 [x]: sleep 2s", "at 3 [x]: sleep 3s", "at 4 [x]: sleep 2s", "at 4 [x]: sleep 4s"];
+  assert.deepEqual(await course(script, ["B=4"]), all);
+  assert.deepEqual(await course(script, ["B=4"], { test: "AT 4*" }), [all[0], all[3], all[4]]);
+  await assert.rejects(course(script, ["B=4"], { test: "at" }), { code: "not_found" });
+  const repeated = ["setup", "sleep 1s", "repeat 2", "test a", "sleep 2s", "end"];
+  assert.deepEqual(await course(repeated), ["a: sleep 1s", "a: sleep 2s", "a: sleep 1s", "a: sleep 2s"]);
+  assert.deepEqual((await parseScript(repeated.join("\n"))).steps.map(({ times }) => times), [2, 2]);
+});
+
+Deno.test("a line where it cannot stand is refused with its number", async () => {
+  const misplaced = [
+    ["on 0x1", "test a", "sleep 1s", "end"],
+    ["on 0x1", "on 0x2", "sleep 1s", "end", "end"],
+    ["on 0x1", "repeat $N", "sleep 1s", "end", "end"],
+    ["on 0x1", "message send 0x1$N 00", "end"],
+    ["on 0x1", "trace start run$N.asc --overwrite", "end"],
+    ["for A in 1", "finally", "end"],
+    ["finally", "on 0x1", "sleep 1s", "end"],
+    ["test a", "setup", "sleep 1s"],
+    ["sleep 1s", "sleep $N"],
+  ];
+  for (const lines of misplaced) {
+    await assert.rejects(course(lines), { code: "invalid_argument", line: 2 }, lines.join());
+  }
+});
+
+Deno.test("a value of for or set stays a value", async () => {
+  const loop = (value, line) => meaning(`for V in '${value}'\n${line}\nend`, ["W=1"]);
+  for (const value of ["--dry-run", "1 B=2"]) {
+    await assert.rejects(loop(value, "message send M A=1 $V C=$V"), { line: 2 });
+  }
+  assert.equal((await meaning("for V in \\$W\nmessage send M A=$V\nend", ["W=1"]))[0].input.data, "A=$W");
+  for (const value of ["1+1", "1)+(2", "a b"]) {
+    await assert.rejects(loop(value, "message send M 'A=($V*2)'"), { line: 2 });
+  }
+  await assert.rejects(loop("(B*2)", "message send M 'A=(1)' C=$V"), { line: 2 });
+  const isComputed = async (line) => (await parseScript(line, ["V=(B*2)", "W=-1.5"])).steps[0].isComputed;
+  assert.deepEqual([await isComputed("message send M A=$V"), await isComputed("message send M 'A=(B*$W)'")], [
+    false,
+    true,
+  ]);
+});
+
+Deno.test("loops and setups that would grow without bound are refused", async () => {
+  const loops = `${"for A in 1 2 3 4 5 6 7 8 9\n".repeat(8)}sleep 0\n${"end\n".repeat(8)}`;
+  const setups = `setup\n${"sleep 0\n".repeat(100)}${"test a\nsleep 0\n".repeat(900)}`;
+  const wide = `for A in ${"x".repeat(100_000)}\nmessage send M ${"$A".repeat(50_000)}\nend`;
+  for (const script of [loops, setups, wide]) await assert.rejects(parseScript(script), { code: "limit" });
 });

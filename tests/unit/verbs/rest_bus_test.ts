@@ -48,7 +48,7 @@ Deno.test("whatever the names, each line of a generated script parses back to th
     const catalog = new Catalog([{ alias: pick(["car", "-1", "--all", "é"]), path: "", ...database }]);
     for (const definition of catalog.definitions) {
       const text = restBusLines(catalog, definition, false);
-      const { steps: [step, ...rest] } = await parseScript(`${text}\nsleep 1s`).catch((thrown) =>
+      const { steps: [step, ...rest] } = await parseScript({ text: `${text}\nsleep 1s` }).catch((thrown) =>
         assert.fail(`${thrown.message}\n${text}`)
       );
       if (step.verb === "sleep") {

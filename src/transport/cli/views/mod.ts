@@ -14,8 +14,9 @@ import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
 import { schemaLines } from "./schema.ts";
 import { sendLines, stopLines } from "./sending.ts";
+import { sequenceLines } from "./sequence.ts";
 import { statusLines } from "./status.ts";
-import { playLines, sequenceLines } from "./timed.ts";
+import { playLines } from "./playback.ts";
 import { waitLines } from "./wait.ts";
 
 const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {

@@ -1,10 +1,11 @@
 import { SEND_PROOFS } from "../../../can/send_proof.ts";
 import { formatDuration } from "../../../common/units.ts";
 import type { Output } from "../../../contract/registry.ts";
-import { indent, phrase } from "../layout.ts";
+import { indent, phrase, plural } from "../layout.ts";
 import { clockTime, frameLines } from "./parts.ts";
 
 export function sendLines(result: Output<"message_send">): string[] {
+  if (result.fault) return faultLines(result);
   const { frame, proof, periodicity, duration, replaced, starts_in_ms, ramp, pages } = result;
   const timing = phrase([
     periodicity ? `every ${formatDuration(periodicity)}` : "once",
@@ -22,11 +23,21 @@ export function sendLines(result: Output<"message_send">): string[] {
   ];
 }
 
+function faultLines({ fault, frames = 1, frame }: Output<"message_send">): string[] {
+  const done = {
+    checksum: `Sent ${plural(frames, "frame")} with a wrong checksum. The first:`,
+    counter: `Sent ${plural(frames, "frame")} with a repeated counter. The first:`,
+    drop: `Left out ${plural(frames, "frame")}, after this one:`,
+  };
+  const planned = `Dry run: would spoil ${plural(frames, "frame")} (${fault}) of the schedule that sends:`;
+  return [frame.seq === undefined ? planned : done[fault!], ...indent(frameLines(frame))];
+}
+
 export function stopLines({ stopped, seq, unix_ms, sessions, ended = [] }: Output<"message_stop">): string[] {
   const said = (ids: string[]): string =>
     ids.length > 0 ? `Stopped ${ids.join(", ")}.` : "There was no schedule to stop.";
   const last = seq === undefined ? [] : [`The last frame was seq ${seq}, at ${clockTime(unix_ms!)}.`];
-  const also = ended.map((what) => `Ended the ${what}.`);
+  const also = ended.map((what) => `Ended the ${what.replace("_", " ")}.`);
   if (!sessions) {
     return [[...stopped.length > 0 || also.length === 0 ? [said(stopped)] : [], ...also, ...last].join(" ")];
   }

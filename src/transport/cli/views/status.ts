@@ -5,7 +5,8 @@ import { formatDuration } from "../../../common/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { formatText, optionalDuration, pageFooter, payloadText, traceText } from "./parts.ts";
-import { playbackText, sequenceSummary } from "./timed.ts";
+import { playbackText } from "./playback.ts";
+import { sequenceSummary } from "./sequence.ts";
 
 type Status = Output<"status">;
 
@@ -51,6 +52,11 @@ export function scheduleLines({ schedules = [] }: Status): string[] {
   return rows.length > 0 ? table(rows, ["SENDING", "EVERY", "FOR", "SENT", "MISSED", "FAILED", "BY", "DATA"]) : [];
 }
 
+/** The newest run of each name. */
+function namedRuns({ sequences = [] }: Status): NonNullable<Status["sequences"]> {
+  return sequences.filter((run) => run.name !== undefined && run === sequences.find(({ name }) => name === run.name));
+}
+
 export function statusLines(status: Status): string[] {
   const { dbc = [], trace, pid, audit_log, last_error, bus } = status;
   const facts = [
@@ -69,6 +75,7 @@ export function statusLines(status: Status): string[] {
     ["trace", trace && traceText(trace)],
     ["playback", status.playback && `${playbackText(status.playback)}; by ${status.playback.by}`],
     ["sequence", status.sequence && sequenceSummary(status.sequence)],
+    ...namedRuns(status).map((run) => [`sequence ${run.name}`, phrase([sequenceSummary(run), run.failure], "  ")]),
     ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request")
       .map(({ kind, state, path, by }) => [kind, phrase([state, path, `by ${by}`])]),
     ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],

@@ -72,7 +72,9 @@ export class LiveView {
     showFigures(this.#figures(status));
     showSending(status);
     showSequence(status.sequence);
-    if (status.schedules?.length || status.playback?.done === false || status.sequence?.running) noteSending(askedAt);
+    if (
+      status.schedules?.length || status.playback?.done === false || status.sequences?.some(({ running }) => running)
+    ) noteSending(askedAt);
     markLost(false);
     this.#chart.isFed = true;
     this.#liveAt = Date.now() / 1000;

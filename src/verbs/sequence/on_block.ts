@@ -1,0 +1,130 @@
+import { sleep } from "../../common/async.ts";
+import { now } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { type AnyStep, type OnBlock, placeText, type Step, stepsOf } from "../../contract/script_model.ts";
+import type { Account, Job, Work } from "../../session/job.ts";
+import type { Session } from "../../session/session.ts";
+import type { OtherVerbs, Outcome } from "../shared/plan.ts";
+import { type Occasion, planTrigger, TriggerWatch } from "./on_trigger.ts";
+import { SendAllowance } from "./send_allowance.ts";
+import { StepRunner } from "./step_runner.ts";
+
+/** An occasion that cannot be served within this time is missed, since a later answer would be to an old question. */
+const SERVE_WITHIN_MS = 250;
+const MAX_WAITING = 64;
+const MAX_WARNINGS = 3;
+
+/** How often a block has run its steps, and how often it was set off and could not. */
+export interface BlockCounts {
+  times: number;
+  missed: number;
+}
+
+/** An `on` block that runs beside its script, one occasion at a time. */
+export class RunningBlock implements Work {
+  readonly finished: Promise<Account>;
+  readonly #watch: TriggerWatch;
+  readonly #allowance: SendAllowance;
+  readonly #waiting: Occasion[] = [];
+  readonly #warnings = new Map<AnyStep, string>();
+  #serving?: Promise<void>;
+  #isClosed = false;
+  #frames = 0;
+  #shortfall?: Failure;
+
+  constructor(
+    readonly job: Job,
+    readonly block: OnBlock,
+    readonly counts: BlockCounts,
+    readonly parts: { session: Session; verbs: OtherVerbs },
+  ) {
+    const { session } = parts;
+    const trigger = planTrigger(session.catalog, block.trigger);
+    this.#allowance = SendAllowance.of(session);
+    this.#watch = new TriggerWatch(session, trigger, job.signal, (occasion) => this.#take(occasion));
+    this.finished = this.#run();
+  }
+
+  /** It takes no later occasion, and ends once it has served those up to now. */
+  close(): void {
+    this.#isClosed = true;
+    this.#watch.close();
+  }
+
+  account(): Promise<Account> {
+    const what = `the steps of the on block (${placeText(this.block, "line")})`;
+    return Promise.resolve({ unfinished: this.#isClosed ? [{ what, remainingMs: 0 }] : [] });
+  }
+
+  async #run(): Promise<Account> {
+    await this.#watch.run().catch((thrown) => this.#fail(Failure.from(thrown), "could not watch the bus"));
+    await this.#serving;
+    const warnings = [...this.#warnings.values()];
+    if (this.#watch.hasHoles) {
+      warnings.push(
+        `${placeText(this.block)}: frames were lost, so the on block may not have seen all that sets it off.`,
+      );
+    }
+    return { frames: this.#frames, shortfall: this.#shortfall, warnings };
+  }
+
+  #take(occasion: Occasion): void {
+    if (this.#waiting.push(occasion) > MAX_WAITING) {
+      this.#waiting.shift();
+      this.counts.missed++;
+    }
+    this.#serving ??= this.#serveAll();
+  }
+
+  /** There is an occasion waiting, so this does not end before `#take` has stored its promise. */
+  async #serveAll(): Promise<void> {
+    for (let occasion; (occasion = this.#waiting.shift());) {
+      const isAdmitted = await this.#admits(occasion);
+      if (this.job.signal.aborted) break;
+      if (isAdmitted) await this.#serve(occasion);
+      else this.counts.missed++;
+    }
+    this.#serving = undefined;
+  }
+
+  /** To leave a frame unanswered breaks a chain of answers. A change of state does not come again, and so waits its turn. */
+  async #admits({ origin }: Occasion): Promise<boolean> {
+    const { where, silent } = this.block.trigger;
+    const waitMs = this.job.keys.size > 0 ? this.#allowance.waitMs : 0;
+    if (now() + waitMs > origin.time + SERVE_WITHIN_MS) return false;
+    if (waitMs === 0) return true;
+    if (where === undefined && silent === undefined) return false;
+    await sleep(waitMs, this.job.signal).catch(() => {});
+    return true;
+  }
+
+  async #serve(occasion: Occasion): Promise<void> {
+    const { job, block, parts: { session, verbs } } = this;
+    const time = ++this.counts.times;
+    const caller = { ...job.caller, block: job.number };
+    const steps = new StepRunner({ session, verbs, caller }, { ...occasion, time, trigger: block.trigger });
+    for (const step of stepsOf(block.steps)) {
+      const outcome = await steps.attempt(step as Step, job.signal);
+      this.#note(step, outcome);
+      if (!outcome.failure) continue;
+      // The bus thread obeys an emergency stop before this thread hears of it, and the step may have failed by that.
+      await session.stops.allHeard();
+      return this.#fail(outcome.failure, `failed at line ${step.line} (${step.text}), with $N at ${time}`);
+    }
+  }
+
+  #note(step: AnyStep, { framesSent = 0, cause, warnings: [warning] = [] }: Outcome): void {
+    this.#frames += framesSent;
+    // A schedule that is begun anew sends a frame at once.
+    this.#allowance.spend(Math.max(framesSent, cause ? 1 : 0));
+    if (warning && this.#warnings.size < MAX_WARNINGS) this.#warnings.set(step, `${placeText(step)}: ${warning}`);
+  }
+
+  /** A block that has been stopped has not failed: whatever stopped it answers for that. */
+  #fail(failure: Failure, how: string): void {
+    if (this.job.signal.aborted) return;
+    const message = `The on block (${placeText(this.block, "line")}) ${how}: ${failure.message}`;
+    this.#shortfall = failure.with({ message, reason: "on_block_failed" });
+    this.job.stop(this.#shortfall);
+  }
+}

@@ -1,0 +1,72 @@
+import { sleep } from "../../common/async.ts";
+import { Failure } from "../../common/failure.ts";
+import { Slices } from "../../common/slices.ts";
+import type { CallContext, Caller } from "../../contract/caller.ts";
+import type { Input, VerbName } from "../../contract/registry.ts";
+import type { Step, Trigger } from "../../contract/script_model.ts";
+import type { Session } from "../../session/session.ts";
+import type { OtherVerbs, Outcome, Plan } from "../shared/plan.ts";
+import type { Occasion } from "./on_trigger.ts";
+import { admitStep } from "./step_input.ts";
+import { WaitOrigins } from "./wait_origins.ts";
+
+/** Steps that never wait let other calls in after this many. */
+const STEPS_PER_TURN = 32;
+
+export interface StepContext {
+  session: Session;
+  verbs: OtherVerbs;
+  /** With the number of the run. */
+  caller: Caller;
+}
+
+/** What set off the `on` block whose steps are run, and for which time. */
+export interface Reaction extends Occasion {
+  trigger: Trigger;
+  time: number;
+}
+
+/** Carries out steps one after another: those of a script, or those of an `on` block for one time. */
+export class StepRunner {
+  readonly origins: WaitOrigins;
+  readonly #slices = new Slices();
+  #attempts = 0;
+
+  constructor(readonly context: StepContext, readonly reaction?: Reaction) {
+    this.origins = new WaitOrigins(context.session.bus.ring, reaction?.origin);
+  }
+
+  /** It does not throw. */
+  async attempt(written: Step, signal: AbortSignal): Promise<Outcome> {
+    const { origins, context: { verbs } } = this;
+    const { verb } = written;
+    let step = written;
+    try {
+      if (++this.#attempts % STEPS_PER_TURN === 0) await this.#slices.giveWay();
+      if (step.numbered) step = await this.#workedOut(step);
+      signal.throwIfAborted();
+      if (verb === "sleep") await sleep(step.input.duration as number, signal);
+    } catch (thrown) {
+      return { failure: Failure.from(thrown) };
+    }
+    const before = origins.present;
+    if (verb === "sleep") return origins.follow(step, {}, before);
+    const input = step.input as Input<VerbName>;
+    const outcome = await verbs.step(verb, input, this.#call(signal), origins.of(step), step.fingerprint);
+    return origins.follow(step, outcome, before);
+  }
+
+  /** What the step would do now. */
+  plan({ verb, input }: Step, signal: AbortSignal): Promise<Plan<unknown>> {
+    return this.context.verbs.plan(verb as VerbName, input as Input<VerbName>, this.#call(signal));
+  }
+
+  async #workedOut(step: Step): Promise<Step> {
+    const { session, caller } = this.context;
+    return { ...step, input: await admitStep(step, this.reaction!.time, session, caller) };
+  }
+
+  #call(signal: AbortSignal): CallContext {
+    return { caller: this.context.caller, signal, progress: () => {} };
+  }
+}
