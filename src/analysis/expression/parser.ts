@@ -144,11 +144,13 @@ class Parser {
     try {
       return this.asExpression(this.#sum(), at);
     } catch (thrown) {
-      const namesMessage = /[a-z]\w*\.[a-z]/i.test(word);
-      const isArithmetic = /.[-+*/%]./.test(word) && !subject?.signal.table?.labels;
-      if (!subject || namesMessage || isArithmetic || !(thrown instanceof Failure)) throw thrown;
+      if (!(thrown instanceof Failure)) throw thrown;
       // That another message has a signal of this name is the better hint.
-      if (thrown.reason === "needs_message") throw thrown.with({ code: "invalid_argument" });
+      const namesMessage = /[a-z]\w*\.[a-z]/i.test(word) || thrown.reason === "needs_message";
+      const isArithmetic = /.[-+*/%]./.test(word) && !subject?.signal.table?.labels;
+      // Whatever a wrong value was meant to be, its code is the same.
+      const code = thrown.code === "not_found" ? "invalid_argument" : thrown.code;
+      if (!subject || namesMessage || isArithmetic) throw thrown.with({ code });
       throw this.#scanner.placed(unknownLabel(subject.signal, unquoted(word)), at);
     }
   }

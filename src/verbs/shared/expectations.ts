@@ -1,6 +1,7 @@
 // What the verbs that take `expect` share: how a judgement joins a result, and what it makes of a step.
 import type { Judgement } from "../../analysis/expression/expectation.ts";
 import { Failure, shorten } from "../../common/failure.ts";
+import { measuredText } from "../../contract/measured_text.ts";
 import { spell } from "../../contract/spelling.ts";
 import type { Outcome } from "./plan.ts";
 import { someWarnings } from "./results.ts";
@@ -25,8 +26,7 @@ export function judgeExpectation(outcome: Outcome, result: Judged, { expect }: {
   const { met, inconclusive, measured = {} } = result;
   if (expect === undefined) return outcome;
   if (met) return { ...outcome, measured, failure: undefined };
-  const values = Object.entries(measured).map(([name, value]) => `${name} = ${shorten(JSON.stringify(value), 80)}`);
-  const found = values.length > 0 ? `measured ${values.join(", ")}` : "measured nothing";
+  const found = `measured ${measuredText(measured) || "nothing"}`;
   const joint = inconclusive ? "which the evidence can neither prove nor disprove;" : "but";
   const message = `Expected ${shorten(expect, 300)}, ${joint} ${found}.`;
   const reason = inconclusive ? "inconclusive" : "not_met";

@@ -1,3 +1,4 @@
+import { measuredText } from "../../../contract/measured_text.ts";
 import { paint } from "../terminal.ts";
 
 interface Judged {
@@ -15,12 +16,3 @@ export function expectationLines({ met, inconclusive, measured }: Judged): strin
   return [`${met ? paint("green", "Met.") : failed} ${measuredText(measured)}`.trimEnd()];
 }
 
-export function measuredText(measured: Judged["measured"] = {}): string {
-  return Object.entries(measured).map(([name, value]) => `${name} = ${valueText(name, value)}`).join(", ");
-}
-
-/** Codes and bytes are looked up in hex. */
-function valueText(name: string, value: number | string | boolean): string {
-  const isCode = typeof value === "number" && value > 9 && /^(nrc|abort|byte\d+)$/.test(name);
-  return isCode ? `0x${value.toString(16).toUpperCase()}` : String(value);
-}
