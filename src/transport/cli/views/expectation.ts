@@ -15,4 +15,3 @@ export function expectationLines({ met, inconclusive, measured }: Judged): strin
     : paint("red", "Not met.");
   return [`${met ? paint("green", "Met.") : failed} ${measuredText(measured)}`.trimEnd()];
 }
-
