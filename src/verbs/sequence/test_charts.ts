@@ -35,7 +35,8 @@ export class TestCharts {
   async draw(tally: Tally): Promise<string | undefined> {
     const history = await this.#histories.get(tally);
     if (!history) return undefined;
-    const { first, lastTime, signals, messages } = history;
+    const { first, lastTime, tracks, messages } = history;
+    const signals = tracks.map(({ stats }) => stats);
     const lines = signals.filter(({ count }) => count > 0).map(({ operand, series, labels }) => ({
       name: operand.signal.name,
       unit: operand.signal.unit,
