@@ -1,3 +1,4 @@
+import type { Cue } from "../bus/thread/protocol.ts";
 import { Failure, type FailureDetail } from "../common/failure.ts";
 import type { Progress } from "../common/work.ts";
 
@@ -30,6 +31,8 @@ export interface Caller {
   run?: number;
   /** And for those of an `on` block: its job's number. */
   block?: number;
+  /** For such a step that is given ahead of time: the frame that its send waits for. */
+  cue?: Cue;
 }
 
 let lastStamp = 0;

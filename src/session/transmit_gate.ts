@@ -115,7 +115,7 @@ export class TransmitGate {
     const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
     signal.addEventListener("abort", withdraw);
     try {
-      const receipt = await bus.call("send", { ...order, ...issued });
+      const receipt = await bus.call("send", { ...order, ...issued, cue: caller.cue });
       sent[isSchedule || order.fault ? "begun" : "frames"]++;
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;

@@ -54,7 +54,9 @@ export async function performCall(
     await sent.logged;
     return result;
   } catch (thrown) {
-    if (VERBS[verb].effect === "transmits" && !args.dry_run && !args.stop) {
+    // A send that was given ahead of time, and never went out, is tried again when its turn comes.
+    const wasOnlyReady = context.caller.cue !== undefined && !sent.mayHaveSent;
+    if (VERBS[verb].effect === "transmits" && !args.dry_run && !args.stop && !wasOnlyReady) {
       await auditFailure(session, verb, args, context.caller, sent, thrown);
     }
     throw thrown;

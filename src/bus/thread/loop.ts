@@ -140,6 +140,10 @@ class BusLoop {
     }
     const more = this.#receive(time);
     this.link.ring.publish();
+    if (this.#transmitter.cues.release()) {
+      this.#attend(false);
+      this.#transmitter.service(now());
+    }
     this.#transmitter.stops.settle(more === true);
     if (this.#snapshots.length > 0) this.#answerSnapshots(time, more !== true);
     if (more instanceof Promise) return more;

@@ -69,6 +69,17 @@ export interface SendOrder {
   fault?: Fault;
 }
 
+/** The received frame that a single frame waits for. */
+export interface Cue {
+  key: FrameKey;
+  withRemote: boolean;
+  /** Only a frame with a higher number, and from this time on, counts. */
+  after: number;
+  since: number;
+  /** If the bus thread sees it later than this, the order is given up. */
+  withinMs: number;
+}
+
 /** An order as the gate passes it on. */
 export interface IssuedOrder extends SendOrder {
   /** Names it, should its caller cancel. */
@@ -80,6 +91,7 @@ export interface IssuedOrder extends SendOrder {
   owner?: number;
   /** Who gave it, in words. */
   by: string;
+  cue?: Cue;
 }
 
 /** What an overwrite took the place of. */

@@ -5,6 +5,7 @@ import { type Frame, type FrameEvent, type FrameKey, keyOf } from "../../can/fra
 import { counterValue, protect } from "../../can/protection.ts";
 import type { Ring } from "../ring.ts";
 import { plain } from "./content.ts";
+import { Cues } from "./cues.ts";
 import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
 import { Faults } from "./faults.ts";
 import { Ledger } from "./ledger.ts";
@@ -51,6 +52,7 @@ interface Request {
 /** Sends single frames in order and schedules on time, and answers each caller once its frame is on the wire. */
 export class Transmitter {
   readonly stops: Stops;
+  readonly cues: Cues;
   player?: Player;
   readonly #timetable = new Timetable();
   readonly #deliveries = new Deliveries();
@@ -67,6 +69,7 @@ export class Transmitter {
   constructor(readonly link: Link, readonly onExpired: (key: FrameKey) => void) {
     link.listener = this.#deliveries;
     this.#faults = new Faults(link);
+    this.cues = new Cues(link.ring, (order, reply) => this.send(order, reply));
     this.stops = new Stops(link, this.#deliveries, this.#timetable);
   }
 
@@ -120,6 +123,7 @@ export class Transmitter {
   }
 
   send(order: IssuedOrder, reply: Reply<SendReceipt>): void {
+    if (order.cue) return this.cues.hold(order, reply);
     const running = this.#timetable.find(keyOf(order.frame));
     if (this.link.health.state === "error") {
       return reply.reject(notSent(this.link.lastError, "bus_lost", running && KEEPS_OLD_DATA));
@@ -163,6 +167,7 @@ export class Transmitter {
       schedule.skipOverdue(time, this.#isBlocked);
       this.#end(schedule, "Its schedule was stopped first.", reason);
     }
+    this.cues.drop(isMeant);
     this.#refuse(({ order }) => isMeant(order), "It was stopped first.", reason);
     const player = (isEmergency || playback) && this.player?.isRunning ? this.player : undefined;
     player?.cut("It was stopped.", reason);
@@ -173,6 +178,7 @@ export class Transmitter {
   withdraw(ticket: number): void {
     const cause = "It was cancelled.";
     this.#faults.withdraw(ticket);
+    this.cues.drop((order) => order.ticket === ticket);
     const waiting = this.#requests.find(({ order }) => order.ticket === ticket);
     const schedule = waiting?.schedule ?? this.#timetable.all.find((one) => one.startedBy === ticket);
     if (schedule?.beforeOverwrite && waiting?.replaced) {

@@ -6,8 +6,9 @@ import type { Account, Job, Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
 import type { OtherVerbs, Outcome } from "../shared/plan.ts";
 import { type Occasion, planTrigger, TriggerWatch } from "./on_trigger.ts";
+import { answerOf, ReadyAnswer } from "./ready_answer.ts";
 import { SendAllowance } from "./send_allowance.ts";
-import { StepRunner } from "./step_runner.ts";
+import { type StepContext, StepRunner } from "./step_runner.ts";
 
 /** An occasion that cannot be served within this time is missed, since a later answer would be to an old question. */
 const SERVE_WITHIN_MS = 250;
@@ -27,6 +28,10 @@ export class RunningBlock implements Work {
   readonly #allowance: SendAllowance;
   readonly #waiting: Occasion[] = [];
   readonly #warnings = new Map<AnyStep, string>();
+  readonly #context: StepContext;
+  readonly #answer?: Step;
+  /** The first step for the next occasion. */
+  #ready?: ReadyAnswer;
   #serving?: Promise<void>;
   #isClosed = false;
   #frames = 0;
@@ -36,19 +41,23 @@ export class RunningBlock implements Work {
     readonly job: Job,
     readonly block: OnBlock,
     readonly counts: BlockCounts,
-    readonly parts: { session: Session; verbs: OtherVerbs },
+    { session, verbs }: { session: Session; verbs: OtherVerbs },
   ) {
-    const { session } = parts;
+    this.#context = { session, verbs, caller: { ...job.caller, block: job.number } };
+    this.#answer = answerOf(block, session.catalog);
     const trigger = planTrigger(session.catalog, block.trigger);
     this.#allowance = SendAllowance.of(session);
     this.#watch = new TriggerWatch(session, trigger, job.signal, (occasion) => this.#take(occasion));
+    this.#getReady();
     this.finished = this.#run();
   }
 
   /** It takes no later occasion, and ends once it has served those up to now. */
   close(): void {
     this.#isClosed = true;
-    this.#watch.close();
+    this.#ready?.withdraw();
+    // If the answer has just gone out, the frame that it answers must still be seen.
+    Promise.resolve(this.#ready?.outcome).then(() => this.#watch.close());
   }
 
   account(): Promise<Account> {
@@ -59,6 +68,7 @@ export class RunningBlock implements Work {
   async #run(): Promise<Account> {
     await this.#watch.run().catch((thrown) => this.#fail(Failure.from(thrown), "could not watch the bus"));
     await this.#serving;
+    this.#frames += (await this.#ready?.outcome)?.framesSent ?? 0;
     const warnings = [...this.#warnings.values()];
     if (this.#watch.hasHoles) {
       warnings.push(
@@ -73,18 +83,28 @@ export class RunningBlock implements Work {
       this.#waiting.shift();
       this.counts.missed++;
     }
-    this.#serving ??= this.#serveAll();
+    if (!this.job.signal.aborted) this.#serving ??= this.#serveAll();
   }
 
   /** There is an occasion waiting, so this does not end before `#take` has stored its promise. */
   async #serveAll(): Promise<void> {
     for (let occasion; (occasion = this.#waiting.shift());) {
-      const isAdmitted = await this.#admits(occasion);
-      if (this.job.signal.aborted) break;
-      if (isAdmitted) await this.#serve(occasion);
+      const ready = this.#ready;
+      this.#ready = undefined;
+      const first = await ready?.outcome;
+      if (first || await this.#admits(occasion)) await this.#serve(occasion, first);
       else this.counts.missed++;
+      if (this.job.signal.aborted) break;
     }
     this.#serving = undefined;
+    this.#getReady();
+  }
+
+  #getReady(): void {
+    const { job: { signal }, counts } = this;
+    if (!this.#answer || this.#isClosed || signal.aborted || this.#allowance.waitMs > 0) return;
+    const cue = this.#watch.nextFrame(SERVE_WITHIN_MS);
+    this.#ready = new ReadyAnswer(this.#answer, cue, counts.times + 1, this.#context, signal);
   }
 
   /** To leave a frame unanswered breaks a chain of answers. A change of state does not come again, and so waits its turn. */
@@ -98,13 +118,17 @@ export class RunningBlock implements Work {
     return true;
   }
 
-  async #serve(occasion: Occasion): Promise<void> {
-    const { job, block, parts: { session, verbs } } = this;
+  /** `first` is the outcome of the first step, if the bus thread has sent that already. */
+  async #serve(occasion: Occasion, first?: Outcome): Promise<void> {
+    const { job, block } = this;
+    const { session } = this.#context;
     const time = ++this.counts.times;
-    const caller = { ...job.caller, block: job.number };
-    const steps = new StepRunner({ session, verbs, caller }, { ...occasion, time, trigger: block.trigger });
+    const steps = new StepRunner(this.#context, { ...occasion, time, trigger: block.trigger });
     for (const step of stepsOf(block.steps)) {
-      const outcome = await steps.attempt(step as Step, job.signal);
+      const outcome = first
+        ? steps.origins.follow(step as Step, first, occasion.origin)
+        : await steps.attempt(step as Step, job.signal);
+      first = undefined;
       this.#note(step, outcome);
       if (!outcome.failure) continue;
       // The bus thread obeys an emergency stop before this thread hears of it, and the step may have failed by that.

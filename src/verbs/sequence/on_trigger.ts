@@ -1,7 +1,8 @@
 import { type Condition, parseCondition } from "../../analysis/condition.ts";
 import { ConditionTester } from "../../analysis/condition_tester.ts";
-import { belongsTo, feedsOf, type MessageStream, scanOf } from "../../analysis/operand.ts";
+import { belongsTo, feedsOf, scanOf } from "../../analysis/operand.ts";
 import { LiveSource } from "../../bus/live_source.ts";
+import type { Cue } from "../../bus/thread/protocol.ts";
 import { FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
@@ -19,7 +20,7 @@ export interface Occasion {
 }
 
 export interface PlannedTrigger {
-  selected: MessageStream;
+  selected: SignalScope["selected"];
   condition?: Condition;
   silentMs?: number;
 }
@@ -62,6 +63,12 @@ export class TriggerWatch {
   /** Whether frames were lost while it watched, so that it may have missed an occasion. */
   get hasHoles(): boolean {
     return this.#source.holes.any(this.#start.time, Math.min(now(), this.#endsAt));
+  }
+
+  /** The next frame of the message, which it has yet to look at, as the bus thread can recognise it. */
+  nextFrame(withinMs: number): Cue {
+    const { key, message } = this.trigger.selected;
+    return { key, withRemote: !message, after: this.#seen, since: this.#start.time, withinMs };
   }
 
   /** Makes `run` end, once it has looked at every frame up to now. */

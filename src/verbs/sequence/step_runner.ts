@@ -21,8 +21,8 @@ export interface StepContext {
 }
 
 /** What set off the `on` block whose steps are run, and for which time. */
-export interface Reaction extends Occasion {
-  trigger: Trigger;
+export interface Reaction extends Partial<Occasion> {
+  trigger?: Trigger;
   time: number;
 }
 
