@@ -103,6 +103,11 @@ export class Ring {
     return Atomics.load(this.#doorbell, 0) !== 0;
   }
 
+  /** For the writing thread: the number of its last frame, published or not. */
+  get written(): number {
+    return this.#written;
+  }
+
   /** The number of the newest frame; 0 before any. */
   get head(): number {
     return Number(Atomics.load(this.#published, 0));

@@ -29,7 +29,7 @@ export class Cues {
     for (const held of this.#held.filter(({ order }) => isMeant(order))) this.#giveUp(held);
   }
 
-  /** Looks at the frames that have been published. True if an order has been sent on its way. */
+  /** Looks at the frames that have come. True if an order has been sent on its way. */
   release(): boolean {
     let hasReleased = false;
     for (const held of this.#held) {
@@ -54,7 +54,7 @@ export class Cues {
     const frame = this.#frame;
     const { key, since, withRemote } = held.cue;
     const unwanted = TX | ERROR | (withRemote ? 0 : REMOTE);
-    for (const { head } = ring; held.seen < head;) {
+    while (held.seen < ring.written) {
       ring.peek(++held.seen, frame);
       const isCue = !(frame.flags & unwanted) && keyOf(frame) === key && ring.read(held.seen, frame);
       if (isCue && frame.time >= since) return frame.time;

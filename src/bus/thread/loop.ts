@@ -139,11 +139,12 @@ class BusLoop {
       this.#inspect(true);
     }
     const more = this.#receive(time);
-    this.link.ring.publish();
+    // Publishing wakes the main thread, which an answer need not wait for.
     if (this.#transmitter.cues.release()) {
-      this.#attend(false);
       this.#transmitter.service(now());
+      this.#attend(false);
     }
+    this.link.ring.publish();
     this.#transmitter.stops.settle(more === true);
     if (this.#snapshots.length > 0) this.#answerSnapshots(time, more !== true);
     if (more instanceof Promise) return more;

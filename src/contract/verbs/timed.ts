@@ -117,6 +117,7 @@ export const sequence_run = defineVerb({
   details: "A script is CLI commands, one a line, and: test NAME; sleep DURATION; repeat N … end; for X in A B … end " +
     "($X is each value); include PATH; setup (steps before every test); finally; and on MESSAGE [--where CONDITION] " +
     "[--silent DURATION] … end, which runs its steps beside the script for each frame, or each time that becomes true. " +
+    "A send may have 'Signal=(EXPRESSION)'. " +
     "All is checked before the first frame. A wait counts from the send or stop before it. A failure ends the run; " +
     "finally still runs, but not after an emergency stop. Its schedules end with it.",
   effect: "transmits",

@@ -108,7 +108,7 @@ export class TriggerWatch {
     this.#seen = Math.max(this.#seen, frame.seq);
     this.#tester?.latches?.take(frame, isEarlier);
     // The selected message leaves out the frames that this session sends.
-    if (isEarlier || !belongsTo(frame, this.trigger.selected)) return;
+    if (isEarlier || !belongsTo(frame, this.trigger.selected)) return this.#tester?.remember(frame);
     this.#heardAt = frame.time;
     if (this.#setsOff(frame)) {
       this.tell({ origin: { seq: frame.seq, time: frame.time }, frame: new FrameEvent().copy(frame) });

@@ -20,6 +20,7 @@ import { type NamedPath, pathsOf } from "../../contract/validation.ts";
 import type { JobKind } from "../../contract/verb.ts";
 import { refuseReplacedScriptInputs } from "../../session/protected_inputs.ts";
 import type { Call, Plan } from "../shared/plan.ts";
+import { ComputedSend } from "./computed_send.ts";
 import { type Elapsed, Forecast } from "./forecast.ts";
 import { lastWordOf, MAX_FINALLY_MS } from "./last_word.ts";
 import { planTrigger } from "./on_trigger.ts";
@@ -198,11 +199,13 @@ class ScriptCheck {
     for (; inside.#time <= 2; inside.#time++) await inside.#walk(block.steps);
   }
 
-  #plan({ verb }: Step, input: Input<VerbName>): Promise<Plan<unknown>> {
-    const { subject: { call: { verbs, caller, signal } }, forecast } = this;
+  async #plan({ verb, isComputed }: Step, written: Input<VerbName>): Promise<Plan<unknown>> {
+    const { subject: { call: { session, verbs, caller, signal } }, forecast, block } = this;
+    const computed = isComputed && new ComputedSend(written as Input<"message_send">, session, block?.trigger);
+    const input = computed ? await computed.foreseen(signal) : written;
     const origin = forecast.hasOrigin ? SOME_ORIGIN : undefined;
     const context = { caller, signal, progress: () => {} };
-    return verbs.plan(verb as VerbName, input, context, { circumstances: forecast, origin });
+    return await verbs.plan(verb as VerbName, input, context, { circumstances: forecast, origin });
   }
 
   /** A `finally` that runs out of time is cut off, which would leave out the safe command. */

@@ -6,6 +6,7 @@ import type { Input, VerbName } from "../../contract/registry.ts";
 import type { Step, Trigger } from "../../contract/script_model.ts";
 import type { Session } from "../../session/session.ts";
 import type { OtherVerbs, Outcome, Plan } from "../shared/plan.ts";
+import { ComputedSend, type WorkedOut } from "./computed_send.ts";
 import type { Occasion } from "./on_trigger.ts";
 import { admitStep } from "./step_input.ts";
 import { WaitOrigins } from "./wait_origins.ts";
@@ -41,27 +42,35 @@ export class StepRunner {
     const { origins, context: { verbs } } = this;
     const { verb } = written;
     let step = written;
+    let computed: WorkedOut | undefined;
     try {
       if (++this.#attempts % STEPS_PER_TURN === 0) await this.#slices.giveWay();
-      if (step.numbered) step = await this.#workedOut(step);
+      if (step.numbered) step = await this.#numbered(step);
+      if (step.isComputed) computed = await this.#computedSend(step).workOut(signal, this.reaction?.frame);
       signal.throwIfAborted();
       if (verb === "sleep") await sleep(step.input.duration as number, signal);
     } catch (thrown) {
-      return { failure: Failure.from(thrown) };
+      const failure = Failure.from(thrown);
+      return { failure, inconclusive: failure.reason === "inconclusive" || undefined };
     }
     const before = origins.present;
     if (verb === "sleep") return origins.follow(step, {}, before);
-    const input = step.input as Input<VerbName>;
+    const input = computed?.input ?? step.input as Input<VerbName>;
     const outcome = await verbs.step(verb, input, this.#call(signal), origins.of(step), step.fingerprint);
-    return origins.follow(step, outcome, before);
+    return origins.follow(step, computed ? { ...outcome, measured: computed.values } : outcome, before);
   }
 
-  /** What the step would do now. */
-  plan({ verb, input }: Step, signal: AbortSignal): Promise<Plan<unknown>> {
-    return this.context.verbs.plan(verb as VerbName, input as Input<VerbName>, this.#call(signal));
+  /** What the step would do now, but for the values that it computes. */
+  async plan(step: Step, signal: AbortSignal): Promise<Plan<unknown>> {
+    const input = step.isComputed ? await this.#computedSend(step).foreseen(signal) : step.input as Input<VerbName>;
+    return await this.context.verbs.plan(step.verb as VerbName, input, this.#call(signal));
   }
 
-  async #workedOut(step: Step): Promise<Step> {
+  #computedSend({ input }: Step): ComputedSend {
+    return new ComputedSend(input as Input<"message_send">, this.context.session, this.reaction?.trigger);
+  }
+
+  async #numbered(step: Step): Promise<Step> {
     const { session, caller } = this.context;
     return { ...step, input: await admitStep(step, this.reaction!.time, session, caller) };
   }

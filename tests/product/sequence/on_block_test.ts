@@ -3,10 +3,10 @@ import { Bench, until } from "../../../scripts/harness/bench.ts";
 import { socketcandRig } from "../../support/rigs.ts";
 
 /** A session whose peer answers each frame on 0x100 with the same data on 0x101. */
-async function echoed(bench) {
+async function echoed(bench, args) {
   const rig = socketcandRig(bench);
   rig.replyTo = (text) => text.startsWith("100#") ? text.replace("100#", "101#") : undefined;
-  const agent = await bench.connected(rig.adapter, rig.args);
+  const agent = await bench.connected(rig.adapter, { ...rig.args, ...args });
   const run = (lines, more) => agent.call("sequence_run", { script: lines.join("\n"), ...more });
   return {
     ...agent,
@@ -100,4 +100,68 @@ Deno.test("A block and a node that set each other off cannot flood the bus, and 
   assert.ok(frames <= 105 + perMs * (performance.now() - began), `${frames} frames`);
   const ended = await status("it ends", ({ sequence, jobs }) => !sequence.running && !jobs);
   assert.deepEqual([ended.sequence.steps.at(-1).error.reason, rig.seen.length], ["interference", frames]);
+});
+
+const SIM = { dbc: ["sim=builtin:sim"] };
+
+Deno.test("a computed value reads the frame that set its block off, however far the bus has moved on", async () => {
+  await using bench = new Bench();
+  const { run, on } = await echoed(bench, SIM);
+  const block =
+    "on 0x101 --where 'byte0 > prev(byte0)'\nmessage send BatteryCells Group=0 Cell1=0 'Cell2=($N / 1000)' 'Cell3=(byte0 / 500)'\nend";
+  const { passed } = await run([block, ...["01", "02", "01", "07"].map(ping)]);
+  assert.deepEqual([passed, on("310")], [true, ["00000001000400", "00000002000E00"]]);
+  const slow = "on 0x101\nsleep 20ms\nmessage send BatteryCells Group=1 Cell4=0 Cell5=0 'Cell6=(byte0 / 1000)'\nend";
+  assert.ok((await run([slow, ...["05", "06", "07"].map(ping)])).passed);
+  assert.deepEqual(on("310").slice(2).map((data) => data.slice(10)), ["0500", "0600", "0700"]);
+});
+
+Deno.test("A computed value that is unknown or out of range fails its step, and nothing is sent.", async () => {
+  await using bench = new Bench();
+  const { call, fails } = await bench.connected("virtual", SIM);
+  const command = (value) => `message send InverterCommand Enable=ON 'TargetSpeed=${value}'`;
+  const lastStep = async (...lines) => (await call("sequence_run", { script: lines.join("\n") })).steps.at(-1);
+  const doubled = await lastStep(command(100), command("(InverterCommand.TargetSpeed * 2 + 0.4)"));
+  assert.deepEqual([doubled.frame.signals.TargetSpeed.value, doubled.measured], [200, { TargetSpeed: 200.4 }]);
+  assert.equal(
+    (await lastStep(command(100), command("(InverterCommand.TargetSpeed * 100)"))).error.code,
+    "out_of_range",
+  );
+  assert.ok((await lastStep(command("(Speed)"))).inconclusive);
+  assert.ok((await lastStep(command(1), "sleep 300ms", command("(InverterCommand.TargetSpeed)"))).inconclusive);
+  const refused = {
+    "(Sped)": "not_found",
+    "(1 +)": "invalid_argument",
+    "(9000 * 2)": "out_of_range",
+    "(1)' 'Enable=(1)": "invalid_argument",
+  };
+  for (const [value, code] of Object.entries(refused)) {
+    await fails(code, "sequence_run", { script: `${command(1)}\n${command(value)}` });
+  }
+  await fails("invalid_argument", "sequence_run", { script: command("$V"), set: ["V=(1 + 1)"] });
+  assert.equal((await call("status")).counters.tx, 4);
+});
+
+Deno.test("An answer that the bus thread holds ready is not sent after a stop, or after its run.", async () => {
+  await using bench = new Bench();
+  const { run, on, call, status } = await echoed(bench);
+  const answered = async () => {
+    await call("message_send", { target: "0x100", data: "01" }).then(({ frame }) =>
+      call("message_wait", { select: "0x101", after: frame.seq })
+    );
+    await call("message_send", { target: "0x0FF", data: "" });
+    return on("200").length;
+  };
+  const stops = [["message_stop", { all: true }], ["message_stop", { target: "0x200" }], ["sequence_run", {
+    stop: true,
+  }]];
+  for (const [index, stop] of stops.entries()) {
+    await run(["on 0x101\nmessage send 0x200 01\nend\nsleep 1h"], { background: true });
+    await status("it listens", ({ sequence }) => sequence.line === 4);
+    assert.equal(await answered(), index + 1);
+    await call(...stop);
+    assert.equal(await answered(), index + 1);
+    await status("it has ended", ({ sequence }) => !sequence.running);
+  }
+  assert.deepEqual(bench.audit().filter(({ event }) => event === "refused" || event === "failed"), []);
 });

@@ -1,0 +1,112 @@
+import { LiveSource } from "../../bus/live_source.ts";
+import type { FrameEvent } from "../../can/frame.ts";
+import { ComputedValue } from "../../catalog/computed_value.ts";
+import { SignalScope } from "../../catalog/signal_scope.ts";
+import { now } from "../../common/clock.ts";
+import { Failure, invalid, quote } from "../../common/failure.ts";
+import type { Input } from "../../contract/registry.ts";
+import type { Trigger } from "../../contract/script_model.ts";
+import { physicalValue } from "../../dbc/decode.ts";
+import { findSignal } from "../../dbc/encode.ts";
+import { rawBounds } from "../../dbc/limits.ts";
+import { isFloat, type Signal } from "../../dbc/model.ts";
+import { rawRange } from "../../dbc/range.ts";
+import { rawOfLabel } from "../../dbc/value.ts";
+import type { Session } from "../../session/session.ts";
+import { sendTarget } from "../send/send_target.ts";
+import { pagesOf, signalValues } from "../send/signal_values.ts";
+
+type SendInput = Input<"message_send">;
+
+interface Formula {
+  signal: Signal;
+  text: string;
+  value: ComputedValue;
+}
+
+/** A send with numbers in place of its expressions, and those numbers by their signals' names. */
+export interface WorkedOut {
+  input: SendInput;
+  values: Record<string, number>;
+}
+
+/** A step's send in which some values are written as `Signal=(EXPRESSION)`. */
+export class ComputedSend {
+  /** Each page's names, with the value as written or its formula. */
+  readonly #pages: [name: string, written: unknown, formula?: Formula][][] = [];
+
+  /** Throws if an expression is wrong. In an `on` block, a bare name is a signal of the trigger's message. */
+  constructor(readonly input: SendInput, readonly session: Session, trigger?: Trigger) {
+    const { catalog } = session;
+    const { message } = sendTarget(catalog, input);
+    if (!message) throw invalid("Only a signal's value can be an expression.", "Target the message by its name.");
+    const scope = trigger && new SignalScope(catalog, trigger);
+    const formulaOf = (name: string, text: unknown): Formula | undefined => {
+      if (typeof text !== "string" || !text.startsWith("(")) return undefined;
+      const signal = findSignal(message, name);
+      if (rawOfLabel(signal, text) !== undefined) return undefined;
+      if (!signal.isSelector) return { signal, text, value: new ComputedValue(text, catalog, scope) };
+      throw invalid(`${signal.name} picks the other signals, and so cannot be an expression.`, "Give it a value.");
+    };
+    for (const page of pagesOf(input.data!, true)) {
+      const pairs = signalValues(page, message.name);
+      if (new Map(pairs).size < pairs.length) throw invalid("{{.data}} gives a signal twice.", "Give it once.");
+      this.#pages.push(pairs.map(([name, written]) => [name, written, formulaOf(name, written)]));
+    }
+  }
+
+  /** For the check: a value that depends on the bus is not known yet, so one that the signal can take stands in for it. */
+  async foreseen(signal: AbortSignal): Promise<SendInput> {
+    const valueOf = (formula: Formula): Promise<number> | number =>
+      formula.value.operands.length > 0 ? standIn(formula.signal) : this.#evaluate(formula, signal);
+    return (await this.#with(valueOf)).input;
+  }
+
+  /** `frame` is the one that set off the step's `on` block. Throws if a value is not known. */
+  workOut(signal: AbortSignal, frame?: FrameEvent): Promise<WorkedOut> {
+    return this.#with((formula) => this.#evaluate(formula, signal, frame));
+  }
+
+  async #evaluate(
+    { signal: { name }, text, value }: Formula,
+    signal: AbortSignal,
+    frame?: FrameEvent,
+  ): Promise<number> {
+    const { bus, latest } = this.session;
+    if (value.operands.some(({ latched }) => latched || !frame)) await bus.caughtUp();
+    const computed = await value.evaluate(new LiveSource(bus, latest, signal), now(), frame);
+    if ("value" in computed) return computed.value;
+    const cause = `Nothing was sent, because ${quote(text)} gives ${name} no value. ${computed.unknown}`;
+    throw new Failure("not_found", cause, "Wait for the messages that it reads first.", { reason: "inconclusive" });
+  }
+
+  async #with(valueOf: (formula: Formula) => Promise<number> | number): Promise<WorkedOut> {
+    const values = new Map<string, number>();
+    const pages = [];
+    for (const page of this.#pages) {
+      const pairs = [];
+      for (const [name, written, formula] of page) {
+        if (formula) values.set(name, await valueOf(formula));
+        pairs.push([name, formula ? values.get(name) : written]);
+      }
+      pages.push(Object.fromEntries(pairs));
+    }
+    return { input: { ...this.input, data: pages.length > 1 ? pages : pages[0] }, values: Object.fromEntries(values) };
+  }
+}
+
+/** The value nearest to zero that is within the signal's limits and, where there is one, has no label that would bar a ramp. */
+function standIn(signal: Signal): number {
+  const { range, scale, table } = signal;
+  const nearest = Math.min(Math.max(0, range?.min ?? 0), range?.max ?? Infinity);
+  if (isFloat(signal)) return nearest;
+  const [lowest, highest] = rawBounds(signal).map(Number);
+  const [low, high] = rawRange(signal) ?? [lowest, highest];
+  const fit = (raw: number): number => Math.min(Math.max(raw, low, lowest), high, highest);
+  const start = fit(Math.round((nearest - scale.offset) / scale.factor) || 0);
+  const near = Array.from(
+    { length: 2 * (table?.labels?.size ?? 0) + 1 },
+    (_, n) => fit(start + (n % 2 ? (n + 1) / 2 : -n / 2)),
+  );
+  return Number(physicalValue(signal, near.find((raw) => !table?.labels?.has(raw)) ?? start));
+}
