@@ -2,12 +2,15 @@ import { describeMisfits, isPoorFit, scoreFit } from "../analysis/fit/score.ts";
 import { type IdSample, isWholeMessage } from "../analysis/fit/traffic_sample.ts";
 import type { LatestIndex, Observation } from "../bus/latest_index.ts";
 import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
+import { now } from "../common/clock.ts";
 import { listSome } from "../common/failure.ts";
 import { Matcher } from "../dbc/matcher.ts";
 import type { Message } from "../dbc/model.ts";
 import { pgnOf } from "../protocols/j1939/identifier.ts";
 import type { Catalog } from "./catalog.ts";
 import type { LoadedDbc } from "./dbc_files.ts";
+
+const RESCORE_AFTER_MS = 1000;
 
 /** A sentence for each database that describes none of the identities that were seen, with the likely reason. */
 export function mismatches(files: LoadedDbc[], seen: FrameKey[]): string[] {
@@ -79,4 +82,17 @@ export function liveMismatches(
   if (files.length === 0) return [];
   const heard = latest.all().filter(({ rx, remoteRx }) => rx ?? remoteRx);
   return [...mismatches(files, heard.map(({ key }) => key)), ...poorFits(files, latestTraffic(heard))];
+}
+
+const lastScored = new WeakMap<LatestIndex, { time: number; identities: number; warnings: string[] }>();
+
+/** As `poorFits` of the live bus, for calls that may come many times a second. A new identity has it scored again. */
+export function recentPoorFits({ catalog, latest }: { catalog: Catalog; latest: LatestIndex }): string[] {
+  if (catalog.files.length === 0) return [];
+  const observations = latest.all();
+  const last = lastScored.get(latest);
+  if (last?.identities === observations.length && now() - last.time < RESCORE_AFTER_MS) return last.warnings;
+  const warnings = poorFits(catalog.files, latestTraffic(observations));
+  lastScored.set(latest, { time: now(), identities: observations.length, warnings });
+  return warnings;
 }

@@ -30,7 +30,11 @@ export const REASONS = {
   trace_incomplete: "The trace file does not hold every frame.",
   unconfirmed: "The adapter took the frame but did not confirm it, so it may have gone out.",
   unfinished: "A ramp, a round of pages or a playback that a run had begun was cut short.",
-  adds_error: "An edit was refused, because the database would have had an error that it did not have before.",
+  adds_error:
+    "An edit was refused, because the database would have had an error that it did not have before, or a worse one.",
+  no_effect: "An edit was refused, because the database would not have loaded with a value that the edit gave.",
+  side_effect: "An edit was refused, because it would also have changed something that it was not aimed at.",
+  zero_limits: "An edit was refused, because it would have written limits of 0 to 0, which a DBC reads as no limits.",
   needs_node: "An EDS does not say which CANopen node it describes.",
   nothing_to_copy: "None of the selected messages can be copied into the DBC.",
   replaces_input: "An output is the same file as one that the call or its session reads.",

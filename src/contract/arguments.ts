@@ -23,6 +23,8 @@ export interface Argument<T = unknown> {
   required?: boolean;
   /** The flag may be repeated. */
   repeats?: boolean;
+  /** The items that one use of a repeated flag gives, where the schema takes each item of a list as it is. */
+  itemsOfFlag?(written: string): unknown[];
   /** What a shell can complete it with. */
   completes?: "message" | "signal" | "signal=" | "adapter" | "file" | readonly string[];
   /** It names a file that the verb writes. */

@@ -79,7 +79,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
     summary: "Serve the verbs as MCP tools on standard input and output.",
     details: "The flags set a ceiling that no tool call can lift, in whatever session the agent opens or joins.",
     args: {
-      read_only: toggle("Refuse every send, and list no tool that sends."),
+      read_only: toggle("Refuse every send and every change to an existing database, and list no tool that sends."),
       allow_tx: texts(
         "Allow sends only to these IDs. Without {{.dbc}}, the first session to define a name fixes its IDs.",
         "SELECTOR",

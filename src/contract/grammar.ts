@@ -122,12 +122,12 @@ async function readFlags(
         didYouMean(rawName, Object.keys(accepted).map(flagOf)),
       );
     }
-    const { placeholder, repeats, help } = accepted[name];
+    const { placeholder, repeats, itemsOfFlag, help } = accepted[name];
     if (placeholder && (value === undefined || !inlineValue && value.startsWith("--"))) {
       throw new UsageFailure(`${rawName} needs a value.`, help);
     }
     if (placeholder && name in flags && !repeats) throw new UsageFailure(`${rawName} is given twice.`, "Give it once.");
-    if (repeats) ((flags[name] ??= []) as unknown[]).push(value);
+    if (repeats) ((flags[name] ??= []) as unknown[]).push(...itemsOfFlag?.(value!) ?? [value]);
     else flags[name] = value ?? true;
   }
   return { flags, words };

@@ -74,6 +74,8 @@ export interface Message {
   container?: Container;
   fd: boolean;
   brs: boolean;
+  /** The file does not say whether this CAN FD message switches its bit rate. It is sent without. */
+  isBrsUnstated?: boolean;
   /** It is matched by PGN, as NMEA 2000's messages also are. */
   j1939: boolean;
   nmea2000?: boolean;

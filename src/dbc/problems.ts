@@ -21,8 +21,11 @@ export const RULES = {
   sign_limits: "error",
   bus_load: "error",
   no_fit: "error",
+  poor_fit: "error",
   unreachable_limits: "warning",
   label_range: "warning",
+  duplicate_label: "warning",
+  attribute_range: "warning",
   initial_range: "warning",
   branch_range: "warning",
   dangling_reference: "warning",
@@ -31,7 +34,8 @@ export const RULES = {
   unsupported: "warning",
   skipped: "warning",
   assumed: "warning",
-  poor_fit: "warning",
+  unproven_fit: "warning",
+  unproven_load: "warning",
 } as const;
 
 export type Rule = keyof typeof RULES;
@@ -44,6 +48,8 @@ export interface Subject {
   message?: string;
   signal?: string;
   other?: string;
+  /** For a problem that has degrees, a number that grows as it gets worse. */
+  extent?: number;
 }
 
 export interface DatabaseProblem extends Subject {
@@ -87,4 +93,9 @@ export class ProblemLog {
 
 export function isError({ rule }: Pick<DatabaseProblem, "rule">): boolean {
   return RULES[rule] === "error";
+}
+
+/** Whether the problem is that the check could not tell. Such a check has neither passed nor failed. */
+export function isOpenQuestion({ rule }: Pick<DatabaseProblem, "rule">): boolean {
+  return rule === "unproven_fit" || rule === "unproven_load";
 }

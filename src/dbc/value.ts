@@ -10,12 +10,16 @@ const MEANS_TRUE = /^(1|true|on|yes|enabled?|active|set)$/i;
 const MEANS_FALSE = /^(0|false|off|no|disabled?|inactive|not[ _]?(active|set))$/i;
 const MAX_VALUE_LENGTH = 512;
 
+/** Labels that differ only in case, or in the space around them, fold to the same text. */
+export function foldLabel(text: string): string {
+  return text.trim().toLowerCase();
+}
+
 /** The raw value that a label stands for. An exact spelling wins over one in another case. */
 export function rawOfLabel(signal: Signal, label: string): Raw | undefined {
   const entries = [...signal.table?.labels ?? []];
-  const fold = (text: string): string => text.trim().toLowerCase();
   let matches = entries.filter(([, text]) => text === label);
-  if (matches.length === 0) matches = entries.filter(([, text]) => fold(text) === fold(label));
+  if (matches.length === 0) matches = entries.filter(([, text]) => foldLabel(text) === foldLabel(label));
   if (matches.length <= 1) return matches[0]?.[0];
   const values = listSome(matches.map(([raw]) => String(labelledValue(signal, raw))));
   throw new Failure("ambiguous", `${signal.name} has the label ${quote(label)} for ${values}.`, "Give the number.");

@@ -30,6 +30,11 @@ const MIN_IDS_FOR_VERDICT = 3;
 /** Unrelated buses share up to this part of their IDs by chance. Then much less disagreement is telling. */
 const CHANCE_OVERLAP = 0.25;
 const POOR_AGREEMENT_BY_CHANCE = 0.9;
+/** A fit needs this share of the database's messages, or of the IDs seen. Unrelated cars reach about a third of either. */
+const CONVINCING_OVERLAP = 0.5;
+
+/** `unproven` is for shared IDs that are too few to tell from chance. `unrelated` is for none at all. */
+export type Verdict = "fits" | "unproven" | "poor" | "unrelated";
 
 export type FitTest = keyof typeof WORTH_AFTER_FAILING;
 
@@ -41,6 +46,8 @@ export interface Fit {
   idsMatched: number;
   idsSeen: number;
   idsDefined: number;
+  /** How many of the database's messages were seen. One J1939 message can match several IDs. */
+  messagesSeen: number;
   /** The messages that failed each test. */
   misfits: Record<FitTest, string[]>;
 }
@@ -52,12 +59,14 @@ export function scoreFit(messages: Message[], traffic: IdSample[]): Fit {
   const matcher = new Matcher(messages);
   const misfits: Fit["misfits"] = { length: [], cycle: [], limits: [], counter: [] };
   const fit = { score: 0, agreement: 0, idsMatched: 0, idsSeen: traffic.length, idsDefined: messages.length, misfits };
+  const seen = new Set<Message>();
   for (const sample of traffic) {
     const [best] = matcher.match(sample.key).map((message) => {
       const failures = testMessage(message, sample);
       return { message, failures, worth: worthOf(failures) };
     }).sort((a, b) => b.worth - a.worth);
     if (!best) continue;
+    seen.add(best.message);
     fit.idsMatched++;
     fit.agreement += best.worth;
     fit.score += best.worth * (best.message.signals.length > 0 ? 1 : WORTH_WITHOUT_SIGNALS) / traffic.length;
@@ -65,7 +74,7 @@ export function scoreFit(messages: Message[], traffic: IdSample[]): Fit {
       if (best.failures[test] >= 0.5) misfits[test].push(best.message.name);
     }
   }
-  return { ...fit, agreement: fit.agreement / Math.max(1, fit.idsMatched) };
+  return { ...fit, messagesSeen: seen.size, agreement: fit.agreement / Math.max(1, fit.idsMatched) };
 }
 
 /** Whether the frames contradict the database so often that its values should not be trusted. */
@@ -73,6 +82,15 @@ export function isPoorFit({ idsMatched, idsSeen, idsDefined, agreement }: Fit): 
   if (idsMatched === 0) return false;
   if (idsMatched < CHANCE_OVERLAP * Math.min(idsSeen, idsDefined)) return agreement < POOR_AGREEMENT_BY_CHANCE;
   return idsMatched >= MIN_IDS_FOR_VERDICT && agreement < POOR_AGREEMENT;
+}
+
+export function verdictOf(fit: Fit): Verdict {
+  const { idsMatched, idsSeen, idsDefined, messagesSeen, agreement } = fit;
+  if (idsMatched === 0) return "unrelated";
+  if (isPoorFit(fit)) return "poor";
+  const areEnough = idsMatched >= Math.min(MIN_IDS_FOR_VERDICT, idsSeen);
+  const overlap = Math.max(messagesSeen / idsDefined, idsMatched / idsSeen);
+  return areEnough && overlap >= CONVINCING_OVERLAP && agreement >= POOR_AGREEMENT ? "fits" : "unproven";
 }
 
 /** What the frames contradict, in words; empty if nothing. */

@@ -1,6 +1,8 @@
 import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, REMOTE, WHOLE } from "../../can/frame.ts";
 import { MessageStats } from "../message_stats.ts";
 
+/** A call that only warns of a poor fit tests so many of a trace's frames, which costs a long trace nothing. */
+export const FIT_FRAMES = 10_000;
 const RUN_FRAMES = 8;
 const MAX_RUNS = 16;
 const MAX_IDS = 4096;

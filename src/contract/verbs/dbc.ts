@@ -13,7 +13,7 @@ import {
   text,
   toggle,
 } from "../arguments.ts";
-import { maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
+import { maybeFlag, maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, read_as } from "./observe.ts";
 
@@ -33,29 +33,42 @@ function spelledNumber(help: string, pattern = DECIMAL, expects = "a number, suc
   return { schema, help, expects, placeholder: "N" };
 }
 
+function limit(help: string): Argument<string> {
+  return spelledNumber(help, new RegExp(`^$|${DECIMAL.source}`), "a number, such as 0.25 or -40, or empty");
+}
+
 /** Text of which an empty one means "none". */
 function erasable(help: string, placeholder: string, maxLength = MAX_WORD_LENGTH): Argument<string> {
   const schema = (): z.ZodMiniType<string> => z.string().check(z.maxLength(maxLength));
   return { schema, help, expects: `text of up to ${maxLength} characters`, placeholder };
 }
 
-/** `0=OFF,1=ON`, a list of such, or an object as `schema` gives it. A label may hold a comma, unless a value and `=` follow. */
+/** The labels in one text: `0=OFF,1=ON`, or JSON. A label may hold a comma, unless a value and `=` follow. */
+function labelsInText(written: string): unknown[] {
+  if (/^\s*[[{]/.test(written)) return [listFromText(written.trim())].flat();
+  return written.split(/,\s*(?=(?:[+-]?[\d.]+|0x[0-9a-f]+)=)/i);
+}
+
+/** An object's entries as `VALUE=TEXT`. An entry that cannot be written so is left for the schema to refuse. */
+function labelsInItem(item: unknown): unknown[] {
+  if (!item || typeof item !== "object" || Array.isArray(item)) return [item];
+  return Object.entries(item).map(([value, label]) =>
+    !value.includes("=") && (typeof label === "string" || typeof label === "number") ? `${value}=${label}` : item
+  );
+}
+
+/** One text, a list of `0=OFF`, or an object as `schema` gives it. Only the one text is split at its commas. */
 function labelList(help: string): Argument<string[]> {
-  const entries = (item: unknown): unknown =>
-    item && typeof item === "object" ? Object.entries(item).map((pair) => pair.join("=")) : item;
-  const split = (given: unknown): unknown => {
-    if (typeof given !== "string") return entries(given);
-    if (/^\s*[[{]/.test(given)) return [listFromText(given.trim())].flat().flatMap(entries);
-    return given.split(/,\s*(?=(?:[+-]?[\d.]+|0x[0-9a-f]+)=)/i);
-  };
+  const labelsIn = (given: unknown): unknown[] =>
+    (typeof given === "string" ? labelsInText(given) : [given].flat()).flatMap(labelsInItem);
   const label = (): z.ZodMiniType<string> => z.string().check(z.regex(/^[^=]{1,80}=.{0,512}$/s));
   return {
-    schema: () =>
-      z.pipe(z.transform((value) => [value].flat().flatMap(split)), z.array(label()).check(z.maxLength(MAX_LABELS))),
+    schema: () => z.pipe(z.transform(labelsIn), z.array(label()).check(z.maxLength(MAX_LABELS))),
     help,
     expects: `up to ${MAX_LABELS} of VALUE=TEXT, as in 0=OFF`,
     placeholder: "VALUE=TEXT",
     repeats: true,
+    itemsOfFlag: labelsInText,
   };
 }
 
@@ -64,7 +77,7 @@ const encoding = text("The text's encoding, such as windows-1252. Default: detec
 export const dbc_check = defineVerb({
   summary: "Check a database, compare it with an older one, or fit it to a trace.",
   details:
-    "It needs no session. passed is false if a problem is an error. A change is breaking if frames now read otherwise, or a name is gone.",
+    "It needs no session. passed is false if a problem is an error, or with inconclusive if the check cannot tell. A change is breaking if frames now read otherwise, or a name is gone.",
   notes: "It reads DBC, ARXML, KCD, SYM, EDS and DCF files.",
   effect: "reads",
   family: "dbc",
@@ -77,6 +90,7 @@ export const dbc_check = defineVerb({
     channel,
     read_as,
     bitrate: bitrate("The bit/s that the cycle times must fit in. Default: the file's, else 1M.", 1_000_000),
+    bitrate_data: bitrate("The bit/s of the CAN FD data phase, as in 2M. Default: the file's.", 20e6),
     bus: text("Only this bus of an ARXML or KCD file. Default: each.", "NAME", MAX_WORD_LENGTH),
     node: integer("The CANopen node that an EDS describes.", 1, 127),
     protocol: choice("Match extended IDs by PGN, though the file does not say so.", ["j1939", "nmea2000"]),
@@ -88,17 +102,27 @@ export const dbc_check = defineVerb({
   output: () => {
     const subject = { message: maybeText(), signal: maybeText() };
     const problem = { rule: z.string(), severity: z.enum(["error", "warning"]), line: maybeNumber(), ...subject };
-    const fit = { path: z.string(), bus: maybeText(), score: z.number(), agreement: z.number() };
+    const fit = {
+      path: z.string(),
+      bus: maybeText(),
+      verdict: z.enum(["fits", "unproven", "poor", "unrelated"]),
+      score: z.number(),
+      agreement: z.number(),
+      ids_matched: z.number(),
+      ids_seen: z.number(),
+      messages_seen: z.number(),
+      messages_defined: z.number(),
+      misfits: maybeText(),
+    };
     return z.object({
       passed: z.boolean(),
+      inconclusive: maybeFlag(),
       counts: z.object({ errors: z.number(), warnings: z.number(), changes: maybeNumber(), breaking: maybeNumber() }),
       problems: z.array(z.object({ ...problem, text: z.string() })),
       changes: z.optional(
         z.array(z.object({ ...subject, message: z.string(), breaking: z.boolean(), text: z.string() })),
       ),
-      fits: z.optional(
-        z.array(z.object({ ...fit, ids_matched: z.number(), ids_seen: z.number(), misfits: maybeText() })),
-      ),
+      fits: z.optional(z.array(z.object(fit))),
       ...pageFields(),
       warnings: maybeTexts(),
     });
@@ -134,8 +158,8 @@ export const dbc_edit = defineVerb({
     factor: spelledNumber("The signal's value is raw × factor + offset. Default for a new one: 1."),
     offset: spelledNumber("The signal's value at raw 0. Default for a new one: 0."),
     unit: erasable("The unit of the signal's physical value, such as km/h.", "TEXT"),
-    min: spelledNumber("The signal's lowest physical value."),
-    max: spelledNumber("The signal's highest physical value."),
+    min: limit("The signal's lowest physical value. Empty for no limit."),
+    max: limit("The signal's highest physical value. Empty for no limit."),
     labels: labelList("Names for the signal's physical values, each as 0=OFF. Others stay; 0= removes one."),
     multiplexer: toggle("The signal's value selects which others are present."),
     multiplexer_value: spelledNumber(
@@ -148,12 +172,13 @@ export const dbc_edit = defineVerb({
     remove: toggle("Remove the signal, or else the message, with all references to it."),
     arb_id: text("The message's ID, as 0x123.", "ID", 20),
     len: integer("The message's length in bytes.", 0, 1785),
+    fd: toggle("The message is CAN FD, as any of over 8 bytes is. False makes it classic again."),
     cycle_ms: spelledNumber(
-      "The message's cycle time in ms.",
+      "The message's cycle time in ms. Empty for none.",
       /^(\d{1,9}(\.\d{1,9})?)?$/,
       "a number of milliseconds, or empty",
     ),
-    sender: erasable("The node that sends the message.", "NODE"),
+    sender: erasable("The node that sends the message. Empty removes every sender.", "NODE"),
     copy_from: path("Copy the selected messages from this DBC, ARXML, KCD, SYM or DCF file."),
     bus: text("The one bus of {{.copy_from}} to copy from.", "NAME", MAX_WORD_LENGTH),
     encoding,

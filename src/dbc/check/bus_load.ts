@@ -11,26 +11,46 @@ const FASTEST_DATA_BITRATE = 8_000_000;
 const SLOWEST_BITRATE = 5000;
 const BYTES_PER_PACKET = 7;
 
-/** Reports cycle times that ask for more than the whole bus, even without stuff bits. */
+/** The bit rates of a frame's two phases. */
+interface Rates {
+  bitrate: number;
+  dataBitrate: number;
+}
+
+/** Reports cycle times that ask for more than the whole bus, even without stuff bits, or that may do so. */
 export function checkBusLoad(messages: Message[], bus: Omit<Bus, "messages">, problems: ProblemLog): void {
   const stated = (rate?: number): number | undefined => rate! >= SLOWEST_BITRATE ? rate : undefined;
   const bitrate = stated(bus.bitrate) ?? FASTEST_BITRATE;
-  const dataBitrate = stated(bus.dataBitrate) ?? FASTEST_DATA_BITRATE;
-  const shares = messages.filter(({ cycleMs }) => cycleMs).map((message) => ({
-    message,
-    share: secondsOnWire(message, bitrate, dataBitrate) * 1000 / message.cycleMs!,
-  })).sort((a, b) => b.share - a.share);
-  const load = shares.reduce((sum, { share }) => sum + share, 0);
-  if (load <= 1) return;
-  const heaviest = shares.map(({ message, share }) => `${message.name} (${Math.round(100 * share)}%)`);
-  const text = `the cycle times${bus.name ? ` of ${bus.name}` : ""} need at least ${Math.ceil(100 * load)}% of a bus ` +
-    `of ${bitrate / 1000} kbit/s; most is taken by ${listSome(heaviest, 3)}`;
-  problems.add("bus_load", text, problems.lines.get(shares[0].message));
+  const dataBitrate = stated(bus.dataBitrate);
+  const cyclic = messages.filter(({ cycleMs }) => cycleMs);
+  const least = loadOf(cyclic, { bitrate, dataBitrate: dataBitrate ?? FASTEST_DATA_BITRATE });
+  const most = loadOf(cyclic, { bitrate, dataBitrate: dataBitrate ?? bitrate });
+  const subject = `the cycle times${bus.name ? ` of ${bus.name}` : ""}`;
+  const ofBus = `of a bus of ${bitrate / 1000} kbit/s`;
+  const percent = (load: number): string => `${Math.ceil(100 * load)}%`;
+  if (least.total > 1) {
+    const heaviest = least.shares.map(({ message, share }) => `${message.name} (${Math.round(100 * share)}%)`);
+    const text = `${subject} need at least ${percent(least.total)} ${ofBus}; most is taken by ${listSome(heaviest, 3)}`;
+    problems.add("bus_load", text, problems.lines.get(least.shares[0].message), { extent: least.total });
+  } else if (most.total > 1) {
+    const text = `without the CAN FD data bitrate, the check cannot tell whether ${subject} fit: they need from ` +
+      `${percent(least.total)} to ${percent(most.total)} ${ofBus}`;
+    problems.add("unproven_load", text, problems.lines.get(most.shares[0].message));
+  }
 }
 
-function secondsOnWire({ key, len, fd, j1939 }: Message, bitrate: number, dataBitrate: number): number {
-  // Many files do not say whether an FD frame switches its bit rate, so it is given the benefit of the doubt.
-  const flags = (isExtended(key) ? EXTENDED : 0) | (fd ? FD | BRS : 0);
+/** The share of the bus that the messages take together, and each one's, largest first. */
+function loadOf(messages: Message[], rates: Rates): { total: number; shares: { message: Message; share: number }[] } {
+  const shares = messages.map((message) => ({
+    message,
+    share: secondsOnWire(message, rates) * 1000 / message.cycleMs!,
+  }));
+  return { total: shares.reduce((sum, { share }) => sum + share, 0), shares: shares.sort((a, b) => b.share - a.share) };
+}
+
+function secondsOnWire({ key, len, fd, brs, isBrsUnstated, j1939 }: Message, { bitrate, dataBitrate }: Rates): number {
+  // Where a file does not say, a bus that has a data bitrate is taken to use it.
+  const flags = (isExtended(key) ? EXTENDED : 0) | (fd ? FD : 0) | (brs || isBrsUnstated ? BRS : 0);
   if (fd || !j1939 || len <= 8) return wireSeconds({ flags, len }, bitrate, dataBitrate);
   return Math.ceil(len / BYTES_PER_PACKET) * wireSeconds({ flags, len: 8 }, bitrate);
 }

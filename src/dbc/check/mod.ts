@@ -5,18 +5,21 @@ import { chooseBuses, messagesOf } from "../formats/shared/buses.ts";
 import { finishMessages } from "../formats/shared/finish.ts";
 import type { DatabaseFile, Message } from "../model.ts";
 import { type DatabaseProblem, isError, ProblemLog } from "../problems.ts";
+import { checkAttributeRanges } from "./attribute_ranges.ts";
 import { checkBusLoad } from "./bus_load.ts";
 import { OverlapCheck } from "./overlaps.ts";
 import { checkReferences } from "./references.ts";
 import { checkValues } from "./values.ts";
 
 export interface CheckOptions extends ReadOptions {
-  /** In bit/s. It outranks the file's. */
+  /** In bit/s. These outrank the file's. */
   bitrate?: number;
+  dataBitrate?: number;
 }
 
 export interface CheckedDatabase {
-  buses: { name?: string; messages: Message[] }[];
+  /** The bitrates are those that the file states. */
+  buses: { name?: string; bitrate?: number; dataBitrate?: number; messages: Message[] }[];
   objects?: Dictionary;
   /** Errors first, and then by line. */
   problems: DatabaseProblem[];
@@ -46,11 +49,16 @@ function checkContent(
     const messages = finishMessages(messagesOf([bus], problems), problems, options.protocol);
     for (const message of messages) overlaps.check(message);
     checkValues(messages, problems);
-    checkBusLoad(messages, { ...bus, bitrate: options.bitrate ?? bus.bitrate }, problems);
-    return { name: bus.name, messages };
+    const { name, bitrate, dataBitrate } = bus;
+    const rates = { bitrate: options.bitrate ?? bitrate, dataBitrate: options.dataBitrate ?? dataBitrate };
+    checkBusLoad(messages, { name, ...rates }, problems);
+    return { name, bitrate, dataBitrate, messages };
   });
-  if (content.dbcText !== undefined) checkReferences(outline ?? new Outline(content.dbcText), problems);
-  else if (buses.every(({ messages }) => messages.length === 0)) throw noMessages(problems);
+  if (content.dbcText !== undefined) {
+    outline ??= new Outline(content.dbcText);
+    checkReferences(outline, problems);
+    checkAttributeRanges(outline, problems);
+  } else if (buses.every(({ messages }) => messages.length === 0)) throw noMessages(problems);
   // A definition that several buses share has its problems once.
   const distinct = new Map(problems.all.map((problem) => [`${problem.line} ${problem.text}`, problem]));
   const sorted = [...distinct.values()].sort((a, b) =>

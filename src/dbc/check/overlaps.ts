@@ -1,4 +1,4 @@
-import { type BitField, overlaps } from "../../can/bit_field.ts";
+import { type BitField, forEachByte } from "../../can/bit_field.ts";
 import { Failure } from "../../common/failure.ts";
 import type { Message, Signal } from "../model.ts";
 import type { ProblemLog } from "../problems.ts";
@@ -25,9 +25,10 @@ export class OverlapCheck {
       for (let earlier = 0, named = 0; earlier < index && named < MAX_NAMED_PER_SIGNAL; earlier++) {
         const other = signals[earlier];
         if (!shareByte(signal.field, other.field) || !canMeet(signal, other)) continue;
-        if (!overlaps(signal.field, other.field)) continue;
+        const extent = sharedBits(signal.field, other.field);
+        if (extent === 0) continue;
         named++;
-        const subject = { message: name, signal: signal.name, other: other.name };
+        const subject = { message: name, signal: signal.name, other: other.name, extent };
         problems.add("overlap", `${name}.${signal.name} overlaps ${other.name}`, problems.lines.get(signal), subject);
       }
     });
@@ -36,6 +37,16 @@ export class OverlapCheck {
 
 function shareByte(a: BitField, b: BitField): boolean {
   return Math.min(a.highByte, a.lowByte) < b.byteEnd && Math.min(b.highByte, b.lowByte) < a.byteEnd;
+}
+
+function sharedBits(a: BitField, b: BitField): number {
+  const taken = new Map<number, number>();
+  let count = 0;
+  forEachByte(a, (byte, mask) => taken.set(byte, mask));
+  forEachByte(b, (byte, mask) => {
+    for (let shared = mask & (taken.get(byte) ?? 0); shared; shared &= shared - 1) count++;
+  });
+  return count;
 }
 
 /** Two signals never meet if they are in different PDUs, or need different values of some selector. */

@@ -1,5 +1,5 @@
 // Limits, labels, initial values and selector values that a signal's bits cannot give.
-import { listSome } from "../../common/failure.ts";
+import { listSome, quote } from "../../common/failure.ts";
 import { branchLength } from "../length.ts";
 import { describeWidth, initialValue, rawBounds } from "../limits.ts";
 import type { Message, Raw, Signal } from "../model.ts";
@@ -9,10 +9,13 @@ import { rawRange, sentWithinRange } from "../range.ts";
 
 /** The limits of a 64-bit signal are rounded as they are read. */
 const TOLERANCE = 1e-12;
+/** Labels that files give to many values on purpose, and that nobody sends by name. */
+const FILLER_LABEL = /^\W*$|reserv|not[ _]?(used|defined|avail)|unused|undefined|invalid|unknown|^n\/?a$/i;
 
 const CHECKS: [Rule, (signal: Signal, message: Message) => string | undefined][] = [
   ["unreachable_limits", unreachableLimits],
   ["label_range", strayLabels],
+  ["duplicate_label", repeatedLabels],
   ["initial_range", strayInitial],
   ["branch_range", strayBranch],
   ["outside_frame", pastItsBranch],
@@ -59,6 +62,14 @@ function strayLabels(signal: Signal): string | undefined {
   const stray = [...signal.table?.labels?.keys() ?? []].filter((raw) => !canHold(signal, raw));
   if (stray.length === 0) return undefined;
   return `has labels for raw values that its bits cannot hold: ${listSome(stray.map(String), 6)}`;
+}
+
+function repeatedLabels({ table }: Signal): string | undefined {
+  if (!table?.labels) return undefined;
+  const repeated = [...Map.groupBy(table.labels.values(), (text) => text)]
+    .flatMap(([text, uses]) => uses.length > 1 && !FILLER_LABEL.test(text) ? [quote(text)] : []);
+  if (repeated.length === 0) return undefined;
+  return `has labels that stand for several values, and so cannot be sent by name: ${listSome(repeated, 6)}`;
 }
 
 function strayInitial(signal: Signal): string | undefined {

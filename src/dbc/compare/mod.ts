@@ -3,15 +3,27 @@ import { addressText, type Dictionary, type Entry, fullName } from "../../protoc
 import type { CheckedDatabase } from "../check/mod.ts";
 import type { Message } from "../model.ts";
 import { describeRanges } from "../multiplexing.ts";
-import { type Aspect, type Change, commentChange, differences, pairUp } from "./change.ts";
+import { addition, type Aspect, type Change, commentChange, differences, pairUp, removal } from "./change.ts";
 import { compareSignals } from "./signals.ts";
+
+type CheckedBus = CheckedDatabase["buses"][number];
+
+/** Many files state no bitrate, which says nothing against the other version's. */
+const BUS_ASPECTS = ([["bitrate", "bitrate"], ["data bitrate", "dataBitrate"]] as const).map((
+  [name, field],
+): Aspect<CheckedBus> => ({
+  name,
+  describe: (bus) => `${bus[field]} bit/s`,
+  agree: (a, b) => !a[field] || !b[field],
+  breaking: true,
+}));
 
 const MESSAGE_ASPECTS: Aspect<Message>[] = [
   { name: "name", describe: ({ name }) => name, breaking: true },
   { name: "ID", describe: ({ key }) => arbId(key), breaking: true },
   { name: "length", describe: describeLength, breaking: true },
   { name: "frame format", describe: ({ fd }) => fd ? "CAN FD" : "classic", breaking: true },
-  { name: "bit rate switch", describe: ({ brs }) => brs ? "on" : "off", breaking: false },
+  { name: "bit rate switch", describe: ({ brs }) => brs ? "on" : "off", breaking: true },
   { name: "protocol", describe: describeProtocol, breaking: true },
   { name: "container", describe: describeContainer, breaking: true },
   { name: "cycle time", describe: ({ cycleMs }) => cycleMs && `${cycleMs} ms`, breaking: false },
@@ -46,7 +58,11 @@ const OBJECT_ASPECTS: Aspect<Entry>[] = [
 
 /** What the newer of two databases means otherwise than the older, breaking changes first. */
 export function compareDatabases(old: CheckedDatabase, current: CheckedDatabase): Change[] {
-  const changes = [...compareBuses(old.buses, current.buses), ...compareObjects(old.objects, current.objects)];
+  const changes = [
+    ...compareBitrates(old.buses, current.buses),
+    ...compareBuses(old.buses, current.buses),
+    ...compareObjects(old.objects, current.objects),
+  ];
   return changes.sort((a, b) => Number(b.breaking) - Number(a.breaking));
 }
 
@@ -59,7 +75,7 @@ export function compareMessages(old: Message[], current: Message[]): Change[] {
     (message) => message.signals.map(({ name }) => name).join() || message,
   ]);
   return [
-    ...removed.map(({ name, key }) => ({ message: name, breaking: true, text: `removed; it was ${arbId(key)}` })),
+    ...removed.map(({ name, key }) => ({ message: name, ...removal(`removed; it was ${arbId(key)}`) })),
     ...pairs.flatMap(([before, after]) =>
       [
         ...differences(MESSAGE_ASPECTS, before, after),
@@ -67,12 +83,20 @@ export function compareMessages(old: Message[], current: Message[]): Change[] {
         ...compareSignals(before.signals, after.signals),
       ].map((change) => ({ message: after.name, ...change }))
     ),
-    ...added.map(({ name, key }) => ({ message: name, breaking: false, text: `added as ${arbId(key)}` })),
+    ...added.map(({ name, key }) => ({ message: name, ...addition(`added as ${arbId(key)}`) })),
   ];
 }
 
+/** A bus is reported as a message, by its name. */
+function compareBitrates(old: CheckedBus[], current: CheckedBus[]): Change[] {
+  const areAlone = old.length === 1 && current.length === 1;
+  return pairUp(old, current, [({ name }) => areAlone || name]).pairs.flatMap(([before, after]) =>
+    differences(BUS_ASPECTS, before, after).map((one) => ({ message: after.name ?? before.name ?? "(bus)", ...one }))
+  );
+}
+
 /** Where both files have several buses, each is compared with its namesake. */
-function compareBuses(old: CheckedDatabase["buses"], current: CheckedDatabase["buses"]): Change[] {
+function compareBuses(old: CheckedBus[], current: CheckedBus[]): Change[] {
   if (old.length === 1 || current.length === 1) {
     return compareMessages(old.flatMap(({ messages }) => messages), current.flatMap(({ messages }) => messages));
   }
@@ -89,11 +113,10 @@ function compareObjects(old?: Dictionary, current?: Dictionary): Change[] {
   return [
     ...removed.map((entry) => ({
       message: addressText(entry),
-      breaking: true,
-      text: `removed; it was ${fullName(entry)}`,
+      ...removal(`removed; it was ${fullName(entry)}`),
     })),
     ...pairs.flatMap(([a, b]) => differences(OBJECT_ASPECTS, a, b).map((one) => ({ message: addressText(b), ...one }))),
-    ...added.map((entry) => ({ message: addressText(entry), breaking: false, text: `added as ${fullName(entry)}` })),
+    ...added.map((entry) => ({ message: addressText(entry), ...addition(`added as ${fullName(entry)}`) })),
   ];
 }
 

@@ -2,8 +2,18 @@ import { listSome, quote } from "../../common/failure.ts";
 import { describeWidth, initialValue } from "../limits.ts";
 import { isFloat, type Signal } from "../model.ts";
 import { describeRanges } from "../multiplexing.ts";
-import { labelledValue } from "../value.ts";
-import { type Aspect, type Change, commentChange, type Difference, differences, pairUp } from "./change.ts";
+import { parseDecimal } from "../scale.ts";
+import { foldLabel, labelledValue } from "../value.ts";
+import {
+  addition,
+  type Aspect,
+  type Change,
+  commentChange,
+  type Difference,
+  differences,
+  pairUp,
+  removal,
+} from "./change.ts";
 
 const ASPECTS: Aspect<Signal>[] = [
   { name: "name", describe: ({ name }) => name, breaking: true },
@@ -11,12 +21,7 @@ const ASPECTS: Aspect<Signal>[] = [
   { name: "type", describe: ({ type, negatives }) => negatives ?? type, breaking: true },
   { name: "factor", describe: ({ scale }) => scale.factor, breaking: true },
   { name: "offset", describe: ({ scale }) => scale.offset, breaking: true },
-  // Stating a unit, or no longer stating it, leaves the quantity what it was.
-  {
-    name: "unit",
-    describe: ({ unit }) => unit ? quote(unit) : undefined,
-    breaking: (a, b) => Boolean(a.unit && b.unit),
-  },
+  { name: "unit", describe: ({ unit }) => unit ? quote(unit) : undefined, breaking: true },
   { name: "presence", describe: describePresence, agree: (a, b) => presenceKey(a) === presenceKey(b), breaking: true },
   { name: "limits", describe: describeLimits, agree: (a, b) => isUnlimited(a) && isUnlimited(b), breaking: false },
   {
@@ -35,12 +40,12 @@ export function compareSignals(old: Signal[], current: Signal[]): Omit<Change, "
     (signal) => `${bitsKey(signal)} ${presenceKey(signal)}`,
   ]);
   return [
-    ...removed.map(({ name }) => ({ signal: name, breaking: true, text: "removed" })),
+    ...removed.map(({ name }) => ({ signal: name, ...removal("removed") })),
     ...pairs.flatMap(([before, after]) =>
       [...differences(ASPECTS, before, after), ...labelChanges(before, after), ...commentChange(before, after)]
         .map((difference) => ({ signal: after.name, ...difference }))
     ),
-    ...added.map((signal) => ({ signal: signal.name, breaking: false, text: `added at ${describeBits(signal)}` })),
+    ...added.map((signal) => ({ signal: signal.name, ...addition(`added at ${describeBits(signal)}`) })),
   ];
 }
 
@@ -92,10 +97,24 @@ function labelChanges(old: Signal, current: Signal): Difference[] {
   const gone = [...before].filter(([raw, text]) => after.get(raw) !== text);
   const fresh = [...after].filter(([raw, text]) => before.get(raw) !== text);
   if (gone.length === 0) {
-    return fresh.length > 0 ? [{ breaking: false, text: `labels added: ${list(current, fresh)}` }] : [];
+    if (fresh.length === 0) return [];
+    const clashing = fresh.filter(clashesWith(old));
+    const text = `labels added: ${list(current, fresh)}`;
+    if (clashing.length === 0) return [{ aspect: "labels", breaking: false, text }];
+    const names = listSome(clashing.map(([, label]) => quote(label)), 6);
+    return [{ aspect: "labels", breaking: true, text: `${text}; ${names} stood for another value before` }];
   }
   const text = fresh.length > 0
     ? `labels changed from ${list(old, gone)} to ${list(current, fresh)}`
     : `labels removed: ${list(old, gone)}`;
-  return [{ breaking: true, text }];
+  return [{ aspect: "labels", breaking: true, text }];
+}
+
+/** Tests whether a new label's text already meant one other value of the signal, as a label or as a number. */
+function clashesWith(old: Signal): (label: [number, string]) => boolean {
+  const uses = Map.groupBy(old.table?.labels?.values() ?? [], foldLabel);
+  return ([raw, text]) => {
+    const isOtherNumber = parseDecimal(text) !== undefined && Number(text) !== Number(labelledValue(old, raw));
+    return isOtherNumber || uses.get(foldLabel(text))?.length === 1;
+  };
 }

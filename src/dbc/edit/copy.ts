@@ -3,9 +3,12 @@ import { arbId } from "../../can/frame.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { checkDbcText, type CheckedDatabase } from "../check/mod.ts";
 import { compareMessages, describeChange } from "../compare/mod.ts";
+import { writtenId } from "../formats/dbc/spelling.ts";
+import { isFrame } from "../formats/shared/drafts.ts";
 import type { Message } from "../model.ts";
 import { isError } from "../problems.ts";
 import { Editor } from "./editor.ts";
+import { dropLeftoversOfIds } from "./leftovers.ts";
 import { MessageWriter } from "./message_writer.ts";
 import type { Edited } from "./mod.ts";
 import { addedProblems, refuseSideEffects } from "./verify.ts";
@@ -34,6 +37,7 @@ export function copyMessages(text: string, messages: Message[], source: CheckedD
       { reason: "nothing_to_copy" },
     );
   }
+  const dropped = dropLeftoversOfIds(editor, copied.map(({ key }) => writtenId(key)));
   const names = new MessageWriter(editor).write(copied);
   const after = checkDbcText(editor.text);
   const problems = addedProblems(before, after);
@@ -42,13 +46,17 @@ export function copyMessages(text: string, messages: Message[], source: CheckedD
   const losses = compareMessages(copied, copies).map((change) =>
     `The DBC cannot hold it as it was. ${describeChange(change)}.`
   );
-  return { text: editor.text, warnings: [...leftOut, ...losses, ...problems.map(({ text }) => `${text}.`)] };
+  return {
+    text: editor.text,
+    warnings: [...leftOut, ...dropped, ...losses, ...problems.map(({ text }) => `${text}.`)],
+  };
 }
 
 /** A DBC has no way to say that a message must not be sent, so one that cannot be is not copied. */
 function obstacleTo({ name, key, container, damage, signals }: Message, present: Message[]): string | undefined {
   if (container) return "a DBC cannot hold a container of PDUs";
   if (damage) return damage;
+  if (!isFrame({ name: toName(name) })) return "a DBC keeps that name for signals that are in no message";
   const opaque = signals.find(({ type }) => type === "opaque");
   if (opaque) return `a DBC cannot hold the type of ${opaque.name}`;
   const rival = present.find((other) => other.key === key || other.name === toName(name));

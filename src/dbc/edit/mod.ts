@@ -1,40 +1,33 @@
-import { arbId, type FrameKey, idDigits, isExtended } from "../../can/frame.ts";
+import { arbId, idDigits, isExtended } from "../../can/frame.ts";
 import { Failure, invalid, quote } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import { checkDbcText } from "../check/mod.ts";
 import { compareDatabases, describeChange } from "../compare/mod.ts";
 import { parseDbc } from "../database.ts";
+import { EXTENDED_FLAG, writtenId } from "../formats/dbc/spelling.ts";
 import type { Message } from "../model.ts";
 import { setComment, withoutIdleDefinitions } from "./annotations.ts";
+import type { Edit } from "./edit.ts";
 import { Editor } from "./editor.ts";
 import { setLabels } from "./labels.ts";
-import { addMessage, type MessageFields, setFrameFormat, setMessageFields } from "./message_fields.ts";
-import { remove, rename } from "./references.ts";
-import { addSignal, setSignalFields, type SignalFields } from "./signal_fields.ts";
+import { dropLeftoversOfIds, dropLeftoversOfSignal } from "./leftovers.ts";
+import { addMessage, matchFrameFormat, setMessageFields } from "./message_fields.ts";
+import { aspectsOf, refuseIneffective, unaskedOfMessage, unaskedOfNewSignal } from "./outcome.ts";
+import { remove, rename, shortNameFor } from "./references.ts";
+import { addSignal, setSignalFields } from "./signal_fields.ts";
 import { indexOfMessage, indexOfName, isRepeated, messageNames, signalNames, type Target } from "./targets.ts";
 import { addedProblems, type Aim, refuseSideEffects } from "./verify.ts";
-import { checkedName } from "./words.ts";
+import { checkedMessageName, checkedName } from "./words.ts";
 
 /** What a new file begins as. */
 export const EMPTY_DBC = 'VERSION ""\n\nNS_ :\n\nBS_:\n\nBU_:\n';
-
-/** `comment`, `rename` and `remove` are for the signal if one is named, and otherwise for the message. */
-export interface Edit extends MessageFields, SignalFields {
-  message: string | FrameKey;
-  signal?: string;
-  /** Pairs of a physical value and its text. */
-  labels?: [string, string][];
-  comment?: string;
-  rename?: string;
-  remove?: boolean;
-}
 
 export interface Edited {
   text: string;
   warnings: string[];
 }
 
-/** Makes one edit to a DBC's text. It throws, rather than add an error or change anything that it was not aimed at. */
+/** Makes one edit to a DBC's text. It throws, unless the new text loads as the old with just the changes that were asked for. */
 export function editDbc(text: string, edit: Edit): Edited {
   const editor = new Editor(text);
   const before = checkDbcText(text, editor.outline);
@@ -45,13 +38,20 @@ export function editDbc(text: string, edit: Edit): Edited {
   const problems = addedProblems(before, after, patch.renumbers ? "renumbered" : aim);
   const changes = compareDatabases(before, after);
   if (!patch.renumbers) refuseSideEffects(changes, aim);
+  const unasked = edit.remove || patch.renumbers ? [] : patch.confirm(aim, after.buses[0].messages);
   const breaking = changes.filter((change) => change.breaking).map((change) => `Breaking: ${describeChange(change)}.`);
-  return { text: editor.text, warnings: [...problems.map(({ text }) => `${text}.`), ...breaking] };
+  return {
+    text: editor.text,
+    warnings: [...patch.warnings, ...unasked, ...problems.map(({ text }) => `${text}.`), ...breaking],
+  };
 }
 
 /** Carries out an edit, step by step. Each step reads the text anew, so the target is kept as indices. */
 class Patch {
   renumbers = false;
+  readonly warnings: string[] = [];
+  #isNewMessage = false;
+  #isNewSignal = false;
   #messageIndex = -1;
   #signalIndex = -1;
 
@@ -69,23 +69,39 @@ class Patch {
 
   apply(): Aim {
     const { editor, edit } = this;
-    const isNew = this.#findMessage();
+    this.#findMessage();
     const message = messageNames(editor.outline)[this.#messageIndex];
     const signal = edit.signal === undefined ? undefined : this.#findSignal(message, edit.signal);
     if (edit.remove || edit.rename !== undefined) this.#noteRenumbering();
     if (edit.remove) withoutIdleDefinitions(editor, () => remove(editor, this.#target()));
-    else this.#setFields(message, signal, isNew);
+    else this.#setFields(message, signal);
     const names = [signal ?? message, edit.rename ?? signal ?? message];
-    return signal === undefined ? { messages: names } : { messages: [message], signals: names };
+    const aspects = aspectsOf(edit);
+    return signal === undefined ? { messages: names, aspects } : { messages: [message], signals: names, aspects };
   }
 
-  #setFields(message: string, signal: string | undefined, isNew: boolean): void {
+  /** Throws unless the edit has taken effect in the messages that the new text loads as. Gives warnings. */
+  confirm(aim: Aim, messages: Message[]): string[] {
+    const message = messages.find(({ name }) => name === aim.messages.at(-1));
+    // What did not load before can still be edited, one step at a time.
+    if (!message) return [];
+    const signal = message.signals.find(({ name }) => name === aim.signals?.at(-1));
+    refuseIneffective(this.edit, message, signal);
+    return [
+      ...unaskedOfMessage(this.edit, message, this.#isNewMessage),
+      ...signal && this.#isNewSignal ? unaskedOfNewSignal(signal) : [],
+    ];
+  }
+
+  #setFields(message: string, signal: string | undefined): void {
     const { editor, edit } = this;
+    const wasExtended = this.#message().block.id >= EXTENDED_FLAG;
+    if (edit.key !== undefined) this.warnings.push(...dropLeftoversOfIds(editor, [writtenId(edit.key)]));
     setMessageFields(editor, this.#message, edit);
     const loaded = (): Message | undefined => parseDbc(editor.text).messages.find(({ name }) => name === message);
-    // We take any long message for CAN FD, but other tools go by the attribute.
-    const fd = isNew && edit.len! > 8 ? loaded() : undefined;
-    if (fd?.fd) setFrameFormat(editor, this.#message, isExtended(fd.key) ? "ExtendedCAN_FD" : "StandardCAN_FD");
+    const hasNewWidth = edit.key !== undefined && isExtended(edit.key) !== wasExtended;
+    const reshaped = this.#isNewMessage || hasNewWidth || edit.len! > 8 || edit.fd !== undefined ? loaded() : undefined;
+    if (reshaped) matchFrameFormat(editor, this.#message, reshaped, edit.fd);
     if (signal !== undefined) setSignalFields(editor, this.#target(), edit);
     if (edit.labels) {
       const labelled = loaded()?.signals.find(({ name }) => name === signal);
@@ -101,11 +117,16 @@ class Patch {
     if (edit.comment !== undefined) setComment(editor, this.#target(), edit.comment);
     if (edit.rename === undefined || edit.rename === (signal ?? message)) return;
     const taken = signal === undefined ? messageNames(editor.outline) : signalNames(this.#message());
-    if (taken.includes(checkedName(edit.rename))) {
+    if (taken.includes(signal === undefined ? checkedMessageName(edit.rename) : checkedName(edit.rename))) {
       const cause = `The file is not changed, because the name ${edit.rename} is taken.`;
       throw new Failure("dbc_error", cause, "Choose another name.", { reason: "adds_error" });
     }
+    if (signal !== undefined) this.#clearSignalName(shortNameFor(this.#target(), edit.rename));
     rename(editor, this.#target(), edit.rename);
+  }
+
+  #clearSignalName(name: string): void {
+    this.warnings.push(...dropLeftoversOfSignal(this.editor, this.#message().block.id, name));
   }
 
   /** The checks that go by names cannot follow a renumbering, so nothing else may change in the same edit. */
@@ -123,11 +144,11 @@ class Patch {
     );
   }
 
-  /** Returns whether it had to be added. */
-  #findMessage(): boolean {
+  /** Adds it if it is not there. */
+  #findMessage(): void {
     const { editor, edit: { message, len } } = this;
     this.#messageIndex = indexOfMessage(editor.outline, message);
-    if (this.#messageIndex >= 0) return false;
+    if (this.#messageIndex >= 0) return;
     const isNamed = typeof message === "string";
     const key = isNamed ? this.edit.key : message;
     if (key === undefined || len === undefined) {
@@ -136,9 +157,10 @@ class Patch {
       throw new Failure("not_found", `The file has no message ${isNamed ? quote(message) : arbId(message)}.`, hint);
     }
     const given = this.edit.signal === undefined ? this.edit.rename : undefined;
+    this.warnings.push(...dropLeftoversOfIds(editor, [writtenId(key)]));
     addMessage(editor, isNamed ? message : given ?? `MSG_${idDigits(key)}`, key, len);
     this.#messageIndex = editor.outline.blocks.length - 1;
-    return true;
+    this.#isNewMessage = true;
   }
 
   /** Returns its name as the file has it. */
@@ -150,6 +172,8 @@ class Patch {
       const hint = `${didYouMean(signal, names)} To add it, give {{.bits}}.`.trim();
       throw new Failure("not_found", `${message} has no signal ${quote(signal)}.`, hint);
     }
+    this.#clearSignalName(signal);
+    this.#isNewSignal = true;
     addSignal(this.editor, this.#message(), signal);
     this.#signalIndex = names.length;
     return signal;

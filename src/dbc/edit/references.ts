@@ -22,11 +22,16 @@ export function moveMessage(editor: Editor, target: Target, key: FrameKey): void
   ]);
 }
 
+/** The name that references would have for the target, if it were given this one. */
+export function shortNameFor(target: Target, name: string): string {
+  return longNameOf(target) ? name.slice(0, SHORT_NAME_LENGTH) : name;
+}
+
 export function rename(editor: Editor, target: Target, name: string): void {
   const { block, signal } = target;
   const token = signal?.tokens[1] ?? block.head.tokens[2];
   const long = longNameOf(target);
-  const shortened = long ? name.slice(0, SHORT_NAME_LENGTH) : name;
+  const shortened = shortNameFor(target, name);
   const siblings = signal ? block.signals.map(shortName) : target.outline.blocks.map(({ head }) => head.tokens[2].text);
   // A shortened name that an editor has numbered, or that would no longer be unique, stays as the references' handle.
   const keepsShort = long &&
@@ -52,12 +57,15 @@ export function remove(editor: Editor, target: Target): void {
   const own = mentionsOf(target).filter(({ statement }) => !isShared(target, statement));
   editor.apply([
     editor.removal(signal),
-    ...own.flatMap(({ statement, mentions }) => {
-      if (statement.keyword === "SIG_GROUP_") return mentions.map((member) => leavingGroup(statement, member));
-      // Another signal's SG_MUL_VAL_ that names this one as its selector stays, so that the check refuses the edit.
-      return mentions[0] === statement.target!.signals[0] ? [editor.removal(statement)] : [];
-    }),
+    ...own.flatMap(({ statement, mentions }) => removalOfMentions(editor, statement, mentions)),
   ]);
+}
+
+/** Takes a signal out of a statement, given the tokens that name it there. */
+export function removalOfMentions(editor: Editor, statement: Statement, mentions: Token[]): Splice[] {
+  if (statement.keyword === "SIG_GROUP_") return mentions.map((member) => leavingGroup(statement, member));
+  // Another signal's SG_MUL_VAL_ that names this one as its selector stays, so that the check refuses the edit.
+  return mentions.length > 0 && mentions[0] === statement.target!.signals[0] ? [editor.removal(statement)] : [];
 }
 
 function mentionsOf({ outline, block, signal }: Target): { statement: Statement; mentions: Token[] }[] {

@@ -2,7 +2,7 @@ import { Failure, invalid } from "../../common/failure.ts";
 import { shortName, type Statement, type Token } from "../formats/dbc/outline.ts";
 import { NO_NODE } from "../formats/dbc/spelling.ts";
 import { type Editor, inserting, replacing, type Splice } from "./editor.ts";
-import type { Target } from "./targets.ts";
+import { annotationsOf, type Target } from "./targets.ts";
 import { checkedName, quotedLine } from "./words.ts";
 
 export interface Bits {
@@ -17,6 +17,7 @@ export interface SignalFields {
   bits?: Bits;
   factor?: string;
   offset?: string;
+  /** Empty for no limit. */
   min?: string;
   max?: string;
   unit?: string;
@@ -24,6 +25,9 @@ export interface SignalFields {
   /** The selector's raw value at which the signal is present, or empty if it always is. */
   multiplexerValue?: string;
 }
+
+/** How Vector's tools write "no limit" for a float, by its number of bits. */
+const FLOAT_LIMITS: Record<number, string> = { 32: "3.4E+38", 64: "1.7E+308" };
 
 /** The tokens of a `SG_` statement from its colon on. */
 const LAYOUT = [
@@ -66,7 +70,7 @@ export function setSignalFields(editor: Editor, target: Target, fields: SignalFi
     sign: bits && (bits.signed ? "-" : "+"),
     factor,
     offset,
-    ...limitsToWrite(parts, fields),
+    ...limitsToWrite(target, parts, fields),
     unit: unit === undefined ? undefined : quotedLine(unit),
   };
   const splices = Object.entries(written).flatMap(([name, value]) =>
@@ -86,19 +90,36 @@ function partsOf(signal: Statement): Parts {
   throw new Failure("dbc_error", cause, "Remove it with {{.remove}} and add it again, or mend that line.");
 }
 
-/** `[0|0]` means no limits. So where only one is given for such a signal, the other is as far as the bits go. */
-function limitsToWrite(parts: Parts, fields: SignalFields): { min?: string; max?: string } {
-  const { min, max, bits } = fields;
-  const hasLimits = Number(parts.min.text) !== 0 || Number(parts.max.text) !== 0;
-  if (hasLimits || (min === undefined) === (max === undefined)) return { min, max };
-  const span = 2 ** (bits?.bitLength ?? Number(parts.length.text));
-  const lowest = (bits?.signed ?? parts.sign.text === "-") ? -span / 2 : 0;
-  const ends = [lowest, lowest + span - 1].map((raw) =>
-    Number(
-      (raw * Number(fields.factor ?? parts.factor.text) + Number(fields.offset ?? parts.offset.text)).toPrecision(15),
-    )
+/** `[0|0]` means no limits. So where a signal has only one, the other is written as far as the bits go. */
+function limitsToWrite(target: Target, parts: Parts, fields: SignalFields): { min?: string; max?: string } {
+  if (fields.min === undefined && fields.max === undefined) return {};
+  const hadLimits = Number(parts.min.text) !== 0 || Number(parts.max.text) !== 0;
+  const { min = hadLimits ? parts.min.text : "", max = hadLimits ? parts.max.text : "" } = fields;
+  if (!min && !max) return hadLimits ? { min: "0", max: "0" } : {};
+  const [lowest, highest] = reachOf(target, parts, fields);
+  const limits = { min: min || lowest, max: max || highest };
+  if (Number(limits.min) !== 0 || Number(limits.max) !== 0) return limits;
+  const quarterStep = Math.abs(Number(fields.factor ?? parts.factor.text)) / 4;
+  throw invalid(
+    "The file is not changed, because the limits would be 0 to 0, which in a DBC means no limits at all.",
+    `To allow only 0, give a {{.max}} of less than one step, such as ${quarterStep}. ` +
+      "To remove the limits, give an empty {{.min}} and an empty {{.max}}.",
+    { reason: "zero_limits" },
   );
-  return { min: min ?? String(Math.min(...ends)), max: max ?? String(Math.max(...ends)) };
+}
+
+/** The lowest and the highest physical value that the signal's bits will hold after the edit. */
+function reachOf(target: Target, parts: Parts, { bits, factor, offset }: SignalFields): string[] {
+  const bitLength = bits?.bitLength ?? Number(parts.length.text);
+  const isFloat = annotationsOf(target, "SIG_VALTYPE_").at(-1)?.tokens.slice(3).some(({ text }) => /^[12]$/.test(text));
+  if (isFloat && bitLength in FLOAT_LIMITS) return [`-${FLOAT_LIMITS[bitLength]}`, FLOAT_LIMITS[bitLength]];
+  const span = 2 ** bitLength;
+  const lowest = (bits?.signed ?? parts.sign.text === "-") ? -span / 2 : 0;
+  return [lowest, lowest + span - 1]
+    .map((raw) =>
+      Number((raw * Number(factor ?? parts.factor.text) + Number(offset ?? parts.offset.text)).toPrecision(15))
+    )
+    .sort((a, b) => a - b).map(String);
 }
 
 function markChange({ outline, block, signal }: Target, { mark }: Parts, fields: SignalFields): Splice[] {

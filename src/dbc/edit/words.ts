@@ -2,6 +2,7 @@
 import { invalid, quote } from "../../common/failure.ts";
 import { KEYWORDS } from "../formats/dbc/grammar.ts";
 import { MAX_TOKEN_LENGTH } from "../formats/shared/bounds.ts";
+import { isFrame } from "../formats/shared/drafts.ts";
 
 const CONTROL = /[\p{Cc}\p{Zl}\p{Zp}]/u;
 const CONTROL_IN_COMMENT = /[^\P{Cc}\n\t]|[\p{Zl}\p{Zp}]/u;
@@ -15,6 +16,14 @@ export function checkedName(name: string): string {
   throw invalid(
     `${quote(name)} cannot be a name in a DBC.`,
     "Use the letters A to Z, digits and _, begin with a letter, and avoid the DBC's own keywords.",
+  );
+}
+
+export function checkedMessageName(name: string): string {
+  if (isFrame({ name })) return checkedName(name);
+  throw invalid(
+    `A DBC keeps the name ${quote(name)} for signals that are in no message, so a message of that name would not load.`,
+    "Choose another name.",
   );
 }
 

@@ -80,7 +80,7 @@ export class OperatorCeiling {
     const { read_only, allow_tx, confirm_tx } = this.flags;
     const fixed = Object.keys(this.fixed).join(", ");
     return [
-      read_only && "The operator has made this server read-only: it cannot send.",
+      read_only && "The operator has made this server read-only: it cannot send, or change a database.",
       !read_only && allow_tx && `The operator allows sends only to: ${allow_tx.join(", ")}.`,
       !read_only && confirm_tx && "The operator is asked before the first send to each ID.",
       fixed && `The operator has fixed these arguments of connect, so leave them out: ${fixed}.`,

@@ -3,7 +3,7 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Change } from "../../dbc/compare/change.ts";
 import { compareDatabases } from "../../dbc/compare/mod.ts";
-import { type DatabaseProblem, isError, RULES } from "../../dbc/problems.ts";
+import { type DatabaseProblem, isError, isOpenQuestion, RULES } from "../../dbc/problems.ts";
 import { someWarnings } from "../shared/results.ts";
 import { paginate, sizeOf } from "../shared/paging.ts";
 import { checkFile } from "./check_file.ts";
@@ -14,7 +14,7 @@ type Result = Output<"dbc_check">;
 const MAX_TEXT_LENGTH = 1000;
 
 export async function dbcCheck(input: Input<"dbc_check">, context: CallContext): Promise<Result> {
-  const { path, against, trace } = input;
+  const { path, against, trace, bitrate_data: dataBitrate } = input;
   if ((await Deno.stat(path).catch(() => undefined))?.isDirectory) {
     if (trace !== undefined && against === undefined) {
       return resultOf(input, [], undefined, await fitFolder(input, context));
@@ -24,7 +24,7 @@ export async function dbcCheck(input: Input<"dbc_check">, context: CallContext):
       "Give one file; or give {{.trace}}, without {{.against}}.",
     );
   }
-  const database = await checkFile(path, { ...input, isOneOfSeveral: against !== undefined });
+  const database = await checkFile(path, { ...input, dataBitrate, isOneOfSeveral: against !== undefined });
   const old = against === undefined ? undefined : await checkFile(against, { ...input, isOneOfSeveral: true });
   const fitting = trace === undefined ? undefined : await fitFile(database, input, context);
   const unread = old?.problems.filter(({ rule }) => rule === "unreadable" || rule === "invalid_id").length;
@@ -42,15 +42,17 @@ function resultOf(
 ): Result {
   const problems = [...fitting?.problems ?? [], ...found];
   const errors = problems.filter(isError).length;
+  const isOpen = errors === 0 && problems.some(isOpenQuestion);
   const warnings = someWarnings(caveat, ...fitting?.warnings ?? []);
   const { page, ...paging } = paginate(
-    [...fitting?.fits ?? [], ...changes ?? [], ...problems.map(problemResult)],
+    [...fitting?.fits ?? [], ...changes?.map(changeResult) ?? [], ...problems.map(problemResult)],
     input,
     (item) => "text" in item ? { ...item, text: shorten(item.text, MAX_TEXT_LENGTH) } : item,
     sizeOf(warnings ?? []),
   );
   return {
-    passed: errors === 0,
+    passed: errors === 0 && !isOpen,
+    inconclusive: isOpen || undefined,
     counts: {
       errors,
       warnings: problems.length - errors,
@@ -63,6 +65,10 @@ function resultOf(
     ...paging,
     warnings,
   };
+}
+
+function changeResult({ message, signal, breaking, text }: Change): NonNullable<Result["changes"]>[number] {
+  return { message, signal, breaking, text };
 }
 
 function problemResult({ rule, line, message, signal, text }: DatabaseProblem): Result["problems"][number] {

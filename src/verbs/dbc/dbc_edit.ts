@@ -28,13 +28,21 @@ export function planEdit(input: EditInput, call: FileCall): Plan<Output<"dbc_edi
   return { run: () => edit(input, call) };
 }
 
-async function edit(input: EditInput, { signal, sessionDatabases }: FileCall): Promise<Output<"dbc_edit">> {
+async function edit(input: EditInput, { signal, sessionDatabases, caller }: FileCall): Promise<Output<"dbc_edit">> {
   const { path, encoding, dry_run } = input;
   // Replacing a link would leave the file that it leads to as it was.
   const realPath = await realPathOf(path) ?? path;
   // Agents make several calls at once, and each must begin from the one before's work.
   using _turn = await lockFolder(dirname(realPath), signal);
   const before = await readDbc(path, encoding);
+  // A database's limits guard what other sessions send.
+  if (before && !dry_run && caller.ceiling?.readOnly) {
+    throw new Failure(
+      "denied",
+      `${path} is not changed, because this MCP server is read-only.`,
+      "Give {{.dry_run}} to get the change as a diff, for the user to apply.",
+    );
+  }
   const file = new EncodedText(before ?? new Uint8Array(), encoding);
   if (file.text) await namingFile(path, () => parseDbc(file.text));
   const old = file.text || EMPTY_DBC;
@@ -42,6 +50,8 @@ async function edit(input: EditInput, { signal, sessionDatabases }: FileCall): P
   const after = file.bytesOf(text);
   const diff = unifiedDiff(file.text, text);
   const written = !dry_run && text !== file.text;
+  const isHardLinked = before && text !== file.text &&
+    ((await Deno.stat(realPath).catch(() => undefined))?.nlink ?? 1) > 1;
   if (written) await replaceDbc(realPath, before, after, signal);
   const isLoaded = written && await sameFileAmong(sessionDatabases, path) !== undefined;
   const isFirstUtf8 = encoding === undefined && file.encoding === "utf-8" && !NOT_ASCII.test(old) &&
@@ -49,6 +59,8 @@ async function edit(input: EditInput, { signal, sessionDatabases }: FileCall): P
   const notes = [
     isLoaded && "The session keeps this database as it was when it connected. Disconnect and connect to use the edit.",
     !before && `${path} is a new file.`,
+    isHardLinked &&
+    `${path} has other names, as hard links. An edit replaces this one, and the others keep the old content.`,
     isFirstUtf8 &&
     "The file's first text beyond ASCII is written as UTF-8. For tools that expect windows-1252, give that encoding.",
   ].filter((note) => typeof note === "string");

@@ -3,7 +3,7 @@ import { invalid, quote } from "../../common/failure.ts";
 import type { Input } from "../../contract/registry.ts";
 import { parseRawSelector } from "../../contract/selector.ts";
 import { UsageFailure } from "../../contract/validation.ts";
-import type { Edit } from "../../dbc/edit/mod.ts";
+import type { Edit } from "../../dbc/edit/edit.ts";
 import type { Bits } from "../../dbc/edit/signal_fields.ts";
 
 type EditInput = Input<"dbc_edit">;
@@ -29,7 +29,7 @@ export function checkCombination(input: EditInput): void {
 }
 
 export function editOf(input: EditInput): Edit {
-  const { signal, factor, offset, min, max, unit, multiplexer, comment, rename, remove, len, sender } = input;
+  const { signal, factor, offset, min, max, unit, multiplexer, comment, rename, remove, len, fd, sender } = input;
   const key = input.arb_id === undefined ? undefined : parseRawSelector(input.arb_id);
   if (input.arb_id !== undefined && key === undefined) {
     throw invalid(`${quote(input.arb_id)} is not an ID.`, "Write it in hex with 0x before it, as in 0x123.");
@@ -43,7 +43,7 @@ export function editOf(input: EditInput): Edit {
     ) => [label.slice(0, label.indexOf("=")).trim(), label.slice(label.indexOf("=") + 1)]),
     multiplexerValue: input.multiplexer_value,
     cycleMs: input.cycle_ms,
-    ...{ key, signal, factor, offset, min, max, unit, multiplexer, comment, rename, remove, len, sender },
+    ...{ key, signal, factor, offset, min, max, unit, multiplexer, comment, rename, remove, len, fd, sender },
   };
 }
 

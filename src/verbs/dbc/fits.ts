@@ -1,6 +1,6 @@
 // Scores databases against a recording.
 import { join } from "node:path";
-import { describeMisfits, type Fit, isPoorFit, scoreFit } from "../../analysis/fit/score.ts";
+import { describeMisfits, type Fit, scoreFit, verdictOf } from "../../analysis/fit/score.ts";
 import { type IdSample, TrafficSample } from "../../analysis/fit/traffic_sample.ts";
 import { namingFile, openDatabase } from "../../catalog/dbc_files.ts";
 import { mismatchReason } from "../../catalog/mismatch.ts";
@@ -40,9 +40,10 @@ interface Candidate {
 export async function fitFile({ buses }: CheckedDatabase, input: CheckInput, context: CallContext): Promise<Fitting> {
   const { traffic, warnings } = await sampleTrace(input, context);
   const ranked = rank(candidatesOf(input.path, buses, traffic));
-  const [{ fit }] = ranked;
+  const { fit } = bestOf(ranked);
+  const verdict = verdictOf(fit);
   const problems: DatabaseProblem[] = [];
-  if (fit.idsMatched === 0) {
+  if (verdict === "unrelated") {
     const messages = buses.flatMap((bus) => bus.messages);
     const why = mismatchReason(
       messages,
@@ -50,8 +51,10 @@ export async function fitFile({ buses }: CheckedDatabase, input: CheckInput, con
       "J1939 or NMEA 2000, with the protocol argument",
     );
     problems.push({ rule: "no_fit", text: `it matches none of the trace's frames. ${why}` });
-  } else if (isPoorFit(fit)) {
+  } else if (verdict === "poor") {
     problems.push({ rule: "poor_fit", text: `it is probably for another bus or machine: ${describeMisfits(fit)}` });
+  } else if (verdict === "unproven") {
+    problems.push({ rule: "unproven_fit", text: `the trace cannot tell whether it fits: ${describeOverlap(fit)}` });
   }
   return { fits: ranked.map(fitResult), problems, warnings };
 }
@@ -84,11 +87,33 @@ export async function fitFolder(input: CheckInput, context: CallContext): Promis
   const matching = rank(candidates).filter(({ fit }) => fit.idsMatched > 0);
   const others = candidates.length - matching.length;
   if (others > 0) warnings.push(`${others} databases match none of the trace's IDs, and are not listed.`);
-  const isFound = matching.some(({ fit }) => !isPoorFit(fit));
-  const problems: DatabaseProblem[] = isFound
-    ? []
-    : [{ rule: "no_fit", text: "no database in the folder fits the trace" }];
-  return { fits: matching.map(fitResult), problems, warnings };
+  return { fits: matching.map(fitResult), problems: folderProblems(matching), warnings };
+}
+
+function folderProblems(ranked: Candidate[]): DatabaseProblem[] {
+  const best = ranked.length > 0 ? bestOf(ranked) : undefined;
+  switch (best && verdictOf(best.fit)) {
+    case "fits":
+      return [];
+    case "unproven": {
+      const text = `no database in the folder is shown to fit the trace. The nearest is ${best!.path}: ${
+        describeOverlap(best!.fit)
+      }`;
+      return [{ rule: "unproven_fit", text }];
+    }
+    default:
+      return [{ rule: "no_fit", text: "no database in the folder fits the trace" }];
+  }
+}
+
+/** A small database that fits can have a lower score than a large one that shares IDs by chance. */
+function bestOf(ranked: Candidate[]): Candidate {
+  return ranked.find(({ fit }) => verdictOf(fit) === "fits") ??
+    ranked.find(({ fit }) => verdictOf(fit) === "unproven") ?? ranked[0];
+}
+
+function describeOverlap({ messagesSeen, idsDefined, idsMatched, idsSeen }: Fit): string {
+  return `${messagesSeen} of its ${idsDefined} messages were seen, on ${idsMatched} of the trace's ${idsSeen} IDs, which could be chance`;
 }
 
 function candidatesOf(path: string, buses: { name?: string; messages: Message[] }[], traffic: IdSample[]): Candidate[] {
@@ -107,7 +132,18 @@ function rank(candidates: Candidate[]): Candidate[] {
 function fitResult({ path, bus, fit }: Candidate): Fitting["fits"][number] {
   const [score, agreement] = [fit.score, fit.agreement].map((share) => Math.round(1000 * share) / 1000);
   const misfits = describeMisfits(fit) || undefined;
-  return { path, bus, score, agreement, ids_matched: fit.idsMatched, ids_seen: fit.idsSeen, misfits };
+  return {
+    path,
+    bus,
+    verdict: verdictOf(fit),
+    score,
+    agreement,
+    ids_matched: fit.idsMatched,
+    ids_seen: fit.idsSeen,
+    messages_seen: fit.messagesSeen,
+    messages_defined: fit.idsDefined,
+    misfits,
+  };
 }
 
 async function sampleTrace(

@@ -30,7 +30,7 @@ export async function signalDiscover(evidence: Evidence, input: DiscoverInput): 
   const search = await searchOf(evidence, input);
   const { sampler, seen, described } = await gather(evidence, input, search);
   const traffic = await finish(sampler.traffic(source.holes), signal);
-  const warnings = evidence.warnings();
+  const warnings = await evidence.warnings();
   if (traffic.length === 0 && described === 0) throw nothingSeen(evidence, input);
   const layouts = await finish(inferLayouts(traffic), signal);
   const found = search && (layouts.length > 0 ? await search.rank(layouts, seen) : { matches: [], warnings: [] });

@@ -81,7 +81,7 @@ async function read(
         missed[0].cause
       }`,
     ...count === undefined ? others.doubts(moment, source.holes) : [],
-    ...evidence.warnings(),
+    ...await evidence.warnings(),
   );
   const signals_absent = absent.length > 0 ? absent.map(({ name }) => name) : undefined;
   return withJudgement({ frames: shown, signals_absent, warnings }, check?.judge(isFile ? to ?? moment : calledAt));

@@ -65,10 +65,14 @@ async function wait(
   const zero = isFile ? 0 : [origin, spans?.list[0]?.from ?? 0].find(Number.isFinite)!;
   const onClock = (time: number): number => seconds(isFile ? time : roundToMicros(time - zero));
   const broken = match ? undefined : findings.longestBroken;
+  // A live bus's mismatches include its poor fits, which its other warnings name too.
+  const mismatches = !last && !match && selected.message ? evidence.mismatches(selected.message.alias) : [];
+  const waitedMs = Math.round(now() - started);
+  const remarks = new Set([...mismatches, ...await evidence.warnings()]);
   return {
     matched,
     inconclusive: inconclusive || undefined,
-    waited_ms: Math.round(now() - started),
+    waited_ms: waitedMs,
     elapsed_ms: elapsedMs && roundToMicros(elapsedMs),
     frames_tested: tested,
     frames_untestable: untestable || undefined,
@@ -89,14 +93,13 @@ async function wait(
       ...warnings,
       !last && !input.include_tx && evidence.hasSent(selected) &&
         `Frames that ${isFile ? "the recorder sent" : "this session sends"} count only with include_tx.`,
-      ...!last && !match && selected.message ? evidence.mismatches(selected.message.alias) : [],
       matched && (absent || holdMs > 0) && evidence.hiddenLoss,
       within === undefined && (elapsedMs ?? 0) > (input.timeout ?? Infinity) &&
         `It came ${formatDuration(elapsedMs!)} after ${
             input.after === undefined ? "its origin" : `frame ${input.after}`
           }. ` +
           "The timeout only bounds the call; within sets a deadline.",
-      ...evidence.warnings(),
+      ...remarks,
     ),
   };
 }

@@ -87,7 +87,7 @@ async function summarise(
   if (isDrawn(input)) checkPlot(input, present.length);
   const chart = isDrawn(input) ? await render(input, await draw(selected.label, history, present, isFile)) : undefined;
   const warnings = someWarnings(
-    ...evidence.warnings(),
+    ...await evidence.warnings(),
     absent.length &&
       `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}${
         where ? " while where was true" : ""

@@ -21,7 +21,7 @@ import { exportFor } from "./exports/frames.ts";
 import { runSteps, type Write, WRITE_AT_BYTES } from "./exports/table.ts";
 import { tableFor } from "./exports/table_formats.ts";
 import { columnsOf, writeWideTable } from "./exports/wide_table.ts";
-import { TrafficSample } from "../../analysis/fit/traffic_sample.ts";
+import { FIT_FRAMES, TrafficSample } from "../../analysis/fit/traffic_sample.ts";
 import { Summary } from "../../analysis/summary.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import type { FileCall, Plan } from "../shared/plan.ts";
@@ -31,8 +31,6 @@ import type { DerivedOperand } from "../../analysis/expression/tree.ts";
 import { namesAnywhere } from "../../catalog/signal_scope.ts";
 import { checkTrace } from "../shared/evidence/file_check.ts";
 
-/** The databases are tested on only so many frames, which costs a long trace nothing. */
-const FIT_FRAMES = 10_000;
 /** One mark in an export stands for all the joined messages that it lacks in this long. */
 const PREJOINED_HOLE_MS = 1000;
 

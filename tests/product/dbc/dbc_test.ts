@@ -179,17 +179,72 @@ Deno.test("over MCP alone, a recording leads to two named, scaled and plotted si
 
 Deno.test("a loaded database that the frames contradict earns a warning, from a file and live", async () => {
   await using bench = new Bench();
-  const dbc = (len) => [1, 2, 3].map((id) => `BO_ ${id} M${id}: ${len} Vector__XXX\n`).join("");
+  const dbc = (len) =>
+    [1, 2, 3].map((id) => `BO_ ${id} M${id}: ${len} Vector__XXX\n SG_ S : 0|8@1+ (1,0) [0|0] "" Vector__XXX\n`).join(
+      "",
+    );
   const sources = [2, 8].flatMap((len) => ["--dbc", `len${len}=${bench.write(`${len}.dbc`, dbc(len))}`]);
   const trace = bench.write("short.log", [1, 2, 3].map((id) => `(1.00${id}) can0 00${id}#0102\n`).join(""));
   const blamed = ({ warnings = [] }) => warnings.flatMap((text) => /\blen\d\b/.exec(text) ?? []);
   assert.deepEqual(blamed(await bench.json("trace", "decode", trace, ...sources)), ["len8"]);
-  assert.deepEqual((await bench.json("dbc", "check", "8.dbc", "--trace", trace)).problems.map(({ rule }) => rule), [
-    "poor_fit",
-  ]);
+  const { code, stdout } = await bench.cli("dbc", "check", "8.dbc", "--trace", trace, "--json");
+  assert.deepEqual([code, JSON.parse(stdout).problems.map(({ rule }) => rule)], [1, ["poor_fit"]]);
+  const questions = [["message", "read"], ["message", "wait"], ["signal", "history"]].map((
+    verb,
+  ) => [...verb, "len2.M1"]);
+  for (const question of questions) {
+    assert.deepEqual(blamed(await bench.json(...question, "--trace", trace, ...sources)), ["len8"], String(question));
+  }
   await bench.json("connect", `replay:${trace}`, ...sources);
   await until("all three frames", async () => (await bench.json("status")).counters.rx === 3);
-  assert.deepEqual(blamed(await bench.json("message", "list")), ["len8"]);
+  for (const question of [["message", "list"], questions[0], [...questions[1], "--after", "0"], questions[2]]) {
+    assert.deepEqual(blamed(await bench.json(...question)), ["len8"], String(question));
+  }
+});
+
+Deno.test("a few IDs that agree prove no fit, and a small database of one ECU does fit", async () => {
+  await using bench = new Bench();
+  const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);
+  const dbc = (ids) => ids.map((id) => `BO_ ${id} M${id}: 1 Vector__XXX\n`).join("");
+  const trace = bench.write("bus.log", range(0x100, 40).map((id) => `(1.0) can0 ${id.toString(16)}#00\n`).join(""));
+  const folder = bench.path("all");
+  Deno.mkdirSync(folder);
+  const { call } = await bench.mcp();
+  const outcome = async (path) => {
+    const { passed, inconclusive, counts, fits } = await call("dbc_check", { path, trace });
+    return [
+      passed,
+      inconclusive,
+      counts.errors,
+      ...fits.map((fit) => `${fit.verdict} ${fit.messages_seen}/${fit.messages_defined}`),
+    ];
+  };
+  assert.deepEqual(await outcome(bench.write("all/other.dbc", dbc(range(0x120, 80)))), [
+    false,
+    true,
+    0,
+    "unproven 8/80",
+  ]);
+  assert.deepEqual(await outcome(bench.write("all/tiny.dbc", dbc([0x100]))), [false, true, 0, "unproven 1/1"]);
+  assert.deepEqual(await outcome(folder), [false, true, 0, "unproven 8/80", "unproven 1/1"]);
+  bench.write("all/ecu.dbc", dbc([0x100, 0x101, 0x102, 0x700]));
+  assert.deepEqual(await outcome(folder), [true, undefined, 0, "unproven 8/80", "fits 3/4", "unproven 1/1"]);
+});
+
+testWith(["Unix"], "a read-only server changes no database, and an edit says when it parts hard links", async () => {
+  await using bench = new Bench();
+  const path = bench.write("team.dbc", TEAM);
+  const { call, fails } = await bench.mcp(["--read-only"]);
+  const change = { path, message: "Drive", signal: "Torque", max: 3000 };
+  await fails("denied", "dbc_edit", change);
+  assert.match((await call("dbc_edit", { ...change, dry_run: true })).diff, /3000/);
+  assert.ok((await call("dbc_edit", { path: "new.dbc", message: "*", copy_from: path })).written);
+  assert.equal(bench.read("team.dbc"), TEAM);
+  Deno.linkSync(path, bench.path("twin.dbc"));
+  const labels = ["--labels", "3=a,4=b", "--labels", '{"5":"c,6=d"}'];
+  const { warnings, diff } = await bench.json("dbc", "edit", path, "drive", "gear", ...labels);
+  assert.match(diff, /5 "c,6=d" 4 "b" 3 "a"/);
+  assert.deepEqual([warnings.length, bench.read("twin.dbc")], [1, TEAM]);
 });
 
 testWith(["the corpus"], "among all the public DBCs, each car's own fits its recording best", async () => {
@@ -200,5 +255,7 @@ testWith(["the corpus"], "among all the public DBCs, each car's own fits its rec
   for (const log of logs) {
     const { fits } = await bench.json("dbc", "check", folder, "--trace", log);
     assert.equal(basename(fits[0].path, ".dbc"), basename(log, ".log.gz"));
+    const makers = fits.filter(({ verdict }) => verdict === "fits").map(({ path }) => basename(path).split("_")[0]);
+    assert.deepEqual([...new Set(makers)], [basename(log).split("_")[0]]);
   }
 });

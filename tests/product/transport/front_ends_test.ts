@@ -26,7 +26,11 @@ const SCRIPT = [
   ["trace_decode", { path: "run.asc", dbc: [`car=${fixture("car.dbc")}`], out: "run.csv" }],
   ["signal_discover", { trace: fixture("released/fd40b06/run.log") }],
   ["dbc_edit", { path: "new.dbc", message: "Drive", copy_from: fixture("car.dbc") }],
-  ["dbc_check", { path: "new.dbc", against: fixture("car.dbc"), trace: "run.asc" }],
+  ["dbc_check", {
+    path: fixture("released/336c39e/labels.dbc"),
+    against: "new.dbc",
+    trace: fixture("released/336c39e/labels.log"),
+  }],
   ["connect", { adapter: "sim:j1939" }],
   ["j1939_request", { pgn: "DM2", source: 249, destination: 0 }],
   ["disconnect", {}],

@@ -9,6 +9,7 @@ import { edited, fileOf, sample } from "./databases.ts";
 const TEAM = sample("team.dbc");
 const found = ({ problems }) => problems.map(({ rule, line }) => `${rule} ${line}`);
 const check = (text, options) => checkDatabase(fileOf(text), options);
+const fastFrames = (more = "") => `BO_ 1 Fast: 64 Vector__XXX\nBA_ "GenMsgCycleTime" BO_ 1 1;\n${more}\n`;
 
 Deno.test("each fault in a DBC is found, with its rule and its line", () => {
   assert.deepEqual(found(checkDbcText(TEAM)), []);
@@ -26,8 +27,8 @@ Deno.test("each fault in a DBC is found, with its rule and its line", () => {
     ["label_range 16", '7 "Unknown"', '8 "Unknown"'],
     [
       "initial_range 17",
-      /"Asil"([^]*)"Asil" SG_ 256 Torque 256/,
-      '"GenSigStartValue"$1"GenSigStartValue" SG_ 256 Torque 2001',
+      /"Asil" INT 0 256([^]*)"Asil" SG_ 256 Torque 256/,
+      '"GenSigStartValue" INT 0 0$1"GenSigStartValue" SG_ 256 Torque 2001',
     ],
     ["branch_range 23", "3-4", "300-400"],
     ["duplicate_id 25", "\nBO_TX", "BO_ 256 Twin: 1 Dash\nBO_TX"],
@@ -43,6 +44,11 @@ Deno.test("each fault in a DBC is found, with its rule and its line", () => {
     ["dangling_reference 51", "Torque Gain;", "Torque Gone;"],
     ["dangling_reference 16", " Logger\n", "\n"],
     ["dangling_reference 44", 'BO_  "Owner"', 'BO_  "Other"'],
+    ["duplicate_label 16", '"Reverse"', '"Park"'],
+    ["attribute_range 42", "256 10;", "256 10001;"],
+    ["frame_format 14", "BO_ 256 0;", "BO_ 256 1;"],
+    ["frame_format 14", "BO_ 256 0;", 'BO_ 256 "J1939PG";'],
+    ["frame_format 14", "Drive: 8", "Drive: 12"],
     ["bus_load 14", "256 10;", "256 0.4;"],
   ];
   for (const [expected, ...edit] of faults) assert.deepEqual(found(checkDbcText(edited(TEAM, edit))), [expected]);
@@ -60,7 +66,7 @@ Deno.test("a check keeps every problem that loading only counts, errors first", 
 });
 
 Deno.test("every format is checked, and each bus alone and at its own bitrate", async () => {
-  assert.deepEqual(found(await check(sample("van.kcd"))).filter((one) => one.startsWith("duplicate")), []);
+  assert.deepEqual(found(await check(sample("van.kcd"))).filter((one) => /^duplicate_(id|name)/.test(one)), []);
   const faults = [
     ["van.sym", "overlap", [/(Var=Gear \S+) 16,/, "$1 0,"]],
     ["van.kcd", "outside_frame", [/(name="Drive"[^>]*length=")4/, "$12"]],
@@ -75,6 +81,24 @@ Deno.test("every format is checked, and each bus alone and at its own bitrate", 
     assert.deepEqual([await lines(sample(name)), await lines(edited(sample(name), ...edits))], [[], [true]], name);
   }
   assert.deepEqual(found(await check(TEAM, { bitrate: 10_000 })), ["bus_load 14"]);
+});
+
+Deno.test("the load of CAN FD counts its data phase, and is left open where that phase's bitrate decides and is unknown", async () => {
+  const load = async (brs, options) => {
+    const { problems } = await check(fastFrames(brs === undefined ? "" : `BA_ "CANFD_BRS" BO_ 1 ${brs};`), options);
+    return problems.map(({ rule }) => rule).filter((rule) => rule.endsWith("_load")).join();
+  };
+  // The frame has 29 bits at the bitrate and 550 in its data phase, and must take at most 1 ms.
+  assert.equal(await load(0, { bitrate: 100e3 }), "bus_load");
+  assert.equal(await load(0, { bitrate: 100e3, dataBitrate: 8e6 }), "bus_load");
+  assert.equal(await load(0, { bitrate: 1e6 }), "");
+  for (const brs of [1, undefined]) {
+    assert.equal(await load(brs, { bitrate: 100e3 }), "unproven_load");
+    assert.equal(await load(brs, { bitrate: 100e3, dataBitrate: 500e3 }), "bus_load");
+    assert.equal(await load(brs, { bitrate: 100e3, dataBitrate: 1e6 }), "");
+    assert.equal(await load(brs, { bitrate: 25e3 }), "bus_load");
+    assert.equal(await load(brs, { bitrate: 1e6 }), "");
+  }
 });
 
 Deno.test("the manual explains every rule", () => {
@@ -95,6 +119,11 @@ Deno.test("a change is breaking if frames read otherwise or a name is gone, and 
     ["Drive Torque !", "1.0E-1", "0.2"],
     ["Drive Torque !", "16|16@1", "23|16@0"],
     ["Drive Torque !", '200] "Nm"', '200] "lb ft"'],
+    ["Drive Torque !", '200] "Nm"', '200] ""'],
+    ["Drive Enable !", '1] ""', '1] "V"'],
+    ["Drive Gear !", ' 0 "Park"', ' 1 "park"$&'],
+    ["Drive Gear !", ' 0 "Park"', ' 1 "2"$&'],
+    ["(bus) !", "250000", "500000"],
     ["Drive Torque", "-200|200", "-100|100"],
     ["Drive Torque", "At the shaft", "At the wheel"],
     ["Drive Lever !", /Gear/g, "Lever"],
@@ -120,6 +149,15 @@ Deno.test("databases are compared across formats, bus by bus, and by their CANop
   assert.deepEqual(ofDrive, []);
   const moved = await compare(sample("van.kcd"), edited(sample("van.kcd"), ['name="Body"', 'name="Cabin"']));
   assert.deepEqual(moved.map(({ message, breaking }) => [message, breaking]), [["Lock", true], ["Lock", false]]);
+  const slower = await compare(
+    sample("van-4.arxml"),
+    edited(sample("van-4.arxml"), ["<BAUDRATE>500000", "<BAUDRATE>250000"]),
+  );
+  const switched = await compare(fastFrames('BA_ "CANFD_BRS" BO_ 1 0;'), fastFrames('BA_ "CANFD_BRS" BO_ 1 1;'));
+  assert.deepEqual([...slower, ...switched].map(({ aspect, breaking }) => [aspect, breaking]), [["bitrate", true], [
+    "bit rate switch",
+    true,
+  ]]);
   const dcf = sample("eds-range-type-defined-in-the-file.dcf");
   const [change] = await compare(dcf, edited(dcf, ["=COB-ID", "=Identifier"]));
   assert.deepEqual([change.message, change.breaking], ["0x1800:1", true]);

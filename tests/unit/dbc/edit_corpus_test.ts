@@ -22,7 +22,11 @@ const FREE_KEY = keyFor(0x1abcdef1, true);
 const KINDS = {
   scaling({ signal, spelt: [factor, offset, min, max] }) {
     const low = signal.type === "signed" ? "-7.5" : "-7";
-    return [{ factor: "0.5", offset: "-7", min: low, max: "-6.9" }, { factor, offset, min, max }];
+    const isUnlimited = Number(min) === 0 && Number(max) === 0;
+    // Limits that are taken away are always spelled [0|0].
+    if (isUnlimited && `${min}|${max}` !== "0|0") return [{ factor: "0.5", offset: "-7" }, { factor, offset }];
+    const limits = isUnlimited ? { min: "", max: "" } : { min, max };
+    return [{ factor: "0.5", offset: "-7", min: low, max: "-6.9" }, { factor, offset, ...limits }];
   },
   unit: ({ signal }) => [{ unit: "kg/h" }, { unit: signal.unit }],
   comment: ({ signal }) =>
@@ -44,6 +48,8 @@ const KINDS = {
     Number(block.head.tokens[1].text) === writtenId(key) && [{ key: isExtended(key) ? FREE_KEY : 0x7fd }, { key }],
   messageCycle({ outline, block }) {
     const attribute = attributesOf({ outline, block }, "GenMsgCycleTime").at(-1);
+    // A message that had the file's default comes back with a value of its own.
+    if (!attribute && Number(outline.parsed.defaults.get("GenMsgCycleTime")) > 0) return undefined;
     return [{ cycleMs: "250" }, { cycleMs: attribute ? valueOf(attribute).text.replaceAll('"', "") : "" }];
   },
   messageSender({ outline, block }) {
@@ -62,7 +68,7 @@ const KINDS = {
 function meaningOf(kind, edit, { id, cycle, senders, comment, len, signals }) {
   const signal = signals[edit.rename ?? edit.signal];
   return {
-    scaling: () => [signal.scale, signal.limits],
+    scaling: () => [signal.scale, edit.min && signal.limits],
     unit: () => signal.unit,
     comment: () => signal.comment,
     rename: () => [signal.bits, signal.labels, Boolean(signal.comment), edit.signal in signals],
@@ -147,7 +153,7 @@ testWith(
           undone = apply(changed, inverse);
         } catch (thrown) {
           // An inverse may be refused too: it would bring back an error, or a name that no DBC should have.
-          if (thrown.reason !== "adds_error" && thrown.code !== "invalid_argument") {
+          if (thrown.reason !== "adds_error" && !["invalid_argument", "out_of_range"].includes(thrown.code)) {
             throw new Error(where, {
               cause: thrown,
             });

@@ -54,12 +54,12 @@ Deno.test("each edit is undone by its inverse, however the file ends its lines",
     [{ comment: "Short" }, { comment: "The request.\nSG_ Torque is limited." }],
     [{ signal: "Lamp", bits: bits(8, 1), labels: [["1", "Lit"]], comment: "New" }, { signal: "Lamp", remove: true }],
     [{ signal: "Enable", multiplexer: true }, { signal: "Enable", multiplexer: false }],
-    [{ message: "Status", cycleMs: "50", sender: "Dash", len: 12 }, {
+    [{ message: "Status", cycleMs: "50", sender: "Dash" }, {
       message: "Status",
       cycleMs: "",
       sender: "Motor",
-      len: 8,
     }],
+    [{ signal: "Torque", min: "", max: "" }, { signal: "Torque", min: "-200", max: "200" }],
     [{ sender: "Motor" }, { sender: "Dash" }],
     [{ message: 0x300, len: 2, signal: "Open", bits: bits(0, 1), cycleMs: "9" }, { message: "MSG_300", remove: true }],
   ];

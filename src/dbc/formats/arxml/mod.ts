@@ -55,7 +55,7 @@ class FrameReader {
   of(cluster: Element): MessageDraft[] {
     const { bitrate = 0, dataBitrate = 0 } = bitratesOf(cluster);
     const traits: ClusterTraits = {
-      brs: dataBitrate > bitrate,
+      brs: dataBitrate > 0 ? dataBitrate > bitrate : undefined,
       protocol: cluster.tag === "J-1939-CLUSTER" ? "j1939" : undefined,
     };
     return cluster.children.flatMap((channel) => channel.all("CAN-FRAME-TRIGGERING")).flatMap((triggering) => {

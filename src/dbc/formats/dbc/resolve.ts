@@ -107,15 +107,17 @@ class MessageBuilder {
   draft(): MessageDraft {
     const { id, len, line } = this.written;
     const format = this.#label(FRAME_FORMAT, FRAME_FORMATS);
+    const bitRateSwitch = this.#label(BIT_RATE_SWITCH);
     const signals = this.#placedSignals();
+    if (this.problems.isCheck) this.#checkFormat(format);
     return {
       line,
-      name: longName(this.#attributes.get("SystemMessageLongSymbol"), this.written.name),
+      name: this.#name,
       id: id < 2 * EXTENDED_FLAG ? id % EXTENDED_FLAG : id,
       extended: id >= EXTENDED_FLAG,
       len,
       fd: /FD/.test(format),
-      brs: /^(1|true|yes|on)$/i.test(this.#label(BIT_RATE_SWITCH)),
+      brs: bitRateSwitch ? /^(1|true|yes|on)$/i.test(bitRateSwitch) : undefined,
       protocol: this.#protocol(format),
       cycleMs: this.#cycleMs(),
       senders: [...this.#senders].filter((node) => node !== NO_NODE),
@@ -124,6 +126,27 @@ class MessageBuilder {
       damage: this.#damage ? [this.#damage] : [],
       unsupported: [],
     };
+  }
+
+  get #name(): string {
+    return longName(this.#attributes.get("SystemMessageLongSymbol"), this.written.name);
+  }
+
+  /** Loading goes by the ID and the length, but other tools go by the attribute. */
+  #checkFormat(format: string): void {
+    const { id, len, line } = this.written;
+    const isExtended = sameId(id) >= EXTENDED_FLAG;
+    const report = (fact: string): void =>
+      this.problems.add("frame_format", `${this.#name} ${fact}, but its ${FRAME_FORMAT} is ${format}`, line, {
+        message: this.#name,
+      });
+    // Many files leave messages of both widths at one default.
+    const wrongWidth = isExtended ? /^Standard/ : /^(Extended|J1939)/;
+    if (this.#attributes.has(FRAME_FORMAT) && wrongWidth.test(format)) {
+      report(`has ${isExtended ? "a 29-bit" : "an 11-bit"} ID`);
+    } else if (len > 8 && /^(Standard|Extended)CAN$/.test(format) && !(isExtended && this.#protocol(format))) {
+      report(`is ${len} bytes long`);
+    }
   }
 
   #protocol(format: string): Protocol | undefined {

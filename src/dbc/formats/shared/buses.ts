@@ -58,5 +58,5 @@ function withoutCopies(lists: MessageDraft[][]): MessageDraft[] {
 
 function contentKey({ len, fd, brs, protocol, signals, damage, unsupported }: MessageDraft): string {
   const layouts = signals.map((signal) => [layoutKey(signal), signal.min, signal.max, signal.branch?.ranges]);
-  return JSON.stringify([len, fd, brs, protocol, layouts, damage, unsupported]);
+  return JSON.stringify([len, fd, brs === true, protocol, layouts, damage, unsupported]);
 }

@@ -81,6 +81,7 @@ export function finishMessages(drafts: MessageDraft[], problems: ProblemLog, pro
       len,
       fd,
       brs: fd && draft.brs === true,
+      isBrsUnstated: fd && draft.brs === undefined,
       j1939,
       nmea2000: follows === "nmea2000",
       fast: follows === "nmea2000" && comesFast(draft, pgnOf(key)),

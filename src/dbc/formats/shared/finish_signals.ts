@@ -33,14 +33,22 @@ export class SignalFinisher {
     const selectors = new Map<SignalDraft, Signal>();
     const signals = drafts.map((draft) => {
       const signal = this.problems.noteLine(this.#signal(draft, names.take(draft.name, draft.line), name), draft.line);
-      const warn = (rule: Rule, text: string): void =>
-        this.problems.add(rule, `${name}.${signal.name} ${text}`, draft.line, { message: name, signal: signal.name });
+      const warn = (rule: Rule, text: string, extent?: number): void =>
+        this.problems.add(rule, `${name}.${signal.name} ${text}`, draft.line, {
+          message: name,
+          signal: signal.name,
+          extent,
+        });
       if (draft.isSelector) selectors.set(draft, signal);
       if (draft.factor === 0) warn("zero_factor", "has the factor 0, and cannot be encoded");
-      if (draft.min! > draft.max!) warn("inverted_limits", "has its minimum above its maximum; both are ignored");
+      if (draft.min! > draft.max!) {
+        warn("inverted_limits", "has its minimum above its maximum; both are ignored", draft.min! - draft.max!);
+      }
       if (signal.type === "signed") checkSignedLimits(signal, warn);
       if (signal.type === "unsigned") checkUnsignedLimits(signal, warn);
-      if (signal.field.byteEnd > len) warn("outside_frame", `reaches past the message's ${len} bytes`);
+      if (signal.field.byteEnd > len) {
+        warn("outside_frame", `reaches past the message's ${len} bytes`, signal.field.byteEnd - len);
+      }
       // A check looks for overlaps itself, more slowly: it names both signals, and looks into branches too.
       const mayOverlap = !this.problems.isCheck && !draft.branch && signal.field.byteEnd <= len;
       if (mayOverlap && claimBits(bitsAround(signal), signal.field)) warn("overlap", "overlaps an earlier signal");

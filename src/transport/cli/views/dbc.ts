@@ -4,11 +4,13 @@ import { paint } from "../terminal.ts";
 import { pageFooter } from "./parts.ts";
 
 export function dbcCheckLines(result: Output<"dbc_check">): string[] {
-  const { passed, counts, problems, changes = [], fits = [] } = result;
+  const { counts, problems, changes = [], fits = [] } = result;
   const fitRows = fits.map((fit) => [
     fit.score.toFixed(3),
     `${fit.ids_matched} of ${fit.ids_seen}`,
+    `${fit.messages_seen} of ${fit.messages_defined}`,
     fit.agreement.toFixed(2),
+    fit.verdict,
     phrase([fit.path, fit.bus && `(bus ${fit.bus})`], " "),
   ]);
   const summary = phrase([
@@ -17,7 +19,7 @@ export function dbcCheckLines(result: Output<"dbc_check">): string[] {
     counts.changes !== undefined && `${plural(counts.changes, "change")} (${counts.breaking} breaking)`,
   ]);
   return [
-    ...fits.length > 0 ? table(fitRows, ["SCORE", "IDS", "AGREEMENT", "DATABASE"]) : [],
+    ...fits.length > 0 ? table(fitRows, ["SCORE", "IDS", "MESSAGES", "AGREEMENT", "VERDICT", "DATABASE"]) : [],
     ...fits[0]?.misfits ? [`The first disagrees with the trace: ${fits[0].misfits}`] : [],
     ...table(
       changes.map((
@@ -31,8 +33,13 @@ export function dbcCheckLines(result: Output<"dbc_check">): string[] {
       text,
     ])),
     ...pageFooter(result),
-    `${passed ? paint("green", "PASSED") : paint("red", "FAILED")}  ${summary}`,
+    `${outcome(result)}  ${summary}`,
   ];
+}
+
+function outcome({ passed, inconclusive }: Output<"dbc_check">): string {
+  if (inconclusive) return paint("yellow", "INCONCLUSIVE");
+  return passed ? paint("green", "PASSED") : paint("red", "FAILED");
 }
 
 export function dbcEditLines({ path, written, diff }: Output<"dbc_edit">): string[] {

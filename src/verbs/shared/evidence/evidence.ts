@@ -34,5 +34,5 @@ export interface Evidence {
   /** The error for a message of which the span had no frame. */
   unseen(feed: MessageStream & Selection): Failure;
   /** What the answer should be read with. Throws if the span that was asked about does not exist. */
-  warnings(): string[];
+  warnings(): Promise<string[]>;
 }

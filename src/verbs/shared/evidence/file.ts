@@ -9,6 +9,7 @@ import { mismatches } from "../../../catalog/mismatch.ts";
 import type { Evidence, FileInput } from "./evidence.ts";
 import { fileOptions } from "./file_options.ts";
 import { checkTrace, startsAfterSpan } from "./file_check.ts";
+import { poorFitsOfFile } from "./poor_fits.ts";
 
 /** A missed deadline is followed for as long again, and at least this long, to say how late the match was. */
 const LOOK_ON_MS = 1000;
@@ -112,10 +113,11 @@ export class FileEvidence implements Evidence {
     return new Failure("not_found", cause, hint, { reason: "no_frames" });
   }
 
-  warnings(): string[] {
+  async warnings(): Promise<string[]> {
     const { source, input: { from, to = -Infinity } } = this;
     source.checkSpan(from, this.#to);
     return [
+      ...await poorFitsOfFile(this.catalog, source),
       ...to > source.endsAt && source.endsAt > -Infinity ? [`The trace ends at ${seconds(source.endsAt)}s.`] : [],
       ...this.#lateStart ? [this.#lateStart] : [],
       ...source.skippedWholes > 0

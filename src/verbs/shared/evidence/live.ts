@@ -8,7 +8,7 @@ import { formatDuration } from "../../../common/units.ts";
 import type { CallContext } from "../../../contract/caller.ts";
 import type { Input } from "../../../contract/registry.ts";
 import type { Catalog, Selection } from "../../../catalog/catalog.ts";
-import { liveMismatches } from "../../../catalog/mismatch.ts";
+import { liveMismatches, recentPoorFits } from "../../../catalog/mismatch.ts";
 import type { Session } from "../../../session/session.ts";
 import type { Evidence } from "./evidence.ts";
 
@@ -109,8 +109,9 @@ export class LiveEvidence implements Evidence {
     });
   }
 
-  warnings(): string[] {
-    return this.#warnings;
+  warnings(): Promise<string[]> {
+    // Scoring between the steps of a sequence would make the next one late.
+    return Promise.resolve([...this.origin ? [] : recentPoorFits(this.session), ...this.#warnings]);
   }
 
   async #waitWindow(input: Input<"message_wait">, started: number): Promise<WaitWindow> {
