@@ -62,9 +62,10 @@ export class Dispatcher {
     const expanded = mapPaths(verb, input, (path) => paths[paths.push(expandHome(path)) - 1]);
     // Loading node:path takes half as long as starting Deno does, so it is kept for paths that need it.
     if (paths.every((path) => !IS_WINDOWS && /^(\/[^/.][^/]*)+$/.test(path))) return expanded;
-    const { isAbsolute, resolve } = await import("node:path");
+    const { isAbsolute } = await import("node:path");
+    const { absolutePath } = await import("../common/absolute_path.ts");
     const base = paths.every(isAbsolute) ? "" : await this.baseFolder();
-    return mapPaths(verb, expanded, (path) => resolve(base, path));
+    return mapPaths(verb, expanded, (path) => absolutePath(base, path));
   }
 }
 

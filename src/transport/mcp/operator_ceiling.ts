@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { absolutePath } from "../../common/absolute_path.ts";
 import { parseAdapterName } from "../../bus/adapters/catalog.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { fileFailure } from "../../common/files.ts";
@@ -137,7 +137,7 @@ export class OperatorCeiling {
 }
 
 function absolute(path: string): string {
-  return resolve(workingFolder(), expandHome(path));
+  return absolutePath(workingFolder(), expandHome(path));
 }
 
 async function realFolder(path: string): Promise<string> {

@@ -1,5 +1,6 @@
-import { isAbsolute, resolve } from "node:path";
+import { isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
+import { absolutePath } from "../../common/absolute_path.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { workingFolder } from "../../ipc/endpoint.ts";
 import type { Conversation } from "./conversations.ts";
@@ -15,7 +16,7 @@ export async function clientFolder({ client, ask }: Conversation): Promise<strin
   if (roots.length === 0) return workingFolder();
   const uri = String(roots[0]?.uri);
   // A root must be a URI, but an absolute path can mean only one thing.
-  if (isAbsolute(uri)) return resolve(uri);
+  if (isAbsolute(uri)) return absolutePath("", uri);
   try {
     return fileURLToPath(uri);
   } catch {

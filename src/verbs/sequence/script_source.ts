@@ -1,4 +1,5 @@
-import { basename, dirname, isAbsolute, join, resolve } from "node:path";
+import { basename, dirname, isAbsolute, join } from "node:path";
+import { absolutePath } from "../../common/absolute_path.ts";
 import { Failure, invalid, listSome, quote } from "../../common/failure.ts";
 import { fileFailure, regularFileSize } from "../../common/files.ts";
 import { realPathOf } from "../../common/real_path.ts";
@@ -89,7 +90,7 @@ class ScriptFiles {
   #includeFrom(folder?: string): ScriptSource["include"] {
     return (given) => {
       const path = expandHome(given);
-      if (isAbsolute(path) || folder) return this.#source(resolve(folder ?? "", path));
+      if (isAbsolute(path) || folder) return this.#source(absolutePath(folder ?? "", path));
       throw invalid(`${path} is relative, and the caller has no working folder.`, "Give an absolute path.");
     };
   }

@@ -13,10 +13,11 @@ type Arguments = Command["input"];
 
 export async function withAbsolutePaths({ verb, input }: Command, { folder }: Caller): Promise<Arguments> {
   if (verb === "sleep" || pathsOf(verb, input as Input<VerbName>).length === 0) return input;
-  const { isAbsolute, resolve } = await import("node:path");
+  const { isAbsolute } = await import("node:path");
+  const { absolutePath } = await import("../../common/absolute_path.ts");
   return mapPaths(verb, input as Input<VerbName>, (given) => {
     const path = expandHome(given);
-    if (isAbsolute(path) || folder) return resolve(folder ?? "", path);
+    if (isAbsolute(path) || folder) return absolutePath(folder ?? "", path);
     throw invalid(`${path} is relative, and the caller has no working folder.`, "Give an absolute path.");
   });
 }
