@@ -75,7 +75,13 @@ export function obdTroubleCodes(body: Uint8Array): { dtcs?: TroubleCode[]; warni
       warning: `The list of fault codes has an even length, so it was read as having no count.${otherReading}`,
     };
   }
-  if (countFits) return { dtcs: counted };
+  if (countFits && counted.length === count) return { dtcs: counted };
+  if (countFits) {
+    return {
+      dtcs: counted.length > 0 ? counted : undefined,
+      warning: `The list counts ${count} fault codes, but has zeros in place of ${count - counted.length} of them.`,
+    };
+  }
   if (!counted) {
     return { warning: `The list is too short for the ${count} fault codes that it counts, so it is undecoded.` };
   }
