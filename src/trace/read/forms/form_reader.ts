@@ -8,7 +8,7 @@ import { markUnplacedLoss } from "../unplaced_loss.ts";
 import { TextReader } from "../text_reader.ts";
 import type { FileLayout, Row } from "./form.ts";
 import { plainText, undressed } from "./line_dressing.ts";
-import { AFTER_LOSS, fillFrame } from "./row_frame.ts";
+import { AFTER_LOSS, byteWords, fillFrame } from "./row_frame.ts";
 import type { Survey } from "./survey.ts";
 import { headerIn } from "./table.ts";
 import { parseTime, Timeline } from "./times.ts";
@@ -90,6 +90,9 @@ export class FormReader extends TextReader {
     }
     const filled = fillFrame(frame, row, this.survey);
     if (filled !== true) return filled;
+    const digit = this.#loneLastDigit(row, line);
+    const isCut = digit && (this.survey.twoDigits === "shown" || this.survey.prefixesBytes && digit === "0");
+    if (isCut) return "the line ends within a byte";
     if (this.unterminated && !this.#isWhole(row, line)) {
       return this.skip("the last line has no line end and may be cut off, so it was left out");
     }
@@ -98,9 +101,21 @@ export class FormReader extends TextReader {
     frame.channel = channel;
     frame.time = instant ? this.#timeline.place(instant) : 0;
     if (row.doubt) count(this.#doubts, row.doubt);
+    if (digit && this.survey.twoDigits) {
+      count(this.#doubts, "end in a byte of one digit where others have two, so their lines may be cut short");
+    }
     this.#lastChannel = row.channel;
     this.#emit();
     return true;
+  }
+
+  /** The frame's last byte as it is written, if that has one digit and ends the line. */
+  #loneLastDigit({ data }: Row, line: string): string | undefined {
+    const { frame, survey } = this;
+    if (!survey.twoDigits && !survey.prefixesBytes || frame.flags & (ERROR | REMOTE)) return undefined;
+    const word = /[\s,;]((?:0x)?[0-9a-f])$/i.exec(line.trimEnd().slice(-4))?.[1];
+    const words = word ? byteWords(data) : [];
+    return word && words.length === frame.len && words.at(-1) === word ? word : undefined;
   }
 
   /** Where whole times have had no comma, one with three digits after it is no fraction. */

@@ -18,6 +18,10 @@ const MIN_SHARE = 0.02;
 /** All that is needed to read a file's rows. There is no notation if it has no times that can be used. */
 export interface Survey extends Reading {
   notation?: Notation;
+  /** Present if hex bytes have two digits. That is only `likely` until one shows it by a leading zero. */
+  twoDigits?: "shown" | "likely";
+  /** Whether each byte begins with `0x`. */
+  prefixesBytes?: boolean;
 }
 
 /** Settles what the form leaves open, by the rows at the start of the file or by `readAs`. It fails rather than guess. */
@@ -38,6 +42,7 @@ export function survey(form: Form, found: Row[], readAs: ReadAs): Survey {
   if (found.some(({ event }) => !event) && framed.length === 0) {
     throw invalid("none of the first rows can be read as a CAN frame", "Check that they hold raw IDs and bytes.");
   }
+  if (settled.byteRadix === 16) Object.assign(settled, spellingOfBytes(framed));
   const doubts: [what: string, words: string][] = [];
   if (framed.length > 0 && !(idRadix && byteRadix)) {
     const numbers = [...idRadix ? [] : ["IDs"], ...byteRadix ? [] : ["bytes"]].join(" and ");
@@ -72,6 +77,20 @@ function radixOfBytes(rows: Row[]): Radix | undefined {
   }
   if (Math.max(hex, decimal) <= Math.max(rows.length * MIN_SHARE, 4 * Math.min(hex, decimal))) return undefined;
   return hex > decimal ? 16 : 10;
+}
+
+/** A row's last byte may be cut short, so a few of those that differ from the rest decide nothing. */
+function spellingOfBytes(rows: Row[]): Pick<Survey, "twoDigits" | "prefixesBytes"> {
+  const lists = rows.map(({ data }) => byteWords(data).filter(Boolean));
+  const isUsual = (pattern: RegExp): boolean => {
+    const lasts = lists.flatMap((words) => words.slice(-1));
+    return lists.every((words) => words.slice(0, -1).every((word) => pattern.test(word))) &&
+      2 * lasts.filter((word) => pattern.test(word)).length >= Math.max(1, lasts.length);
+  };
+  const prefixesBytes = isUsual(/^0x/i);
+  if (!isUsual(/^(0x)?[0-9a-f]{2}$/i)) return { prefixesBytes };
+  const hasLeadingZero = lists.some((words) => words.some((word) => /^(0x)?0[0-9a-f]$/i.test(word)));
+  return { prefixesBytes, twoDigits: hasLeadingZero ? "shown" : "likely" };
 }
 
 function surveyTimes(form: Form, rows: Row[], readAs: ReadAs): Partial<Survey> {
