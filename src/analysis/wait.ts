@@ -90,6 +90,8 @@ export async function awaitCondition(source: FrameSource, question: WaitQuestion
   const operands = [...condition.operands, ...shown];
   const learnsCycle = (holdMs > 0 || all) && (maxGapMs ?? selected.message?.cycleMs) === undefined;
   const withStale = condition.remembers || operands.some(({ latched }) => latched);
+  // One frame that matches is proof by itself. Every other outcome rests on having seen them all.
+  const restsOnAll = (): boolean => !search.match || holdMs > 0 || withStale || all === true;
   const search = new MatchSearch(question, source);
   const scan: Scan = {
     ...scanOf(feedsOf(selected, operands)),
@@ -99,11 +101,13 @@ export async function awaitCondition(source: FrameSource, question: WaitQuestion
     get to(): number {
       return Math.max(search.decidedBy, window.lookUntil) + SAME_TIME_MS;
     },
+    get needsEveryHole(): boolean {
+      return restsOnAll();
+    },
   };
   do {
     await source.scan(scan, (frame) => search.take(frame));
-    // One frame that matches is proof by itself. Every other outcome rests on having seen them all.
-    if (!search.match || holdMs > 0 || withStale || all) await source.settle();
+    if (restsOnAll()) await source.settle();
     Object.assign(scan, { after: search.match?.frame.seq, withEarlier: false, withStale: false });
   } while (search.retractIfSpoiled());
   return search.findings();
@@ -171,7 +175,7 @@ class MatchSearch {
     return this.match !== undefined && !all;
   }
 
-  /** A live source learns of some holes only after it has shown the frames around them. */
+  /** A source learns of some holes only after it has shown the frames around them. */
   retractIfSpoiled(): boolean {
     const { match, question: { holdMs, all } } = this;
     const tester = this.#tester;

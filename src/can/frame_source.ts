@@ -22,6 +22,8 @@ export interface Scan {
   withStale?: boolean;
   /** Read afresh for each frame, so that a question can move it. A live source waits for it to come. */
   readonly to?: number;
+  /** The answer rests on having seen every frame, so a file is read on to its end, which may tell of earlier holes. */
+  readonly needsEveryHole?: boolean;
 }
 
 /** The flags of the frames that a scan passes over. */

@@ -60,8 +60,8 @@ export class FileCursor {
     readonly onHole: (hole: Hole) => void,
   ) {}
 
-  /** Reads until a little past the answer, or past the time that `neededUntil` gives, since frames may be out of order. */
-  async read(visit: Visit, neededUntil: () => number): Promise<Reach> {
+  /** Reads to the end, or only a little past an answer if `mayStop` allows it, since frames may be out of order. */
+  async read(visit: Visit, mayStop: () => boolean): Promise<Reach> {
     const { signal, drain, readAs } = this.options;
     const { extent } = this;
     this.#visit = visit;
@@ -70,7 +70,7 @@ export class FileCursor {
     // A landmark's time is wanted, whatever its ID.
     if (extent.landmark.seq === 0) file.passOver(this.unwanted, (count, time) => this.#pass(count, time));
     let more = true;
-    while (more && !this.#isPast(Math.min(this.#answeredAt, neededUntil()))) {
+    while (more && !(this.#isPast(this.#answeredAt) && mayStop())) {
       more = await file.advance();
       signal?.throwIfAborted();
       await drain?.();

@@ -8,11 +8,14 @@ import { type CursorOptions, Extent, FileCursor, type Landmark } from "./file_cu
 import type { TraceFile } from "./read/trace_file.ts";
 import { ScanFilter } from "./scan_filter.ts";
 
+/** Long enough to reach into a hole, and too short to show in any result. */
+const INSTANT_MS = 1e-4;
+/** A mark in a trace may round the end of a hole up by this much. */
+const ROUNDING_MS = 1;
+
 export interface FileOptions extends CursorOptions {
   /** Without it and without `channel`, an identity that is found on two channels is an error. */
   mixesChannels?: boolean;
-  /** Unless it has its answer, a scan goes on past its span, in case the file is not in order of time. */
-  readsAll?: boolean;
   /** Hears of each hole that the file marks or shows, as it is read. */
   onHole?(hole: Hole): void;
   /** Which identities a scan that reassembles takes for fast packets. */
@@ -30,6 +33,8 @@ export class FileSource implements FrameSource {
   readonly #extent = new Extent();
   /** The holes in which frames were lost, as against those of broken transfers. */
   readonly #losses = new Holes();
+  /** Of the holes in which frames were lost, the one that ends last. */
+  #lastLoss?: Hole;
   /** The last scan's. */
   #filter!: ScanFilter;
 
@@ -74,20 +79,31 @@ export class FileSource implements FrameSource {
     return this.hasEnded ? this.lastTime : Infinity;
   }
 
+  /** How far a question about the whole file reaches: to the last frame, or into the hole if later ones were lost. */
+  get wholeUntil(): number {
+    return this.lastTime + (this.#lostEnd ? INSTANT_MS : 0);
+  }
+
+  get hasLosses(): boolean {
+    return this.#losses.any(-Infinity, Infinity);
+  }
+
+  get #lostEnd(): Hole | undefined {
+    return this.#lastLoss && this.#lastLoss.to > this.lastTime + ROUNDING_MS + SAME_TIME_MS
+      ? this.#lastLoss
+      : undefined;
+  }
+
   locate(seq: number): Landmark {
     return Object.assign(this.#extent.landmark, { seq });
   }
 
   async scan(scan: Scan, visit: Visit): Promise<void> {
-    const { channel, mixesChannels, readsAll } = this.options;
+    const { channel, mixesChannels } = this.options;
     const reading = new FileCursor(this.path, this.options, this.#extent, (hole) => this.#addHole(hole));
     const filter = this.#filter = new ScanFilter(scan, visit, reading, channel === undefined && !mixesChannels);
-    const neededUntil = (): number => {
-      // Files get joined, and tables sorted by ID: what has not been found within the span may yet follow.
-      const mayFollow = readsAll || filter.others || reading.file.clock.holes.length > 0;
-      return mayFollow ? Infinity : scan.to ?? Infinity;
-    };
-    const frames: Cursor = (take) => reading.read(take, neededUntil);
+    // Passing the span is no reason to stop: the clock may step back into it, or the file end with a count of losses.
+    const frames: Cursor = (take) => reading.read(take, () => !scan.needsEveryHole);
     const cursor = scan.reassemble ? this.#joined(frames, scan) : frames;
     const { isEnd } = await cursor(filter.take);
     if (isEnd) this.#end();
@@ -142,9 +158,8 @@ export class FileSource implements FrameSource {
 
   #end(): void {
     this.hasEnded = true;
-    const cause = this.#extent.frames > 0
-      ? `The trace ends at ${seconds(this.lastTime)}s.`
-      : "The trace has no frames.";
+    const end = this.#extent.frames > 0 ? `The trace ends at ${seconds(this.lastTime)}s.` : "The trace has no frames.";
+    const cause = this.#lostEnd ? `${end} Later frames may be missing. ${this.#lostEnd.cause}` : end;
     this.holes.add({ kind: "trace_end", from: this.lastTime, to: Infinity, cause });
     const { channel } = this.options;
     if (channel !== undefined && !this.#extent.channels.has(channel)) {
@@ -164,6 +179,7 @@ export class FileSource implements FrameSource {
     const inner = { ...hole, from: hole.from + SAME_TIME_MS, to: hole.to - SAME_TIME_MS / 2 };
     this.holes.add(inner);
     this.#losses.add(inner);
+    if (hole.kind === "loss" && hole.to > (this.#lastLoss?.to ?? -Infinity)) this.#lastLoss = hole;
     this.options.onHole?.(hole);
   }
 }

@@ -3,6 +3,7 @@ import { causeOf, Failure } from "../../common/failure.ts";
 import { BlfObjects } from "./blf_objects.ts";
 import { ByteQueue } from "./byte_queue.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
+import { CUT_OFF } from "./losses.ts";
 
 /** Vector's tools write containers of 128 KiB. */
 export const MAX_CONTAINER_BYTES = 32 << 20;
@@ -53,6 +54,7 @@ export class BlfReader implements TraceReader {
   readonly #objects: BlfObjects;
   #declaredSize?: number;
   #size = 0;
+  #stray = 0;
 
   constructor(readonly output: TraceOutput) {
     this.#objects = new BlfObjects(output);
@@ -69,6 +71,7 @@ export class BlfReader implements TraceReader {
       const inner = this.#contents.next();
       const object = inner ?? this.#file.next();
       if (!object) return false;
+      this.#noteStray();
       if (inner || object.getUint32(12, true) !== LOG_CONTAINER) this.#objects.read(object);
       else {
         this.#unpack(new Uint8Array(object.buffer, object.byteOffset, object.byteLength), false);
@@ -87,10 +90,18 @@ export class BlfReader implements TraceReader {
     const unfinished = [partial, this.#contents.rest].some((rest) => rest.some((byte) => byte !== 0));
     if (unfinished || this.#size + MAX_PADDING < (this.#declaredSize ?? Infinity)) {
       warnings.addUrgent("the file is cut off; the frames before the cut were read");
+      this.output.lost(CUT_OFF);
     }
-    const stray = this.#file.stray + this.#contents.stray;
-    if (stray > 0) warnings.addUrgent(`skipped ${stray} bytes that belong to no object`);
+    this.#noteStray();
+    if (this.#stray > 0) warnings.addUrgent(`skipped ${this.#stray} bytes that belong to no object`);
     this.#objects.finish();
+  }
+
+  /** Bytes that belong to no object may be what is left of frames. */
+  #noteStray(): void {
+    const stray = this.#file.stray + this.#contents.stray;
+    if (stray > this.#stray) this.output.lost("A part of the trace is damaged.");
+    this.#stray = stray;
   }
 
   #readHeader(): boolean {

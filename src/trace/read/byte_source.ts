@@ -1,7 +1,6 @@
 import { causeOf } from "../../common/failure.ts";
 import { fileFailure } from "../../common/files.ts";
 import { markedEncoding } from "../../common/text_encoding.ts";
-import type { Warnings } from "../../common/warnings.ts";
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
@@ -45,8 +44,8 @@ export async function peek(source: Chunks, size: number): Promise<[Uint8Array, C
   return [head, whole()];
 }
 
-/** Unpacks gzip. A stream that is cut off or damaged gives what came before, and a warning. */
-export async function* gunzipped(source: Chunks, warnings: Warnings): Chunks {
+/** Unpacks gzip. A stream that is cut off or damaged gives what came before, and `onCut` gets a warning. */
+export async function* gunzipped(source: Chunks, onCut: (warning: string) => void): Chunks {
   const gunzip = (await import("node:zlib")).createGunzip();
   const output: Uint8Array[] = [];
   const failed = new Promise<Error>((resolve) => gunzip.on("error", resolve));
@@ -67,7 +66,7 @@ export async function* gunzipped(source: Chunks, warnings: Warnings): Chunks {
     problem ??= await Promise.race([ended, failed]);
     yield* output;
     if (problem) {
-      warnings.addUrgent(`the gzip data is cut off or damaged (${causeOf(problem)}); what came before was read`);
+      onCut(`the gzip data is cut off or damaged (${causeOf(problem)}); what came before was read`);
     }
   } finally {
     gunzip.destroy();

@@ -7,6 +7,8 @@ import type { Interfaces } from "./interfaces.ts";
 export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
   /** When the recorder told of it. No frame from before then ends it. */
   at?: number;
+  /** The recorder was stopped. If no frame follows, that is only the end of the recording. */
+  isPause?: boolean;
 }
 
 export interface Passing {
@@ -24,7 +26,7 @@ export interface TraceOutput {
   readonly passing?: Passing;
   /** A stretch in which, as the file says, frames may be missing. */
   hole(hole: Hole): void;
-  /** Frames may be missing between the last one and the next. The cause is a sentence. */
+  /** Frames may be missing between the last one and the next, or after it if none follows. The cause is a sentence. */
   lost(cause: string, detail?: LossDetail): void;
   readonly warnings: Warnings;
   /** When the trace started, if it says. */

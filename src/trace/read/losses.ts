@@ -7,6 +7,7 @@ import type { LossDetail } from "./format.ts";
 export const DISORDER_MS = 1000;
 /** A loss that goes on while other frames pass is told in pieces, so that no reading ends before it hears of it. */
 const PIECE_MS = DISORDER_MS / 2;
+export const CUT_OFF = "The rest of the file is cut off or damaged.";
 const NARROWEST_MS = 1e-3;
 /** A loss on a higher channel is taken to concern them all. */
 const CHANNELS = 256;
@@ -30,11 +31,16 @@ export class Losses {
     return this.#isQuiet;
   }
 
-  begin(cause: string, { channel = 0, at, mayBeLonger }: LossDetail = {}): void {
+  begin(cause: string, { channel = 0, at, mayBeLonger, isPause }: LossDetail = {}): void {
     const key = channel > 0 && channel < CHANNELS ? channel : 0;
     const from = key ? this.#heardAt[key] : this.#lastTime || 0;
-    const loss: Loss = this.#open.get(key) ?? { kind: "loss", from, cause, channel: key || undefined };
-    this.#open.set(key, { ...loss, at, mayBeLonger: mayBeLonger || loss.mayBeLonger });
+    const loss: Loss = this.#open.get(key) ?? { kind: "loss", from, cause, channel: key || undefined, isPause };
+    this.#open.set(key, {
+      ...loss,
+      at,
+      mayBeLonger: mayBeLonger || loss.mayBeLonger,
+      isPause: isPause && loss.isPause,
+    });
     this.#isQuiet = false;
   }
 
@@ -52,10 +58,13 @@ export class Losses {
     if (channel < CHANNELS) this.#heardAt[channel] = time;
   }
 
-  /** The file has ended. All time after its last frame is a hole in any case. */
+  /** The file has ended. No frame shows how long a loss that is still open went on. */
   finish(): void {
     const end = Math.max(this.#lastTime || 0, this.#lastErrorTime);
-    for (const { at: _, ...loss } of this.#open.values()) if (end > loss.from) this.hole({ ...loss, to: end });
+    for (const { at: _, isPause, ...loss } of this.#open.values()) {
+      const to = isPause ? end : Infinity;
+      if (to > loss.from) this.hole({ ...loss, to });
+    }
     this.#open.clear();
   }
 
@@ -69,7 +78,7 @@ export class Losses {
   /** `heardOn` is the channel of a data frame at this time. */
   #report(time: number, heardOn?: number): void {
     for (const [key, open] of this.#open) {
-      const { at = -Infinity, ...loss } = open;
+      const { at = -Infinity, isPause: _, ...loss } = open;
       const hasEnded = heardOn !== undefined && (key === 0 || key === heardOn) && time >= at;
       if (hasEnded) this.#open.delete(key);
       else if (time - loss.from < PIECE_MS) continue;

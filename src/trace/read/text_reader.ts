@@ -145,7 +145,7 @@ export abstract class TextReader implements TraceReader {
 
   /** Counts a prompt or a command, during which nothing was recorded. */
   protected readPause(): true {
-    if (this.proved) this.output.lost("The capture was stopped and begun again.");
+    if (this.proved) this.output.lost("The capture was stopped and begun again.", { isPause: true });
     return this.passOver("of other text");
   }
 

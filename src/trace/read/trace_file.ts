@@ -9,7 +9,7 @@ import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.
 import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { plainChannels } from "./interfaces.ts";
-import { Losses } from "./losses.ts";
+import { CUT_OFF, Losses } from "./losses.ts";
 import { OrderedRun } from "./ordered_run.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 import { StrayTimes } from "./stray_times.ts";
@@ -42,6 +42,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   #chunks!: Chunks;
   #reader!: TraceReader;
   #seeking?: SeekingReader;
+  #isGzipCut = false;
   #thrownByTaker?: unknown;
 
   /** `words`, from `READ_AS_WORDS`, settle what the file leaves open. */
@@ -161,6 +162,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   #finish(): void {
     this.#run.end();
     this.#strays.finish();
+    if (this.#isGzipCut) this.#losses.begin(CUT_OFF);
     this.#losses.finish();
     this.clock.finish();
   }
@@ -174,7 +176,10 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   async #recognise(readAs: ReadAs): Promise<void> {
-    const [head, chunks] = await unpacked(this.#file, this.warnings);
+    const [head, chunks] = await unpacked(this.#file, (warning) => {
+      this.warnings.addUrgent(warning);
+      this.#isGzipCut = true;
+    });
     const binary = binaryFormatOf(head);
     if (binary?.name === "mf4") {
       [this.format, this.bytesRead] = ["mf4", 0];
@@ -186,7 +191,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     [this.format, this.#reader, this.#chunks] = [format, reader, binary ? chunks : asUtf8(chunks, head)];
     if (unplaced) {
       // A `can0` anywhere in the file has first claim on channel 1, so the file is searched before it is read.
-      const [, again] = await unpacked(fileChunks(this.path, () => {}), new Warnings());
+      const [, again] = await unpacked(fileChunks(this.path, () => {}), () => {});
       unplaced.reserved = await plainChannels(asUtf8(again, head));
     }
   }
@@ -199,7 +204,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 }
 
 /** The start of a file's content, and all of it. */
-async function unpacked(file: Chunks, warnings: Warnings): Promise<[Uint8Array, Chunks]> {
+async function unpacked(file: Chunks, onCut: (warning: string) => void): Promise<[Uint8Array, Chunks]> {
   const [head, chunks] = await peek(file, HEAD_BYTES);
-  return head[0] === 0x1f && head[1] === 0x8b ? peek(gunzipped(chunks, warnings), HEAD_BYTES) : [head, chunks];
+  return head[0] === 0x1f && head[1] === 0x8b ? peek(gunzipped(chunks, onCut), HEAD_BYTES) : [head, chunks];
 }

@@ -173,8 +173,10 @@ class Decoding {
     if (hole.to <= from || hole.from >= to || !this.#source.file.hasTimes) return;
     // A filter may take away the frames that show a step of the clock.
     const mayBeLonger = hole.mayBeLonger || hole.kind === "clock";
+    // An error frame shows only the loss beside it, and not one that may be anywhere in the file.
+    const isShown = this.#showsLoss && hole.kind !== "clock" && hole.from > 0;
     if (hole.marked) this.#begunExport()?.hole?.(this.#text, hole);
-    else if (!this.#showsLoss || hole.kind === "clock") {
+    else if (!isShown) {
       this.#begunExport()?.hole?.(this.#text, {
         ...hole,
         mayBeLonger,
@@ -200,9 +202,9 @@ class Decoding {
 
   #result(): Output<"trace_decode"> {
     const { input } = this;
-    const { file: { format, warnings, startUnixMs, unreadErrorDetail }, channels, holes, lastTime, broken } =
+    const { file: { format, warnings, startUnixMs, unreadErrorDetail }, channels, holes, wholeUntil, broken } =
       this.#source;
-    const endMs = Math.min(lastTime, input.to ?? Infinity);
+    const endMs = Math.min(wholeUntil, input.to ?? Infinity);
     const listed = listSome(channels.map(String)) || "none";
     if (input.channel === undefined && channels.length > 1) {
       warnings.addUrgent(`channels ${listed} are summarised as one bus; give a channel to keep them apart`);

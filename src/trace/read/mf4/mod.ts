@@ -1,5 +1,6 @@
 import { Failure } from "../../../common/failure.ts";
 import type { SeekingReader, TraceOutput } from "../format.ts";
+import { CUT_OFF } from "../losses.ts";
 import { Findings } from "./findings.ts";
 import { discardingOutput } from "./length_survey.ts";
 import { Mf4Recording, type OnRead } from "./recording.ts";
@@ -76,6 +77,7 @@ export class Mf4Reader implements SeekingReader {
       output.warnings.addUrgent(
         `another MF4 file begins at byte ${base}, and from there nothing was read: ${thrown.message}`,
       );
+      output.lost(CUT_OFF);
       return false;
     }
     this.#recording[Symbol.dispose]();

@@ -1,6 +1,7 @@
 import type { ReadAs } from "../../read_as.ts";
 import { ByteQueue } from "../byte_queue.ts";
 import type { TraceOutput, TraceReader } from "../format.ts";
+import { CUT_OFF } from "../losses.ts";
 import type { Container } from "./capture.ts";
 import { ClassicPcap } from "./classic.ts";
 import { CanPackets } from "./packets.ts";
@@ -53,6 +54,7 @@ export class CaptureReader implements TraceReader {
     if (this.#damagedAt !== undefined) {
       warnings.addUrgent(`the capture is damaged at byte ${this.#damagedAt} of ${this.#size}; the rest was not read`);
     } else if (this.#queue.length > 0) warnings.addUrgent("the file is cut off; the frames before the cut were read");
+    if (this.#damagedAt !== undefined || this.#queue.length > 0) this.output.lost(CUT_OFF);
     this.#packets.finish();
   }
 }

@@ -31,7 +31,7 @@ export class FileEvidence implements Evidence {
   }
 
   get moment(): number {
-    return Math.min(this.input.to ?? Infinity, this.source.lastTime);
+    return Math.min(this.input.to ?? Infinity, this.source.wholeUntil);
   }
 
   async span(windowMs?: number): Promise<{ from?: number; to?: number }> {
@@ -39,7 +39,7 @@ export class FileEvidence implements Evidence {
     if (windowMs === undefined) return { from, to };
     // Where the file ends can be learnt only by reading it.
     await this.source.scan({ covers: () => false, to }, () => {});
-    return { from: Math.max(from ?? -Infinity, this.moment - windowMs), to };
+    return { from: Math.max(from ?? -Infinity, Math.min(to ?? Infinity, this.source.lastTime) - windowMs), to };
   }
 
   check(): Promise<void> {
@@ -71,13 +71,16 @@ export class FileEvidence implements Evidence {
         return origin.time + within;
       },
       get endBy(): number {
-        return isBounded ? Math.min(to, origin.time + timeout) : source.endsAt;
+        if (isBounded) return Math.min(to, origin.time + timeout);
+        return source.hasEnded ? source.wholeUntil : Infinity;
       },
       get lookUntil(): number {
         return Math.min(this.endBy, this.startBy + Math.max(within, LOOK_ON_MS));
       },
     };
-    const findings = await ask(window);
+    let findings = await ask(window);
+    // A span ends at a hole, and a file may tell of one only after the frames around it.
+    if (input.all && source.hasLosses) findings = await ask(window);
     if (first && first.time > to) throw startsAfterSpan(first);
     if (source.firstTime - origin.time > UNSURE_START_MS && source.firstTime < Infinity) {
       this.#lateStart = `The trace's first frame is at ${

@@ -8,7 +8,7 @@ export async function checkTrace(
   options: FileOptions,
   { from, to, after }: { from?: number; to?: number; after?: number },
 ): Promise<void> {
-  const source = new FileSource(path, { ...options, readsAll: false, mixesChannels: true });
+  const source = new FileSource(path, { ...options, mixesChannels: true });
   const start = after ? source.locate(after) : undefined;
   const everyFrame = { covers: () => true, includeTx: true, withErrors: true };
   await source.scan({ ...everyFrame, from, after: after && after - 1 }, () => true);

@@ -21,7 +21,7 @@ const TIMED = [
 
 /** How a call's arguments say that its trace is to be read. */
 export function fileOptions(
-  input: { channel?: number; read_as?: string[]; absent?: boolean },
+  input: { channel?: number; read_as?: string[] },
   { isFast }: Pick<Catalog, "isFast">,
   { signal, progress }: Pick<CallContext, "signal" | "progress">,
 ): FileOptions {
@@ -29,7 +29,6 @@ export function fileOptions(
   return {
     channel: input.channel,
     readAs: input.read_as,
-    readsAll: input.absent,
     needsTimesFor: timed && `{{.${timed}}}`,
     isFast,
     signal,
