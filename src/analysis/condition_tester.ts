@@ -7,6 +7,7 @@ import { Memories } from "./expression/derivation.ts";
 import type { Surroundings } from "./expression/evaluate.ts";
 import { Latches, type Reading } from "./latches.ts";
 import { type MessageStream, type Operand, rawIn } from "./operand.ts";
+import { QueuedPdus } from "./queued_pdus.ts";
 import type { Gap } from "./rhythm.ts";
 
 /** What a condition is at one frame. */
@@ -29,14 +30,27 @@ export class ConditionTester {
   readonly latches?: Latches;
   /** The time of the oldest value that a hole has made unknown. */
   doubtedFrom = Infinity;
+  /** How many frames had copies of a queued PDU that were not tested, since only one can be the latest value. */
+  unreadCopies = 0;
+  /** At the frame last tested, the answer came from a copy of a queued PDU that is not the last. */
+  wasEarlierCopy = false;
+  readonly #queued?: QueuedPdus;
   /** The frame that is being tested. */
   #frame!: FrameEvent;
   readonly #memories?: Memories;
   /** At that frame, an expression had all its inputs and yet no value, as in a division by zero. */
   #madeNoNumber = false;
 
-  constructor(selected: MessageStream, readonly condition: Condition, readonly holes: Holes, maxGapMs?: number) {
+  /** With `isForHold`, the condition must be true of every copy of a queued PDU in a frame, and not merely of one. */
+  constructor(
+    selected: MessageStream,
+    readonly condition: Condition,
+    readonly holes: Holes,
+    maxGapMs?: number,
+    readonly isForHold = false,
+  ) {
     const { operands, remembers, tree } = condition;
+    this.#queued = QueuedPdus.of(operands);
     if (remembers || operands.some(({ latched }) => latched)) {
       this.latches = new Latches(selected, operands, maxGapMs, condition.isComputed);
     }
@@ -53,6 +67,27 @@ export class ConditionTester {
    * and nothing is computed from it.
    */
   test(frame: FrameEvent, isForStretch: boolean): Truth {
+    const truth = this.#testOne(frame, isForStretch);
+    return this.#queued ? this.#withEarlierCopies(truth, this.#queued.earlierIn(frame)) : truth;
+  }
+
+  #withEarlierCopies(last: Truth, copies: FrameEvent[]): Truth {
+    const deciding = !this.isForHold;
+    this.wasEarlierCopy = false;
+    if (copies.length === 0 || last.holds === deciding) return last;
+    if (this.latches) {
+      this.unreadCopies++;
+      return last;
+    }
+    const frame = this.#frame;
+    const answers = copies.map((copy) => this.#testOne(copy, false).holds);
+    this.#frame = frame;
+    this.wasEarlierCopy = answers.includes(deciding);
+    if (this.wasEarlierCopy) return truthOf(deciding);
+    return answers.includes(undefined) ? UNKNOWN : last;
+  }
+
+  #testOne(frame: FrameEvent, isForStretch: boolean): Truth {
     const { condition, latches } = this;
     this.#frame = frame;
     this.#madeNoNumber = false;

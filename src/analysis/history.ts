@@ -3,6 +3,7 @@ import type { FrameSource } from "../can/frame_source.ts";
 import type { Condition } from "./condition.ts";
 import { MessageStats } from "./message_stats.ts";
 import { belongsTo, feedsOf, inputsOf, type MessageStream, OneSender, type Operand, scanOf } from "./operand.ts";
+import { QueuedPdus } from "./queued_pdus.ts";
 import { Rhythm } from "./rhythm.ts";
 import { Coverage } from "./statistics/coverage.ts";
 import { MAX_BREAKS, SignalTrack } from "./statistics/signal_track.ts";
@@ -66,6 +67,8 @@ export interface History {
   filter?: TimeFilter;
   /** One for each signal that the judged operands, or with them `where`, read. */
   coverages: Coverage[];
+  /** Frames with copies of a queued PDU that `where`, or a signal derived from several frames, did not read. */
+  unreadCopies: number;
 }
 
 /** Statistics and series of values from any number of messages, on one time axis. Nothing if there is no frame. */
@@ -86,6 +89,8 @@ export async function recordHistory(source: FrameSource, question: HistoryQuesti
   const coverages = [...new Set(watched)].map((operand) => new Coverage(operand));
   const withEarlier = filter !== undefined || derived.length + coverages.length > 0;
   const moment: Moment = { ms: 0, heldMs: 0, isInside: true };
+  const queued = QueuedPdus.of([...derived.map(({ operand }) => operand), ...where?.operands ?? []]);
+  let unreadCopies = 0;
   let first: FrameEvent | undefined;
   let lastTime = -Infinity;
 
@@ -98,6 +103,7 @@ export async function recordHistory(source: FrameSource, question: HistoryQuesti
     }
     if (!isStray && frame.time > lastTime) lastTime = frame.time;
     filter?.take(frame);
+    if (queued?.earlierIn(frame).length) unreadCopies++;
     moment.ms = isStray && first.flags & STRAY_TIME ? 0 : frame.time - first.time;
     moment.heldMs = filter?.heldMs ?? moment.ms;
     moment.isInside = filter?.holds ?? true;
@@ -122,5 +128,5 @@ export async function recordHistory(source: FrameSource, question: HistoryQuesti
     }
   });
   await source.settle();
-  return first && { first, lastTime, tracks, messages, filter, coverages };
+  return first && { first, lastTime, tracks, messages, filter, coverages, unreadCopies };
 }

@@ -26,6 +26,8 @@ export interface MessageStream {
   /** Only a J1939 message covers more than one identity. */
   covers(key: FrameKey): boolean;
   includeTx?: boolean;
+  /** A remote frame only asks for the message, and by default is no part of it. */
+  remoteFrames?: "also" | "only";
   /** It is picked by its PGN, and so is a J1939 or NMEA 2000 message and not the frames of one ID. */
   isGroup?: boolean;
   /** It may come in several frames. */
@@ -98,10 +100,14 @@ export function rawIn(frame: FrameEvent, signal: Derived): Raw | undefined {
   return signal.derive ? signal.derive(frame) : readRaw(signal, frame.data, payloadLength(frame));
 }
 
-export function belongsTo(frame: FrameEvent, { covers, includeTx, message, isGroup = false }: MessageStream): boolean {
+export function belongsTo(
+  frame: FrameEvent,
+  { covers, includeTx, remoteFrames, isGroup = false }: MessageStream,
+): boolean {
   // Fast packets and the message that they make have one ID. The ID names the packets, and the group the message.
   if (frame.flags & FAST && (frame.flags & WHOLE) > 0 !== isGroup) return false;
-  return !(frame.flags & ((includeTx ? 0 : TX) | (message ? REMOTE : 0))) && covers(keyOf(frame));
+  if (frame.flags & REMOTE ? !remoteFrames : remoteFrames === "only") return false;
+  return !(frame.flags & (includeTx ? 0 : TX)) && covers(keyOf(frame));
 }
 
 /** The selected message first, then each other one that the operands name. */
@@ -120,7 +126,7 @@ export function scanOf(feeds: MessageStream[]): Scan {
     covers: feeds.length === 1 ? feeds[0].covers : (key) => feeds.some((feed) => feed.covers(key)),
     includeTx: feeds.some(({ includeTx }) => includeTx),
     reassemble: feeds.some(({ isExtended }) => isExtended),
-    withoutRemote: feeds.every(({ message }) => message),
+    withoutRemote: feeds.every(({ message, remoteFrames }) => message && !remoteFrames),
   };
 }
 

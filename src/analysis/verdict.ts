@@ -4,6 +4,7 @@ import { listSome } from "../common/failure.ts";
 import { formatDuration } from "../common/units.ts";
 import { sourceAddress } from "../protocols/j1939/identifier.ts";
 import type { HoldBreak } from "./hold_tracker.ts";
+import { describeUnreadCopies } from "./queued_pdus.ts";
 import type { WaitFindings, WaitQuestion } from "./wait.ts";
 
 const MAX_HOLES_NAMED = 3;
@@ -48,6 +49,8 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
       : "how long that took is unknown, since the trace's clock cannot be trusted on the way";
     return { matched: false, inconclusive: true, warnings: [`The condition was met, but ${doubt}.`] };
   }
+  const unread = describeUnreadCopies(findings.unreadCopies, "this condition can be tested on");
+  if (match && unread && holdMs > 0) return { matched: false, inconclusive: true, warnings: [unread] };
   if (match) {
     const earlier = holes.length > 0 && `An earlier match may have been missed. ${holes[0].cause}`;
     const others = findings.senders.length > 1 && !absent &&
@@ -55,7 +58,11 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
         all ? ", and each span of one sender" : ""
       }; ${label} comes from ${listSome(findings.senders.map(String), 8)}. Give source to ask about one.`;
     const missed = all ? [...describeHoles(holes, zero), old] : [earlier];
-    return { matched: !absent, inconclusive: false, warnings: texts(...missed, ...match.doubts, unseen, others) };
+    return {
+      matched: !absent,
+      inconclusive: false,
+      warnings: texts(...missed, unread, ...match.doubts, unseen, others),
+    };
   }
   const unfinished = stillHolding &&
     `The condition was true at the end, but not yet for ${
@@ -77,6 +84,7 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     misplacedSeq !== undefined && `Frame ${misplacedSeq} might have decided it, but is out of order in time.`,
     (hasDeadline || absent) && unfinished,
     absent && untested,
+    holdMs === 0 && unread,
     absent && question.condition.isComputed && old,
   );
   const remarks = texts(
@@ -87,6 +95,8 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     absent && tested > 0 && untestable > 0 &&
       `${untestable} frames lacked a value that the condition needs, so nothing is known of it at their times.`,
     tested + untestable === 0 && `No frame of ${label} came in time, so nothing was tested.`,
+    findings.polls > 0 &&
+      `${findings.polls} remote frames only asked for ${label}, and do not count. Give remote to wait for those.`,
     gap &&
       `A silence of ${formatDuration(gap.ms)} in ${gap.label ?? label} broke the hold; max_gap allows ${
         formatDuration(gap.limitMs)

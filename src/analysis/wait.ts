@@ -1,4 +1,4 @@
-import { FrameEvent, type FrameKey, keyOf, STRAY_TIME } from "../can/frame.ts";
+import { FrameEvent, type FrameKey, keyOf, REMOTE, STRAY_TIME } from "../can/frame.ts";
 import type { FrameSource, Scan } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { SAME_TIME_MS } from "../common/clock.ts";
@@ -59,6 +59,8 @@ interface Notes {
   /** Of those tested, on how many the condition was true. */
   fulfilled: number;
   untestable: number;
+  /** Remote frames that asked for the message, and were passed over. */
+  polls: number;
   /** The longest stretch that ended before it was long enough. */
   longestBroken?: HoldBreak;
   /** The longest silence that broke a hold. */
@@ -81,6 +83,8 @@ export interface WaitFindings extends Notes {
   senders: number[];
   /** Operands that never had a value. */
   unseen: string[];
+  /** Frames with copies of a queued PDU that could not be tested. */
+  unreadCopies: number;
   spans?: { list: Span[]; total: number };
 }
 
@@ -115,7 +119,7 @@ export async function awaitCondition(source: FrameSource, question: WaitQuestion
 
 /** Takes the frames of one wait in turn. Testing them is `ConditionTester`'s job, and timing a hold `HoldTracker`'s. */
 class MatchSearch {
-  readonly #notes: Notes = { tested: 0, fulfilled: 0, untestable: 0 };
+  readonly #notes: Notes = { tested: 0, fulfilled: 0, untestable: 0, polls: 0 };
   readonly #tester: ConditionTester;
   /** One for each identity, so that one J1939 sender neither completes nor breaks another's hold. */
   readonly #trackers = new Map<FrameKey, HoldTracker>();
@@ -133,7 +137,7 @@ class MatchSearch {
 
   constructor(readonly question: WaitQuestion, readonly source: FrameSource) {
     const { selected, condition, shown, maxGapMs, all = false, holdMs } = question;
-    this.#tester = new ConditionTester(selected, condition, source.holes, maxGapMs);
+    this.#tester = new ConditionTester(selected, condition, source.holes, maxGapMs, holdMs > 0);
     if (shown?.length) this.#shown = new ShownValues(selected, shown, source.holes, maxGapMs);
     if (all) this.#spans = new Spans(holdMs);
     this.#isForStretch = holdMs > 0 || all;
@@ -162,6 +166,9 @@ class MatchSearch {
     // Before the frame itself brings a value up to date.
     const overdue = this.#isForStretch ? latches?.overdue(frame.time) : undefined;
     const isSelected = belongsTo(frame, selected);
+    if (frame.flags & REMOTE && !isSelected && !isEarlier && !isLate && selected.covers(keyOf(frame))) {
+      this.#notes.polls++;
+    }
     if (!latches?.take(frame, isEarlier) && !isSelected) return false;
     // A frame with a stray time does not show that the condition was false within the span.
     if (frame.flags & STRAY_TIME && !this.#tester.test(frame, false).holds) return false;
@@ -201,6 +208,7 @@ class MatchSearch {
       stillHolding: !match && trackers.some(({ aliveUntil }) => aliveUntil >= endBy),
       senders: [...new Set([...this.#trackers.keys()].map(sourceAddress))],
       unseen: [...new Set(readings.filter(({ raw }) => raw === undefined).map(({ operand }) => operand.name))],
+      unreadCopies: this.#tester.unreadCopies,
       spans: list && { list, total: this.#spans!.total },
     };
   }
@@ -260,6 +268,11 @@ class MatchSearch {
       ? Infinity
       : clock?.hiddenMs(origin.seq, since.seq, origin.seq === 0 ? origin.time : undefined) ?? 0;
     const doubts = [this.#tester.latches, this.#shown].flatMap((latches) => latches?.doubts(frame.time, holes) ?? []);
+    if (this.#tester.wasEarlierCopy) {
+      doubts.push(
+        "The frame holds a PDU several times. An earlier copy matched, and the signals shown are the last's.",
+      );
+    }
     const readings = this.#readings();
     this.#restsOn = this.#tester.oldestValueAt;
     this.#notes.match = { frame: new FrameEvent().copy(frame), readings, since: since.time, hiddenMs, doubts };

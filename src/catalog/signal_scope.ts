@@ -13,11 +13,15 @@ export class SignalScope {
   readonly derived: DerivedSignals;
   readonly #others = new Map<string, MessageStream>();
 
+  /** With `showsPolls`, a raw ID selects its remote frames too, which suits a call that proves nothing by them. */
   constructor(
     readonly catalog: Catalog,
-    input: { select: string; source?: number; include_tx?: boolean; let?: string[] },
+    input: { select: string; source?: number; include_tx?: boolean; remote?: boolean; let?: string[] },
+    showsPolls = false,
   ) {
     this.selected = { ...catalog.select(input.select, input.source), includeTx: input.include_tx };
+    if (input.remote) this.selected.remoteFrames = "only";
+    else if (showsPolls && !this.selected.message) this.selected.remoteFrames = "also";
     this.derived = new DerivedSignals(input.let, (name) => this.#inFrames(name));
   }
 

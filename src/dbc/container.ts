@@ -34,6 +34,26 @@ export function containedBytes({ id, container }: ContainedPdu, data: Uint8Array
   return found;
 }
 
+/**
+ * If any of these PDUs is in the payload several times: payloads in which each earlier copy is the last, oldest first.
+ * The copies after it are hidden under an ID that is not asked for.
+ */
+export function earlierPayloads(container: Container, ids: number[], data: Uint8Array, len: number): Uint8Array[] {
+  const { idBytes, lengthBytes, bigEndian } = container;
+  const headers = ids.map((): number[] => []);
+  walk(container, data, len, (id, start, end) => {
+    if (end <= Math.min(len, container.end)) headers[ids.indexOf(id)]?.push(start - lengthBytes - idBytes);
+  });
+  return Array.from({ length: Math.max(1, ...headers.map(({ length }) => length)) - 1 }, (_, copy) => {
+    const payload = data.slice(0, len);
+    for (const at of headers.flatMap((places) => places.slice(copy + 1))) {
+      payload.fill(0xff, at, at + idBytes);
+      while (ids.includes(readUnsigned(payload, at, idBytes, bigEndian))) payload[at]--;
+    }
+    return payload;
+  });
+}
+
 /** Where the last PDU that the database knows ends, by the payload's headers. Other IDs may be only padding. */
 export function announcedLength(container: Container, data: Uint8Array, len: number): number {
   let length = container.start;

@@ -3,6 +3,7 @@ import type { Holes } from "../../can/holes.ts";
 import { isConditional } from "../../dbc/model.ts";
 import { sourceAddress, withoutPriority } from "../../protocols/j1939/identifier.ts";
 import { belongsTo, type MessageStream, type Operand, rawIn } from "../operand.ts";
+import { QueuedPdus } from "../queued_pdus.ts";
 import { FreshInputs } from "./derivation.ts";
 import { type Expectation, type Finding, judgeFindings, type Judgement, whyUntested } from "./expectation.ts";
 import type { Read } from "./evaluate.ts";
@@ -24,6 +25,7 @@ export class ReadCheck {
   /** With a count: the last findings, each with the stretch of time on which it rests. */
   readonly #recent: { finding: Finding; from: number; to: number }[] = [];
   #seen = 0;
+  readonly #queued?: QueuedPdus;
 
   constructor(
     readonly expectation: Expectation,
@@ -31,6 +33,7 @@ export class ReadCheck {
     readonly holes: Holes,
   ) {
     this.operands = operandsOf(expectation.tree);
+    this.#queued = QueuedPdus.of(this.operands);
     this.#namesOthers = this.operands.some(({ latched }) => latched);
   }
 
@@ -50,7 +53,14 @@ export class ReadCheck {
       !latched && !isConditional(signal) && rawIn(frame, signal) === undefined
     );
     if (count === undefined) return;
-    const finding = this.#findingAt(frame.time, sender, `frame ${frame.seq}`);
+    let finding = this.#findingAt(frame.time, sender, `frame ${frame.seq}`);
+    if (finding.holds && this.#queued?.earlierIn(frame).length) {
+      finding = {
+        ...finding,
+        holds: undefined,
+        doubts: [`Frame ${frame.seq} holds a PDU several times, and only its last copy was tested.`],
+      };
+    }
     this.#recent[this.#seen++ % count] = { finding, from: Math.min(frame.time, sender.inputs.restsOn), to: frame.time };
   }
 

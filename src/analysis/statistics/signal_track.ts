@@ -8,7 +8,9 @@ import { branchCount } from "../../dbc/multiplexing.ts";
 import { Derivation } from "../expression/derivation.ts";
 import { measurementOf } from "../expression/evaluate.ts";
 import { isDerived } from "../expression/tree.ts";
+import { MessageStats } from "../message_stats.ts";
 import { feedsOf, inputsOf, type Operand, rawIn } from "../operand.ts";
+import { QueuedPdus } from "../queued_pdus.ts";
 import { Rhythm } from "../rhythm.ts";
 import { SignalStats } from "../signal_stats.ts";
 import { type Moment, TimedStats, type TimedSummary } from "./timed_stats.ts";
@@ -27,6 +29,9 @@ export class SignalTrack {
   readonly breaks: number[] = [];
   /** At how many frames a derived signal was unknown, after its first value. */
   unknown = 0;
+  /** For a signal that only some frames of its message carry: when those came. */
+  readonly carriers?: MessageStats;
+  readonly #queued?: QueuedPdus;
   readonly #labels = new Map<number, string>();
   #lastTime = NaN;
   #isInBreak = true;
@@ -36,13 +41,18 @@ export class SignalTrack {
   constructor(readonly operand: Operand, points: number, readonly holes: Holes, stepSamples?: number) {
     this.stats = new SignalStats(operand, points);
     if (isDerived(operand) && operand.latched) this.derivation = new Derivation(operand.formula, holes);
+    else this.#queued = QueuedPdus.of([operand]);
+    if (isConditional(operand.signal)) this.carriers = new MessageStats();
     if (stepSamples !== undefined) this.timed = new TimedStats(stepSamples, rhythmOfSamples(operand));
   }
 
   /** For a frame of the operand's message. */
   add(frame: FrameEvent, moment: Moment): void {
+    if (this.#queued) this.#addEarlierCopies(this.#queued.earlierIn(frame), moment);
     const raw = rawIn(frame, this.operand.signal);
-    if (raw !== undefined) this.#sample(raw, frame, moment);
+    if (raw === undefined) return;
+    this.carriers?.add(frame);
+    this.#sample(raw, frame, moment);
   }
 
   /** For any frame, if there is a `derivation`. */
@@ -73,6 +83,13 @@ export class SignalTrack {
       times.set(key, roundToMicros((times.get(key) ?? 0) + ms));
     }
     return Object.fromEntries(times);
+  }
+
+  #addEarlierCopies(copies: FrameEvent[], moment: Moment): void {
+    for (const copy of copies) {
+      const raw = rawIn(copy, this.operand.signal);
+      if (raw !== undefined) this.#sample(raw, copy, moment);
+    }
   }
 
   #sample(raw: Raw, frame: FrameEvent, moment: Moment): void {

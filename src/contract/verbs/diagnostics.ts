@@ -103,6 +103,7 @@ export const diag_request = defineVerb({
       arb_id: z.string(),
       payload_hex: z.string(),
       positive: z.boolean(),
+      unrelated: maybeFlag(),
       service: maybeText(),
       nrc: maybeText(),
       nrc_code: maybeText(),
@@ -114,10 +115,11 @@ export const diag_request = defineVerb({
       ...expectationFields(),
       responses: z.array(response),
       suppressed: maybeFlag(),
+      incomplete: maybeFlag(),
       warnings: maybeTexts(),
     });
   },
-  succeeded: ({ met }) => met ?? true,
+  succeeded: ({ met, responses }) => met ?? !responses.some(({ unrelated }) => unrelated),
   examples: [
     { does: "The VIN", args: { target: "0x7E0", data: "22F190" } },
     { does: "Fault codes with their status", args: { target: "0x7E0", data: "1902FF" } },

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { duration, integer, numberOrName, required, toggle } from "../arguments.ts";
-import { frameShape, maybeTexts } from "../shapes.ts";
+import { frameShape, maybeFlag, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { condition, expectationFields } from "../expression_arguments.ts";
 
@@ -35,6 +35,7 @@ export const j1939_request = defineVerb({
       ...expectationFields(),
       responses: z.array(frameShape()),
       acknowledgements: z.optional(z.array(z.object({ source: z.number(), positive: z.boolean(), text: z.string() }))),
+      incomplete: maybeFlag(),
       warnings: maybeTexts(),
     }),
   succeeded: ({ met, acknowledgements = [] }) => met ?? acknowledgements.every(({ positive }) => positive),

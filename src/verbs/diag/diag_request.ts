@@ -14,7 +14,7 @@ import { type Answer, DiagExchange, type DiagRequest, frameOf, purposeOf } from 
 import { DEFAULT_BUDGET, LARGEST_BUDGET, sizeOf } from "../shared/paging.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
 import { requestSends } from "../../session/exchange.ts";
-import { negativeResponse, someWarnings } from "../shared/results.ts";
+import { incompleteAnswers, negativeResponse, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
 import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
@@ -60,10 +60,19 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
 export function judgeDiagRequest(result: Result, input: Input<"diag_request">): Outcome {
   const { responses } = result;
   const refusal = responses.find(({ positive }) => !positive);
-  const { elapsed_ms: elapsedMs, payload_hex, arb_id, nrc } = refusal ?? responses[0] ?? {};
-  const cause = `Expected a positive response, but ${arb_id} answered ${nrc ?? "something else"}.`;
+  const { elapsed_ms: elapsedMs, payload_hex } = refusal ?? responses[0] ?? {};
   const responseHex = payload_hex && shorten(payload_hex, 257);
-  return judgeExpectation({ elapsedMs, responseHex, failure: refusal && negativeResponse(cause) }, result, input);
+  if (!refusal && result.incomplete && input.expect === undefined) {
+    return { elapsedMs, responseHex, inconclusive: true, failure: incompleteAnswers() };
+  }
+  return judgeExpectation({ elapsedMs, responseHex, failure: refusal && failureBy(refusal) }, result, input);
+}
+
+function failureBy({ arb_id, nrc, unrelated }: Result["responses"][number]): Failure {
+  const start = `Expected a positive response, but ${arb_id}`;
+  return unrelated
+    ? new Failure("timeout", `${start} sent only what answers another request.`)
+    : negativeResponse(`${start} answered ${nrc ?? "something else"}.`);
 }
 
 function requestFrom({ catalog }: Session, input: Input<"diag_request">): DiagRequest {
@@ -157,17 +166,26 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
   const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => {
     const { warning, ...meaning } = interpret(request, message);
     if (warning) doubts.push(`${arbId(key)}: ${warning}`);
-    return { arb_id: arbId(key), payload_hex: toHex(message), ...meaning, elapsed_ms: roundToMicros(elapsedMs) };
+    const disowned = shown === unrelated && { positive: false, unrelated: true };
+    return {
+      arb_id: arbId(key),
+      payload_hex: toHex(message),
+      ...meaning,
+      ...disowned,
+      elapsed_ms: roundToMicros(elapsedMs),
+    };
   };
   const responses = shown.toSorted((a, b) => a.key - b.key).map(describe);
   const tooLarge = sizeOf(responses) > budget;
+  const mayHaveMissed = blindSpot !== undefined && (addressing.functional || answers.length === 0);
   return {
     responses: tooLarge
       ? responses.map((response) => ({ ...response, ascii: undefined, decoded: undefined }))
       : responses,
     suppressed: suppressed || undefined,
+    incomplete: failures.size > 0 || mayHaveMissed || undefined,
     warnings: someWarnings(
-      blindSpot !== undefined && (addressing.functional || answers.length === 0) &&
+      mayHaveMissed &&
         `${blindSpot}, so a response, even a refusal, may have been missed.`,
       ...doubts.slice(0, 8),
       ...[...failures].slice(0, 8).map(([key, { message }]) => `${arbId(key)}: ${spell(message, "mcp")}`),

@@ -16,7 +16,7 @@ import { bytesOf, frameOn, TURN_TIMEOUT_MS } from "../../protocols/j1939/transpo
 import type { Catalog } from "../../catalog/catalog.ts";
 import { j1939Result } from "../shared/j1939_results.ts";
 import { LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
-import { frameResult, negativeResponse, someWarnings } from "../shared/results.ts";
+import { frameResult, incompleteAnswers, negativeResponse, someWarnings } from "../shared/results.ts";
 import { addressConflicts, addressInUse } from "../shared/j1939_addresses.ts";
 import { GroupRequest } from "./group_request.ts";
 import type { Session } from "../../session/session.ts";
@@ -79,6 +79,9 @@ export function planJ1939Request(input: Input<"j1939_request">, call: Call): Pla
 export function judgeJ1939Request(result: Result, input: Input<"j1939_request">): Outcome {
   const { responses: [frame], acknowledgements } = result;
   const refusal = acknowledgements?.find(({ positive }) => !positive);
+  if (!refusal && result.incomplete && input.expect === undefined) {
+    return { frame, inconclusive: true, failure: incompleteAnswers() };
+  }
   const failure = refusal && negativeResponse(`Node ${refusal.source} answered: ${refusal.text}.`);
   return judgeExpectation({ frame, failure }, result, input);
 }
@@ -147,6 +150,7 @@ function resultOf(
     }
     throw silence(plan);
   }
+  const mayLackOne = destination === GLOBAL_ADDRESS || responses.size === 0;
   const shown = takeFitting(
     [...responses.values()].sort((a, b) => sourceAddress(a.id) - sourceAddress(b.id)),
     LARGEST_BUDGET,
@@ -160,6 +164,8 @@ function resultOf(
     acknowledgements: acknowledgements.size > 0
       ? [...acknowledgements].map(([source, answer]) => ({ source, ...answer }))
       : undefined,
+    incomplete: mayLackOne && problems.size > 0 || destination === GLOBAL_ADDRESS && blindSpot !== undefined ||
+      undefined,
     warnings: someWarnings(
       ...[...problems].slice(0, 8),
       pgn === ADDRESS_CLAIMED && addressConflicts(latest),

@@ -1,6 +1,7 @@
 import type { Judgement } from "../../analysis/expression/expectation.ts";
 import type { History } from "../../analysis/history.ts";
 import { inputsOf, type Operand } from "../../analysis/operand.ts";
+import { describeUnreadCopies } from "../../analysis/queued_pdus.ts";
 import type { HistoryCheck } from "../../analysis/statistics/history_check.ts";
 import type { SignalTrack } from "../../analysis/statistics/signal_track.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
@@ -26,9 +27,14 @@ export function judgeHistoryExpectation(
       ...coverages.filter(({ operand }) => inputs.includes(operand)).map((coverage) => coverage.doubt(from, to)),
       valueless > 0 && `${subject.name} had no value at ${valueless} frames.`,
       filterDoubt(history),
+      copiesDoubt(history),
     ) ?? [];
   };
   return check.judge(trackOf, doubtsOf);
+}
+
+export function copiesDoubt({ unreadCopies }: History): string | undefined {
+  return describeUnreadCopies(unreadCopies, "where and derived signals read");
 }
 
 /** A sentence on the times at which `where` could not be tested. */

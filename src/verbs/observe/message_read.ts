@@ -14,7 +14,7 @@ import { ReadCheck } from "../../analysis/expression/read_check.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 
 export function planRead(evidence: Evidence, input: Input<"message_read">): Plan<Output<"message_read">> {
-  const scope = new SignalScope(evidence.catalog, input);
+  const scope = new SignalScope(evidence.catalog, input, input.expect === undefined);
   const operands = scope.operands(input.signals);
   const expectation = input.expect === undefined
     ? undefined

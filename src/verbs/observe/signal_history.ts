@@ -5,6 +5,7 @@ import { drawPlot, MAX_PLOTTED, PLOT_POINTS, type PlotLine } from "../../analysi
 import { type Condition, parseCondition } from "../../analysis/condition.ts";
 import { HistoryCheck } from "../../analysis/statistics/history_check.ts";
 import type { SignalTrack } from "../../analysis/statistics/signal_track.ts";
+import { Rhythm } from "../../analysis/rhythm.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
@@ -12,6 +13,7 @@ import { writeWhole } from "../../common/files.ts";
 import { Slices } from "../../common/slices.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import { branchCount } from "../../dbc/multiplexing.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, paginate } from "../shared/paging.ts";
@@ -19,7 +21,7 @@ import { someWarnings } from "../shared/results.ts";
 import type { Operand } from "../../analysis/operand.ts";
 import type { Outcome, Plan } from "../shared/plan.ts";
 import { judgeExpectation, withJudgement } from "../shared/expectations.ts";
-import { filterDoubt, judgeHistoryExpectation } from "./history_expectation.ts";
+import { copiesDoubt, filterDoubt, judgeHistoryExpectation } from "./history_expectation.ts";
 
 const DEFAULT_POINTS = 100;
 /** Signals times points, which bounds the memory of one call. */
@@ -93,6 +95,7 @@ async function summarise(
         where ? " while where was true" : ""
       }.`,
     filterDoubt(history),
+    copiesDoubt(history),
     ...tracks.filter(({ unknown }) => unknown > 0).slice(0, 5).map(({ operand, unknown }) =>
       `${operand.name} is unknown at ${unknown} frames, where an input was overdue or lay across a hole.`
     ),
@@ -100,6 +103,7 @@ async function summarise(
       const silenceMs = message.stats.silenceAt(moment);
       return silenceMs && `${message.feed.label} was silent for the last ${formatDuration(silenceMs)}.`;
     }),
+    ...present.flatMap((track) => track.carriers && absenceOf(track, messageOf(messages, track)) || []).slice(0, 5),
     ...describeHoles(
       evidence.source.holes.amid(first.time, moment),
       isFile ? 0 : first.time,
@@ -123,7 +127,8 @@ async function summarise(
   const paging = { limit: input.limit ?? (input.points && present.length || undefined), offset: input.offset };
   const { page, ...position } = paginate(present, paging, (track) => {
     const { name, feed } = track.operand;
-    const max_gap_ms = feed === selected || track.derivation ? undefined : messageOf(messages, track).stats.maxGapMs;
+    const isTimedApart = feed !== selected && !track.derivation;
+    const max_gap_ms = (track.carriers ?? (isTimedApart ? messageOf(messages, track).stats : undefined))?.maxGapMs;
     const { series, ...figures } = track.stats.summary(points);
     const byTime = input.stats && { ...track.timedSummary, time_in_ms: track.timeIn };
     return [name, { ...figures, ...byTime, max_gap_ms, series }] as const;
@@ -143,6 +148,22 @@ async function summarise(
     warnings,
   };
   return withJudgement(result, judgement);
+}
+
+/** A sentence if a multiplexed or contained signal stayed away for long, while its message went on. */
+function absenceOf({ carriers, operand }: SignalTrack, { stats, feed }: MessageHistory): string | undefined {
+  if (!carriers || carriers.lastMs === -Infinity) return undefined;
+  const frames = `the frames of ${feed.label}`;
+  const atEndMs = stats.lastMs - carriers.lastMs;
+  // With too few samples to show a cycle, one round of the message's branches stands in for it.
+  const cycleMs = carriers.count > 2 ? carriers.cycleMs : (stats.cycleMs ?? 0) * branchCount(feed.message);
+  const isLong = (ms: number): boolean => new Rhythm({ cycleMs }).isTooLong(ms - (stats.maxGapMs ?? 0));
+  const missing = (ms: number): string =>
+    `${operand.name} was missing from ${frames} for ${formatDuration(roundToMicros(ms))}`;
+  if (isLong(atEndMs)) return `${missing(atEndMs)} at the end.`;
+  if (isLong(carriers.maxGapMs ?? 0)) return `${missing(carriers.maxGapMs!)} on the way.`;
+  const atStartMs = carriers.firstMs - stats.firstMs;
+  return isLong(atStartMs) ? `${missing(atStartMs)} at the start.` : undefined;
 }
 
 function messageOf(messages: MessageHistory[], { operand }: SignalTrack): MessageHistory {

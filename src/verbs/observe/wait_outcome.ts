@@ -15,10 +15,11 @@ export function judgeWait(result: Output<"message_wait">, input: Input<"message_
   };
 }
 
-function expectation({ select, where, absent, within, hold, timeout }: Input<"message_wait">): string {
+function expectation({ select, where, absent, within, hold, timeout, remote }: Input<"message_wait">): string {
   const deadline = within ?? timeout;
   return [
     absent ? `no ${select}` : select,
+    remote && "as a remote frame",
     where && `where ${shorten(where, 300)}`,
     deadline !== undefined && `within ${formatDuration(deadline)}`,
     hold && `for ${formatDuration(hold)}`,

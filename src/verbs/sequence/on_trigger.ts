@@ -27,7 +27,7 @@ export interface PlannedTrigger {
 
 /** Throws whatever is wrong with an `on` line. */
 export function planTrigger(catalog: Catalog, trigger: Trigger): PlannedTrigger {
-  const scope = new SignalScope(catalog, trigger);
+  const scope = new SignalScope(catalog, trigger, trigger.silent === undefined);
   const condition = trigger.where === undefined
     ? undefined
     : parseCondition(trigger.where, (name) => scope.operand(name));

@@ -143,6 +143,12 @@ export function negativeResponse(message: string): Failure {
   return new Failure("io_error", message, undefined, { reason: "negative_response" });
 }
 
+/** Why a request fails as a step, though the answers that came were positive. */
+export function incompleteAnswers(): Failure {
+  const cause = "Expected positive answers only, but one was not finished or may have been missed.";
+  return new Failure("timeout", cause, undefined, { reason: "inconclusive" });
+}
+
 /** Warnings for a result: absent when there are none. */
 export function someWarnings(...warnings: (string | false | 0 | undefined)[]): string[] | undefined {
   const present = [...new Set(warnings.filter((warning) => typeof warning === "string"))];

@@ -173,7 +173,7 @@ function scanOf({ keys, from, to }: PlaySelection): Scan {
 }
 
 /** The frame as it is sent: without what is the recorder's own, and with zeros up to a length that CAN FD has. */
-function asPlayed(frame: FrameEvent): FrameEvent {
+export function asPlayed(frame: FrameEvent): FrameEvent {
   frame.flags &= ~(TX | ESI | STRAY_TIME);
   if (frame.flags & FD) {
     const padded = FD_LENGTHS[dlcFor(frame.len)];

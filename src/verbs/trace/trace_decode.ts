@@ -173,10 +173,8 @@ class Decoding {
     if (hole.to <= from || hole.from >= to || !this.#source.file.hasTimes) return;
     // A filter may take away the frames that show a step of the clock.
     const mayBeLonger = hole.mayBeLonger || hole.kind === "clock";
-    // An error frame shows only the loss beside it, and not one that may be anywhere in the file.
-    const isShown = this.#showsLoss && hole.kind !== "clock" && hole.from > 0;
     if (hole.marked) this.#begunExport()?.hole?.(this.#text, hole);
-    else if (!isShown) {
+    else if (!this.#showsLoss || hole.kind === "clock") {
       this.#begunExport()?.hole?.(this.#text, {
         ...hole,
         mayBeLonger,

@@ -105,3 +105,14 @@ Deno.test("mode 09's texts keep their first character when no count comes before
   for (const count of [[], [1]]) assert.equal(text(4, count, "CAL0123456789ABC"), "CAL0123456789ABC");
   assert.equal(text(4, [65], "x".repeat(16 * 65)), "x".repeat(16 * 65));
 });
+
+Deno.test("zeros in place of counted fault codes are no proof that there is no fault", () => {
+  const read = (hex) => {
+    const { decoded, warning } = interpret(Uint8Array.of(3), Uint8Array.fromHex(hex));
+    return [decoded?.dtcs.map(({ code }) => code), warning !== undefined];
+  };
+  assert.deepEqual(read("430200000000"), [undefined, true]);
+  assert.deepEqual(read("430201330000"), [["P0133"], true]);
+  assert.deepEqual(read("430101330000"), [["P0133"], false]);
+  assert.deepEqual(read("430000000000"), [[], false]);
+});

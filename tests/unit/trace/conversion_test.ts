@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { traceDecode } from "../../../src/verbs/trace/trace_decode.ts";
 import { Bench } from "../../../scripts/harness/bench.ts";
 import { PYTHON, testWith } from "../../../scripts/harness/needs.ts";
+import { asking } from "../../support/asking.ts";
 
 const log = (...lines) => lines.map((line) => `(1700000000.000000) ${line}\n`).join("");
-const decode = (path, out) => traceDecode({ path, out }, { signal: new AbortController().signal, progress() {} });
+const decode = (path, out) => asking(path).decode({ out });
 async function convert(path, ending) {
   const out = `${path}.${ending}`;
   return { ...await decode(path, out), text: Deno.readTextFileSync(out) };

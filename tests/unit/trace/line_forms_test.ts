@@ -54,7 +54,11 @@ Deno.test("candump's screen: swapped and binary bytes, raw DLCs, flags, errors a
   ]);
   assert.deepEqual(frames, ["123#112233", "123#1180", "123#0102030405060708", "123#AA fd tx", "123#BB"]);
   assert.deepEqual([dlcOf(raw[2]), raw[3].flags, errors, channels], [12, FD | BRS | ESI | TX, 1, [2, 2, 2, 2, 1]]);
-  assert.deepEqual([...new Set(holes)], ["The recorder dropped frames.", "The recorder's controller was bus-off."]);
+  assert.deepEqual([...new Set(holes)], [
+    "The recorder dropped frames.",
+    "The recorder's controller was bus-off.",
+    "Line 9 of the trace could not be read.",
+  ]);
   assert.match(warnings.join("\n"), /dropped 3 frames\n.*"vcan0" is channel 2.*\nline 9: skipped/);
 });
 

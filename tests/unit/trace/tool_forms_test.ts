@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { BRS, FD, FrameEvent } from "../../../src/can/frame.ts";
 import { ascWriter } from "../../../src/trace/write/asc.ts";
 import { candumpWriter } from "../../../src/trace/write/candump.ts";
-import { asPlayed } from "../../../src/verbs/trace/play_plan.ts";
+import { asPlayed } from "../../../src/verbs/trace/play_reading.ts";
 import { Bench } from "../../../scripts/harness/bench.ts";
 import { writeTrace } from "../../../scripts/harness/files.ts";
 import { PYTHON, testWith } from "../../../scripts/harness/needs.ts";

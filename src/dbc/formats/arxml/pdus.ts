@@ -173,7 +173,9 @@ export class FrameContent {
     const pdu = { name, id: headerId(properties, container), container };
     container.pdus.push(pdu);
     if (properties.textOf("COLLECTION-SEMANTICS") === "QUEUED") {
-      this.message.unsupported.push(`${name} is queued, and of several in one frame only the last is decoded`);
+      this.message.unsupported.push(
+        `${name} is queued, and of several in one frame only the last is shown or exported`,
+      );
     }
     this.#pdu(element, { bitOffset: 0, pdu, outer });
   }

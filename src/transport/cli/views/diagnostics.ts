@@ -11,9 +11,10 @@ export function diagnosticLines({ responses, suppressed, warnings }: Output<"dia
   if (suppressed) return [warnings ? "Sent. No response was seen." : "Sent. No response came, as the request asked."];
   return responses.flatMap((response) => {
     const { arb_id, positive, service, nrc, nrc_code, payload_hex, elapsed_ms } = response;
+    const refusal = nrc ? `negative: ${nrc} (${nrc_code})` : "not positive";
     const outcome = positive
       ? paint("green", "positive")
-      : paint("red", nrc ? `negative: ${nrc} (${nrc_code})` : "not positive");
+      : paint("red", response.unrelated ? "no answer to this request" : refusal);
     const bytes = payload_hex.length > 128 ? payload_hex : spacedHex(payload_hex);
     return [
       phrase([arb_id, service, outcome, `(${formatDuration(elapsed_ms)})`], "  "),
