@@ -1,5 +1,5 @@
 import { type FrameEvent, MAX_STANDARD_ID, STRAY_TIME } from "../can/frame.ts";
-import type { Reach, Visit } from "../can/frame_source.ts";
+import type { Reach, Scan, Visit } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
 import { Failure } from "../common/failure.ts";
@@ -60,8 +60,11 @@ export class FileCursor {
     readonly onHole: (hole: Hole) => void,
   ) {}
 
-  /** Reads to the end, or only a little past an answer if `mayStop` allows it, since frames may be out of order. */
-  async read(visit: Visit, mayStop: () => boolean): Promise<Reach> {
+  /**
+   * Reads to the end, or only a little past an answer that needs no more, since frames may be out of order. Passing the
+   * span is no reason to stop: the clock may step back into it, or the file end with a count of losses.
+   */
+  async read(visit: Visit, scan: Pick<Scan, "to" | "needsEveryHole">): Promise<Reach> {
     const { signal, drain, readAs } = this.options;
     const { extent } = this;
     this.#visit = visit;
@@ -70,8 +73,18 @@ export class FileCursor {
     // A landmark's time is wanted, whatever its ID.
     if (extent.landmark.seq === 0) file.passOver(this.unwanted, (count, time) => this.#pass(count, time));
     let more = true;
-    while (more && !(this.#isPast(this.#answeredAt) && mayStop())) {
-      more = await file.advance();
+    while (more && !(this.#isPast(this.#answeredAt) && !scan.needsEveryHole)) {
+      try {
+        more = await file.advance();
+      } catch (thrown) {
+        // A span is still of use when a later part of the file is refused.
+        const isRefusal = thrown instanceof Failure && ["limit", "invalid_argument"].includes(thrown.code);
+        if (!isRefusal || !this.#isPast(Math.min(this.#answeredAt, scan.to ?? Infinity))) throw thrown;
+        file.warnings.addUrgent(
+          `the rest of the file was not read, and might show that this part has holes: ${thrown.message.slice(0, -1)}`,
+        );
+        break;
+      }
       signal?.throwIfAborted();
       await drain?.();
       this.#reportProgress();

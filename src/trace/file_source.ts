@@ -102,8 +102,7 @@ export class FileSource implements FrameSource {
     const { channel, mixesChannels } = this.options;
     const reading = new FileCursor(this.path, this.options, this.#extent, (hole) => this.#addHole(hole));
     const filter = this.#filter = new ScanFilter(scan, visit, reading, channel === undefined && !mixesChannels);
-    // Passing the span is no reason to stop: the clock may step back into it, or the file end with a count of losses.
-    const frames: Cursor = (take) => reading.read(take, () => !scan.needsEveryHole);
+    const frames: Cursor = (take) => reading.read(take, scan);
     const cursor = scan.reassemble ? this.#joined(frames, scan) : frames;
     const { isEnd } = await cursor(filter.take);
     if (isEnd) this.#end();

@@ -195,7 +195,8 @@ Deno.test("a file question stops reading at its answer, uses the session's DBC, 
   await bench.fails("not_found", "message", "wait", "Engine", "--trace", trace);
   await bench.json("connect", "virtual", "--dbc", CAR[0]);
   assert.equal((await bench.json("message", "wait", "Engine", "--trace", trace)).frame.seq, 1);
-  assert.equal((await bench.json("message", "read", "Engine", "--trace", trace, "--to", "1s")).frames[0].seq, 101);
+  const early = await bench.json("message", "read", "Engine", "--trace", trace, "--to", "1s");
+  assert.deepEqual([early.frames[0].seq, early.warnings.length], [101, 1]);
 
   const part = gzipSync(`(1.0) can0 ${engine(5)}\n`.repeat(200_000));
   const endless = bench.write("endless.log.gz", Buffer.concat(Array(2000).fill(part)));

@@ -181,7 +181,7 @@ Deno.test("read_as settles a log for every verb, and a log without times answers
   );
 
   const timeless = fixture("logs/candump-screen-plain.txt");
-  const [{ arb_id: select }] = (await call("trace_decode", { path: timeless })).messages;
+  const { arb_id: select } = (await call("trace_decode", { path: timeless })).messages.find(({ count }) => count > 0);
   assert.ok((await call("message_wait", { select, trace: timeless })).matched);
   await fails("invalid_argument", "message_wait", { select, trace: timeless, within: 0 });
   await fails("invalid_argument", "trace_play", { path: timeless });

@@ -27,7 +27,10 @@ Deno.test("polls do not keep a dead node alive, and can be waited for", async ()
 
 Deno.test("every copy of a queued PDU counts, or else nothing is proved", async () => {
   await using bench = new Bench();
-  const roomy = Deno.readTextFileSync(PACK.dbc[0].path).replaceAll("LENGTH>16<", "LENGTH>24<");
+  const roomy = Deno.readTextFileSync(PACK.dbc[0].path).replace(
+    /LENGTH>16(?=<\/(FRAME-LENGTH|LENGTH>\s*<CONTAINED-PDU))/g,
+    "LENGTH>24",
+  );
   const pack = { ...PACK, dbc: [{ alias: "c", path: bench.write("c.arxml", roomy) }] };
   const { outcome, ask } = asking(bench.write("a", logOf(times(50, `210##1${HIGH}${USUAL}${PUMP}`))));
   assert.equal(await outcome({ ...pack, where: "Voltage > 400", absent: true }), false);
