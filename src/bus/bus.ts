@@ -6,7 +6,7 @@ import { Failure } from "../common/failure.ts";
 import { startThread } from "../common/program.ts";
 import type { AdapterInfo, AdapterOptions } from "./adapter.ts";
 import { type AdapterKind, ADAPTERS } from "./adapters/catalog.ts";
-import { FrameEvent, MAX_PAYLOAD } from "../can/frame.ts";
+import { FrameEvent, type FrameKey, MAX_PAYLOAD } from "../can/frame.ts";
 import { Holes } from "../can/holes.ts";
 import { allocateRing, Ring } from "./ring.ts";
 import { Mailbox } from "./thread/mailbox.ts";
@@ -21,12 +21,17 @@ import type {
   StopReceipt,
   ThreadMessage,
 } from "./thread/protocol.ts";
+import { NO_RULES, type SafeStateReport } from "./rules/rules.ts";
+import { longestSafeStateMs } from "./thread/safe_state.ts";
 
 /** A second and a half of a saturated bus. */
 export const PLAYLIST_FRAMES = 32_768;
 const OPEN_WITHIN_MS = 20_000;
 /** The thread answers in microseconds unless a driver call is stuck. */
 const ANSWER_WITHIN_MS = 3000;
+
+/** What the bus thread is to enforce. */
+export type Enforced = Pick<Startup, "rules" | "trip">;
 
 /** The main thread's handle on the bus thread, which owns the adapter and fills `ring`. */
 export class Bus {
@@ -44,6 +49,7 @@ export class Bus {
   /** By the number of the stop. Word of a stop may come from the bus thread first, or from the stop thread. */
   readonly #lineReceipts = new Map<number, PromiseWithResolvers<StopReceipt>>();
   readonly #wakeup: Wakeup;
+  readonly #safeKeys: FrameKey[];
   #openedAt = Infinity;
   #hasFirstFrame = false;
   #nextCall = 1;
@@ -52,8 +58,13 @@ export class Bus {
   /** Why the thread is gone, once it is. */
   #ended?: Failure;
 
-  static async open(kind: AdapterKind, options: AdapterOptions, notify: (notice: BusNotice) => void): Promise<Bus> {
-    const bus = new Bus(kind, options, (await loadSystem()).createWakeup(), notify);
+  static async open(
+    kind: AdapterKind,
+    options: AdapterOptions,
+    notify: (notice: BusNotice) => void,
+    enforced: Enforced = { rules: NO_RULES },
+  ): Promise<Bus> {
+    const bus = new Bus(kind, options, (await loadSystem()).createWakeup(), notify, enforced);
     try {
       const info = await within(OPEN_WITHIN_MS, bus.#answerTo<AdapterInfo>(0));
       if (!info) throw new Failure("timeout", "The adapter did not open in time.", "Plug it in again and retry.");
@@ -73,13 +84,18 @@ export class Bus {
     options: AdapterOptions,
     wakeup: Wakeup,
     notify: (notice: BusNotice) => void,
+    enforced: Enforced,
   ) {
     const ring = allocateRing();
     this.ring = new Ring(ring);
     const playlist = allocateRing({ frames: PLAYLIST_FRAMES, longPayloadBytes: MAX_PAYLOAD * PLAYLIST_FRAMES });
     this.playlist = new Ring(playlist);
     this.#wakeup = wakeup;
-    const { busEnd: stopLine, stopEnd } = createStopLine(wakeup.signalToken);
+    this.#safeKeys = [...new Set(enforced.rules.safeState?.frames.map(({ ids }) => ids.key))];
+    const { busEnd: stopLine, stopEnd } = createStopLine(
+      wakeup.signalToken,
+      longestSafeStateMs(enforced.rules.safeState),
+    );
     this.stopLine = stopEnd;
     this.#worker = startThread("agent-can-bus");
     this.#worker.onmessage = ({ data }: MessageEvent<ThreadMessage>) => {
@@ -97,7 +113,7 @@ export class Bus {
       this.#end(new Failure("adapter_error", cause, "Run {{disconnect}}, then {{connect}}.", { reason: "bus_lost" }));
       notify({ kind: "health", health: { state: "error", lastError: cause } });
     };
-    const shared = { ring, playlist, mailbox: this.#mailbox.memory, wakeup: wakeup.token, stopLine };
+    const shared = { ring, playlist, mailbox: this.#mailbox.memory, wakeup: wakeup.token, stopLine, ...enforced };
     this.#worker.postMessage({ kind, options, ...shared, timeOrigin: performance.timeOrigin } satisfies Startup, [
       stopLine.port,
     ]);
@@ -160,10 +176,24 @@ export class Bus {
   }
 
   async #confirmed(ask: () => Promise<StopReceipt>): Promise<StopReceipt> {
-    if (this.#ended) return { stopped: [], running: [], stillQueued: 0 };
-    const receipt = await this.#inTime(ask());
+    if (this.#ended) return { stopped: [], running: [], stillQueued: 0, safeState: this.#safeStateWithoutThread };
+    const receipt = await this.#inTime(ask(), this.stopLine.safeStateMs);
     if (receipt) return receipt;
     throw stopUnconfirmed();
+  }
+
+  /** Resolves after its last frame. `cause` is a sentence. */
+  async enterSafeState(cause: string): Promise<SafeStateReport | undefined> {
+    if (this.#ended || this.stopLine.safeStateMs === 0) return this.#safeStateWithoutThread;
+    const report = await this.#inTime(this.call("safeState", { cause }), this.stopLine.safeStateMs);
+    if (report) return report;
+    throw stopUnconfirmed();
+  }
+
+  /** A thread that has died has taken with it the knowledge of which IDs were commanded. */
+  get #safeStateWithoutThread(): SafeStateReport | undefined {
+    if (this.#ended?.reason !== "bus_lost" || this.#safeKeys.length === 0) return undefined;
+    return { sent: [], unsent: this.#safeKeys, obstacle: this.#ended.message };
   }
 
   /** Ends every schedule and lets go of the adapter. The ring stays readable. */
@@ -177,8 +207,8 @@ export class Bus {
   }
 
   /** A pause of the whole process also runs the time out, so the thread gets a moment more. */
-  async #inTime<T>(answer: Promise<T>): Promise<T | undefined> {
-    return await within(ANSWER_WITHIN_MS, answer) ?? await within(ANSWER_WITHIN_MS / 3, answer);
+  async #inTime<T>(answer: Promise<T>, moreMs = 0): Promise<T | undefined> {
+    return await within(ANSWER_WITHIN_MS + moreMs, answer) ?? await within(ANSWER_WITHIN_MS / 3, answer);
   }
 
   #answerTo<T>(call: number): Promise<T> {

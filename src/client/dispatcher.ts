@@ -43,12 +43,18 @@ export class Dispatcher {
       return (await import("./without_session.ts")).runOnFiles(verb, input, context, status);
     }
     const call = (): Promise<unknown> => this.#session.call(verb, input, context);
+    if (verb === "connect" && input.bench === undefined && !context.caller.ceiling?.bench) {
+      const { connectInFolder } = await import("./bench_search.ts");
+      const connect = (whole: Input<"connect">) =>
+        this.#session.call(verb, whole, context) as Promise<Output<"connect">>;
+      return connectInFolder(input, await this.#folderIfAny(), connect);
+    }
     if (!jobStartedBy(verb, input) || input.report === undefined || !input.overwrite) return call();
     const { withFailedReport } = await import("./stale_report.ts");
     return withFailedReport(verb, input, context, call);
   }
 
-  /** A script that names no file needs none. */
+  /** A call that names no file needs none. */
   async #folderIfAny(): Promise<string | undefined> {
     try {
       return await this.baseFolder();

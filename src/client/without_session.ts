@@ -19,6 +19,8 @@ export async function runOnFiles(
   return plan.run();
 }
 
-function filesOf({ adapter, dbc = [] }: Output<"status">): string[] {
-  return adapter === undefined ? [] : loadedFiles({ adapter: parseAdapterName(adapter), dbc });
+function filesOf({ adapter, dbc = [], bench }: Output<"status">): string[] {
+  return adapter === undefined
+    ? []
+    : loadedFiles({ adapter: parseAdapterName(adapter), dbc, bench: bench === undefined ? bench : { path: bench } });
 }

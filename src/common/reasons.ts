@@ -40,6 +40,11 @@ export const REASONS = {
   replaces_input: "An output is the same file as one that the call or its session reads.",
   needs_read_as: "A trace does not say how its numbers or times are written.",
   no_frames: "No frame of the message came in the span that was asked about.",
+  value_limit: "A frame would take a signal out of its `allow_range`, or would not show that it is within it.",
+  rate_limit: "A frame would move a signal away from zero faster than `allow_rate` lets it.",
+  guard_blocks: "A guard's condition holds, or its message is not being heard, so no command may begin.",
+  guard_tripped: "A guard has tripped, and no person has reset it yet.",
+  safe_state: "The safe state is being sent, or took the place of the command.",
   stopped: "A stop of its ID or of its job ended it, or came after the call was made.",
 } as const;
 

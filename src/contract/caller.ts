@@ -1,8 +1,15 @@
 import type { Cue } from "../bus/thread/protocol.ts";
 import { Failure, type FailureDetail } from "../common/failure.ts";
 import type { Progress } from "../common/work.ts";
+import type { RangeRule } from "../bus/rules/rules.ts";
 
 export type { Progress };
+
+/** Tells one bench file, with one content, from any other. */
+export interface BenchIdentity {
+  path: string;
+  digest: string;
+}
 
 /** An operator's limit on one front end. It travels with each request, so it holds in any session. */
 export interface Ceiling {
@@ -15,6 +22,12 @@ export interface Ceiling {
   files?: { folder: string; readable: string[] };
   /** The files that the operator's flags name. No call may write one. */
   fixedFiles?: string[];
+  /** The bench file as it was when the server started. Only a `connect` brings its text along. */
+  bench?: BenchIdentity & { text?: string };
+  /** What `--allow-range` has been resolved to. */
+  ranges?: RangeRule[];
+  /** A limit that no database has given a meaning yet. Until one does, nothing may be sent. */
+  unresolvedRange?: string;
 }
 
 /** Who is asking. */

@@ -4,6 +4,7 @@ import { VERB_NAMES, VERBS } from "./registry.ts";
 import { commandOf } from "./spelling.ts";
 import { type Arguments, TOOL_SETS, type Verb } from "./verb.ts";
 import { channel, filter, read_as } from "./verbs/observe.ts";
+import { benchOfFile, ranges } from "./bench_arguments.ts";
 
 /** What the parser, help and completions need to know of a command, whether or not it is a verb. */
 export type Command = Pick<Verb, "summary" | "details" | "notes" | "args" | "positional" | "examples">;
@@ -38,6 +39,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
     args: {
       trace: path("Show this recording, not the live bus. Needs no session."),
       dbc: dbcSources("Databases to decode the recording with; by default the session's."),
+      bench: benchOfFile,
       channel,
       read_as,
       port: integer("The port to listen on; by default any free one.", 1, 65_535),
@@ -47,6 +49,13 @@ const OTHER_COMMANDS: Record<string, Command> = {
       { does: "Watch the session", args: {} },
       { does: "Look through a recording", args: { trace: "run.asc", dbc: ["sim=builtin:sim"] } },
     ],
+  },
+  "guard reset": {
+    summary: "Allow sending again after a guard of the bench file has tripped.",
+    details:
+      "It is for a person who has looked at the machine: no MCP tool and no script can do it. It needs no session.",
+    args: {},
+    examples: [{ does: "Clear the trip", args: {} }],
   },
   demo: {
     summary: "Drive the simulated bench, showing each command and its output.",
@@ -79,16 +88,18 @@ const OTHER_COMMANDS: Record<string, Command> = {
     summary: "Serve the verbs as MCP tools on standard input and output.",
     details: "The flags set a ceiling that no tool call can lift, in whatever session the agent opens or joins.",
     args: {
+      bench: path("A bench file, read once, that every connect uses. Nothing is sent in a session opened without it."),
       read_only: toggle("Refuse every send and every change to an existing database, and list no tool that sends."),
       allow_tx: texts(
         "Allow sends only to these IDs. Without {{.dbc}}, the first session to define a name fixes its IDs.",
         "SELECTOR",
         256,
       ),
+      allow_range: ranges("Refuse any frame that takes a signal out of its range, as in Command.Speed=0..3000."),
       confirm_tx: toggle(
         "Ask the person before the first send to each ID, and before joining a real bus. A client that cannot ask is refused.",
       ),
-      adapter: { ...fixable.adapter, required: false, help: "The only adapter that the agent may connect to." },
+      adapter: { ...fixable.adapter, help: "The only adapter that the agent may connect to." },
       bitrate: { ...fixable.bitrate, help: "The only bitrate that the agent may connect at." },
       bitrate_data: { ...fixable.bitrate_data, help: "The only CAN FD data bitrate that the agent may connect at." },
       dbc: {
@@ -101,7 +112,10 @@ const OTHER_COMMANDS: Record<string, Command> = {
       ),
       files: path("An existing folder that every file which the agent's calls read or write must be in."),
     },
-    examples: [{ does: "Let an agent send on one ID only", args: { allow_tx: ["0x100"] } }, {
+    examples: [{ does: "Hold an agent to the team's bench file", args: { bench: "agent-can.toml" } }, {
+      does: "Let an agent send on one ID only",
+      args: { allow_tx: ["0x100"] },
+    }, {
       does: "Bind an agent to one bus, one database, one command and one folder",
       args: { adapter: "can0", bitrate: "500k", dbc: ["car=vehicle.dbc"], allow_tx: ["car.Drive"], files: "runs" },
     }],

@@ -51,9 +51,10 @@ export function isVerb(name: string): name is VerbName {
 
 /** Whether a call needs no session, and so runs in the front end. */
 export function runsOnFiles(verb: VerbName, input: Record<string, unknown>): boolean {
-  const { runsIn, onFilesWith } = VERBS[verb];
-  const given = onFilesWith === undefined ? undefined : input[onFilesWith];
-  return runsIn === "front_end" || (Array.isArray(given) ? given.length > 0 : given !== undefined && given !== null);
+  const { runsIn, onFilesWith = [] } = VERBS[verb];
+  const isGiven = (value: unknown): boolean =>
+    Array.isArray(value) ? value.length > 0 : value !== undefined && value !== null;
+  return runsIn === "front_end" || onFilesWith.some((name) => isGiven(input[name]));
 }
 
 /** The kind of job that a call begins, if it begins one. */

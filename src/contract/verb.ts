@@ -63,8 +63,8 @@ export interface Verb<Args extends Arguments = Arguments, Output = unknown> {
   toolSet: ToolSet;
   /** A verb that runs in the front end needs no session. */
   runsIn: "daemon" | "front_end";
-  /** The argument with which a verb of the daemon works on files, and so runs in the front end instead. */
-  onFilesWith?: string;
+  /** The arguments with any of which a verb of the daemon works on files, and so runs in the front end instead. */
+  onFilesWith?: string[];
   /** Whether a script may have it as a step. */
   isStep?: boolean;
   /** The job that a call begins, unless it has `stop` or `dry_run`. */

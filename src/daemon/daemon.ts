@@ -10,6 +10,7 @@ import { listen } from "../ipc/socket.ts";
 import { Journal } from "../session/journal.ts";
 import { Service } from "./service.ts";
 import { StopListener } from "./stop_listener.ts";
+import { ENDING_SIGNALS } from "./signals.ts";
 
 /** How long a new daemon waits for its `connect`. */
 const UNUSED_AFTER_MS = 10_000;
@@ -40,7 +41,7 @@ async function start(endpoint: Endpoint): Promise<boolean> {
   const journals = { log: new Journal(endpoint.log), audit: new Journal(endpoint.audit) };
   const stopListener = new StopListener(endpoint, pipe);
   useWorkThreads();
-  const service = new Service(journals, stopListener, async () => {
+  const service = new Service(journals, endpoint.trip, stopListener, async () => {
     listener.close();
     stopListener.close();
     stepDown();
@@ -56,9 +57,7 @@ async function start(endpoint: Endpoint): Promise<boolean> {
   });
 
   const end = (cause: string): void => void service.disconnect({ frontEnd: cause, pid: Deno.pid });
-  for (const signal of IS_WINDOWS ? ["SIGINT", "SIGBREAK"] as const : ["SIGTERM", "SIGINT", "SIGHUP"] as const) {
-    Deno.addSignalListener(signal, () => end(signal));
-  }
+  for (const signal of ENDING_SIGNALS) Deno.addSignalListener(signal, () => end(signal));
   // A bug in one request must not take a running machine's commands away.
   const survive = (event: Event, thrown: unknown): void => {
     event.preventDefault();

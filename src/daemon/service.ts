@@ -3,7 +3,6 @@ import { Failure, quote, shorten } from "../common/failure.ts";
 import { BUILD } from "../common/program.ts";
 import type { CallContext, Caller } from "../contract/caller.ts";
 import { type Input, isVerb, type Output, type VerbName, VERBS } from "../contract/registry.ts";
-import type { Request } from "../ipc/messages.ts";
 import { admitted } from "../session/admission.ts";
 import type { Journals } from "../session/journal.ts";
 import type { Session } from "../session/session.ts";
@@ -12,6 +11,8 @@ import { connect, disconnect, type Host } from "../verbs/connect/connect.ts";
 import { loadFamilies } from "../verbs/families.ts";
 import { performCall } from "../verbs/mod.ts";
 import type { StopListener } from "./stop_listener.ts";
+import { resetGuards } from "../verbs/connect/guard_reset.ts";
+import { GUARD_RESET, type Request } from "../ipc/messages.ts";
 
 /** The answer to a connect that reached a daemon on its way out. When the socket closes, its front end starts another. */
 const NEVER = new Promise<never>(() => {});
@@ -24,7 +25,12 @@ export class Service implements Host {
   readonly #verbsLoaded = loadFamilies();
 
   /** `leave` gives up the sockets and the lock, and ends the process once the answers are out. */
-  constructor(readonly journals: Journals, readonly stopListener: StopListener, readonly leave: () => void) {}
+  constructor(
+    readonly journals: Journals,
+    readonly latchPath: string,
+    readonly stopListener: StopListener,
+    readonly leave: () => void,
+  ) {}
 
   async handle(request: Request, context: CallContext): Promise<unknown> {
     const { verb, version, args } = request;
@@ -35,6 +41,7 @@ export class Service implements Host {
       }.`;
       throw new Failure("session_conflict", cause, "Run {{disconnect}}, then {{connect}} again.");
     }
+    if (verb === GUARD_RESET) return this.#lifecycle.take(() => resetGuards(this, context.caller));
     if (!isVerb(verb)) throw new Failure("invalid_argument", `There is no verb ${quote(verb)}.`);
     if (verb === "connect") return this.#lifecycle.take(() => this.#connect(args, context));
     if (!this.session) await this.#lifecycle.take(() => Promise.resolve());

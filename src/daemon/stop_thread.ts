@@ -12,6 +12,9 @@ import type { Request } from "../ipc/messages.ts";
 import { Server } from "../ipc/server.ts";
 import { listen } from "../ipc/socket.ts";
 import { receiptResult } from "../session/stop_result.ts";
+import type { Trip } from "../bus/rules/rules.ts";
+import { writeLatch } from "../session/trip_latch.ts";
+import { ENDING_SIGNALS } from "./signals.ts";
 
 /** Waits are counted in these, so that a pause of the whole process is not held against another thread. */
 const TICK_MS = 100;
@@ -50,7 +53,9 @@ const results = new Map<string, Promise<Result>>();
 
 export async function runStopThread({ endpoint, pipe, line }: StopThreadStartup): Promise<void> {
   const { signalWakeup } = await loadSystem();
-  line.port.onmessage = ({ data }: MessageEvent<{ stopNumber: number; receipt: StopReceipt }>) => {
+  line.port.onmessage = ({ data }: MessageEvent<{ stopNumber: number; receipt: StopReceipt } | { trip: Trip }>) => {
+    // The main thread writes it too, and reports a failure.
+    if ("trip" in data) return writeLatch(endpoint.trip, data.trip).catch(() => {});
     const stop = pending.get(data.stopNumber);
     if (stop) stop.receipt = data.receipt;
   };
@@ -59,12 +64,17 @@ export async function runStopThread({ endpoint, pipe, line }: StopThreadStartup)
     if ("result" in data) answer?.resolve(data.result);
     else answer?.reject(Failure.revive(data.failure));
   };
-  const stop = ({ verb, caller }: Request): Promise<Result> => {
+  const stop = ({ verb, caller }: Pick<Request, "verb" | "caller">): Promise<Result> => {
     const stopNumber = Atomics.add(line.count, 0, 1) + 1;
     signalWakeup(line.signalToken);
     scope.postMessage({ stopNumber, isDisconnect: verb === "disconnect", caller });
-    return resultOf(stopNumber);
+    return resultOf(stopNumber, line.safeStateMs);
   };
+  // The main thread disconnects on these, but the safe state must not wait for it.
+  for (const signal of line.safeStateMs > 0 ? ENDING_SIGNALS : []) {
+    const caller = { frontEnd: signal, pid: Deno.pid };
+    Deno.addSignalListener(signal, () => stop({ verb: "disconnect", caller }).catch(() => {}));
+  }
   const server = new Server((request) => handle(request, stop));
   await listen(endpoint, "stop", pipe, (connection) => void server.serve(connection)).then(
     () => scope.postMessage({ listening: true }),
@@ -83,12 +93,12 @@ function handle(request: Request, stop: (request: Request) => Promise<Result>): 
 }
 
 /** The main thread's answer, or if that is stuck, what the bus thread alone has said. */
-async function resultOf(stopNumber: number): Promise<Result> {
+async function resultOf(stopNumber: number, safeStateMs: number): Promise<Result> {
   const stop = pending.getOrInsert(stopNumber, { answer: Promise.withResolvers() });
   const answered = new AbortController();
   const withoutMain = async (): Promise<Result> => {
     for (let tick = 0; !stop.receipt; tick++) {
-      if (tick === TICKS_FOR_BUS) throw stopUnconfirmed();
+      if (tick >= TICKS_FOR_BUS + safeStateMs / TICK_MS) throw stopUnconfirmed();
       await sleep(TICK_MS, answered.signal);
     }
     for (let tick = 0; tick < TICKS_FOR_MAIN; tick++) await sleep(TICK_MS, answered.signal);

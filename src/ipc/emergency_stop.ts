@@ -41,6 +41,10 @@ async function stopEverywhere(
   const sessions: NonNullable<Result["sessions"]> = [];
   const warnings: string[] = [];
   const failures: Failure[] = [];
+  const joined = (field: "safe_state" | "safe_state_unsent"): string[] | undefined => {
+    const lists = outcomes.flatMap((outcome) => outcome instanceof Failure || !outcome[field] ? [] : [outcome[field]]);
+    return lists.length > 0 ? [...new Set(lists.flat())] : undefined;
+  };
   outcomes.forEach((outcome, index) => {
     const { session } = [own, ...others][index];
     if (!(outcome instanceof Failure)) {
@@ -62,7 +66,14 @@ async function stopEverywhere(
   }
   const { seq, unix_ms } = outcomes[0] instanceof Failure ? {} as Partial<Result> : outcomes[0];
   return withWarnings(
-    { stopped: [...new Set(sessions.flatMap(({ stopped }) => stopped))], seq, unix_ms, sessions },
+    {
+      stopped: [...new Set(sessions.flatMap(({ stopped }) => stopped))],
+      safe_state: joined("safe_state"),
+      safe_state_unsent: joined("safe_state_unsent"),
+      seq,
+      unix_ms,
+      sessions,
+    },
     warnings,
   );
 }

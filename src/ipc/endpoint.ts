@@ -17,6 +17,8 @@ export interface Endpoint {
   record: string;
   log: string;
   audit: string;
+  /** Exists from a guard's trip until a person resets it. */
+  trip: string;
 }
 
 /** `home` must be absolute. */
@@ -36,6 +38,7 @@ export function endpointFor(session: string, home: string = defaultHome()): Endp
     record: `${stem}.pid`,
     log: `${stem}.log`,
     audit: `${stem}.audit.jsonl`,
+    trip: `${stem}.trip`,
   };
 }
 

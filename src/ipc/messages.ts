@@ -40,3 +40,6 @@ export const MAX_RESPONSE_BYTES = 64 << 20;
 export const HEARTBEAT_MS = 1000;
 /** A daemon that says nothing for this long is hung. */
 export const SILENCE_LIMIT_MS = 8000;
+
+/** The one request that is no verb, so that neither an MCP tool nor a script's step can make it. */
+export const GUARD_RESET = "guard_reset";

@@ -5,6 +5,7 @@ import { Failure } from "../common/failure.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
 import { Channel, type Connection } from "./channel.ts";
 import { HEARTBEAT_MS, MAX_REQUEST_BYTES, type Request, type Response } from "./messages.ts";
+import type { RangeRule } from "../bus/rules/rules.ts";
 
 const MAX_CLIENTS = 256;
 const MAX_CALLS_PER_CLIENT = 256;
@@ -28,6 +29,9 @@ const envelope = z.union([
       ceiling: z.optional(z.object({
         readOnly: z.optional(z.boolean()),
         fixedFiles: z.optional(z.array(z.string())),
+        bench: z.optional(z.object({ path: z.string(), digest: z.string(), text: z.optional(z.string()) })),
+        ranges: z.optional(z.array(z.custom<RangeRule>())),
+        unresolvedRange: z.optional(z.string()),
         allowTx: z.optional(z.array(z.string())),
         consents: z.optional(z.array(z.string())),
         files: z.optional(z.object({ folder: z.string(), readable: z.array(z.string()) })),

@@ -1,5 +1,5 @@
 import { LiveSource } from "../bus/live_source.ts";
-import type { PlainFrame, SendOrder, SendReceipt, Snapshot } from "../bus/thread/protocol.ts";
+import type { SendOrder, SendReceipt, Snapshot } from "../bus/thread/protocol.ts";
 import { type Frame, FrameEvent, type FrameKey } from "../can/frame.ts";
 import { Failure } from "../common/failure.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
@@ -7,14 +7,16 @@ import type { Job } from "./job.ts";
 import type { Purpose, Sender } from "./transmit_gate.ts";
 import type { Session } from "./session.ts";
 import type { Lane } from "./request_queue.ts";
-
-export function plainFrame({ id, flags, len, data }: Frame): PlainFrame {
-  return { id, flags, len, data: [...data] };
-}
+import { plainFrame } from "../can/plain_frame.ts";
 
 /** What a request tells the gate beforehand: a frame for each identity that it is sure to send on. */
-export function requestSends(frames: Frame[], purpose: Purpose): { orders: SendOrder[]; purpose: Purpose } {
-  return { orders: frames.map((frame) => ({ frame: plainFrame(frame) })), purpose };
+export function requestSends(
+  frames: Frame[],
+  purpose: Purpose,
+  carries?: SendOrder["carries"],
+): { orders: SendOrder[]; purpose: Purpose } {
+  const orders = frames.map((frame) => ({ frame: plainFrame(frame), carries, isSample: !carries && frame.len === 0 }));
+  return { orders, purpose };
 }
 
 export interface ExchangeCall extends CallContext, Sender {
@@ -75,9 +77,9 @@ export class Exchange {
     this.#seen = this.session.bus.ring.head;
   }
 
-  transmit(frame: Frame, notBefore?: number): Promise<SendReceipt> {
+  transmit(frame: Frame, notBefore?: number, carries?: SendOrder["carries"]): Promise<SendReceipt> {
     this.context.signal.throwIfAborted();
-    return this.session.gate.send({ frame: plainFrame(frame), notBefore }, this.context, this.purpose);
+    return this.session.gate.send({ frame: plainFrame(frame), notBefore, carries }, this.context, this.purpose);
   }
 
   /** Sends a frame that a node's answer calls for, on an ID that the policy may not allow. Returns that refusal. */

@@ -1,16 +1,16 @@
 import { ADAPTERS } from "../bus/adapters/catalog.ts";
-import { Bus } from "../bus/bus.ts";
+import { Bus, type Enforced } from "../bus/bus.ts";
 import type { BusNotice } from "../bus/thread/protocol.ts";
 import { Failure } from "../common/failure.ts";
 import { type Caller, type Consent, requireConsent } from "../contract/caller.ts";
 import type { Settings } from "./settings.ts";
 
-/** Opens the adapter. Where sends need consent, so does a controller that takes part in a real bus. */
+/** Opens the adapter; with no rules to enforce, only for a brief look. Where sends need consent, so does a controller that takes part in a real bus. */
 export async function openBus(
   settings: Settings,
   caller: Caller,
   notify: (notice: BusNotice) => void,
-  isBrief = false,
+  enforced?: Enforced,
 ): Promise<Bus> {
   const { adapter: { kind, channel, name }, bitrate, dataBitrate, fd, readOnly: listenOnly } = settings;
   const consent = consentFor(settings);
@@ -21,8 +21,9 @@ export async function openBus(
   try {
     return await Bus.open(
       kind,
-      { channel, bitrate, dataBitrate, fd, listenOnly, onlyIfSilent: needsConsent, isBrief },
+      { channel, bitrate, dataBitrate, fd, listenOnly, onlyIfSilent: needsConsent, isBrief: !enforced },
       notify,
+      enforced,
     );
   } catch (thrown) {
     if (needsConsent && Failure.from(thrown).reason === "not_silent") ask("it cannot listen in silence");

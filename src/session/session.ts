@@ -1,9 +1,8 @@
 import type { Bus } from "../bus/bus.ts";
 import { LatestIndex } from "../bus/latest_index.ts";
 import type { BusNotice } from "../bus/thread/protocol.ts";
-import { arbId, type FrameKey } from "../can/frame.ts";
-import { Catalog } from "../catalog/catalog.ts";
-import { loadDbcs } from "../catalog/dbc_files.ts";
+import { arbId } from "../can/frame.ts";
+import type { Catalog } from "../catalog/catalog.ts";
 import { within } from "../common/async.ts";
 import { Failure } from "../common/failure.ts";
 import { markInUse } from "../common/file_locks.ts";
@@ -16,9 +15,13 @@ import { openBus } from "./open_bus.ts";
 import { RequestQueue } from "./request_queue.ts";
 import { loadedFiles, type Settings } from "./settings.ts";
 import { StopBarrier } from "./stop_barrier.ts";
-import { stopWarnings } from "./stop_result.ts";
-import { disconnected, SessionStops } from "./stops.ts";
+import { safeStateFields, stopWarnings, unsentWarnings } from "./stop_result.ts";
+import { disconnected, SessionStops, type Stopped } from "./stops.ts";
 import { TransmitGate } from "./transmit_gate.ts";
+import { BenchEvents } from "./bench_events.ts";
+import type { Policy } from "./policy.ts";
+import { readLatch } from "./trip_latch.ts";
+import type { Trip } from "../bus/rules/rules.ts";
 
 /** Often enough that no request finds much left to index. */
 const INDEX_EVERY_MS = 1000;
@@ -30,8 +33,22 @@ export function busLost(cause = ""): Failure {
   return new Failure("adapter_error", message, undefined, { reason: "bus_lost" });
 }
 
+/** All that a session is opened with. It has been checked, so only the adapter can still fail. */
+export interface Opening {
+  settings: Settings;
+  catalog: Catalog;
+  policy: Policy;
+  journals: Journals;
+  latchPath: string;
+}
+
 /** The one live bus of a daemon, and all the state that belongs to it. */
 export class Session {
+  readonly settings: Settings;
+  readonly catalog: Catalog;
+  readonly policy: Policy;
+  readonly journals: Journals;
+  readonly events: BenchEvents;
   readonly latest: LatestIndex;
   readonly jobs: Jobs = new Jobs();
   readonly stops: SessionStops;
@@ -41,31 +58,29 @@ export class Session {
   readonly #filesInUse: Deno.FsFile[];
   readonly #indexTimer: ReturnType<typeof setInterval>;
 
-  /** Everything that can be checked is checked before the adapter is touched. */
-  static async open(settings: Settings, journals: Journals, caller: Caller): Promise<Session> {
-    const catalog = new Catalog(await loadDbcs(settings.dbc));
-    const allowed = catalog.resolveAll(settings.allowTx);
+  static async open(opening: Opening, caller: Caller): Promise<Session> {
+    const trip = await readLatch(opening.latchPath);
     let session: Session | undefined = undefined;
-    const bus = await openBus(settings, caller, (notice) => {
-      record(notice, journals);
+    const bus = await openBus(opening.settings, caller, (notice) => {
+      record(notice, opening.journals);
+      session?.events.hear(notice);
       if (notice.kind === "health" && notice.health.state === "error") {
         for (const run of session?.jobs.ofKind("sequence") ?? []) run.fail(busLost(notice.health.lastError));
       }
-    });
-    return session = new Session(settings, catalog, bus, journals, new StopBarrier(caller), allowed);
+    }, { rules: opening.policy.rules, trip });
+    return session = new Session(opening, bus, new StopBarrier(caller), trip);
   }
 
-  private constructor(
-    readonly settings: Settings,
-    readonly catalog: Catalog,
-    readonly bus: Bus,
-    readonly journals: Journals,
-    barrier: StopBarrier,
-    allowed?: Set<FrameKey>,
-  ) {
+  private constructor(opening: Opening, readonly bus: Bus, barrier: StopBarrier, trip?: Trip) {
+    const { settings, catalog, policy, journals, latchPath } = opening;
+    this.settings = settings;
+    this.catalog = catalog;
+    this.policy = policy;
+    this.journals = journals;
+    this.events = new BenchEvents({ bus, barrier, jobs: this.jobs, audit: this.audit }, latchPath, trip);
     this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0, catalog.isFast, bus.holes);
     this.stops = new SessionStops(bus, barrier, this.jobs);
-    this.gate = new TransmitGate(this, allowed);
+    this.gate = new TransmitGate(this);
     this.#filesInUse = loadedFiles(settings).flatMap((path) => markInUse(path) ?? []);
     this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
   }
@@ -82,26 +97,43 @@ export class Session {
   };
 
   /** Ends every call and job. Gives the last state of the jobs that send nothing, and why frames may still follow. */
-  async close(caller: Caller): Promise<Partial<Output<"status">> & { warnings: string[] }> {
+  async close(caller: Caller): Promise<Omit<Output<"disconnect">, "disconnected"> & { warnings: string[] }> {
     const stopping = this.stops.everything(caller, disconnected());
     this.#ending.abort(disconnected());
     clearInterval(this.#indexTimer);
-    const warnings = await stopping.then(stopWarnings, (thrown) => [Failure.from(thrown).message]);
+    const outcome = await this.#lastStop(stopping);
     const senders = this.jobs.all.filter(({ kind }) => JOB_TRAITS[kind].sends);
     await within(WIND_UP_MS, Promise.all(senders.map(({ finished }) => finished)));
     // The bus is let go first, so that nothing is sent while a trace is being finished.
     await this.bus.close();
+    await this.events.latched;
     for (const file of this.#filesInUse) file.close();
     const states = this.jobs.all.filter(({ kind }) => !JOB_TRAITS[kind].sends).map(async (job) => {
       job.halt(disconnected());
       await job.finished;
       return job.work?.status?.();
     });
-    return Object.assign({ warnings }, ...await Promise.all(states));
+    return Object.assign(outcome, ...await Promise.all(states));
+  }
+
+  async #lastStop(
+    stopping: Promise<Stopped>,
+  ): Promise<Pick<Output<"disconnect">, "safe_state" | "safe_state_unsent"> & { warnings: string[] }> {
+    try {
+      const receipt = await stopping;
+      const { safeState } = receipt;
+      const earlier = safeState && await this.stops.beforeDisconnect?.catch(() => undefined);
+      const sent = [...new Set([...earlier?.safeState?.sent ?? [], ...safeState?.sent ?? []])];
+      return { ...safeStateFields(safeState && { ...safeState, sent }), warnings: stopWarnings(receipt) };
+    } catch (thrown) {
+      const unsent = this.policy.rules.safeState?.frames.map(({ ids }) => ids.key);
+      const report = unsent && { sent: [], unsent: [...new Set(unsent)] };
+      return { ...safeStateFields(report), warnings: [Failure.from(thrown).message, ...unsentWarnings(report)] };
+    }
   }
 }
 
 function record(notice: BusNotice, { log, audit }: Journals): void {
   if (notice.kind === "health") log.add({ event: notice.health.state, last_error: notice.health.lastError });
-  else audit.add({ event: "stop", by: "duration", stopped: [arbId(notice.key)] });
+  if (notice.kind === "expired") audit.add({ event: "stop", by: "duration", stopped: [arbId(notice.key)] });
 }

@@ -1,12 +1,11 @@
 import { type AdapterName, parseAdapterName } from "../bus/adapters/catalog.ts";
 import { sameBitrate } from "../bus/adapters/shared/bitrates.ts";
 import { benchNamed } from "../sim/benches.ts";
-import { arbId } from "../can/frame.ts";
 import { Failure } from "../common/failure.ts";
 import { type DbcSource, sourceText } from "../contract/database_sources.ts";
 import type { Input } from "../contract/registry.ts";
-import { Catalog } from "../catalog/catalog.ts";
-import { loadDbcs } from "../catalog/dbc_files.ts";
+import type { BenchFile } from "./bench/bench_file.ts";
+import { BENCH_FILE_NAME } from "../contract/bench_arguments.ts";
 
 /** A session's open parameters, in a form in which equal meanings are equal values. */
 export interface Settings {
@@ -16,7 +15,10 @@ export interface Settings {
   fd: boolean;
   dbc: DbcSource[];
   readOnly: boolean;
+  /** These two are the call's own, and add to the bench file's. */
   allowTx?: string[];
+  allowRange?: string[];
+  bench?: BenchFile;
 }
 
 export function settingsFrom(input: Input<"connect">): Settings {
@@ -35,22 +37,30 @@ export function settingsFrom(input: Input<"connect">): Settings {
       "They may be swapped.",
     );
   }
-  const adapter = parseAdapterName(input.adapter);
-  const bench = adapter.channel || "sim";
-  const builtIn = adapter.kind === "sim" && benchNamed(bench) ? [{ alias: "sim", path: `builtin:${bench}` }] : [];
-  const dbc = input.dbc?.length ? input.dbc : builtIn;
-  return { adapter, bitrate, dataBitrate, fd, dbc, readOnly: input.read_only ?? false, allowTx: input.allow_tx };
+  if (input.adapter === undefined) {
+    const hint = `Give {{.adapter}}, or write it into ${BENCH_FILE_NAME}. {{adapters_list}} shows what is present.`;
+    throw new Failure("invalid_argument", "No adapter is named.", hint);
+  }
+  const limits = { readOnly: input.read_only ?? false, allowTx: input.allow_tx, allowRange: input.allow_range };
+  return { adapter: parseAdapterName(input.adapter), bitrate, dataBitrate, fd, dbc: databasesFor(input), ...limits };
 }
 
-/** The files that a session reads: its databases, and the trace that it replays. */
-export function loadedFiles({ dbc, adapter }: Pick<Settings, "dbc" | "adapter">): string[] {
-  return [...dbc.map(({ path }) => path), ...adapter.kind === "replay" ? [adapter.channel] : []];
+/** The databases that are named, or else a simulated bench's own. */
+export function databasesFor(
+  { adapter = "virtual", dbc = [] }: Pick<Input<"connect">, "adapter" | "dbc">,
+): DbcSource[] {
+  if (dbc.length > 0) return dbc;
+  const { kind, channel } = parseAdapterName(adapter);
+  const name = channel || "sim";
+  return kind === "sim" && benchNamed(name) ? [{ alias: "sim", path: `builtin:${name}` }] : [];
 }
 
-/** The IDs that `allow_tx` would mean in a session with these arguments. */
-export async function allowedIds(input: Input<"connect">): Promise<string[]> {
-  const { dbc, allowTx } = settingsFrom(input);
-  return [...new Catalog(await loadDbcs(dbc)).resolveAll(allowTx) ?? []].map(arbId);
+/** The files that a session reads: its bench file, its databases, and the trace that it replays. */
+export function loadedFiles(
+  { dbc, adapter, bench }: Pick<Settings, "dbc" | "adapter"> & { bench?: { path: string } },
+): string[] {
+  const replayed = adapter.kind === "replay" ? [adapter.channel] : [];
+  return [...dbc.map(({ path }) => path), ...replayed, ...bench ? [bench.path] : []];
 }
 
 /** How a request differs from what a session has, as one phrase each. A bitrate that is left out asks for none in particular. */
@@ -67,8 +77,11 @@ export function differences(session: Settings, request: Settings): string[] {
     ["dbc", files(session), files(request)],
     ["read_only", session.readOnly, request.readOnly],
     ["allow_tx", list(session.allowTx), list(request.allowTx)],
+    ["allow_range", list(session.allowRange), list(request.allowRange)],
+    ["bench", session.bench?.path ?? "not set", request.bench?.path ?? "not set"],
   ];
+  const isEdited = session.bench?.path === request.bench?.path && session.bench?.digest !== request.bench?.digest;
   return pairs.filter(([, has, wants]) => has !== wants).map(([name, has, wants]) =>
     `${name} is ${has ?? "not set"}, not ${wants}`
-  );
+  ).concat(isEdited ? [`${session.bench!.path} has changed since the session read it`] : []);
 }

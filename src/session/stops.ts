@@ -30,6 +30,8 @@ export function disconnected(): Failure {
 export class SessionStops {
   /** How many stops of the stop line this thread has acted on. */
   heard = 0;
+  /** The stop with which a disconnect began. It may have sent the safe state before the disconnect itself arrives. */
+  beforeDisconnect?: Promise<Stopped>;
 
   constructor(
     readonly bus: Pick<Bus, "stop" | "receiptOf" | "stopLine">,
@@ -45,7 +47,9 @@ export class SessionStops {
   /** Does the rest of an emergency stop that has reached the bus thread over the stop line. */
   hear(stopNumber: number, caller: Caller, cause: Failure = emergencyStopped()): Promise<Stopped> {
     this.heard = stopNumber;
-    return this.#halt(this.bus.receiptOf(stopNumber), caller, cause);
+    const stopped = this.#halt(this.bus.receiptOf(stopNumber), caller, cause);
+    if (cause.reason === "disconnected") this.beforeDisconnect ??= stopped;
+    return stopped;
   }
 
   /** Resolves once no stop is still on its way from the stop thread to this one. */

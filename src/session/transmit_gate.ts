@@ -12,12 +12,23 @@ import type { Audit } from "./journal.ts";
 import { RunSchedules } from "./run_schedules.ts";
 import type { Settings } from "./settings.ts";
 import type { SessionStops } from "./stops.ts";
+import { isMatch } from "../bus/rules/id_match.ts";
+import { RangeCheck } from "../bus/rules/range_check.ts";
+import { RateCheck } from "../bus/rules/rate_check.ts";
+import { tripped } from "../bus/rules/trip.ts";
+import type { BenchEvents } from "./bench_events.ts";
+import type { Policy } from "./policy.ts";
+import { isRequestId } from "./request_ids.ts";
+import type { RangeRule } from "../bus/rules/rules.ts";
+import { frameFrom } from "../can/plain_frame.ts";
 
 /** What a send is for: as a person who must confirm it is told, and as the audit log has it. */
 export interface Purpose {
   text: string;
   /** An argument that lifts a safeguard, and so needs a consent of its own. */
   lifts?: "ignore_range" | "allow_write";
+  /** It is a diagnostic, J1939 or SDO request, and no command. */
+  isRequest?: boolean;
   /** The details of the line that the gate logs when the call's first frame has gone out. */
   logged?(receipt: SendReceipt): Record<string, unknown>;
 }
@@ -48,8 +59,10 @@ export interface Sender {
 /** The parts of a session that the gate works with. */
 export interface GateParts {
   bus: Pick<Bus, "call" | "stop" | "info" | "playlist">;
-  settings: Pick<Settings, "adapter" | "readOnly">;
-  catalog: Pick<Catalog, "targets">;
+  settings: Pick<Settings, "adapter" | "readOnly" | "bench">;
+  catalog: Pick<Catalog, "targets" | "describing">;
+  policy: Policy;
+  events: Pick<BenchEvents, "trip">;
   jobs: Jobs;
   stops: Pick<SessionStops, "barrier" | "heard">;
   audit: Audit;
@@ -94,10 +107,12 @@ export class TransmitGate {
   /** Makes a consent given for one session worthless in the next, which may be another bus. */
   readonly #sessionId = crypto.randomUUID();
   readonly #parts: GateParts;
+  readonly #ranges: RangeCheck;
   #tickets = 0;
 
-  constructor(parts: GateParts, readonly allowed?: Set<FrameKey>) {
+  constructor(parts: GateParts) {
     this.#parts = parts;
+    this.#ranges = new RangeCheck(parts.policy.rules.ranges);
   }
 
   /** Cancelling takes back whatever has not reached the adapter. */
@@ -115,7 +130,7 @@ export class TransmitGate {
     const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
     signal.addEventListener("abort", withdraw);
     try {
-      const receipt = await bus.call("send", { ...order, ...issued, cue: caller.cue });
+      const receipt = await bus.call("send", { ...this.#marked(order, caller, purpose), ...issued, cue: caller.cue });
       sent[isSchedule || order.fault ? "begun" : "frames"]++;
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;
@@ -131,7 +146,30 @@ export class TransmitGate {
   /** Throws what `send` would. Without a purpose, no consent is asked for. */
   check(order: SendOrder, caller: Caller, purpose?: Purpose): void {
     this.checkCarriage(order);
-    this.#checkPolicy(keyOf(order.frame), caller, purpose);
+    const refusal = this.#refusalOf(order, caller, purpose);
+    if (refusal) throw refusal;
+    this.#checkCaller(keyOf(order.frame), caller, purpose);
+  }
+
+  /** Why `send` would refuse the order now, even with every consent. Unlike `check`, it asks the guards and rates too. */
+  async vet(order: SendOrder, caller: Caller, purpose?: Purpose): Promise<Failure | undefined> {
+    const refusal = this.#refusalOf(order, caller, purpose);
+    if (refusal) return refusal;
+    const failure = await this.#parts.bus.call("vet", this.#marked(order, caller, purpose));
+    return failure ? Failure.revive(failure) : undefined;
+  }
+
+  /** Throws if an order is too fast for `allow_rate` in place of a schedule that is sending `running`. */
+  checkRate(order: SendOrder, running: { frame: PlainFrame; periodMs: number }): void {
+    const rates = new RateCheck(this.#parts.policy.rules.rates);
+    rates.note(frameFrom(running.frame), 0);
+    const refusal = rates.ofOrder(order, Math.max(running.periodMs, order.periodMs ?? 0), running.frame);
+    if (refusal) throw refusal;
+  }
+
+  /** The ranges that this caller's frames must keep to. */
+  rangesFor({ ceiling }: Caller): RangeRule[] {
+    return [...this.#parts.policy.rules.ranges, ...ceiling?.ranges ?? []];
   }
 
   /** Throws unless the adapter and the bus can carry such frames. */
@@ -166,7 +204,7 @@ export class TransmitGate {
     const kinds = new Set(samples.map(kindOf));
     const check = (): void => {
       signal.throwIfAborted();
-      for (const frame of samples) this.check({ frame }, caller, purpose);
+      for (const frame of samples) this.check({ frame, isSample: true }, caller, purpose);
     };
     check();
     for (const frame of samples) job.keys.add(keyOf(frame));
@@ -179,7 +217,7 @@ export class TransmitGate {
       start: async () => {
         check();
         playlist.publish();
-        await bus.call("play", { first, stopsHeard: stops.heard });
+        await bus.call("play", { first, stopsHeard: stops.heard, ranges: caller.ceiling?.ranges });
         sent.begun++;
       },
       fed: (last) => {
@@ -202,28 +240,60 @@ export class TransmitGate {
 
   /** Why no consent could let this caller send on the identity. */
   refusal(key: FrameKey, { ceiling }: Caller): Failure | undefined {
-    const { settings, catalog } = this.#parts;
+    const { settings, catalog, policy: { allowed } } = this.#parts;
     const denied = (cause: string, hint: string): Failure => new Failure("denied", cause, hint, { reason: "policy" });
     const operatorOnly = "Only the person who runs this MCP server can change that.";
     const reconnect = "The session was opened with that limit on purpose: ask whoever set it before reconnecting.";
     const outside = (keys: Iterable<FrameKey>, owner: string, hint: string): Failure | undefined => {
-      const allowed = [...keys];
-      if (allowed.includes(key)) return undefined;
-      const list = listSome(allowed.map(arbId)) || "none";
+      const listed = [...keys];
+      if (listed.includes(key)) return undefined;
+      const list = listSome(listed.map(arbId)) || "none";
       return denied(`${arbId(key)} is not among the IDs that ${owner} may send on (${list}).`, hint);
     };
     const { neverSends } = ADAPTERS[settings.adapter.kind];
     if (ceiling?.readOnly) return denied("This MCP server is read-only.", operatorOnly);
     if (neverSends) return denied(neverSends, "{{connect}} to a live bus to send.");
     if (settings.readOnly) return denied("The session is read-only.", reconnect);
+    if (ceiling?.bench && ceiling.bench.digest !== settings.bench?.digest) {
+      const cause =
+        `This MCP server may send only in a session that was opened with ${ceiling.bench.path}, as that was when the server started.`;
+      return denied(cause, "If nobody else is using this session, {{disconnect}}, and then {{connect}}.");
+    }
+    if (ceiling?.unresolvedRange) {
+      return denied(
+        `This MCP server limits ${ceiling.unresolvedRange}, which the session's databases do not define.`,
+        operatorOnly,
+      );
+    }
     const ceilingKeys = ceiling?.allowTx?.flatMap((selector) => catalog.targets(selector));
     return (ceilingKeys && outside(ceilingKeys, "this MCP server", operatorOnly)) ??
-      (this.allowed && outside(this.allowed, "this session", reconnect));
+      (allowed && outside(allowed, "this session", reconnect));
   }
 
-  #checkPolicy(key: FrameKey, caller: Caller, purpose?: Purpose): void {
+  /** The bus thread checks the ranges and the trip again, at each frame. */
+  #refusalOf(order: SendOrder, caller: Caller, purpose?: Purpose): Failure | undefined {
+    const { events: { trip }, policy: { rules: { safeState } } } = this.#parts;
+    const key = keyOf(order.frame);
     const refusal = this.refusal(key, caller);
-    if (refusal) throw refusal;
+    if (refusal) return refusal;
+    if (trip) {
+      const isCommand = safeState?.frames.some(({ ids }) => isMatch(ids, key));
+      if (isCommand || this.#marked(order, caller, purpose).request !== "reads") return tripped(trip);
+    }
+    if (order.isSample) return undefined;
+    return this.#ranges.ofOrder(order) ?? new RangeCheck(caller.ceiling?.ranges ?? []).ofOrder(order);
+  }
+
+  /** The order, with what the bus thread must know of its caller and its purpose. */
+  #marked(order: SendOrder, { ceiling }: Caller, purpose?: Purpose): SendOrder {
+    const isAsked = purpose?.isRequest ?? false;
+    const kind = isAsked && !purpose?.lifts ? "reads" : "writes";
+    const request = isRequestId(keyOf(order.frame), isAsked, this.#parts) ? kind : undefined;
+    const ranges = ceiling?.ranges?.filter(({ ids }) => isMatch(ids, order.carries?.key ?? keyOf(order.frame)));
+    return { ...order, request, ranges: ranges?.length ? ranges : undefined };
+  }
+
+  #checkCaller(key: FrameKey, caller: Caller, purpose?: Purpose): void {
     const { barrier } = this.#parts.stops;
     if (barrier.blocks(caller, key)) {
       throw new Failure(

@@ -7,6 +7,8 @@ import { type Input, type VerbName, VERBS } from "../contract/registry.ts";
 import { ReadAs } from "../trace/read_as.ts";
 import { implementationOf, loadFamilies } from "./families.ts";
 import type { Plan } from "./shared/plan.ts";
+import { benchDatabases } from "../session/bench/databases.ts";
+import { pathsOf } from "../contract/validation.ts";
 
 interface FileWork {
   verb: VerbName;
@@ -44,8 +46,11 @@ export async function planOnFiles(
   context: CallContext,
   sessionDbc: () => DbcSource[] | Promise<DbcSource[]>,
 ): Promise<Plan<unknown>> {
-  const { dbc: named = [] } = input as { dbc?: DbcSource[] };
-  const borrows = named.length === 0 && VERBS[verb].runsIn === "daemon";
+  const { dbc = [], bench } = input as { dbc?: DbcSource[]; bench?: string };
+  const named = dbc.length > 0 || bench === undefined
+    ? dbc
+    : await benchDatabases(bench, pathsOf(verb, input), context.caller);
+  const borrows = named.length === 0 && bench === undefined && VERBS[verb].runsIn === "daemon";
   const edits = Object.values(VERBS[verb].args).some(({ edited }) => edited);
   // A daemon that does not answer must not keep a file from being edited.
   const loaded = edits ? await Promise.try(sessionDbc).catch(() => []) : [];

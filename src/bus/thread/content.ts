@@ -1,5 +1,4 @@
 import { readWideBits, writeBits } from "../../can/bit_field.ts";
-import { type Frame, payloadLength } from "../../can/frame.ts";
 import type { PlainFrame, RampField, SendOrder } from "./protocol.ts";
 
 /** Fractions of the way are whole numbers of these, so that integers of any width are ramped exactly. */
@@ -9,11 +8,6 @@ const floatBits = new DataView(new ArrayBuffer(8));
 interface Move extends RampField {
   from: bigint;
   to: bigint;
-}
-
-export function plain(frame: Frame): PlainFrame {
-  const { id, flags, len, data } = frame;
-  return { id, flags, len, data: [...data.subarray(0, payloadLength(frame))] };
 }
 
 /** What a schedule sends, before its counter and checksum: one frame, pages in turn, or a ramp to a frame. */

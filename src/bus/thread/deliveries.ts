@@ -1,11 +1,20 @@
 import { now } from "../../common/clock.ts";
 import { type Frame, type FrameEvent, type FrameKey, keyOf, payloadLength } from "../../can/frame.ts";
-import type { DeliveryListener } from "./link.ts";
 
 /** A frame that takes longer than this to be confirmed is taken not to have reached the wire. */
 export const CONFIRM_WITHIN_MS = 1000;
 /** More than any driver queues. */
 const MAX_OUTSTANDING = 4096;
+
+/** Learns what became of the frames given to `Link.send`. */
+export interface DeliveryListener {
+  delivered(frame: FrameEvent): void;
+  refused(cause: string): void;
+  /** No confirmation will come for any frame sent so far. */
+  abandoned(cause: string): void;
+  /** How many that were sent before this time are still unconfirmed. */
+  count(before: number): number;
+}
 
 /** Told what became of one frame. Exactly one of the methods is called, once. */
 export interface Outcome {

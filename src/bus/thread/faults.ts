@@ -4,11 +4,11 @@ import { type FaultKind, protect, type Protection } from "../../can/protection.t
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import type { Reason } from "../../common/reasons.ts";
-import { plain } from "./content.ts";
 import type { Outcome } from "./deliveries.ts";
 import type { Link } from "./link.ts";
 import type { IssuedOrder, Reply, SendReceipt } from "./protocol.ts";
 import type { Schedule } from "./timetable.ts";
+import { plainFrame } from "../../can/plain_frame.ts";
 
 /** A checksum or a counter can be spoiled only where the schedule fills one in. */
 export function canSpoil(kind: FaultKind, protection?: Protection): boolean {
@@ -96,7 +96,7 @@ class Injection {
       confirmed: (frame: FrameEvent, delayMs: number) => {
         slot.confirmed(frame, delayMs);
         const { seq, time, unixMs } = frame;
-        this.#settle(this.#first ??= { frame: plain(frame), seq, time, unixMs, proof: this.link.info.proof });
+        this.#settle(this.#first ??= { frame: plainFrame(frame), seq, time, unixMs, proof: this.link.info.proof });
       },
       lost: (cause: string) => {
         slot.lost(cause);
@@ -110,7 +110,7 @@ class Injection {
     const { content, due, lastSeq: seq, lastUnixMs: unixMs } = this.schedule;
     content.advance(due);
     this.#spoiled++;
-    this.#settle({ frame: plain(frame), seq, time: now(), unixMs });
+    this.#settle({ frame: plainFrame(frame), seq, time: now(), unixMs });
     return true;
   }
 

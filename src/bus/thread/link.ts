@@ -5,20 +5,17 @@ import { ERROR, type Frame, FrameEvent, TX } from "../../can/frame.ts";
 import { Holes } from "../../can/holes.ts";
 import type { Ring } from "../ring.ts";
 import type { Health, Snapshot } from "./protocol.ts";
+import type { DeliveryListener } from "./deliveries.ts";
 
 /** How long the session stays degraded after the last sign of trouble. */
 const TROUBLE_LINGERS_MS = 2000;
 const FIRST_RETRY_MS = 100;
 const LONGEST_RETRY_MS = 2000;
 
-/** Learns what became of the frames given to `Link.send`. */
-export interface DeliveryListener {
-  delivered(frame: FrameEvent): void;
-  refused(cause: string): void;
-  /** No confirmation will come for any frame sent so far. */
-  abandoned(cause: string): void;
-  /** How many that were sent before this time are still unconfirmed. */
-  count(before: number): number;
+/** Sees each frame as it is recorded, and hears at once when some may have passed unseen. */
+export interface FrameWatcher {
+  frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number, seq: number): void;
+  loss(cause: string): void;
 }
 
 /** Keeps an adapter open, writes what it delivers into the ring, and knows how healthy it is. */
@@ -27,6 +24,7 @@ export class Link implements BusEvents {
   adapter?: Adapter;
   info!: AdapterInfo;
   listener?: DeliveryListener;
+  watcher?: FrameWatcher;
   hasSent = false;
   /** Whether the adapter, when it was last lost, held frames that it had not confirmed. */
   hasAbandoned = false;
@@ -72,6 +70,7 @@ export class Link implements BusEvents {
     this.#outages++;
     this.#blindSince ??= this.#completeUntil;
     this.#noteLoss(thrown instanceof Failure ? thrown : `The bus thread failed: ${causeOf(thrown)}.`);
+    this.watcher?.loss(`The adapter was lost. ${this.#lastError}`);
     this.#release();
   }
 
@@ -83,6 +82,11 @@ export class Link implements BusEvents {
   /** Frames and error frames recorded so far. */
   get recorded(): number {
     return this.#counters.rx + this.#counters.tx + this.#counters.errors;
+  }
+
+  /** Of the newest frame. */
+  get lastTime(): number {
+    return this.#lastTime;
   }
 
   get lastError(): string | undefined {
@@ -137,6 +141,7 @@ export class Link implements BusEvents {
     if (time > this.#lastTime) this.#lastTime = time;
     const unixMs = this.#lastTime + knownWallOffset();
     const seq = this.ring.write(id, flags, len, source, offset, this.#lastTime, unixMs);
+    this.watcher?.frame(id, flags, len, source, offset, this.#lastTime, seq);
     if (flags & ERROR) this.#counters.errors++;
     else if (!(flags & TX)) this.#counters.rx++;
     else {
@@ -156,6 +161,7 @@ export class Link implements BusEvents {
   dropped(count: number, cause: string, since: number = this.#lastTime): void {
     this.#counters.dropped += count;
     this.holes.add({ kind: "loss", from: since, to: now(), cause: `Frames were dropped. ${cause}` });
+    this.watcher?.loss(`Frames were dropped. ${cause}`);
     this.trouble(cause);
   }
 
@@ -176,7 +182,9 @@ export class Link implements BusEvents {
     this.#noteBlindness();
     if (state === "error-active") return;
     this.#lastError = `The controller is ${state}. Check the bitrate, the termination and that another node is on.`;
-    if (state === "bus-off") this.listener?.abandoned(this.#lastError);
+    if (state !== "bus-off") return;
+    this.listener?.abandoned(this.#lastError);
+    this.watcher?.loss(this.#lastError);
   }
 
   get health(): Health {
@@ -185,7 +193,7 @@ export class Link implements BusEvents {
     return { state: troubled ? "degraded" : "connected", lastError: this.#lastError };
   }
 
-  snapshot(): Omit<Snapshot, "schedules"> {
+  snapshot(): Omit<Snapshot, "schedules" | "interlock"> {
     return {
       ...this.health,
       info: this.info,

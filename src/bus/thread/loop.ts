@@ -8,10 +8,14 @@ import { ADAPTERS, loadAdapter } from "../adapters/catalog.ts";
 import { allocateRing, Ring } from "../ring.ts";
 import { Link } from "./link.ts";
 import { Mailbox } from "./mailbox.ts";
-import type { Command, Health, Reply, Snapshot, Startup, StopReceipt, ThreadMessage } from "./protocol.ts";
+import type { BusNotice, Command, Health, Reply, Snapshot, Startup, StopReceipt, ThreadMessage } from "./protocol.ts";
 import { checkTimer } from "./timer_check.ts";
 import { type StopLineEnd, stopsMade } from "./stop_line.ts";
 import { Transmitter } from "./transmitter.ts";
+import { Guards } from "./guards.ts";
+import { Supervisor } from "./supervisor.ts";
+import { tripped } from "../rules/trip.ts";
+import { isEmergencyStop } from "./stops.ts";
 
 const INSPECT_EVERY_MS = 500;
 /**
@@ -20,6 +24,8 @@ const INSPECT_EVERY_MS = 500;
  */
 const GATHER_MS = 20;
 const GATHER_WHILE_AWAITED_MS = 2;
+/** While a guard may have to act. */
+const GATHER_WHILE_GUARDED_MS = 0.5;
 /** The shortest frames at 1 Mbit/s. CAN FD and virtual buses can be faster. */
 const SATURATED_FRAMES_PER_MS = 21.3;
 /** Gathering may fill this share of a queue. The rest is for the time that the thread takes to be woken. */
@@ -56,13 +62,21 @@ export async function runBusThread(startup: Startup): Promise<void> {
     // Cold code is too slow for a saturated bus and a small queue, so it is run first on frames that go nowhere.
     module.warmUp?.(startup.options, new Link(module, startup.options, new Ring(allocateRing(WARM_UP_RING))));
     const link = new Link(module, startup.options, ring);
+    const guards = await loadGuards(startup);
+    if (guards.all.length > 0) link.watcher = guards;
     const info = await link.open();
     if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteMainThread?.();
     opened.resolve(info);
-    await new BusLoop(link, new Mailbox(startup.mailbox), waiter, new Ring(startup.playlist), startup.stopLine).run();
+    await new BusLoop(link, waiter, guards, startup).run();
   } catch (thrown) {
     opened.reject(thrown);
   }
+}
+
+async function loadGuards({ rules, trip }: Startup): Promise<Guards> {
+  if (rules.guards.length === 0) return new Guards([], trip);
+  const { Guard } = await import("./guard.ts");
+  return new Guards(rules.guards.map((rule) => new Guard(rule)), trip);
 }
 
 function replyTo<T>(call: number, ring: Ring): Reply<T> {
@@ -78,7 +92,11 @@ function replyTo<T>(call: number, ring: Ring): Reply<T> {
 
 /** Obeys commands, sends what is due, receives, and sleeps in the kernel until one of those is needed again. */
 class BusLoop {
+  readonly mailbox: Mailbox;
+  readonly playlist: Ring;
+  readonly stopLine: StopLineEnd;
   readonly #transmitter: Transmitter;
+  readonly #supervisor: Supervisor;
   #snapshots: PendingSnapshot[] = [];
   #reported: Health["state"] = "connected";
   #running = true;
@@ -94,14 +112,18 @@ class BusLoop {
   #askFarEnd = false;
   #stopsObeyed = 0;
 
-  constructor(
-    readonly link: Link,
-    readonly mailbox: Mailbox,
-    readonly waiter: Waiter,
-    readonly playlist: Ring,
-    readonly stopLine: StopLineEnd,
-  ) {
-    this.#transmitter = new Transmitter(link, (key) => scope.postMessage({ notice: { kind: "expired", key } }));
+  constructor(readonly link: Link, readonly waiter: Waiter, readonly guards: Guards, startup: Startup) {
+    const notify = (notice: BusNotice): void => {
+      link.ring.publish();
+      scope.postMessage({ notice });
+      // The stop thread writes the latch, so that a trip outlasts a daemon whose main thread hangs.
+      if (notice.kind === "trip") this.stopLine.port.postMessage(notice);
+    };
+    this.mailbox = new Mailbox(startup.mailbox);
+    this.playlist = new Ring(startup.playlist);
+    this.stopLine = startup.stopLine;
+    this.#transmitter = new Transmitter(link, (key) => notify({ kind: "expired", key }), startup.rules, guards);
+    this.#supervisor = new Supervisor(this.#transmitter, notify);
   }
 
   async run(): Promise<void> {
@@ -132,13 +154,20 @@ class BusLoop {
     if (!this.#running) return;
     const time = now();
     this.#notePause(time);
+    this.#supervisor.act(time);
     this.#transmitter.service(time);
-    if (this.#urgent !== this.#transmitter.hasDeadlines) this.waiter.setUrgent(this.#urgent = !this.#urgent);
+    const isUrgent = this.#transmitter.hasDeadlines || this.guards.isArmed;
+    if (this.#urgent !== isUrgent) this.waiter.setUrgent(this.#urgent = isUrgent);
     if (this.#askFarEnd) {
       this.#askFarEnd = false;
       this.#inspect(true);
     }
+    // Silence is judged only after a look at what has come.
+    const isGuardDue = time >= this.guards.dueAt;
+    if (isGuardDue) this.#readNext();
     const more = this.#receive(time);
+    if (isGuardDue) this.guards.check(more === true ? this.link.lastTime : time);
+    this.#supervisor.act(time);
     // Publishing wakes the main thread, which an answer need not wait for.
     if (this.#transmitter.cues.release()) {
       this.#transmitter.service(now());
@@ -148,7 +177,10 @@ class BusLoop {
     this.#transmitter.stops.settle(more === true);
     if (this.#snapshots.length > 0) this.#answerSnapshots(time, more !== true);
     if (more instanceof Promise) return more;
-    if (time >= this.#inspectAt) this.#inspect(false);
+    if (time >= this.#inspectAt) {
+      this.#inspect(false);
+      this.#supervisor.act(time);
+    }
     if (more) return;
     const { adapter } = this.link;
     if (!adapter) {
@@ -159,8 +191,9 @@ class BusLoop {
     const gathering = time < this.#gatherUntil;
     const receiveAt = gathering ? this.#gatherUntil : adapter.dueAt ?? Infinity;
     const choresAt = Math.min(receiveAt, this.#inspectAt, adapter.survivesPauses ? Infinity : time + HEARTBEAT_MS);
-    const sendAt = this.#transmitter.dueAt;
-    const wakeAt = sendAt < choresAt + YIELD_TO_SEND_MS ? sendAt : choresAt;
+    const sendAt = Math.min(this.#transmitter.dueAt, this.#supervisor.dueAt);
+    const yieldMs = gathering && this.guards.isArmed ? 0 : YIELD_TO_SEND_MS;
+    const wakeAt = sendAt < choresAt + yieldMs ? sendAt : choresAt;
     this.#readable = this.waiter.wait(gathering ? undefined : adapter.handle, wakeAt - now()) || gathering;
   }
 
@@ -183,7 +216,9 @@ class BusLoop {
     this.#drainedFrames = recorded;
     this.#drainedAt = time;
     if (time <= this.#attentiveUntil) return;
-    const wanted = ring.isAwaited ? GATHER_WHILE_AWAITED_MS : GATHER_MS;
+    const usual = ring.isAwaited ? GATHER_WHILE_AWAITED_MS : GATHER_MS;
+    const isGuarded = this.guards.isArmed || this.link.watcher && this.#transmitter.player?.isRunning;
+    const wanted = isGuarded ? GATHER_WHILE_GUARDED_MS : usual;
     this.#gatherUntil = time + Math.min(wanted, queueFrames * GATHERED_SHARE / rate);
   }
 
@@ -191,6 +226,7 @@ class BusLoop {
     if (time - this.#turnedAt > PAUSE_MS && !this.link.adapter?.survivesPauses) {
       const cause = "The daemon was held up, and this adapter then loses frames or their times.";
       this.link.holes.add({ kind: "loss", from: this.#turnedAt, to: time, cause });
+      this.guards.loss(cause);
     }
     this.#turnedAt = time;
   }
@@ -215,7 +251,7 @@ class BusLoop {
         scope.postMessage({ stopNumber, receipt });
       };
       this.#attend(true);
-      this.#transmitter.stop({}, { resolve });
+      this.#supervisor.emergencyStop({ resolve });
     }
   }
 
@@ -237,26 +273,55 @@ class BusLoop {
     this.#attentiveUntil = now() + ATTENTIVE_MS;
   }
 
+  #readNext(): void {
+    this.#gatherUntil = 0;
+    this.#readable = true;
+  }
+
+  /** A guard must not let a command begin on old news. */
+  #catchUpForGuards(): void {
+    if (!this.link.watcher || this.guards.isArmed) return;
+    try {
+      for (const until = now() + GATHER_MS; this.link.adapter?.receive() === true && now() < until;);
+    } catch (thrown) {
+      this.link.lose(thrown);
+    }
+  }
+
   #obey(command: Command, reply: Reply<unknown>): void {
     switch (command.name) {
       case "send":
         this.#refuseOvertaken(command.argument);
         this.#attend(false);
+        this.#catchUpForGuards();
         return this.#transmitter.send(command.argument, reply);
       case "withdraw":
         this.#transmitter.withdraw(command.argument.ticket);
         return reply.resolve(true);
       case "preview":
         return reply.resolve(this.#transmitter.preview(command.argument));
+      case "vet":
+        this.#catchUpForGuards();
+        return reply.resolve(this.#transmitter.vet(command.argument)?.toJSON() ?? null);
       case "stop":
         this.#attend(true);
+        if (isEmergencyStop(command.argument)) return this.#supervisor.emergencyStop(reply);
         return this.#transmitter.stop(command.argument, reply);
+      case "safeState":
+        this.#attend(true);
+        return this.#supervisor.enterSafeState(command.argument.cause, reply.resolve);
+      case "resetTrip":
+        this.#supervisor.act(now());
+        this.guards.trip = undefined;
+        return reply.resolve(true);
       case "account":
         this.#gatherUntil = 0;
         return reply.resolve(this.#transmitter.account(command.argument.owner, command.argument.isLast));
       case "play":
         this.#refuseOvertaken(command.argument);
-        this.#transmitter.play(this.playlist, command.argument.first);
+        if (this.guards.trip) throw tripped(this.guards.trip);
+        this.#catchUpForGuards();
+        this.#transmitter.play(this.playlist, command.argument.first, { ranges: command.argument.ranges });
         return reply.resolve(true);
       case "fed":
         return reply.resolve(this.#transmitter.player!.fed(now(), command.argument.last));
@@ -264,8 +329,7 @@ class BusLoop {
         return reply.resolve(checkTimer(this.waiter));
       case "snapshot": {
         const [askedAt, { thorough }] = [now(), command.argument];
-        this.#gatherUntil = 0;
-        this.#readable = true;
+        this.#readNext();
         this.#snapshots.push({ reply, askedAt, thorough });
         this.#askFarEnd ||= thorough && !this.link.isCompleteUntil(askedAt);
         return;
@@ -288,7 +352,12 @@ class BusLoop {
     if (!ready.every(isAnswered)) link.noteUnanswered();
     if (thorough && !caughtUp) link.noteBacklog();
     this.#inspect(thorough);
-    const snapshot = { ...link.snapshot(), schedules: this.#transmitter.schedules() };
+    this.#supervisor.act(time);
+    const snapshot = {
+      ...link.snapshot(),
+      schedules: this.#transmitter.schedules(),
+      interlock: this.#transmitter.interlock.state(),
+    };
     this.#snapshots = this.#snapshots.filter((one) => !ready.includes(one));
     for (const { reply } of ready) reply.resolve(snapshot);
   }

@@ -24,7 +24,9 @@ export class Mailbox {
   put(command: Command): boolean {
     const written = Atomics.load(this.#counts, WRITTEN);
     const text = this.#encoder.encode(`${JSON.stringify(command)}\0`);
-    const room = ["stop", "withdraw", "close"].includes(command.name) ? CAPACITY : CAPACITY - BYTES_FOR_STOPS;
+    const room = ["stop", "safeState", "withdraw", "close"].includes(command.name)
+      ? CAPACITY
+      : CAPACITY - BYTES_FOR_STOPS;
     if ((written - Atomics.load(this.#counts, TAKEN) | 0) + text.length > room) return false;
     const start = written & CAPACITY - 1;
     this.#bytes.set(text.subarray(0, CAPACITY - start), start);

@@ -14,8 +14,8 @@ const WAKE_UP_MS = 0.05;
 /** Where the bitrate is unknown, the highest that there is. */
 const FASTEST = { bitrate: 1e6, dataBitrate: 8e6 };
 
-/** Hands a frame to the adapter. False if it has no room. */
-type Hand = (frame: Frame, time: number, outcome: Outcome) => boolean;
+/** Hands a frame to the adapter. False if it has no room, or has cut the playback. */
+type Hand = (frame: Frame, time: number, dueAt: number, player: Player) => boolean;
 
 /** Sends a playlist on absolute deadlines, and never faster than the bus could carry it. */
 export class Player implements Outcome {
@@ -62,7 +62,7 @@ export class Player implements Outcome {
     const { id, flags, len, data } = this.#frame;
     const lateMs = time - this.#deadline;
     this.#unconfirmed++;
-    if (!this.hand({ id, flags, len, data: data.slice(0, payloadLength(this.#frame)) }, time, this)) {
+    if (!this.hand({ id, flags, len, data: data.slice(0, payloadLength(this.#frame)) }, time, this.#deadline, this)) {
       this.#unconfirmed--;
       this.#blockedSince = Math.min(this.#blockedSince, time);
       if (time - this.#blockedSince > CONFIRM_WITHIN_MS) {

@@ -13,6 +13,8 @@ import type { SlotCounts } from "./ledger.ts";
 import type { StopLineEnd } from "./stop_line.ts";
 import type { SendProof } from "../../can/send_proof.ts";
 import type { TimerCheck } from "./timer_check.ts";
+import type { RangeRule, Rules, SafeStateReport, Trip } from "../rules/rules.ts";
+import type { PlainFrame } from "../../can/plain_frame.ts";
 
 /** The one message that the bus thread gets by `postMessage`. It is answered as call 0, with an `AdapterInfo`. */
 export interface Startup {
@@ -24,16 +26,13 @@ export interface Startup {
   mailbox: SharedArrayBuffer;
   wakeup: WakeupToken;
   stopLine: StopLineEnd;
+  rules: Rules;
+  /** One from an earlier session that nobody has reset. */
+  trip?: Trip;
   timeOrigin: number;
 }
 
-/** A frame in a form that survives JSON. */
-export interface PlainFrame {
-  id: number;
-  flags: number;
-  len: number;
-  data: number[];
-}
+export type { PlainFrame };
 
 export interface RampField {
   field: BitField;
@@ -67,6 +66,14 @@ export interface SendOrder {
   notBefore?: number;
   /** Such an order sends nothing of its own, and `frame` is the schedule's. */
   fault?: Fault;
+  /** The long message that the frame is a packet of. Ranges are checked on that. */
+  carries?: { key: FrameKey; data: number[] };
+  /** Such an order is only checked, never sent: its frame has no data, and stands for others of its ID and format. */
+  isSample?: boolean;
+  /** Set by the gate on the IDs of requests, which arm no guard. Only one that reads may follow a trip. */
+  request?: "reads" | "writes";
+  /** Set by the gate: the caller's own limits on this identity. */
+  ranges?: RangeRule[];
 }
 
 /** The received frame that a single frame waits for. */
@@ -159,6 +166,21 @@ export interface StopReceipt {
   last?: { seq: number; unixMs: number };
   /** Why frames may follow even so. */
   hiddenQueue?: string;
+  /** Of an emergency stop on a bench that has one. */
+  safeState?: SafeStateReport;
+}
+
+/** A schedule or a playback that the interlock has cut off. */
+export interface Refusal {
+  key: FrameKey;
+  owner?: number;
+  failure: FailureData;
+}
+
+export interface InterlockState {
+  isArmed: boolean;
+  trip?: Trip;
+  safeState?: Omit<SafeStateReport, "sent"> & { owed: FrameKey[] };
 }
 
 export interface ScheduleState {
@@ -197,6 +219,7 @@ export interface Snapshot extends Health {
   /** How many times the adapter has been lost. */
   outages: number;
   schedules: ScheduleState[];
+  interlock: InterlockState;
 }
 
 /** Each command's argument and answer. */
@@ -206,9 +229,14 @@ export interface Commands {
   withdraw: [{ ticket: number }, true];
   /** The frame that `send` would put out next. */
   preview: [SendOrder, PlainFrame];
+  /** Why the interlock would refuse the order now. */
+  vet: [SendOrder, FailureData | null];
   stop: [StopOrder, StopReceipt];
+  /** Ends the commands on its IDs, and answers after its last frame. */
+  safeState: [{ cause: string }, SafeStateReport];
+  resetTrip: [null, true];
   /** Begins to send the playlist from this frame on. */
-  play: [{ first: number; stopsHeard: number }, true];
+  play: [{ first: number; stopsHeard: number; ranges?: RangeRule[] }, true];
   /** Says that the playlist has more frames, and perhaps which is its last. */
   fed: [{ last?: number }, PlaybackState];
   /** With `isLast`, the run's counts are then forgotten. */
@@ -223,7 +251,14 @@ export type Command = {
   [Name in keyof Commands]: { call: number; name: Name; argument: Commands[Name][0] };
 }[keyof Commands];
 
-export type BusNotice = { kind: "health"; health: Health } | { kind: "expired"; key: FrameKey };
+export type BusNotice =
+  | { kind: "health"; health: Health }
+  | { kind: "expired"; key: FrameKey }
+  | { kind: "trip"; trip: Trip }
+  | ({ kind: "refused" } & Refusal)
+  /** These two are only for a safe state that no stop began. */
+  | { kind: "safe_state_begun"; keys: FrameKey[]; cause: string }
+  | { kind: "safe_state"; cause: string; report?: SafeStateReport; stopped?: FrameKey[] };
 
 export type ThreadMessage =
   | { call: number; value?: unknown; failure?: FailureData }

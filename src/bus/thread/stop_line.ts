@@ -7,16 +7,22 @@ import { Failure } from "../../common/failure.ts";
  */
 export interface StopLineEnd {
   count: Int32Array;
-  /** Carries `{stopNumber, receipt}`. */
+  /** Carries `{stopNumber, receipt}`, and `{trip}` when a guard trips. */
   port: MessagePort;
   /** Wakes the bus thread, through `System.signalWakeup`. */
   signalToken: WakeupToken;
+  /** How much longer the answer to a stop can take, because the safe state goes out first. 0 if there is none. */
+  safeStateMs: number;
 }
 
-export function createStopLine(signalToken: WakeupToken): Record<"busEnd" | "stopEnd", StopLineEnd> {
+export function createStopLine(
+  signalToken: WakeupToken,
+  safeStateMs: number,
+): Record<"busEnd" | "stopEnd", StopLineEnd> {
   const count = new Int32Array(new SharedArrayBuffer(4));
   const { port1, port2 } = new MessageChannel();
-  return { busEnd: { count, port: port1, signalToken }, stopEnd: { count, port: port2, signalToken } };
+  const shared = { count, signalToken, safeStateMs };
+  return { busEnd: { ...shared, port: port1 }, stopEnd: { ...shared, port: port2 } };
 }
 
 /** How many stops have been made over the line. */

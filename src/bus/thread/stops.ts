@@ -3,7 +3,7 @@ import type { FrameKey } from "../../can/frame.ts";
 import type { Deliveries } from "./deliveries.ts";
 import type { Link } from "./link.ts";
 import type { Player } from "./player.ts";
-import type { Reply, StopReceipt } from "./protocol.ts";
+import type { Reply, StopOrder, StopReceipt } from "./protocol.ts";
 import type { Schedule, Timetable } from "./timetable.ts";
 
 /** How long a stop waits for frames that the adapter already holds. */
@@ -20,6 +20,10 @@ interface Stopped {
 
 /** A stop cannot fail. */
 export type StopReply = Pick<Reply<StopReceipt>, "resolve">;
+
+export function isEmergencyStop({ key, owner, playback }: StopOrder): boolean {
+  return key === undefined && owner === undefined && !playback;
+}
 
 interface Stop extends Stopped {
   at: number;

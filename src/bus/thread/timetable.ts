@@ -30,6 +30,8 @@ export class Schedule implements Outcome {
   endsAt: number;
   /** The ticket of the order that began it. */
   startedBy?: number;
+  /** The interlock has ended it. */
+  isRefused = false;
   lastSeq = 0;
   lastUnixMs = 0;
   /** How it was before overwrites whose callers are still waiting, and so may yet cancel. */

@@ -4,7 +4,6 @@ import type { Reason } from "../../common/reasons.ts";
 import { type Frame, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
 import { counterValue, protect } from "../../can/protection.ts";
 import type { Ring } from "../ring.ts";
-import { plain } from "./content.ts";
 import { Cues } from "./cues.ts";
 import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
 import { Faults } from "./faults.ts";
@@ -14,6 +13,7 @@ import { Player } from "./player.ts";
 import type {
   IssuedOrder,
   PlainFrame,
+  Refusal,
   Replaced,
   Reply,
   RunAccount,
@@ -22,8 +22,12 @@ import type {
   SendReceipt,
   StopOrder,
 } from "./protocol.ts";
-import { type StopReply, Stops } from "./stops.ts";
+import { isEmergencyStop, type StopReply, Stops } from "./stops.ts";
 import { Schedule, Timetable } from "./timetable.ts";
+import { NO_RULES, type Rules } from "../rules/rules.ts";
+import { Guards } from "./guards.ts";
+import { type Dispatch, Interlock } from "./interlock.ts";
+import { plainFrame } from "../../can/plain_frame.ts";
 
 /** A queue that is full for a moment is how a busy bus feels; one that stays full is a fault. */
 const QUEUE_FULL_AFTER_MS = 100;
@@ -54,7 +58,10 @@ export class Transmitter {
   readonly stops: Stops;
   readonly cues: Cues;
   player?: Player;
-  readonly #timetable = new Timetable();
+  readonly interlock: Interlock;
+  readonly timetable: Timetable = new Timetable();
+  /** Schedules and playbacks that the interlock has cut off, for the supervisor to take. */
+  readonly refusals: Refusal[] = [];
   readonly #deliveries = new Deliveries();
   readonly #faults: Faults;
   readonly #ledger = new Ledger();
@@ -65,17 +72,34 @@ export class Transmitter {
   #requests: Request[] = [];
   #blockedSince = Infinity;
   #retryAt = 0;
+  /** Whether the playback has sent on an ID of the safe state. */
+  #playerCommands = false;
 
-  constructor(readonly link: Link, readonly onExpired: (key: FrameKey) => void) {
+  constructor(
+    readonly link: Link,
+    readonly onExpired: (key: FrameKey) => void,
+    rules: Rules = NO_RULES,
+    guards: Guards = new Guards([]),
+  ) {
+    this.interlock = new Interlock(rules, guards, {
+      hand: (frame, time, outcome, count) => {
+        if (!this.#hand(frame, time)) return false;
+        this.interlock.rates.note(frame, time);
+        if (count !== undefined) this.#counts.set(keyOf(frame), count);
+        this.#await(frame, time, outcome);
+        return true;
+      },
+      obstacle: () => this.#obstacle ?? HELD_UP,
+    });
     link.listener = this.#deliveries;
     this.#faults = new Faults(link);
     this.cues = new Cues(link.ring, (order, reply) => this.send(order, reply));
-    this.stops = new Stops(link, this.#deliveries, this.#timetable);
+    this.stops = new Stops(link, this.#deliveries, this.timetable);
   }
 
   /** When `service` must next run. */
   get dueAt(): number {
-    let due = Math.min(this.#timetable.first?.wakeAt ?? Infinity, this.player?.dueAt ?? Infinity);
+    let due = Math.min(this.timetable.first?.wakeAt ?? Infinity, this.player?.dueAt ?? Infinity);
     for (const { order, schedule, giveUpAt } of this.#requests) {
       due = Math.min(due, schedule ? giveUpAt : order.notBefore ?? 0);
     }
@@ -83,30 +107,39 @@ export class Transmitter {
   }
 
   get hasDeadlines(): boolean {
-    return this.#timetable.first !== undefined || this.player?.isRunning === true;
+    return this.timetable.first !== undefined || this.player?.isRunning === true;
   }
 
-  play(playlist: Ring, first: number): void {
+  play(playlist: Ring, first: number, dispatch: Dispatch = {}): void {
+    const { interlock } = this;
     if (this.link.health.state === "error") throw notSent(this.link.lastError, "bus_lost");
-    this.player = new Player(playlist, first, now(), this.link, (frame, time, outcome) => {
-      const taken = this.#hand(frame, time);
-      if (taken) this.#await(frame, time, outcome);
-      return taken;
+    this.#playerCommands = false;
+    this.player = new Player(playlist, first, now(), this.link, (frame, time, dueAt, player) => {
+      const refusal = interlock.ofFrame(frame, dispatch, time, dueAt);
+      if (refusal) {
+        player.cut(refusal.message, refusal.reason!);
+        if (this.#playerCommands) this.refusals.push({ key: keyOf(frame), failure: refusal.toJSON() });
+      }
+      if (refusal || !this.#hand(frame, time)) return false;
+      interlock.note(frame, dispatch, time, dueAt);
+      this.#playerCommands ||= interlock.safeState?.covers(keyOf(frame)) ?? false;
+      this.#await(frame, time, player);
+      return true;
     });
   }
 
   schedules(): ScheduleState[] {
     const time = now();
-    return this.#timetable.all.toSorted((a, b) => a.key - b.key).map((schedule) => schedule.state(time));
+    return this.timetable.all.toSorted((a, b) => a.key - b.key).map((schedule) => schedule.state(time));
   }
 
   account(owner: number, isLast = false): RunAccount {
     const time = now();
-    const owned = this.#timetable.all.filter(({ order }) => order.owner === owner);
+    const owned = this.timetable.all.filter(({ order }) => order.owner === owner);
     // After a pause of the whole process, this may be asked before the slots of that pause have been counted.
     for (const schedule of owned) {
       schedule.skipOverdue(time, this.#isBlocked);
-      this.#timetable.place(schedule);
+      this.timetable.place(schedule);
     }
     const counts = this.#ledger.of(owner);
     if (isLast) this.#ledger.forget(owner);
@@ -118,18 +151,28 @@ export class Transmitter {
   }
 
   preview(order: SendOrder): PlainFrame {
-    this.#timetable.admit(order, this.link.info);
-    return plain(this.#build(order));
+    this.timetable.admit(order, this.link.info);
+    return plainFrame(this.#build(order));
+  }
+
+  /** Why the interlock would refuse the order now. */
+  vet(order: SendOrder): Failure | undefined {
+    const time = now();
+    const running = order.periodMs === undefined ? undefined : this.timetable.find(keyOf(order.frame));
+    const nextSlot = running ? running.due - running.periodMs + order.periodMs! : order.notBefore ?? 0;
+    return this.interlock.ofOrder(order, time, Math.max(time, nextSlot), running?.content.frameAt(time));
   }
 
   send(order: IssuedOrder, reply: Reply<SendReceipt>): void {
     if (order.cue) return this.cues.hold(order, reply);
-    const running = this.#timetable.find(keyOf(order.frame));
+    const running = this.timetable.find(keyOf(order.frame));
     if (this.link.health.state === "error") {
       return reply.reject(notSent(this.link.lastError, "bus_lost", running && KEEPS_OLD_DATA));
     }
     const time = now();
     if (time > order.issuedAt + CONFIRM_WITHIN_MS) return reply.reject(notSent(HELD_UP));
+    const refusal = this.vet(order);
+    if (refusal) return reply.reject(refusal);
     if (order.fault) return this.#faults.begin(running, order, reply);
     if (order.periodMs === undefined) {
       const giveUpAt = Math.max(time, order.notBefore ?? 0) + CONFIRM_WITHIN_MS;
@@ -139,7 +182,7 @@ export class Transmitter {
     if (order.ramp && order.ramp.from !== running?.order.ticket) {
       return reply.reject(notSent("The schedule that the ramp was to start from has just ended or changed."));
     }
-    this.#timetable.admit(order, this.link.info);
+    this.timetable.admit(order, this.link.info);
     running?.skipOverdue(time, this.#isBlocked);
     const counts = order.owner === undefined ? undefined : this.#ledger.countsFor(order.owner, keyOf(order.frame));
     const counted = Object.assign(order, { counts });
@@ -147,20 +190,22 @@ export class Transmitter {
     const schedule = running ?? new Schedule(counted, order.periodMs, Math.ceil(time));
     const replaced = running?.overwrite(counted, order.periodMs, time);
     if (!running) schedule.startedBy = order.ticket;
-    this.#timetable.place(schedule);
+    this.timetable.place(schedule);
     const request = { order, reply, schedule, replaced, giveUpAt: schedule.due + CONFIRM_WITHIN_MS };
     if (schedule.due - time > LONGEST_WAIT_FOR_SLOT_MS) return this.#promise(request, schedule);
     this.#requests.push(request);
   }
 
-  stop({ key, owner, playback }: StopOrder, reply: StopReply): void {
-    const isEmergency = key === undefined && owner === undefined && !playback;
+  /** `cause` is what the callers that are still waiting get. */
+  stop({ key, owner, playback }: StopOrder, reply: StopReply, cause?: Failure): void {
+    const isEmergency = isEmergencyStop({ key, owner, playback });
     const isMeant = (order: IssuedOrder): boolean => {
       if (key === undefined && owner === undefined) return isEmergency;
       return (key === undefined || key === keyOf(order.frame)) && (owner === undefined || owner === order.owner);
     };
-    const reason = isEmergency ? "emergency_stop" : "stopped";
-    const schedules = this.#timetable.all.filter(({ order }) => isMeant(order));
+    const reason = cause?.reason ?? (isEmergency ? "emergency_stop" : "stopped");
+    if (cause) this.#reject(({ order }) => isMeant(order), cause);
+    const schedules = this.timetable.all.filter(({ order }) => isMeant(order));
     const time = now();
     for (const schedule of schedules) {
       // A stop that waited out a pause of the whole process is obeyed before the slots of that pause are counted.
@@ -170,8 +215,14 @@ export class Transmitter {
     this.cues.drop(isMeant);
     this.#refuse(({ order }) => isMeant(order), "It was stopped first.", reason);
     const player = (isEmergency || playback) && this.player?.isRunning ? this.player : undefined;
-    player?.cut("It was stopped.", reason);
+    player?.cut(cause?.message ?? "It was stopped.", reason);
     this.stops.add({ isEmergency, key: player ? undefined : key, schedules, player }, reply);
+  }
+
+  /** Ends the schedules on these identities, and a playback that has sent on one, to make way for the safe state. */
+  endCommands(keys: FrameKey[], cause: string): void {
+    const failure = new Failure("denied", cause, undefined, { reason: "safe_state" });
+    for (const key of keys) this.stop({ key, playback: this.#playerCommands }, { resolve: () => {} }, failure);
   }
 
   /** Its caller never heard that it was sent, so a new schedule ends and an unsent overwrite is undone. */
@@ -180,10 +231,10 @@ export class Transmitter {
     this.#faults.withdraw(ticket);
     this.cues.drop((order) => order.ticket === ticket);
     const waiting = this.#requests.find(({ order }) => order.ticket === ticket);
-    const schedule = waiting?.schedule ?? this.#timetable.all.find((one) => one.startedBy === ticket);
+    const schedule = waiting?.schedule ?? this.timetable.all.find((one) => one.startedBy === ticket);
     if (schedule?.beforeOverwrite && waiting?.replaced) {
       Object.assign(schedule, schedule.beforeOverwrite, { beforeOverwrite: undefined });
-      this.#timetable.place(schedule);
+      this.timetable.place(schedule);
       const undone = this.#requests.filter((request) => request.schedule === schedule && request.replaced);
       this.#requests = this.#requests.filter((request) => !undone.includes(request));
       for (const { reply } of undone) reply.reject(notSent(`${cause} The schedule keeps its old data.`, "cancelled"));
@@ -223,7 +274,7 @@ export class Transmitter {
   }
 
   #sendScheduled(time: number): void {
-    for (let schedule; (schedule = this.#timetable.first) && schedule.wakeAt <= time;) {
+    for (let schedule; (schedule = this.timetable.first) && schedule.wakeAt <= time;) {
       schedule.skipOverdue(time, this.#isBlocked);
       if (schedule.isOver(time)) {
         const { counts } = schedule.order;
@@ -237,14 +288,15 @@ export class Transmitter {
           ? this.#requests.filter((request) => request.schedule === schedule)
           : this.#requests;
         if (!this.link.adapter) schedule.fail(1);
-        else if (!this.#transmit(schedule.order, time, waiting, schedule)) return this.#timetable.place(schedule);
+        else if (!this.#transmit(schedule.order, time, waiting, schedule)) return this.timetable.place(schedule);
+        if (schedule.isRefused) continue;
         schedule.due += schedule.periodMs;
       }
-      this.#timetable.place(schedule);
+      this.timetable.place(schedule);
     }
   }
 
-  /** Hands one frame to the adapter. False if it has no room. */
+  /** Hands one frame to the adapter, unless the interlock refuses it. False if the adapter has no room. */
   #transmit(order: SendOrder, time: number, requests: Request[], schedule?: Schedule): boolean {
     const fault = schedule && this.#faults.dueOn(schedule);
     const whole = this.#build(order, schedule?.content.frameAt(schedule.due));
@@ -253,12 +305,33 @@ export class Transmitter {
       return fault.leaveOut(whole);
     }
     const frame = fault?.spoil(whole, this.#counts.get(schedule!.key)) ?? whole;
+    const dueAt = schedule?.due ?? time;
+    const refusal = this.interlock.ofFrame(frame, order, time, dueAt);
+    if (refusal) return this.#cutOff(refusal, requests, schedule);
     if (!this.#hand(frame, time)) return false;
+    this.interlock.note(frame, order, time, dueAt);
     const slot = fault?.handed() ?? schedule?.handed();
     if (order.protection?.counter && fault?.kind !== "counter") this.#advanceCounter(order);
     if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
     this.#await(frame, time, slot && requests.length === 0 ? slot : this.#outcome(order, requests, schedule, slot));
     return true;
+  }
+
+  #cutOff(refusal: Failure, requests: Request[], schedule?: Schedule): true {
+    const isUnderWay = schedule && requests.every(({ replaced }) => replaced);
+    const ended = refusal.with({ message: `${refusal.message} The schedule has ended.` });
+    this.#reject((request) => requests.includes(request), isUnderWay ? ended : refusal);
+    if (!schedule) return true;
+    schedule.isRefused = true;
+    this.#end(schedule, refusal.message, refusal.reason);
+    if (isUnderWay) this.refusals.push({ key: schedule.key, owner: schedule.order.owner, failure: ended.toJSON() });
+    return true;
+  }
+
+  #reject(test: (request: Request) => boolean, failure: Failure): void {
+    const rejected = this.#requests.filter(test);
+    this.#requests = this.#requests.filter((request) => !rejected.includes(request));
+    for (const { reply } of rejected) reply.reject(failure);
   }
 
   #hand(frame: Frame, time: number): boolean {
@@ -284,8 +357,8 @@ export class Transmitter {
       confirmed: (frame: FrameEvent, delayMs: number) => {
         slot?.confirmed(frame, delayMs);
         const { seq, time, unixMs } = frame;
-        const overriddenEveryMs = schedule ? undefined : this.#timetable.find(keyOf(frame))?.periodMs;
-        const receipt = { frame: plain(frame), seq, time, unixMs, proof: this.link.info.proof, overriddenEveryMs };
+        const overriddenEveryMs = schedule ? undefined : this.timetable.find(keyOf(frame))?.periodMs;
+        const receipt = { frame: plainFrame(frame), seq, time, unixMs, proof: this.link.info.proof, overriddenEveryMs };
         for (const { reply, replaced, order, endedRamp } of requests) {
           reply.resolve({ ...receipt, replaced, endedRamp, superseded: order !== sent });
         }
@@ -315,7 +388,7 @@ export class Transmitter {
     schedule.beforeOverwrite = undefined;
     this.link.ring.publish();
     const timing = { seq: this.link.ring.head, time: due, unixMs: due + wallOffset(), startsInMs: due - now() };
-    reply.resolve({ frame: plain(this.#build(order, schedule.content.frameAt(due))), replaced, ...timing });
+    reply.resolve({ frame: plainFrame(this.#build(order, schedule.content.frameAt(due))), replaced, ...timing });
   }
 
   #build(order: SendOrder, content: PlainFrame = order.frame): Frame {
@@ -334,12 +407,12 @@ export class Transmitter {
   #advanceCounter(order: SendOrder): void {
     this.#counts.set(keyOf(order.frame), this.#count(order));
     if (this.#counts.size <= MAX_COUNTERS) return;
-    this.#counts.delete(this.#counts.keys().find((key) => !this.#timetable.find(key))!);
+    this.#counts.delete(this.#counts.keys().find((key) => !this.timetable.find(key))!);
   }
 
   #end(schedule: Schedule, cause?: string, reason?: Reason): void {
-    if (this.#timetable.find(schedule.key) !== schedule) return;
-    this.#timetable.remove(schedule);
+    if (this.timetable.find(schedule.key) !== schedule) return;
+    this.timetable.remove(schedule);
     this.#faults.end(schedule, cause, reason);
     this.#counts.delete(schedule.key);
     this.#refuse((request) => request.schedule === schedule, cause, reason);
@@ -352,7 +425,7 @@ export class Transmitter {
       if (schedule && !replaced) this.#end(schedule, cause, reason);
       // Its caller is told that the new data stands.
       else if (schedule) schedule.beforeOverwrite = undefined;
-      const goesOn = schedule && this.#timetable.all.includes(schedule);
+      const goesOn = schedule && this.timetable.all.includes(schedule);
       reply.reject(goesOn ? notSent(cause, "keeps_trying", KEEPS_TRYING) : notSent(cause, reason));
     }
   }

@@ -17,7 +17,11 @@ export const diag_request = defineVerb({
   runsIn: "daemon",
   isStep: true,
   args: {
-    target: required(selector("The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1.")),
+    target: required(
+      selector(
+        "The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1. Or an ECU of the bench file.",
+      ),
+    ),
     data: required(text("The request in hex: the service and its parameters, without ISO-TP framing.", "HEX", 200_000)),
     reply: selector("The ID that the ECU answers on; by default the conventional one for {{.target}}."),
     timeout: duration("How long to wait for the response to begin; by default 1s.", 1, TEN_MINUTES_MS),

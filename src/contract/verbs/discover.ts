@@ -31,7 +31,7 @@ export const signal_discover = defineVerb({
   family: "discover",
   toolSet: "analysis",
   runsIn: "daemon",
-  onFilesWith: "trace",
+  onFilesWith: ["trace"],
   args: {
     filter,
     during: text(

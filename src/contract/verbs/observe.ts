@@ -28,6 +28,7 @@ import {
 } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { condition, derivedSignals, expectationFields } from "../expression_arguments.ts";
+import { benchOfFile } from "../bench_arguments.ts";
 
 const HOUR_MS = 3_600_000;
 
@@ -80,11 +81,19 @@ export const fileArgs = {
     ...dbcSources("Databases to decode the recording with, each as alias=path; by default the session's."),
     offered: () => z.array(z.string()),
   },
+  bench: benchOfFile,
   channel,
   read_as,
   ...span,
 };
-export const NEED_TRACE = { dbc: ["trace"], channel: ["trace"], read_as: ["trace"], from: ["trace"], to: ["trace"] };
+export const NEED_TRACE = {
+  dbc: ["trace"],
+  bench: ["trace"],
+  channel: ["trace"],
+  read_as: ["trace"],
+  from: ["trace"],
+  to: ["trace"],
+};
 
 export const schema = defineVerb({
   summary: "Show the messages and signals that the DBCs define.",
@@ -93,7 +102,7 @@ export const schema = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
-  onFilesWith: "dbc",
+  onFilesWith: ["dbc", "bench"],
   args: {
     filter,
     signal: text("Only the signals whose names match this glob.", "GLOB"),
@@ -107,6 +116,7 @@ export const schema = defineVerb({
       ...dbcSources("Show these databases, each as alias=path, with no session. Default: the session's."),
       offered: () => z.array(z.string()),
     },
+    bench: benchOfFile,
     brief: toggle("List the messages without their signals."),
     compact: toggle("Describe each signal in one short line, as signals_text."),
     script: toggle("Return a sequence script that stands in for an ECU, by sending the selected cyclic messages."),
@@ -246,7 +256,7 @@ export const message_read = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
-  onFilesWith: "trace",
+  onFilesWith: ["trace"],
   isStep: true,
   args: {
     select,
@@ -296,7 +306,7 @@ export const message_wait = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
-  onFilesWith: "trace",
+  onFilesWith: ["trace"],
   isStep: true,
   args: {
     select,
@@ -395,7 +405,7 @@ export const signal_history = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
-  onFilesWith: "trace",
+  onFilesWith: ["trace"],
   isStep: true,
   args: {
     select,

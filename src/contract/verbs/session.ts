@@ -1,9 +1,19 @@
 import * as z from "zod/mini";
-import { adapter, bitrate, paging, required, texts, toggle } from "../arguments.ts";
+import { adapter, bitrate, paging, path, texts, toggle } from "../arguments.ts";
 import { dbcSources, sourceOptionFields } from "../database_sources.ts";
-import { identityFields, maybeFlag, maybeNumber, maybeText, maybeTexts, proofShape, traceFields } from "../shapes.ts";
+import {
+  frameShape,
+  identityFields,
+  maybeFlag,
+  maybeNumber,
+  maybeText,
+  maybeTexts,
+  proofShape,
+  traceFields,
+} from "../shapes.ts";
 import { defineVerb, JOB_KINDS } from "../verb.ts";
 import { briefSequenceShape, playbackShape, sequenceShape } from "./timed.ts";
+import { ranges } from "../bench_arguments.ts";
 
 function statusShape() {
   const schedule = z.object({
@@ -30,6 +40,24 @@ function statusShape() {
     fd: maybeFlag(),
     read_only: maybeFlag(),
     allow_tx: maybeTexts(),
+    bench: maybeText(),
+    allow_range: maybeTexts(),
+    allow_rate: maybeTexts(),
+    guards: z.optional(z.array(z.object({
+      name: z.string(),
+      state: z.enum(["idle", "armed", "tripped"]),
+      unix_ms: maybeNumber(),
+      cause: maybeText(),
+      frame: z.optional(frameShape()),
+    }))),
+    safe_state: z.optional(
+      z.object({
+        arb_ids: z.array(z.string()),
+        owed: z.array(z.string()),
+        unsent: maybeTexts(),
+        max_duration: maybeNumber(),
+      }),
+    ),
     dbc: z.optional(
       z.array(
         z.object({
@@ -116,10 +144,14 @@ export const connect = defineVerb({
   toolSet: "core",
   runsIn: "daemon",
   args: {
-    adapter: required(adapter(
+    adapter: adapter(
       "The bus to open: a name from {{adapters_list}}, such as can0 or sim; or replay:FILE to listen to a " +
-        "recording.",
-    )),
+        "recording. By default the bench file's.",
+    ),
+    bench: path(
+      "A bench file: settings, limits, guards and a safe state. With no {{.adapter}}, agent-can.toml is looked for " +
+        "in the working folder and above.",
+    ),
     bitrate: bitrate("The bus's bitrate, as in 500k. Needed unless the adapter has one set already.", 1e6),
     bitrate_data: bitrate("The bitrate of the CAN FD data phase, as in 2M. It implies {{.fd}}.", 20e6),
     fd: toggle("Open the bus as CAN FD; by default it is classic CAN."),
@@ -130,6 +162,7 @@ export const connect = defineVerb({
       ...texts("Allow sends only to the IDs that these selectors name; by default all are allowed.", "SELECTOR", 256),
       completes: "message",
     },
+    allow_range: ranges("Refuse any frame that takes a signal out of its range, as in Command.Speed=0..3000."),
   },
   positional: ["adapter"],
   output: () =>
@@ -142,6 +175,7 @@ export const connect = defineVerb({
   succeeded: ({ check }) => check?.frames !== 0,
   examples: [
     { does: "Try it without hardware", args: { adapter: "sim" } },
+    { does: "The team's bench, with its limits", args: { bench: "agent-can.toml" } },
     { does: "A SocketCAN bus with a DBC", args: { adapter: "can0", bitrate: "500k", dbc: ["car=vehicle.dbc"] } },
     { does: "See whether an adapter works, and find the bitrate", args: { adapter: "can0", check: true } },
     { does: "Only listen", args: { adapter: "can0", bitrate: "500k", read_only: true } },
@@ -150,15 +184,22 @@ export const connect = defineVerb({
 
 export const disconnect = defineVerb({
   summary: "End the session for every client.",
-  details: "Stops all schedules, finishes the trace, lets go of the bus and forgets the history.",
+  details:
+    "Stops all schedules, sends the bench's safe state, finishes the trace, lets go of the bus and forgets the history.",
   effect: "stops",
   family: "connect",
   toolSet: "core",
   runsIn: "daemon",
   args: {},
   output: () =>
-    z.object({ disconnected: z.boolean(), trace: z.optional(z.object(traceFields())), warnings: maybeTexts() }),
-  succeeded: ({ trace }) => !trace?.error && !trace?.missing,
+    z.object({
+      disconnected: z.boolean(),
+      trace: z.optional(z.object(traceFields())),
+      safe_state: maybeTexts(),
+      safe_state_unsent: maybeTexts(),
+      warnings: maybeTexts(),
+    }),
+  succeeded: ({ trace, safe_state_unsent }) => !trace?.error && !trace?.missing && !safe_state_unsent,
   examples: [{ does: "End the session", args: {} }],
 });
 

@@ -5,6 +5,7 @@ import { maybeNumber, maybeText, maybeTexts, pageFields, traceFields, value } fr
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
 import { definitions } from "../expression_arguments.ts";
+import { benchOfFile } from "../bench_arguments.ts";
 
 export const trace_start = defineVerb({
   summary: "Record every raw frame from now on into a file.",
@@ -58,6 +59,7 @@ export const trace_decode = defineVerb({
   args: {
     path: required(path("The recording to read.")),
     dbc: dbcSources("Databases to decode with; the session's are not used. The simulated bench's path is builtin:sim."),
+    bench: benchOfFile,
     filter,
     channel,
     read_as,

@@ -135,7 +135,7 @@ export const message_send = defineVerb({
 export const message_stop = defineVerb({
   summary: "Stop one periodic send, or all of them.",
   details:
-    "No frame of it follows the reply, unless that warns. It only falls silent: it sends no safe value. The result's seq numbers the last frame that was sent.",
+    "No frame of it follows the reply, unless that warns. It only falls silent, but {{.all}} first sends the bench file's safe state. The result's seq numbers the last frame that was sent.",
   effect: "stops",
   family: "send",
   toolSet: "core",
@@ -156,12 +156,15 @@ export const message_stop = defineVerb({
   output: () =>
     z.object({
       stopped: z.array(z.string()),
+      safe_state: maybeTexts(),
+      safe_state_unsent: maybeTexts(),
       seq: maybeNumber(),
       unix_ms: maybeNumber(),
       ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block"]))),
       sessions: z.optional(z.array(z.object({ session: z.string(), stopped: z.array(z.string()) }))),
       warnings: maybeTexts(),
     }),
+  succeeded: ({ safe_state_unsent }) => !safe_state_unsent,
   examples: [
     { does: "Stop one schedule", args: { target: "sim.InverterCommand" } },
     { does: "Stop everything", args: { all: true } },

@@ -22,6 +22,12 @@ export interface Addressing {
   flowControlFor(key: FrameKey): FrameKey;
 }
 
+/** Whether ISO 15765-4 keeps this identity for requests. */
+export function isConventionalRequest(key: FrameKey): boolean {
+  if (isExtended(key)) return [PHYSICAL_FORMAT, FUNCTIONAL_FORMAT].includes(key >> 16 & 0x3ff);
+  return key >= FUNCTIONAL_ID && key < FIRST_REQUEST_ID + ECU_COUNT;
+}
+
 /** Follows the conventions of ISO 15765-4, unless `reply` is given. */
 export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
   const format = isExtended(request) ? request >> 16 & 0xff : undefined;

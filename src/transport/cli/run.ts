@@ -11,7 +11,7 @@ import { COMMANDS, commandsUnder, COMPLETE_FLAG, MCP_COMMAND } from "../../contr
 import type { Shell } from "./completions.ts";
 import { endWithLauncher } from "./launcher.ts";
 import { ProgressBar } from "./progress_bar.ts";
-import { Interrupted, interruptible, write } from "./terminal.ts";
+import { errorText, Interrupted, interruptible, write } from "./terminal.ts";
 import { renderResult } from "./views/mod.ts";
 
 const FAILED = 1;
@@ -34,9 +34,8 @@ export async function runCli(argv: string[]): Promise<number> {
   } catch (thrown) {
     if (thrown instanceof Interrupted) return INTERRUPTED;
     const result = errorResult(Failure.from(thrown), "cli");
-    const { code, message, hint } = result.error;
     if (argv.includes("--json")) write(`${printableJson(result)}\n`);
-    else write(`error (${code}): ${printable(message)}\n${hint ? `hint: ${printable(hint)}\n` : ""}`, Deno.stderr);
+    else write(errorText(result.error), Deno.stderr);
     return thrown instanceof UsageFailure ? WRONG_USAGE : FAILED;
   }
 }
@@ -74,6 +73,12 @@ async function run({ command, args, json, help, version, session }: Invocation):
       return 0;
     case "view":
       return runView(endpoint, input, json);
+    case "guard reset": {
+      const { guardReset } = await import("../../client/guard_reset.ts");
+      const result = await guardReset(endpoint, { frontEnd: "cli", pid: Deno.pid });
+      const text = result.reset ? `Reset the guard ${result.guard}. ${result.cause}` : "No guard had tripped.";
+      return print(json ? result : `${printable(text)}\n`);
+    }
     case "completions":
       return print((await import("./completions.ts")).COMPLETION_SCRIPTS[input.shell as Shell]);
     case "skill":

@@ -1,3 +1,6 @@
+import type { FailureData } from "../../common/failure.ts";
+import { printable } from "../../common/printable.ts";
+
 const encoder = new TextEncoder();
 
 const STYLES = { bold: 1, dim: 2, inverse: 7, red: 31, green: 32, yellow: 33, cyan: 36 };
@@ -63,3 +66,7 @@ export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>
 }
 
 export class Interrupted extends Error {}
+
+export function errorText({ code, message, hint }: FailureData): string {
+  return `error (${code}): ${printable(message)}\n${hint ? `hint: ${printable(hint)}\n` : ""}`;
+}

@@ -10,6 +10,9 @@ import { mapPaths, parseInput, pathsOf, UsageFailure } from "../../contract/vali
 import { expandHome, workingFolder } from "../../ipc/endpoint.ts";
 import type { Dispatcher } from "../../client/dispatcher.ts";
 import { Consents } from "./consents.ts";
+import type { BenchFile } from "../../session/bench/bench_file.ts";
+import { OperatorRanges } from "./operator_ranges.ts";
+import { arbId } from "../../can/frame.ts";
 
 const FIXABLE = ["adapter", "bitrate", "bitrate_data", "dbc"] as const;
 
@@ -18,6 +21,8 @@ type Fixed = Partial<Pick<Input<"connect">, typeof FIXABLE[number]>>;
 export interface CeilingFlags extends Fixed {
   read_only?: boolean;
   allow_tx?: string[];
+  allow_range?: string[];
+  bench?: string;
   confirm_tx?: boolean;
   files?: string;
 }
@@ -28,37 +33,47 @@ export class OperatorCeiling {
   /** With absolute paths. */
   readonly fixed: Fixed;
   files?: Ceiling["files"];
+  readonly ranges: OperatorRanges;
+  readonly #fixedFiles: string[];
   readonly #ids = new Set<string>();
   /** Selectors by name that no DBC has yet given a meaning. Until one does, they allow nothing. */
   readonly #names = new Set<string>();
 
   /** A mistake in the flags stops the server from starting, while the operator is still there to see it. */
   static async from(flags: CeilingFlags): Promise<OperatorCeiling> {
-    const ceiling = new OperatorCeiling(flags);
+    const benches = flags.bench === undefined ? undefined : await import("../../session/bench/bench_file.ts");
+    const bench = await benches?.readBench(absolute(flags.bench!));
+    const ceiling = new OperatorCeiling(flags, bench, bench ? benches!.filesOfBench(bench) : []);
     const { fixed } = ceiling;
     if (fixed.adapter !== undefined) parseAdapterName(fixed.adapter);
-    if (fixed.dbc || /^sim(:|$)/.test(fixed.adapter ?? "")) await ceiling.#resolveNames();
+    if (bench || fixed.dbc || /^sim(:|$)/.test(fixed.adapter ?? "")) await ceiling.#resolveNames();
+    else await ceiling.ranges.resolve([]);
     const mistyped = [...ceiling.#names].find((name) => /^\d[0-9a-f]*h?$/i.test(name));
     if (mistyped) {
       throw new UsageFailure(`--allow-tx ${mistyped} is neither an ID nor a name.`, "Write an ID in hex, as in 0x7E0.");
     }
     if (flags.files === undefined) return ceiling;
-    const readable = pathsOf("connect", fixed as Input<"connect">).map(({ path }) => path);
-    ceiling.files = { folder: await realFolder(absolute(flags.files)), readable };
+    ceiling.files = { folder: await realFolder(absolute(flags.files)), readable: ceiling.#fixedFiles };
     return ceiling;
   }
 
-  private constructor(readonly flags: CeilingFlags) {
-    const given: Fixed = Object.fromEntries(
-      FIXABLE.flatMap((name) => flags[name] === undefined ? [] : [[name, flags[name]]]),
-    );
-    this.fixed = mapPaths("connect", given as Input<"connect">, absolute);
+  private constructor(readonly flags: CeilingFlags, readonly bench: BenchFile | undefined, benchFiles: string[]) {
+    const given: Fixed = Object.fromEntries(FIXABLE.flatMap((name) => {
+      const value = flags[name] ?? bench?.connect[name];
+      return value === undefined ? [] : [[name, value]];
+    }));
+    this.fixed = mapPaths("connect", given, absolute);
+    this.ranges = new OperatorRanges(flags.allow_range);
+    const named = pathsOf("connect", this.fixed).map(({ path }) => path);
+    this.#fixedFiles = [...named, ...benchFiles, ...bench ? [absolute(flags.bench!)] : []];
     for (const selector of flags.allow_tx ?? []) {
       (parseRawSelector(selector) === undefined ? this.#names : this.#ids).add(selector);
     }
   }
 
-  get current(): Ceiling | undefined {
+  /** What travels with a call of this verb. */
+  for(verb?: VerbName): Ceiling | undefined {
+    const { bench } = this;
     const { read_only, allow_tx, confirm_tx } = this.flags;
     if (!Object.values(this.flags).some(Boolean)) return undefined;
     return {
@@ -66,22 +81,27 @@ export class OperatorCeiling {
       allowTx: allow_tx && [...this.#ids],
       consents: confirm_tx ? this.consents.tokens : undefined,
       files: this.files,
-      fixedFiles: pathsOf("connect", this.fixed as Input<"connect">).map(({ path }) => path),
+      fixedFiles: this.#fixedFiles,
+      bench: bench && { path: bench.path, digest: bench.digest, text: verb === "connect" ? bench.text : undefined },
+      ...this.ranges.current,
     };
   }
 
   /** Names whose IDs the agent could choose, by opening the first session with a DBC of its own. */
   get looseNames(): string[] {
-    return [...this.#names];
+    return [...this.#names, ...this.ranges.unresolved];
   }
 
   /** The limits in words, for the agent. */
   describe(): string[] {
-    const { read_only, allow_tx, confirm_tx } = this.flags;
+    const { read_only, allow_tx, allow_range, confirm_tx } = this.flags;
     const fixed = Object.keys(this.fixed).join(", ");
     return [
       read_only && "The operator has made this server read-only: it cannot send, or change a database.",
       !read_only && allow_tx && `The operator allows sends only to: ${allow_tx.join(", ")}.`,
+      !read_only && allow_range && `The operator allows only these values: ${allow_range.join(", ")}.`,
+      this.bench &&
+      "The operator has set a bench file: connect needs no arguments, and status shows its limits and guards.",
       !read_only && confirm_tx && "The operator is asked before the first send to each ID.",
       fixed && `The operator has fixed these arguments of connect, so leave them out: ${fixed}.`,
       this.files && `Files must be in ${this.files.folder}.`,
@@ -104,19 +124,30 @@ export class OperatorCeiling {
         "Leave it out. Only the person who runs this MCP server can change it.",
       );
     }
+    if (
+      this.bench && input.bench !== undefined && await Deno.realPath(input.bench).catch(() => "") !== this.bench.path
+    ) {
+      const hint = "Leave out {{.bench}}. Only the person who runs this MCP server can change it.";
+      throw new Failure("denied", `The operator has fixed the bench file at ${this.bench.path}.`, hint);
+    }
     // With the nominal bitrate fixed, a data phase of the agent's choosing could still disturb the bus.
-    if (this.fixed.bitrate && !this.fixed.bitrate_data && (input.fd || input.bitrate_data)) {
+    const isClassic = this.fixed.bitrate && !this.fixed.bitrate_data;
+    if (isClassic && (input.fd && !this.bench?.connect.fd || input.bitrate_data)) {
       throw new Failure(
         "denied",
         "The operator has fixed the bitrate of a classic CAN bus.",
         "Leave out {{.fd}} and {{.bitrate_data}}.",
       );
     }
-    return input;
+    // A bench file of the agent's own must not bring CAN FD in either.
+    return isClassic && !this.bench ? { ...input, fd: false } : input;
   }
 
   /** Fixes names to the IDs that they mean now, so that reconnecting with another DBC cannot move them. */
   async pinNames(dispatcher: Dispatcher): Promise<void> {
+    if (this.ranges.unresolved.length > 0) {
+      await this.ranges.resolve((await dispatcher.call("status", { limit: 1 })).dbc);
+    }
     for (const name of [...this.#names]) {
       const found = await dispatcher.call("schema", { filter: name, brief: true, limit: MAX_PAGE }).catch(() =>
         undefined
@@ -128,10 +159,13 @@ export class OperatorCeiling {
   }
 
   async #resolveNames(): Promise<void> {
-    const { allowedIds } = await import("../../session/settings.ts");
-    for (const id of await allowedIds({ adapter: "virtual", ...this.fixed, allow_tx: this.looseNames })) {
-      this.#ids.add(id);
-    }
+    const { resolveNames } = await import("../../verbs/connect/preparation.ts");
+    const { settingsFrom } = await import("../../session/settings.ts");
+    const { bench, fixed, flags } = this;
+    const input = { adapter: "virtual", fd: bench?.connect.fd, ...fixed, allow_range: flags.allow_range };
+    const { catalog } = await resolveNames({ ...settingsFrom(input), bench });
+    for (const key of catalog.resolveAll([...this.#names])!) this.#ids.add(arbId(key));
+    await this.ranges.resolveIn(catalog);
     this.#names.clear();
   }
 }

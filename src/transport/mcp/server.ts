@@ -38,7 +38,9 @@ export async function serveMcp(
   useWorkThreads();
   const ceiling = await OperatorCeiling.from(flags);
   if (ceiling.looseNames.length > 0) {
-    console.error(`agent-can: without --dbc, the agent's own DBC can give ${ceiling.looseNames.join(", ")} any ID.`);
+    console.error(
+      `agent-can: without --dbc, the agent's own DBC can give ${ceiling.looseNames.join(", ")} any meaning.`,
+    );
   }
   const front = new McpFrontEnd(new ToolCalls(endpoint, ceiling), ceiling, verbsIn(tools));
   const serving = serveStdio(({ era }) => front.server(era === "modern"), { transport });

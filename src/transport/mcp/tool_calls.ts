@@ -23,19 +23,19 @@ export class ToolCalls {
   readonly resources: Resources;
   readonly #dispatcher: Dispatcher;
   /** Calls share one dispatcher, which keeps them in order; but each has its own client and root. */
-  readonly #current = new AsyncLocalStorage<{ conversation: Conversation; folder?: Promise<string> }>();
+  readonly #current = new AsyncLocalStorage<{ verb: VerbName; conversation: Conversation; folder?: Promise<string> }>();
 
   constructor(endpoint: Endpoint, readonly ceiling: OperatorCeiling) {
     this.#dispatcher = new Dispatcher(endpoint, () => ({
       frontEnd: frontEndName(this.#current.getStore()?.conversation.client.name),
       pid: Deno.pid,
-      ceiling: ceiling.current,
+      ceiling: ceiling.for(this.#current.getStore()?.verb),
     }), () => this.#baseFolder());
     this.resources = new Resources(this.#dispatcher);
   }
 
   call(verb: VerbName, params: CallToolRequest["params"], conversation: Conversation): Promise<CallToolResult> {
-    return this.#current.run({ conversation }, () => this.#reply(verb, params, conversation)).catch((thrown) => ({
+    return this.#current.run({ verb, conversation }, () => this.#reply(verb, params, conversation)).catch((thrown) => ({
       // Text only: the SDK's client checks structured content against the output schema even on an error.
       isError: true,
       content: [{ type: "text", text: JSON.stringify(errorResult(Failure.from(thrown), "mcp")) }],

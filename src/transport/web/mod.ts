@@ -5,6 +5,9 @@ import type { Dispatcher } from "../../client/dispatcher.ts";
 import { loadAssets } from "./assets.ts";
 import { Reader, type Recording } from "./reader.ts";
 import { LOOPBACK, Site } from "./site.ts";
+import { benchDatabases } from "../../session/bench/databases.ts";
+import { resolve } from "node:path";
+import { expandHome } from "../../ipc/endpoint.ts";
 
 type ViewInput = Partial<Recording> & { port?: number };
 
@@ -35,11 +38,16 @@ export async function serveView(
 }
 
 /** The databases are settled once, so that the list and the plots agree whatever becomes of the session. */
-async function recordingOf(dispatcher: Dispatcher, file: Partial<Recording>): Promise<Recording | undefined> {
-  const { trace, dbc, channel, read_as } = file;
+async function recordingOf(
+  dispatcher: Dispatcher,
+  file: Partial<Recording> & { bench?: string },
+): Promise<Recording | undefined> {
+  const { trace, dbc, bench, channel, read_as } = file;
   if (trace !== undefined) {
     const usual = async (): Promise<Recording["dbc"]> =>
-      (await dispatcher.call("status", { limit: 1 })).dbc?.map(sourceOf) ?? [];
+      bench !== undefined
+        ? await benchDatabases(resolve(expandHome(bench)), [], dispatcher.caller())
+        : (await dispatcher.call("status", { limit: 1 })).dbc?.map(sourceOf) ?? [];
     return { trace, dbc: dbc?.length ? dbc : await usual(), channel, read_as };
   }
   const [stray] = Object.keys(file);

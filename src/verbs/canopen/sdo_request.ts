@@ -41,6 +41,7 @@ export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Re
   }
   const purpose: Purpose = {
     text: written ? `the SDO write of ${quote(value)} to ${what}` : `the SDO read of ${what}`,
+    isRequest: true,
     lifts: written && "allow_write",
     logged: () => ({
       node,

@@ -46,7 +46,7 @@ interface Probe extends Snapshot {
 export async function checkBus(given: Settings, context: CallContext): Promise<Output<"connect">> {
   const settings = { ...given, readOnly: true };
   const files = await loadDbcs(settings.dbc);
-  const first = await openBus(settings, context.caller, () => {}, true).then(
+  const first = await openBus(settings, context.caller, () => {}).then(
     (bus) => listen(bus, context),
     (thrown) => {
       if (settings.bitrate === undefined && Failure.from(thrown).reason === "bitrate_needed") return undefined;

@@ -5,10 +5,13 @@ import type { CallContext, Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Journals } from "../../session/journal.ts";
 import { Session } from "../../session/session.ts";
-import { differences, settingsFrom } from "../../session/settings.ts";
+import { differences, type Settings } from "../../session/settings.ts";
 import { sizeOf } from "../shared/paging.ts";
 import { someWarnings } from "../shared/results.ts";
 import { status } from "./status.ts";
+import { requestedSettings, resolveNames } from "./preparation.ts";
+import { describeTrip, HOW_TO_RESET } from "../../bus/rules/trip.ts";
+import { spell } from "../../contract/spelling.ts";
 
 type ConnectInput = Input<"connect">;
 type Result = Output<"connect">;
@@ -17,41 +20,47 @@ type Result = Output<"connect">;
 export interface Host {
   readonly session?: Session;
   readonly journals: Journals;
+  readonly latchPath: string;
   /** Makes a new session the daemon's, and resolves once a stop can reach it. */
   serve(session: Session): Promise<void>;
 }
 
 export async function connect(input: ConnectInput, host: Host, context: CallContext): Promise<Result> {
   const { session } = host;
-  if (input.check) return check(input, session, context);
-  const warnings = session ? await attach(session, input, context.caller) : await open(input, host, context.caller);
+  const { caller } = context;
+  const settings = await requestedSettings(input, caller);
+  if (input.check) return check(settings, session, context);
+  const warnings = session ? await attach(session, settings, caller) : await open(settings, host, caller);
+  const { trip } = host.session!.events;
+  if (trip) warnings.unshift(`${spell(describeTrip(trip), "mcp")} No command can be sent. ${HOW_TO_RESET}`);
   return {
     already_connected: session !== undefined,
-    status: await status(host.session!, {}, sizeOf(warnings)),
+    status: await status(host.session!, {}, caller, sizeOf(warnings)),
     warnings: someWarnings(...warnings),
   };
 }
 
 export async function disconnect(session: Session | undefined, caller: Caller): Promise<Output<"disconnect">> {
   if (!session) return { disconnected: false };
-  const { trace, warnings } = await session.close(caller);
-  await session.audit(caller, "disconnect", {});
+  const { trace, safe_state, safe_state_unsent, warnings } = await session.close(caller);
+  await session.audit(caller, "disconnect", { safe_state, safe_state_unsent });
   await session.journals.log.add({ event: "disconnected", by: caller.frontEnd, trace });
-  return { disconnected: true, trace, warnings: someWarnings(...warnings) };
+  return { disconnected: true, trace, safe_state, safe_state_unsent, warnings: someWarnings(...warnings) };
 }
 
-async function check(input: ConnectInput, session: Session | undefined, context: CallContext): Promise<Result> {
-  if (!session) return await (await import("./bus_check.ts")).checkBus(settingsFrom(input), context);
+async function check(settings: Settings, session: Session | undefined, context: CallContext): Promise<Result> {
+  if (settings.bench) await resolveNames(settings);
+  if (!session) return await (await import("./bus_check.ts")).checkBus(settings, context);
   const hint = "{{status}} and {{message_list}} show its bus. To check it anew, or another, {{disconnect}} first.";
   throw new Failure("session_conflict", "A session is running.", hint);
 }
 
-async function open(input: ConnectInput, host: Host, caller: Caller): Promise<string[]> {
-  const settings = settingsFrom(input);
+async function open(settings: Settings, host: Host, caller: Caller): Promise<string[]> {
+  const { journals, latchPath } = host;
   settings.readOnly ||= caller.ceiling?.readOnly ?? false;
-  const session = await Session.open(settings, host.journals, caller);
+  const session = await Session.open({ settings, ...await resolveNames(settings), journals, latchPath }, caller);
   await host.serve(session);
-  const { adapter, readOnly, allowTx } = settings;
+  const { adapter, readOnly, allowTx, allowRange, bench } = settings;
   host.journals.log.add({
     event: "connected",
     version: BUILD,
@@ -59,16 +68,22 @@ async function open(input: ConnectInput, host: Host, caller: Caller): Promise<st
     adapter: adapter.name,
     ...session.bus.info,
   });
-  await session.audit(caller, "connect", { adapter: adapter.name, read_only: readOnly, allow_tx: allowTx });
+  await session.audit(caller, "connect", {
+    adapter: adapter.name,
+    read_only: readOnly,
+    allow_tx: allowTx,
+    allow_range: allowRange,
+    bench: bench?.path,
+    bench_digest: bench?.digest,
+  });
   return dbcWarnings(session.catalog.files);
 }
 
 async function attach(
   { settings, bus, catalog }: Session,
-  input: ConnectInput,
+  request: Settings,
   { ceiling }: Caller,
 ): Promise<string[]> {
-  const request = settingsFrom(input);
   // A read-only front end cannot send in any session, so it may attach to one that others can send in.
   if (ceiling?.readOnly) request.readOnly = settings.readOnly;
   const { bitrate, dataBitrate, fd } = bus.info;

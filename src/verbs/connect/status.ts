@@ -10,26 +10,36 @@ import { contentResult, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
 import type { Job } from "../../session/job.ts";
 import { describeCaller } from "../../session/transmit_gate.ts";
+import { benchAlarms, benchStatus } from "./bench_status.ts";
+import type { Caller } from "../../contract/caller.ts";
 
 const MAX_IDS_SHOWN = 256;
 const MAX_JOBS_SHOWN = 20;
 
 /** `reserved` is the size of the reply that this status is to be a part of. */
-export async function status(session: Session, input: Input<"status">, reserved = 0): Promise<Output<"status">> {
-  const { bus, settings, catalog, gate, journals, jobs } = session;
-  const { state, lastError, info, controller, counters, schedules, note } = await bus.snapshot();
+export async function status(
+  session: Session,
+  input: Input<"status">,
+  caller: Caller,
+  reserved = 0,
+): Promise<Output<"status">> {
+  const { bus, settings, catalog, policy, journals, jobs } = session;
+  const { state, lastError, info, controller, counters, schedules, note, interlock } = await bus.snapshot();
   const { trace, playback, sequence, sequences } = await jobs.status();
   const diskError = trace?.error ?? journals.audit.error;
-  const cause = state === "connected" ? diskError ?? lastError : lastError;
+  const alarms = benchAlarms(session, interlock);
+  const trouble = state === "connected" ? diskError ?? (alarms.length > 0 ? undefined : lastError) : lastError;
+  const cause = [...alarms, ...trouble ? [trouble] : []].join(" ") || undefined;
   const result: Output<"status"> = {
-    state: state === "connected" && diskError ? "degraded" : state,
+    state: state === "connected" && (diskError || alarms.length > 0) ? "degraded" : state,
     pid: Deno.pid,
     adapter: settings.adapter.name,
     bitrate: info.bitrate,
     bitrate_data: info.dataBitrate,
     fd: info.fd,
     read_only: settings.readOnly || ADAPTERS[settings.adapter.kind].neverSends !== undefined,
-    allow_tx: gate.allowed && allowedIds([...gate.allowed].map(arbId)),
+    allow_tx: policy.allowed && allowedIds([...policy.allowed].map(arbId)),
+    ...benchStatus(session, interlock, caller),
     dbc: catalog.files.map((file) => ({
       ...sourceOf(file),
       messages: file.messages.length,

@@ -55,6 +55,7 @@ export function frameOf({ flags }: DiagRequest, key: FrameKey, payload: Uint8Arr
 export function purposeOf({ request }: DiagRequest): Purpose {
   return {
     text: `the diagnostic request ${describeRequest(request)}`,
+    isRequest: true,
     lifts: onlyReads(request) ? undefined : "allow_write",
     logged: () => ({
       service: describeRequest(request),

@@ -1,12 +1,12 @@
 import { arbId, BRS, FD, MAX_PAYLOAD } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
-import { Failure, quote, shorten } from "../../common/failure.ts";
+import { Failure, shorten } from "../../common/failure.ts";
 import { parseHex, toHex } from "../../common/hex.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { formatDuration } from "../../common/units.ts";
 import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
-import { DEFAULT_PADDING, encodeStMin } from "../../protocols/isotp/link.ts";
+import { encodeStMin } from "../../protocols/isotp/link.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
 import { interpret } from "../../protocols/diagnostics/response.ts";
 import { describeRequest, onlyReads, suppressesResponse } from "../../protocols/diagnostics/services.ts";
@@ -19,6 +19,7 @@ import type { Session } from "../../session/session.ts";
 import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 import { diagExpectation } from "./diag_expectation.ts";
+import { paddingFrom } from "../../protocols/isotp/padding.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
 const DEFAULT_PENDING_LIMIT_MS = 30_000;
@@ -75,7 +76,9 @@ function failureBy({ arb_id, nrc, unrelated }: Result["responses"][number]): Fai
     : negativeResponse(`${start} answered ${nrc ?? "something else"}.`);
 }
 
-function requestFrom({ catalog }: Session, input: Input<"diag_request">): DiagRequest {
+function requestFrom({ catalog, policy }: Session, given: Input<"diag_request">): DiagRequest {
+  const ecu = policy.ecus.get(given.target);
+  const input = { ...ecu, ...given, target: ecu?.target ?? given.target };
   const request = parseHex(input.data);
   if (request.length === 0) {
     throw new Failure(
@@ -120,17 +123,6 @@ function requestFrom({ catalog }: Session, input: Input<"diag_request">): DiagRe
     timeoutMs: input.timeout ?? DEFAULT_TIMEOUT_MS,
     pendingLimitMs: input.pending_timeout ?? DEFAULT_PENDING_LIMIT_MS,
   };
-}
-
-function paddingFrom(text?: string): number | undefined {
-  if (text === undefined) return DEFAULT_PADDING;
-  if (/^(0x)?[0-9a-f]{2}$/i.test(text)) return parseInt(text, 16);
-  if (text.toLowerCase() === "none") return undefined;
-  throw new Failure(
-    "invalid_argument",
-    `{{.padding}} cannot be ${quote(text)}.`,
-    'Give one hex byte, such as 55, or "none".',
-  );
 }
 
 function silence({ addressing, timeoutMs }: DiagRequest): Failure {

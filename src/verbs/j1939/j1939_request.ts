@@ -66,6 +66,7 @@ export function planJ1939Request(input: Input<"j1939_request">, call: Call): Pla
   refuseTaken(session, source);
   const purpose = {
     text: `the J1939 request for PGN ${route.pgn}`,
+    isRequest: true,
     lifts: erases ? "allow_write" as const : undefined,
     logged: () => ({ pgn: route.pgn }),
   };

@@ -95,6 +95,7 @@ function planTransfer({ selection, route, payload, isFast }: LongMessage, input:
   const whole = { ...frameOn(route, payload), parts, destination: route.destination };
   whole.flags |= TX | WHOLE;
   const key = keyOf(whole);
+  const carries = { key, data: [...payload] };
   // The policy must allow the message's own ID too.
   const frames = [frameOn(route, []), ...isFast ? [] : [sender.frame(0), sender.frame(1)]];
   const purpose: Purpose = {
@@ -112,12 +113,13 @@ function planTransfer({ selection, route, payload, isFast }: LongMessage, input:
     ...frameResult({ ...whole, seq, unixMs }, message),
     ...j1939Result(whole, true, catalog.spnName),
   });
+  const sends = requestSends(frames, purpose, carries);
   return {
-    sends: requestSends(frames, purpose),
+    sends,
     commands: key,
     takesMs: { most: parts * TURN_TIMEOUT_MS },
-    preview(): Result {
-      const [refusal] = frames.flatMap((frame) => gate.refusal(keyOf(frame), caller) ?? []);
+    async preview(): Promise<Result> {
+      const refusal = (await Promise.all(sends.orders.map((order) => gate.vet(order, caller)))).find(Boolean);
       const refused = refusal && `A real send would be refused. ${refusal.message}`;
       return {
         frame: shown(now() + wallOffset()),
@@ -131,7 +133,7 @@ function planTransfer({ selection, route, payload, isFast }: LongMessage, input:
       exchange.job.keys.add(key);
       let last: SendReceipt;
       const transmit = async (frame: Frame, gapMs = 0): Promise<void> => {
-        last = await exchange.transmit(frame, last && gapMs > 0 ? last.time + gapMs : undefined);
+        last = await exchange.transmit(frame, last && gapMs > 0 ? last.time + gapMs : undefined, carries);
       };
       return exchange.run(`j1939 ${route.source}`, async () => {
         if (!isFast) return await transfer(exchange, sender, transmit);

@@ -17,12 +17,14 @@ import { overwriteWarnings } from "./overwrite_warnings.ts";
 import { planRamp } from "./ramp_order.ts";
 import { buildSendOrder } from "./send_order.ts";
 import { sendTarget } from "./send_target.ts";
+import { withBenchProtection } from "./bench_protection.ts";
+import { isMatch } from "../../bus/rules/id_match.ts";
 
 type SendInput = Input<"message_send">;
 type Result = Output<"message_send">;
 
 export async function planSend(input: SendInput, call: Call): Promise<Plan<Result>> {
-  const { session: { catalog, gate, latest }, caller } = call;
+  const { session: { catalog, gate, latest, policy }, caller } = call;
   const { periodicity, duration, source } = input;
   const selection = sendTarget(catalog, input);
   const { key, message } = selection;
@@ -30,10 +32,12 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
   const long = planLongMessage(selection, input, call);
   if (long) return long;
 
-  const order = buildSendOrder(selection, input);
+  const order = buildSendOrder(selection, withBenchProtection(input, selection, policy.protections));
   const warnings: string[] = [];
+  const isRated = periodicity !== undefined && policy.rules.rates.some(({ ids }) => isMatch(ids, key));
+  const running = input.ramp !== undefined || isRated ? await call.circumstances.schedules() : [];
+  const start = running.find(({ frame }) => keyOf(frame) === key);
   if (input.ramp !== undefined) {
-    const start = (await call.circumstances.schedules()).find(({ frame }) => keyOf(frame) === key);
     const planned = planRamp(selection, order, input.ramp, start);
     order.ramp = planned.ramp;
     warnings.push(...planned.warnings);
@@ -49,11 +53,12 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
   return {
     sends: { orders: [order], purpose },
     commands: key,
+    check: () => Promise.try(() => isRated && start && !start.mayHaveEnded && gate.checkRate(order, start)),
     // An overwrite answers with its first frame, if that comes within a second.
     takesMs: { most: AT_ONCE.most + Math.min(periodicity ?? 0, 1000) },
     async preview(): Promise<Result> {
       const frame = shown(await gate.preview(order), now() + wallOffset());
-      const refusal = gate.refusal(key, caller);
+      const refusal = await gate.vet(order, caller);
       const refused = refusal && `A real send would be refused. ${refusal.message}`;
       return { frame, ...schedule, warnings: someWarnings(...warnings, rival(), refused) };
     },

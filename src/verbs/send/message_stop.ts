@@ -4,7 +4,7 @@ import type { Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { JobKind } from "../../contract/verb.ts";
 import type { Session } from "../../session/session.ts";
-import { receiptResult } from "../../session/stop_result.ts";
+import { receiptResult, safeStateFields } from "../../session/stop_result.ts";
 import type { Stopped } from "../../session/stops.ts";
 import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
 import { someWarnings } from "../shared/results.ts";
@@ -23,7 +23,11 @@ export function planStop({ target }: Input<"message_stop">, { session, caller }:
   };
 }
 
-export function judgeStop({ stopped, ended, seq, warnings = [] }: Result): Outcome {
+export function judgeStop({ stopped, ended, seq, safe_state, safe_state_unsent, warnings = [] }: Result): Outcome {
+  if (safe_state_unsent) {
+    return { failure: new Failure("adapter_error", warnings[0], undefined, { reason: "not_sent" }) };
+  }
+  if (safe_state?.length) return { cause: { seq } };
   if (stopped.length > 0 || ended) return { cause: { seq } };
   return { warnings: [...warnings, "Nothing was being sent, so later waits do not count from this stop."] };
 }
@@ -36,7 +40,12 @@ export async function reportStop(session: Session, caller: Caller, target: strin
     receipt.jobs.some((job) => job.kind === kind) || kind === "playback" && !!receipt.endedPlayback;
   // The end of a run says that its blocks have ended.
   const ended = (["playback", hasEnded("sequence") ? "sequence" : "on_block"] as const).filter(hasEnded);
-  await session.audit(caller, "stop", { target, stopped, playback: ended.includes("playback") || undefined });
+  await session.audit(caller, "stop", {
+    target,
+    stopped,
+    playback: ended.includes("playback") || undefined,
+    ...safeStateFields(receipt.safeState),
+  });
   const others = stopped.length + ended.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
   const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
   return { ...result, ended: ended.length > 0 ? ended : undefined, warnings: someWarnings(...warnings, missed) };

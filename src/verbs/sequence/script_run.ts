@@ -13,6 +13,8 @@ import type { RunLog } from "./run_log.ts";
 import type { Findings } from "./script_check.ts";
 import { type StepContext, StepRunner } from "./step_runner.ts";
 import { timeLimited } from "./time_limit.ts";
+import { arbId } from "../../can/frame.ts";
+import { unsentWarnings } from "../../session/stop_result.ts";
 
 /** What the scripts of one run share. */
 export interface RunContext extends StepContext {
@@ -98,8 +100,21 @@ export class ScriptRun {
     return true;
   }
 
-  /** It goes on after a failure. */
+  /** If it does not complete, the bench's safe state does its work. An emergency stop has sent that already. */
   async #runFinally(): Promise<void> {
+    const { job, log, session } = this.context;
+    await this.#stepThroughFinally().catch((thrown) => {
+      this.hasFailedFinally = true;
+      job.fail(Failure.from(thrown));
+    });
+    if (!this.hasFailedFinally || job.halted.aborted) return;
+    const report = await session.bus.enterSafeState("The finally of a sequence did not complete.");
+    if (report?.sent.length) log.warn(`The safe state was sent on ${listSome(report.sent.map(arbId), 8)}.`);
+    for (const warning of unsentWarnings(report)) log.warn(warning);
+  }
+
+  /** It goes on after a failure. */
+  async #stepThroughFinally(): Promise<void> {
     const { job, log, session } = this.context;
     await session.stops.allHeard();
     if (job.halted.aborted) {

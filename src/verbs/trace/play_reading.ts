@@ -18,6 +18,7 @@ import { Failure, listSome } from "../../common/failure.ts";
 import type { Task } from "../../common/work.ts";
 import { kindOf, type PlayedFrame } from "../../session/transmit_gate.ts";
 import type { FileOptions, FileSource } from "../../trace/file_source.ts";
+import { PlayedLimits, type PlayLimits } from "./played_limits.ts";
 
 const MAX_PLAYED_IDS = 16_384;
 const MAX_LISTED_IDS = 2_000_000;
@@ -43,6 +44,8 @@ export interface Survey {
   frames: number;
   /** One for each identity and format. */
   samples: PlainFrame[];
+  /** The first frame of each signal whose rate is limited, with its time in the playback. */
+  openers: { frame: PlainFrame; time: number }[];
   digests: number[];
   /** On the file's clock. */
   firstMs: number;
@@ -72,11 +75,12 @@ export const LIST_IDS: Task<PlaySelection, Set<FrameKey>> = {
 };
 
 /** Reads the whole span, since every ID must be known before the first is sent. */
-export const SURVEY_PLAY: Task<PlaySelection, Survey> = {
+export const SURVEY_PLAY: Task<PlaySelection & { limits: PlayLimits }, Survey> = {
   name: "survey_play",
   async run(selection, { signal, progress }): Promise<Survey> {
     const source = await open(selection, { signal, progress });
     const samples = new Map<number, PlainFrame>();
+    const limits = new PlayedLimits(selection.limits);
     const channels = new Set<number>();
     const digests: number[] = [];
     const counts = { frames: 0, errors: 0, padded: 0 };
@@ -95,6 +99,7 @@ export const SURVEY_PLAY: Task<PlaySelection, Survey> = {
       if (counts.frames++ === 0) firstMs = time;
       lastMs = Math.max(lastMs, time);
       channels.add(frame.channel);
+      limits.check(frame, time - firstMs);
       if (!samples.has(kindOf(frame))) samples.set(kindOf(frame), { id, flags, len, data: [] });
       if (samples.size <= MAX_PLAYED_IDS) return;
       throw new Failure("limit", `A playback may have ${MAX_PLAYED_IDS} IDs.`, "Pick some with {{.filter}}.");
@@ -123,7 +128,17 @@ export const SURVEY_PLAY: Task<PlaySelection, Survey> = {
       ...source.file.warnings.list(5),
     ];
     const passMs = spanMs > 0 ? spanMs * frames / (frames - 1) : INSTANT_PASS_MS;
-    return { frames, samples: [...samples.values()], digests, firstMs, spanMs, passMs, warnings };
+    limits.checkRepeat(passMs);
+    return {
+      frames,
+      openers: limits.openers,
+      samples: [...samples.values()],
+      digests,
+      firstMs,
+      spanMs,
+      passMs,
+      warnings,
+    };
   },
 };
 

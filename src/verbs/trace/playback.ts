@@ -13,6 +13,9 @@ import type { Session } from "../../session/session.ts";
 import { stopWarnings } from "../../session/stop_result.ts";
 import { describeCaller, type PlayedFrame, type Playlist } from "../../session/transmit_gate.ts";
 import { type PlayPlan, READ_PLAY } from "./play_reading.ts";
+import type { Reason } from "../../common/reasons.ts";
+
+const BY_INTERLOCK: Reason[] = ["value_limit", "rate_limit", "guard_blocks", "guard_tripped", "safe_state"];
 
 /** How far ahead of the bus the file is read, and how often that is topped up. */
 const AHEAD_MS = 2000;
@@ -168,6 +171,9 @@ export class Playback implements Work {
     if (this.#failure) return this.#failure.with({ message: `The playback ended early. ${this.#failure.message}` });
     if (cutReason === "bus_lost" || cutReason === "frames_not_sent") {
       return new Failure("adapter_error", `The playback ended early. ${cut}`, undefined, { reason: cutReason });
+    }
+    if (cutReason && BY_INTERLOCK.includes(cutReason)) {
+      return new Failure("denied", `The playback ended early. ${cut}`, undefined, { reason: cutReason });
     }
     if (lost > 0) {
       const cause = `The adapter refused or did not confirm ${lost} frames of ${playback}.`;

@@ -1,6 +1,5 @@
 import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
-import { seconds } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -11,6 +10,8 @@ import { someWarnings } from "../shared/results.ts";
 import { rivalWarning } from "../shared/rivals.ts";
 import { LIST_IDS, mix, type PlayPlan, type PlaySelection, SURVEY_PLAY } from "./play_reading.ts";
 import { Playback, playingMs } from "./playback.ts";
+import { now, seconds } from "../../common/clock.ts";
+import { isMatch } from "../../bus/rules/id_match.ts";
 
 const MAX_IDS_SHOWN = 1000;
 const NOTHING: Result = { frames: 0, duration_s: 0, arb_ids: [] };
@@ -20,7 +21,7 @@ type Result = Output<"trace_play">;
 
 export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Result>> {
   if (input.stop) return { ends: { kind: "playback" }, takesMs: AT_ONCE, run: () => stopPlaying(call) };
-  const { session: { catalog, gate, latest }, caller, circumstances, job } = call;
+  const { session: { catalog, gate, latest, policy }, caller, circumstances, job } = call;
   const { channel, read_as: readAs, from, to, filter, speed = 1, repeat = 1 } = input;
   const selection: PlaySelection = { path: input.path!, channel, readAs, from, to };
   const wanted = new MessageFilter(catalog, filter);
@@ -31,8 +32,14 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
   if (filter !== undefined) {
     selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(wanted.wants));
   }
-  const plan = { ...selection, ...await offload(SURVEY_PLAY, selection, call), speed, passes: repeat || Infinity };
-  const orders = plan.samples.map((frame) => ({ frame }));
+  const limits = { ranges: gate.rangesFor(caller), rates: policy.rules.rates, speed, repeats: repeat !== 1 };
+  const plan = {
+    ...selection,
+    ...await offload(SURVEY_PLAY, { ...selection, limits }, call),
+    speed,
+    passes: repeat || Infinity,
+  };
+  const orders = plan.samples.map((frame) => ({ frame, isSample: true }));
   for (const order of orders) gate.check(order, caller);
   await refuseScheduled(plan, call);
 
@@ -61,6 +68,7 @@ async function play(plan: PlayPlan, purpose: Purpose, { speed, repeat }: PlayInp
   // From here on the gate refuses new schedules on these IDs, so this second look at the old ones cannot go stale.
   const playlist = session.gate.openPlayback(job, plan.samples, call, purpose);
   await refuseScheduled(plan, call);
+  await refuseByInterlock(plan, call);
   await job.adopt(new Playback(plan, playlist, job, session)).started;
   const { frames, arb_ids } = describe(plan);
   await session.audit(caller, "play", { path: plan.path, frames, arb_ids, speed, repeat });
@@ -75,6 +83,20 @@ async function stopPlaying({ session: { jobs, stops, audit }, caller }: Call): P
   await audit(caller, "stop", { target: "playback", sent: last.playback?.sent ?? 0 });
   const early = `The playback of ${job.path} was still being checked, and never began.`;
   return { ...last, warnings: someWarnings(...playback?.stopWarnings ?? [early]) };
+}
+
+/** What the bus thread would refuse at an ID's first frame is refused before any frame. */
+async function refuseByInterlock({ samples, openers }: PlayPlan, { session, caller }: Call): Promise<void> {
+  const { guards, safeState } = session.policy.rules;
+  const guarded = safeState
+    ? samples.filter((frame) => safeState.frames.some(({ ids }) => isMatch(ids, keyOf(frame))))
+    : samples.filter(() => guards.length > 0);
+  const orders = [
+    ...guarded.slice(0, 1).map((frame) => ({ frame, isSample: true })),
+    ...openers.map(({ frame, time }) => ({ frame, notBefore: now() + time })),
+  ];
+  const refusal = (await Promise.all(orders.map((order) => session.gate.vet(order, caller)))).find(Boolean);
+  if (refusal) throw refusal;
 }
 
 /** Two senders of one ID would fight. */

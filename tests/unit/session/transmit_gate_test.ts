@@ -6,6 +6,7 @@ import { ConsentNeeded } from "../../../src/contract/caller.ts";
 import { Jobs } from "../../../src/session/jobs.ts";
 import { StopBarrier } from "../../../src/session/stop_barrier.ts";
 import { SendCounts, TransmitGate } from "../../../src/session/transmit_gate.ts";
+import { NO_RULES } from "../../../src/bus/rules/rules.ts";
 
 const PURPOSE = { text: "a test" };
 const order = (id, more = {}, flags = 0) => ({ frame: { id, flags, len: 0, data: [] }, ...more });
@@ -26,7 +27,16 @@ function gateWith({ readOnly = false, kind = "virtual", allowed, answer = () => 
     stops: { barrier: new StopBarrier({ pid: 1, madeAt: 0 }), heard: 3 },
     audit: (_caller, event) => Promise.resolve(lines.push(event)),
   };
-  return { gate: new TransmitGate(parts, allowed && new Set(allowed)), commands, lines, ...parts };
+  return {
+    gate: new TransmitGate({
+      ...parts,
+      events: {},
+      policy: { allowed: allowed && new Set(allowed), rules: NO_RULES, ecus: new Map() },
+    }),
+    commands,
+    lines,
+    ...parts,
+  };
 }
 
 function sender(ceiling, signal = new AbortController().signal) {

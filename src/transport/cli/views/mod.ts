@@ -14,7 +14,7 @@ import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
 import { schemaLines } from "./schema.ts";
-import { sendLines, stopLines } from "./sending.ts";
+import { safeStateLines, sendLines, stopLines } from "./sending.ts";
 import { sequenceLines } from "./sequence.ts";
 import { statusLines } from "./status.ts";
 import { playLines } from "./playback.ts";
@@ -25,9 +25,10 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   connect: ({ already_connected, status, check }) =>
     check ? checkLines(check) : [...already_connected ? ["Already connected."] : [], ...statusLines(status)],
   disconnect: (
-    { disconnected, trace },
+    { disconnected, trace, safe_state },
   ) => [
     disconnected ? "Disconnected." : "There was no session.",
+    ...safeStateLines(safe_state),
     ...trace ? savedLines(trace).concat(trace.warnings?.map(warningLine) ?? []) : [],
   ],
   status: statusLines,
@@ -68,7 +69,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   ],
   message_wait: waitLines,
   message_send: sendLines,
-  message_stop: stopLines,
+  message_stop: (result) => [...stopLines(result), ...safeStateLines(result.safe_state)],
   signal_history: historyLines,
   signal_discover: discoverLines,
   diag_request: diagnosticLines,

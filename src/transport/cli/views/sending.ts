@@ -45,3 +45,7 @@ export function stopLines({ stopped, seq, unix_ms, sessions, ended = [] }: Outpu
     ? [...sessions.map(({ session, stopped }) => `${session}: ${said(stopped)}`), ...last]
     : ["There is no session."];
 }
+
+export function safeStateLines(sent: string[] = []): string[] {
+  return sent.length > 0 ? [`Sent the safe state on ${sent.join(", ")}.`] : [];
+}

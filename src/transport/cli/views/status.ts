@@ -57,6 +57,24 @@ function namedRuns({ sequences = [] }: Status): NonNullable<Status["sequences"]>
   return sequences.filter((run) => run.name !== undefined && run === sequences.find(({ name }) => name === run.name));
 }
 
+function benchFacts(
+  { bench, allow_range = [], allow_rate = [], guards = [], safe_state }: Status,
+): (string | undefined)[][] {
+  const tripped = guards.find(({ frame }) => frame);
+  return [
+    ["bench", bench],
+    ...allow_range.map((text) => ["range", text]),
+    ...allow_rate.map((text) => ["rate", `${text} a second`]),
+    ["guards", guards.map(({ name, state }) => `${name} ${state}`).join(", ")],
+    ["tripped by", tripped && phrase([tripped.frame!.arb_id, payloadText(tripped.frame!)], " ")],
+    [
+      "safe state",
+      safe_state &&
+      `on ${safe_state.arb_ids.join(", ")}; commanded since the last: ${safe_state.owed.join(", ") || "none"}`,
+    ],
+  ];
+}
+
 export function statusLines(status: Status): string[] {
   const { dbc = [], trace, pid, audit_log, last_error, bus } = status;
   const facts = [
@@ -64,6 +82,7 @@ export function statusLines(status: Status): string[] {
     ["note", bus?.note],
     ["traffic", trafficText(status)],
     ["policy", policyText(status)],
+    ...benchFacts(status),
     [
       "a send proves",
       !status.read_only && bus?.send_proof !== "virtual" && bus?.send_proof && SEND_PROOFS[bus.send_proof],

@@ -1,0 +1,78 @@
+import { arbId, type Frame, type FrameKey, isExtended, keyOf, payloadLength } from "../../can/frame.ts";
+import { Failure } from "../../common/failure.ts";
+import { pgnOf } from "../../protocols/j1939/identifier.ts";
+import { BAM, ETP_CM, ETP_DT, ETP_RTS, numberAt, RTS, TP_CM, TP_DT } from "../../protocols/j1939/transport.ts";
+import type { SendOrder } from "../thread/protocol.ts";
+import { RuleIndex } from "./id_match.ts";
+import { whatMovesBits } from "./moving_bits.ts";
+import { isCutOff, signalOf, valueIn, withUnit } from "./plain_signal.ts";
+import type { RangeRule } from "./rules.ts";
+import { frameFrom } from "../../can/plain_frame.ts";
+
+const FIXED = "No argument lifts this limit. It was set on purpose, so ask whoever set it if the task needs more.";
+
+function denied(cause: string, hint = FIXED): Failure {
+  return new Failure("denied", cause, hint, { reason: "value_limit" });
+}
+
+/** Holds the bits that go out to `allow_range`. The gate, a playback's survey and the bus thread all ask this. */
+export class RangeCheck {
+  readonly #rules: RuleIndex<RangeRule>;
+  readonly #groups: RangeRule[];
+
+  constructor(rules: RangeRule[]) {
+    this.#rules = new RuleIndex(rules);
+    this.#groups = rules.filter(({ ids }) => ids.pgn !== undefined);
+  }
+
+  /** Why some frame of the order may not go out, as far as the order alone shows. */
+  ofOrder(order: SendOrder): Failure | undefined {
+    if (this.#rules.all.length === 0) return undefined;
+    const { frame, pages = [frame], carries } = order;
+    for (const page of pages) {
+      const refusal = this.ofFrame(frameFrom(page), carries);
+      if (refusal) return refusal;
+    }
+    for (const { name, signal } of this.#rules.of(keyOf(frame))) {
+      const mover = whatMovesBits(signal, order);
+      if (mover) return denied(`${name} is limited, and ${mover} would write over its bits.`);
+    }
+  }
+
+  /** `carries` is the long message that the frame is a packet of. */
+  ofFrame(frame: Frame, carries?: SendOrder["carries"]): Failure | undefined {
+    if (this.#rules.all.length === 0) return undefined;
+    if (carries) return this.#ofPayload(carries.key, Uint8Array.from(carries.data), carries.data.length);
+    const key = keyOf(frame);
+    const hidden = this.#hiddenIn(frame, key);
+    if (!hidden) return this.#ofPayload(key, frame.data, payloadLength(frame));
+    return denied(
+      `A frame on ${arbId(key)} is a packet of a long message, which may hold the limited ${hidden.name}.`,
+      "Send the whole message by its name or as pgn:NUMBER, so that it can be checked.",
+    );
+  }
+
+  #ofPayload(key: FrameKey, data: Uint8Array, len: number): Failure | undefined {
+    for (const { name, signal, min, max } of this.#rules.of(key)) {
+      const value = valueIn(signal, data, len);
+      if (value === undefined && isCutOff(signalOf(signal), data, len)) {
+        const cause = `${name} is limited, and a frame of ${len} bytes on ${arbId(key)} is too short to show it.`;
+        return denied(cause, "Send the whole message.");
+      }
+      if (value === undefined || value >= min && value <= max) continue;
+      const allowed = `${min} to ${withUnit(max, signal)}`;
+      return denied(`${name} would be ${withUnit(value, signal)}, and only ${allowed} is allowed.`);
+    }
+  }
+
+  /** A limit that a packet could get past, since the packet alone does not show the signal. */
+  #hiddenIn(frame: Frame, key: FrameKey): RangeRule | undefined {
+    if (this.#groups.length === 0 || !isExtended(key)) return undefined;
+    const pgn = pgnOf(key);
+    if (pgn === TP_DT || pgn === ETP_DT) return this.#groups[0];
+    if (pgn !== TP_CM && pgn !== ETP_CM) return this.#rules.of(key).find(({ isFast }) => isFast);
+    // Without data packets an announcement does nothing, but it is refused first.
+    if (payloadLength(frame) < 8 || ![RTS, BAM, ETP_RTS].includes(frame.data[0])) return undefined;
+    return this.#groups.find(({ ids }) => ids.pgn === numberAt(frame.data, 5, 3));
+  }
+}

@@ -1,0 +1,76 @@
+import { arbId, type Frame, type FrameKey, keyOf } from "../../can/frame.ts";
+import { Failure } from "../../common/failure.ts";
+import { RangeCheck } from "../rules/range_check.ts";
+import { RateCheck } from "../rules/rate_check.ts";
+import type { RangeRule, Rules } from "../rules/rules.ts";
+import { tripped } from "../rules/trip.ts";
+import type { Guards } from "./guards.ts";
+import type { InterlockState, PlainFrame, SendOrder } from "./protocol.ts";
+import { SafeState, type SafeStateOutlet } from "./safe_state.ts";
+
+/** What the interlock must know of a frame besides its bits. */
+export type Dispatch = Omit<SendOrder, "frame">;
+
+/** The last check of every frame, on the bus thread: ranges, rates, guards and a latched trip. */
+export class Interlock {
+  readonly safeState?: SafeState;
+  readonly rates: RateCheck;
+  readonly #ranges: RangeCheck;
+  /** For the ranges that an order brings with it, which are its caller's alone. */
+  readonly #callerRanges = new WeakMap<RangeRule[], RangeCheck>();
+
+  constructor(rules: Rules, readonly guards: Guards, outlet: SafeStateOutlet) {
+    this.#ranges = new RangeCheck(rules.ranges);
+    this.rates = new RateCheck(rules.rates);
+    this.safeState = rules.safeState && new SafeState(rules.safeState, outlet);
+  }
+
+  /** Why an order is refused before it replaces anything. `start` is what the identity's schedule is sending now. */
+  ofOrder(order: SendOrder, time: number, dueAt: number, start?: PlainFrame): Failure | undefined {
+    if (order.isSample) return this.#ofState(keyOf(order.frame), order, time);
+    const ends = order.ramp && start ? [{ ...order, frame: start }, order] : [order];
+    for (const end of ends) {
+      const refusal = this.#ranges.ofOrder(end) ?? this.#rangesOf(order)?.ofOrder(end);
+      if (refusal) return refusal;
+    }
+    return this.#ofState(keyOf(order.frame), order, time) ?? this.rates.ofOrder(order, dueAt, start);
+  }
+
+  /** `dueAt` is the frame's time by its schedule or trace. Rates go by that, so that a late wake-up refuses nothing. */
+  ofFrame(frame: Frame, dispatch: Dispatch, time: number, dueAt: number): Failure | undefined {
+    return this.#ofState(keyOf(frame), dispatch, time) ??
+      this.#ranges.ofFrame(frame, dispatch.carries) ??
+      this.#rangesOf(dispatch)?.ofFrame(frame, dispatch.carries) ??
+      this.rates.ofFrame(frame, dueAt, dispatch.ramp !== undefined);
+  }
+
+  /** Call it once the adapter has taken the frame. */
+  note(frame: Frame, dispatch: Dispatch, time: number, dueAt: number): void {
+    this.rates.note(frame, dueAt);
+    this.safeState?.note(frame, dispatch.periodMs);
+    if (!this.guards.isArmed && this.#isGuarded(keyOf(frame), dispatch)) this.guards.arm(time);
+  }
+
+  state(): InterlockState {
+    const { guards: { isArmed, trip }, safeState } = this;
+    return { isArmed, trip, safeState: safeState && { owed: safeState.owed, ...safeState.unsent } };
+  }
+
+  #ofState(key: FrameKey, dispatch: Dispatch, time: number): Failure | undefined {
+    const { guards, safeState } = this;
+    const isGuarded = this.#isGuarded(key, dispatch);
+    if (guards.trip && (isGuarded || dispatch.request !== "reads")) return tripped(guards.trip);
+    if (!isGuarded) return undefined;
+    if (!safeState?.isRunning) return guards.refusal(time);
+    const cause = `Nothing may be sent on ${arbId(key)} while the safe state is going out.`;
+    return new Failure("denied", cause, "Find out what began it before sending again.", { reason: "safe_state" });
+  }
+
+  #isGuarded(key: FrameKey, { request, carries }: Dispatch): boolean {
+    return this.safeState ? this.safeState.covers(carries?.key ?? key) : request === undefined;
+  }
+
+  #rangesOf({ ranges }: Dispatch): RangeCheck | undefined {
+    return ranges && this.#callerRanges.getOrInsertComputed(ranges, () => new RangeCheck(ranges));
+  }
+}

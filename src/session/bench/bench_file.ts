@@ -1,0 +1,172 @@
+// Reads a bench file and checks its form. What its names mean is settled later, once its databases are loaded.
+import { dirname, resolve } from "node:path";
+import { Failure, invalid, quote } from "../../common/failure.ts";
+import { fileFailure, regularFileSize } from "../../common/files.ts";
+import { didYouMean } from "../../common/nearest.ts";
+import { decodeText } from "../../common/text_encoding.ts";
+import * as keys from "../../contract/bench.ts";
+import { MAX_LIMITS, type NamedRange, parseRange } from "../../contract/bench_arguments.ts";
+import type { BenchIdentity } from "../../contract/caller.ts";
+import type { DbcSource } from "../../contract/database_sources.ts";
+import type { Input } from "../../contract/registry.ts";
+import { mapPaths, parseArgument } from "../../contract/validation.ts";
+import type { Arguments, InputOf } from "../../contract/verb.ts";
+import { connect } from "../../contract/verbs/session.ts";
+import { expandHome } from "../../ipc/endpoint.ts";
+import { type Entry, parseEntries } from "./toml_entries.ts";
+
+const MAX_BENCH_BYTES = 256 << 10;
+
+/** Settings, and where the file has them. */
+export interface Placed<Settings> {
+  name: string;
+  entry: Entry;
+  settings: Settings;
+}
+
+export interface BenchFile extends BenchIdentity {
+  text: string;
+  root: Entry;
+  /** With absolute paths. */
+  connect: Omit<Input<"connect">, "bench" | "check" | "allow_range">;
+  ranges: Placed<NamedRange>[];
+  rates: Placed<number>[];
+  protections: Placed<keys.ProtectionSettings>[];
+  safeState?: Placed<keys.SafeStateSettings>;
+  guards: Placed<keys.GuardSettings>[];
+  ecus: Placed<keys.EcuSettings>[];
+}
+
+/** `path` is absolute. */
+export async function readBench(path: string): Promise<BenchFile> {
+  if (await regularFileSize(path) > MAX_BENCH_BYTES) {
+    throw new Failure(
+      "limit",
+      `${path} is over ${MAX_BENCH_BYTES >> 10} KiB, the limit of a bench file.`,
+      "Check the path.",
+    );
+  }
+  const bytes = await Deno.readFile(path).catch((thrown) => Promise.reject(fileFailure("read", path, thrown)));
+  // A link to the team's file means that file, and the paths in it start from there.
+  return parseBench(await Deno.realPath(path), decodeText(bytes).text);
+}
+
+export async function parseBench(path: string, text: string): Promise<BenchFile> {
+  const root = parseEntries(path, text);
+  const table = (name: keyof typeof keys.BENCH_TABLES): Entry | undefined => root.children.get(name);
+  const top = readTable(root, keys.CONNECT_KEYS, Object.keys(keys.BENCH_TABLES));
+  const absolute = (given: string): string => resolve(dirname(path), expandHome(given));
+  const safeState = table("safe_state");
+  const bytes = new TextEncoder().encode(`${path}\0${text}`);
+  return {
+    path,
+    digest: new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex(),
+    text,
+    root,
+    connect: mapPaths("connect", { ...top, ...databasesIn(table("dbc")) }, absolute),
+    ranges: rangesIn(table("allow_range")),
+    rates: dotted(table("allow_rate"), isValue).map(({ name, entry }) => (
+      { name, entry, settings: entry.read(() => parseArgument("it", keys.RATE_VALUE, entry.whole)) }
+    )),
+    protections: dotted(table("protect"), holdsValues).map(({ name, entry }) => (
+      { name, entry, settings: readTable(entry, keys.PROTECT_KEYS) }
+    )),
+    safeState: safeState && { name: "", entry: safeState, settings: readTable(safeState, keys.SAFE_STATE_KEYS) },
+    guards: named(table("guard"), keys.GUARD_KEYS, keys.MAX_GUARDS),
+    ecus: named(table("ecu"), keys.ECU_KEYS, MAX_LIMITS).map(({ settings: { key_command, ...rest }, ...place }) => {
+      const [program, ...words] = key_command ?? [];
+      const command = program && [/[\\/]/.test(program) ? absolute(program) : program, ...words];
+      return { ...place, settings: { ...rest, ...command && { key_command: command } } };
+    }),
+  };
+}
+
+/** The bench file itself, and every file that it names. */
+export function filesOfBench({ path, connect, ecus }: BenchFile): string[] {
+  const paths = [path, ...ecus.flatMap(({ settings }) => settings.key_command?.slice(0, 1) ?? [])];
+  mapPaths("connect", connect, (named) => paths[paths.push(named) - 1]);
+  return paths;
+}
+
+function requireTable(entry: Entry, form: string): void {
+  if (!entry.isTable) throw entry.blame(invalid("This must be a table.", `Write ${form} on a line of its own.`));
+}
+
+/** `tables` are the keys that someone else reads. */
+function readTable<Args extends Arguments>(table: Entry, args: Args, tables: string[] = []): InputOf<Args> {
+  requireTable(table, `[${table.keys.join(".")}]`);
+  const settings: Record<string, unknown> = {};
+  for (const [name, entry] of table.children) {
+    if (tables.includes(name)) continue;
+    if (!Object.hasOwn(args, name)) throw entry.blame(unknownKey(entry, [...Object.keys(args), ...tables]));
+    settings[name] = entry.read(() => parseArgument(name, args[name], entry.whole));
+  }
+  const lacking = Object.keys(args).find((name) => args[name].required && settings[name] === undefined);
+  if (lacking) throw table.blame(invalid(`It needs the key ${lacking}.`, args[lacking].help));
+  return settings as InputOf<Args>;
+}
+
+function unknownKey({ name, keys: path }: Entry, valid: string[]): Failure {
+  const isMisplaced = path.length > 1 && Object.hasOwn(keys.CONNECT_KEYS, name);
+  const hint = isMisplaced ? "That key belongs at the top, above the first [table]." : didYouMean(name, valid);
+  return invalid(`There is no key ${quote(name)} here.`, hint);
+}
+
+function named<Args extends Arguments>(table: Entry | undefined, args: Args, most: number): Placed<InputOf<Args>>[] {
+  if (!table) return [];
+  const form = `[${table.name}.NAME]`;
+  requireTable(table, form);
+  requireCount(table, table.children.size, most);
+  return [...table.children].map(([name, entry]) => {
+    requireTable(entry, form);
+    if (/^\p{L}[\p{L}\p{N}_ -]{0,63}$/u.test(name)) return { name, entry, settings: readTable(entry, args) };
+    throw entry.blame(invalid("That is no name.", "Begin with a letter, and use up to 64 letters, digits, _ or -."));
+  });
+}
+
+function requireCount(table: Entry, count: number, most: number): void {
+  if (count > most) throw table.blame(new Failure("limit", `It has ${count} entries, and ${most} is the limit.`));
+}
+
+function isValue(entry: Entry): boolean {
+  return entry.children.size === 0;
+}
+
+function holdsValues(entry: Entry): boolean {
+  return isValue(entry) || entry.children.values().some(({ isTable }) => !isTable);
+}
+
+/** The entries of a table whose names have dots, whether or not those were put in quotes. */
+function dotted(table: Entry | undefined, isLeaf: (entry: Entry) => boolean): { name: string; entry: Entry }[] {
+  if (!table) return [];
+  requireTable(table, `[${table.name}]`);
+  const leaves = (entry: Entry): Entry[] => isLeaf(entry) ? [entry] : [...entry.children.values()].flatMap(leaves);
+  const found = [...table.children.values()].flatMap(leaves);
+  requireCount(table, found.length, MAX_LIMITS);
+  return found.map((entry) => {
+    if (!Object.hasOwn(keys.CONNECT_KEYS, entry.keys[1])) return { name: entry.keys.slice(1).join("."), entry };
+    throw entry.blame(unknownKey(entry, []));
+  });
+}
+
+function rangesIn(table?: Entry): Placed<NamedRange>[] {
+  if (table && !table.isTable) {
+    const texts = table.read(() => parseArgument("allow_range", connect.args.allow_range, table.value));
+    return texts.map((text) => parseRange(text)!).map((settings) => ({ name: settings.name, entry: table, settings }));
+  }
+  return dotted(table, isValue).map(({ name, entry }) => {
+    const [min, max] = entry.read(() => parseArgument("it", keys.RANGE_VALUE, entry.whole));
+    return { name, entry, settings: { name, min, max } };
+  });
+}
+
+function databasesIn(table?: Entry): { dbc?: DbcSource[] } {
+  if (!table) return {};
+  const parse = (value: unknown): DbcSource[] => parseArgument("dbc", connect.args.dbc, value);
+  const sources = [...table.children].flatMap(([alias, entry]) => {
+    if (Object.hasOwn(keys.CONNECT_KEYS, alias)) throw entry.blame(unknownKey(entry, []));
+    const source = typeof entry.value === "string" ? `${alias}=${entry.value}` : { ...entry.whole as object, alias };
+    return entry.read(() => parse([source]));
+  });
+  return { dbc: table.read(() => parse(table.isTable ? sources : table.value)) };
+}

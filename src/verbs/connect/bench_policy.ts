@@ -1,0 +1,93 @@
+// Resolves every name in a bench file, so that a mistake in it shows before the adapter is opened.
+import { idsOf, rangeRule, rateRule } from "../../session/signal_limits.ts";
+import type { RangeRule } from "../../bus/rules/rules.ts";
+import { arbId, type FrameKey } from "../../can/frame.ts";
+import { Catalog } from "../../catalog/catalog.ts";
+import { loadDbcs } from "../../catalog/dbc_files.ts";
+import { Failure, invalid, listSome } from "../../common/failure.ts";
+import type { EcuSettings, ProtectionSettings } from "../../contract/bench.ts";
+import { sourceText } from "../../contract/database_sources.ts";
+import { parseInput } from "../../contract/validation.ts";
+import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
+import type { BenchFile, Placed } from "../../session/bench/bench_file.ts";
+import type { Policy } from "../../session/policy.ts";
+import { databasesFor, type Settings } from "../../session/settings.ts";
+import { paddingFrom } from "../../protocols/isotp/padding.ts";
+import { buildProtection, locate } from "../send/protection_order.ts";
+import { guardRule } from "./guard_rules.ts";
+import { safeStateRule } from "./safe_state_rule.ts";
+
+const ONLY_NARROWS =
+  "Arguments can only narrow what a bench file allows. To allow more, a person must change the file.";
+
+/** `given` is what the call's own arguments come to. */
+export async function benchPolicy(
+  bench: BenchFile,
+  settings: Settings,
+  sessions: Catalog,
+  given: Policy,
+): Promise<Policy> {
+  const catalog = await catalogOf(bench, settings, sessions);
+  const own = bench.ranges.map(({ entry, settings }) => entry.read(() => rangeRule(catalog, settings)));
+  for (const range of given.rules.ranges) refuseWider(range, own);
+  const ranges = [...own, ...given.rules.ranges];
+  const protections = bench.protections.map((one) => one.entry.read(() => protectionOf(catalog, one)));
+  const allowed = bench.root.children.get("allow_tx")?.read(() => catalog.resolveAll(bench.connect.allow_tx));
+  return {
+    allowed: narrowed(allowed, given.allowed),
+    protections,
+    ecus: new Map(bench.ecus.map(({ name, entry, settings }) => [name, entry.read(() => ecuOf(catalog, settings))])),
+    rules: {
+      ranges,
+      rates: bench.rates.map(({ name, entry, settings }) => entry.read(() => rateRule(catalog, name, settings))),
+      guards: bench.guards.map((guard) => guardRule(catalog, guard)),
+      safeState: bench.safeState && await safeStateRule(bench.safeState, { catalog, protections, ranges }),
+    },
+  };
+}
+
+/** The file's names mean what its own databases say, so that connecting with others cannot move its limits. */
+async function catalogOf({ connect, root }: BenchFile, settings: Settings, sessions: Catalog): Promise<Catalog> {
+  const own = databasesFor(connect);
+  const isSame = own.map(sourceText).join() === settings.dbc.map(sourceText).join();
+  if (own.length === 0 || isSame) return sessions;
+  return new Catalog(
+    await loadDbcs(own).catch((thrown) => Promise.reject((root.children.get("dbc") ?? root).blame(thrown))),
+  );
+}
+
+function narrowed(allowed?: Set<FrameKey>, given?: Set<FrameKey>): Set<FrameKey> | undefined {
+  const more = allowed && given ? [...given.difference(allowed)].map(arbId) : [];
+  if (more.length === 0) return given ?? allowed;
+  throw new Failure("denied", `The bench file does not allow ${listSome(more, 8)}.`, ONLY_NARROWS, {
+    reason: "policy",
+  });
+}
+
+function refuseWider({ name, min, max }: RangeRule, own: RangeRule[]): void {
+  const limit = own.find((one) => one.name === name && (min < one.min || max > one.max));
+  if (!limit) return;
+  const cause = `The bench file limits ${name} to ${limit.min}..${limit.max}, and ${min}..${max} is wider.`;
+  throw new Failure("denied", cause, ONLY_NARROWS, { reason: "policy" });
+}
+
+function protectionOf(catalog: Catalog, { name, settings }: Placed<ProtectionSettings>): Policy["protections"][number] {
+  const selection = catalog.select(name);
+  const { message } = selection;
+  if (!message) throw invalid("Only a send by a message's name is filled in.", "Name the message in place of its ID.");
+  const input = parseInput("message_send", { target: name, data: "", ...settings });
+  const [counter, checksum] = [input.counter, input.checksum].map((part) =>
+    part === undefined ? part : locate(part, selection)
+  );
+  const frame = { id: 0, flags: 0, len: message.len, data: new Uint8Array(message.len) };
+  if (buildProtection(frame, input, counter, checksum)) return { ids: idsOf(catalog, selection), settings };
+  throw invalid("It names neither a counter nor a checksum.", "Give one, or leave the table out.");
+}
+
+function ecuOf(catalog: Catalog, settings: EcuSettings): EcuSettings {
+  const target = catalog.select(settings.target).key;
+  const reply = settings.reply === undefined ? undefined : catalog.select(settings.reply).key;
+  addressingFor(target, reply);
+  paddingFrom(settings.padding);
+  return { ...settings, target: arbId(target), ...reply !== undefined && { reply: arbId(reply) } };
+}
