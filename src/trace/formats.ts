@@ -103,8 +103,9 @@ export const EXPORT_KINDS: readonly WrittenKind[] = [
   { ending: "jsonl", beginning: /^\{"time_s":/, mediaType: "application/jsonl" },
 ];
 
+// Not sorted by localeCompare, whose first call takes over 10 ms of every start.
 export const WRITTEN_TRACES: readonly WrittenTrace[] = TRACE_FORMATS.flatMap(({ written }) => written ?? [])
-  .toSorted((a, b) => a.ending.localeCompare(b.ending));
+  .toSorted((a, b) => a.ending < b.ending ? -1 : 1);
 
 /** In lower case, without the dot; empty if there is none. */
 export function endingOf(path: string): string {

@@ -122,31 +122,49 @@ class Decoding {
     return this.#result();
   }
 
+  /** Kept small, with all that is rare in other methods, so that V8 inlines the summary's work into it. */
   #take(frame: FrameEvent, filter?: string): void {
-    const isError = frame.flags & ERROR;
-    if (isError) this.#errorFrames++;
-    else this.#derivedRanges?.add(frame);
-    const definitions = isError ? [] : this.#summary.add(frame);
-    if (!definitions || isError && filter !== undefined) return;
+    const { flags } = frame;
+    if (flags & ERROR) return this.#takeError(frame, filter);
+    this.#derivedRanges?.add(frame);
+    const definitions = this.#summary.add(frame);
+    if (!definitions) return;
     // With a filter, the few IDs that are left say nothing of a whole database.
     if (this.#frames < FIT_FRAMES && filter === undefined) this.#sample.add(frame);
-    if ((frame.flags & (WHOLE | PREJOINED)) === WHOLE) {
-      return this.#begunExport()?.whole?.(this.#text, frame, definitions);
-    }
-    if (!isError) this.#frames++;
+    if ((flags & (WHOLE | PREJOINED)) === WHOLE) return this.#exportWhole(frame, definitions);
+    this.#frames++;
+    this.#noteTime(frame);
+    if (this.makeExport) this.#exportFrame(frame, definitions);
+  }
+
+  #takeError(frame: FrameEvent, filter?: string): void {
+    this.#errorFrames++;
+    if (filter !== undefined) return;
+    if (this.#frames < FIT_FRAMES) this.#sample.add(frame);
+    this.#noteTime(frame);
+    if (this.makeExport) this.#exportFrame(frame, []);
+  }
+
+  #noteTime({ flags, time }: FrameEvent): void {
+    if (flags & STRAY_TIME) return;
+    if (time < this.#firstMs) this.#firstMs = time;
+    if (time > this.#lastMs) this.#lastMs = time;
+  }
+
+  #exportWhole(message: FrameEvent, definitions: Message[]): void {
+    this.#begunExport()?.whole?.(this.#text, message, definitions);
+  }
+
+  #exportFrame(frame: FrameEvent, definitions: Message[]): void {
     if (definitions.length === 0 && !(frame.flags & FAST && this.catalog.describing(keyOf(frame)).length > 0)) {
       this.#undecoded++;
     }
-    if (!(frame.flags & STRAY_TIME)) {
-      if (frame.time < this.#firstMs) this.#firstMs = frame.time;
-      if (frame.time > this.#lastMs) this.#lastMs = frame.time;
-    }
-    const target = this.#begunExport();
-    if (target && frame.flags & PREJOINED) return this.#exportPrejoined(target, frame, definitions);
-    target?.write(this.#text, frame, definitions);
-    const caveat = target?.caveat?.(frame);
+    const target = this.#begunExport()!;
+    if (frame.flags & PREJOINED) return this.#exportPrejoined(target, frame, definitions);
+    target.write(this.#text, frame, definitions);
+    const caveat = target.caveat?.(frame);
     if (caveat) this.#countCaveat(caveat);
-    if (!isError) this.#showsLoss = false;
+    if (!(frame.flags & ERROR)) this.#showsLoss = false;
     else if (!caveat && lossShownBy(frame)) this.#showsLoss = true;
   }
 
