@@ -2,19 +2,23 @@ import { MAX_PAGE } from "../contract/arguments.ts";
 import { type CallContext, type Caller, stampCall } from "../contract/caller.ts";
 import { type Input, jobStartedBy, type Output, runsOnFiles, type VerbName, VERBS } from "../contract/registry.ts";
 import { mapPaths, parseInput } from "../contract/validation.ts";
-import { type Endpoint, expandHome, IS_WINDOWS, workingFolder } from "../ipc/endpoint.ts";
+import { type Endpoint, endpointFor, expandHome, IS_WINDOWS, workingFolder } from "../ipc/endpoint.ts";
 import { emergencyStop } from "../ipc/emergency_stop.ts";
 import { RemoteSession } from "../ipc/remote_session.ts";
+import type { BenchSession } from "./bench_session.ts";
 
 /** What a front end knows of a call besides its arguments. */
 export interface Control extends Partial<Omit<CallContext, "caller">> {
   /** From `stampCall`, if the call came in some time before it is dispatched. */
   madeAt?: number;
+  /** For a front end that does more than call `connect`: how it connects a sequence's session, by way of `dispatcher`. */
+  connect?(dispatcher: Dispatcher, args: Record<string, unknown>, control: Control): Promise<Output<"connect">>;
 }
 
 /** Takes a call from any front end to where it runs: the daemon, or this process if it needs no session. */
 export class Dispatcher {
   readonly #session: RemoteSession;
+  #bench?: BenchSession;
 
   /** `baseFolder` is what relative paths are relative to. It is asked only when there is one. */
   constructor(
@@ -28,30 +32,73 @@ export class Dispatcher {
   async call<Name extends VerbName>(
     verb: Name,
     args: Record<string, unknown>,
-    { signal = new AbortController().signal, progress = () => {}, madeAt = stampCall() }: Control = {},
+    { signal = new AbortController().signal, progress = () => {}, madeAt = stampCall(), connect }: Control = {},
   ): Promise<Output<Name>> {
     const input: Record<string, unknown> = await this.withAbsolutePaths(verb, parseInput(verb, args));
     const folder = VERBS[verb].starts === "sequence" && !input.stop ? await this.#folderIfAny() : undefined;
     const context = { caller: { ...this.caller(), madeAt, folder }, signal, progress };
-    return await this.#run(verb, input, context) as Output<Name>;
+    return await this.#run(verb, input, context, connect) as Output<Name>;
   }
 
-  async #run(verb: VerbName, input: Record<string, unknown>, context: CallContext): Promise<unknown> {
+  /** Ends a session that was opened for a sequence, and kept while its consent was asked for. */
+  async releaseBench(): Promise<void> {
+    await this.#bench?.release();
+  }
+
+  async #run(
+    verb: VerbName,
+    input: Record<string, unknown>,
+    context: CallContext,
+    connect: Control["connect"],
+  ): Promise<unknown> {
     if (verb === "message_stop" && input.all) return emergencyStop(this.#session, input.everywhere === true, context);
     const status = (): Promise<Output<"status">> => this.call("status", { limit: 1 }, context);
     if (runsOnFiles(verb, input)) {
       return (await import("./without_session.ts")).runOnFiles(verb, input, context, status);
     }
-    const call = (): Promise<unknown> => this.#session.call(verb, input, context);
     if (verb === "connect" && input.bench === undefined && !context.caller.ceiling?.bench) {
       const { connectInFolder } = await import("./bench_search.ts");
       const connect = (whole: Input<"connect">) =>
         this.#session.call(verb, whole, context) as Promise<Output<"connect">>;
       return connectInFolder(input, await this.#folderIfAny(), connect);
     }
+    const hasBench = verb === "sequence_run" && input.bench !== undefined && !input.stop;
+    const call = (): Promise<unknown> =>
+      hasBench ? this.#runOnBench(input, context, connect) : this.#session.call(verb, input, context);
     if (!jobStartedBy(verb, input) || input.report === undefined || !input.overwrite) return call();
     const { withFailedReport } = await import("./stale_report.ts");
     return withFailedReport(verb, input, context, call);
+  }
+
+  /** A dry run with no session gets a daemon of its own, which opens no adapter and which no other client can find. */
+  async #runOnBench(input: Input<"sequence_run">, context: CallContext, connect: Control["connect"]): Promise<unknown> {
+    const isRehearsal = input.dry_run && (await this.call("status", { limit: 1 })).state === "disconnected";
+    if (!isRehearsal) return this.#connectAndRun(input, context, connect);
+    const home = await Deno.makeTempDir({ prefix: "agent-can-" });
+    const own = new Dispatcher(endpointFor("check", home), () => ({ ...this.caller(), isRehearsal }), this.baseFolder);
+    try {
+      return await own.#connectAndRun(input, context, connect);
+    } finally {
+      await own.call("disconnect", {}).then(() => Deno.remove(home, { recursive: true })).catch(() => {});
+    }
+  }
+
+  async #connectAndRun(
+    input: Input<"sequence_run">,
+    context: CallContext,
+    connect: Control["connect"],
+  ): Promise<unknown> {
+    const { BenchSession } = await import("./bench_session.ts");
+    return (this.#bench ??= new BenchSession()).run(input, {
+      connect: (bench, { caller: { madeAt } }) =>
+        connect?.(this, { bench }, { madeAt }) ?? this.call("connect", { bench }, { madeAt }),
+      // Connecting may have changed what the caller's ceiling allows.
+      run: ({ caller, ...rest }) =>
+        this.#session.call("sequence_run", input, { ...rest, caller: { ...caller, ...this.caller() } }) as Promise<
+          Output<"sequence_run">
+        >,
+      disconnect: () => this.call("disconnect", {}),
+    }, context);
   }
 
   /** A call that names no file needs none. */

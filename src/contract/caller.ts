@@ -40,6 +40,10 @@ export interface Caller {
   ceiling?: Ceiling;
   /** What relative paths in a script start from. */
   folder?: string;
+  /** The session was opened for this call alone, and so ends with it even if the caller has gone. */
+  ownsSession?: boolean;
+  /** Its session serves only to check a script, and must not open the adapter. */
+  isRehearsal?: boolean;
   /** Set by the daemon for the steps of a sequence: the run's number. */
   run?: number;
   /** And for those of an `on` block: its job's number. */

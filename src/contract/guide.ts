@@ -23,7 +23,7 @@ export const WORKFLOW: string = [
   "Look before sending: {{message_list}} for the traffic, {{schema}} for signals, ranges and labels, {{message_read}} for values.",
   "{{trace_start}} saves the run, with {{.history}} its past too. Read, wait and history take {{.trace}} to ask a file.",
   "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
-  "Test with {{sequence_run}}: sends, ramps and waits in one script, timed by the daemon, with a safe command under finally. An inconclusive wait is no pass. To keep a test, save its script: CI runs agent-can connect, then agent-can sequence run FILE.",
+  "Test with {{sequence_run}}: sends, ramps and waits in one script, timed by the daemon, with a safe command under finally. An inconclusive wait is no pass. To keep a test, save its script with out: CI runs agent-can sequence run PATH --bench FILE.",
   "By hand: {{message_wait}} takes a send's seq as {{.after}}; end with a safe command, {{message_stop}} and {{disconnect}}.",
 ].map((step, index) => `${index + 1}. ${step}`).join("\n");
 

@@ -62,6 +62,9 @@ export class Service implements Host {
     } catch (thrown) {
       if (!(thrown instanceof Failure)) this.journals.log.add({ event: "bug", verb, stack: (thrown as Error).stack });
       throw thrown;
+    } finally {
+      const isAbandoned = context.caller.ownsSession && context.signal.aborted && this.session === session;
+      if (isAbandoned) await this.disconnect(context.caller);
     }
   }
 

@@ -22,6 +22,8 @@ const envelope = z.union([
     verb: z.string(),
     args: z.record(z.string(), z.unknown()),
     caller: z.object({
+      ownsSession: z.optional(z.boolean()),
+      isRehearsal: z.optional(z.boolean()),
       frontEnd: z.string().check(z.maxLength(200)),
       pid: z.number(),
       madeAt: z.optional(z.number()),

@@ -12,7 +12,8 @@ export async function openBus(
   notify: (notice: BusNotice) => void,
   enforced?: Enforced,
 ): Promise<Bus> {
-  const { adapter: { kind, channel, name }, bitrate, dataBitrate, fd, readOnly: listenOnly } = settings;
+  const kind = caller.isRehearsal ? "virtual" : settings.adapter.kind;
+  const { adapter: { channel, name }, bitrate, dataBitrate, fd, readOnly: listenOnly } = settings;
   const consent = consentFor(settings);
   const ask = (cause: string): void =>
     requireConsent(caller, `A person must confirm connecting to ${name}, since ${cause}.`, consent);

@@ -132,6 +132,9 @@ export const sequence_run = defineVerb({
     test: text("Run only the tests whose names match this glob, as in *timeout*.", "GLOB"),
     keep_going: toggle("After a failed test, run finally and go on with the next test."),
     name: text("A name for the run. Runs of different names go on side by side, and may share no ID.", "NAME", 40),
+    bench: path(
+      "A bench file. With no session, connect by it, and disconnect after the run; a dry run opens no adapter.",
+    ),
     dry_run: toggle("Only check the script, and send nothing."),
     background: toggle("Return at once; {{status}} then has the progress and the result."),
     report: outputPath("A file to write the result to: JUnit if it ends in .xml, a page with charts if in .html."),
@@ -149,7 +152,10 @@ export const sequence_run = defineVerb({
       does: "Run a test, with a report for CI",
       args: { path: "inverter.seq", set: ["RPM=3000"], report: "junit.xml" },
     },
-    { does: "Run every test of a folder", args: { path: "tests", keep_going: true, report: "report.html" } },
+    {
+      does: "Run every test of a folder",
+      args: { path: "tests", bench: "agent-can.toml", keep_going: true, report: "report.html" },
+    },
     { does: "Keep a stand-in for an ECU running", args: { path: "dash.seq", name: "dash", background: true } },
   ],
 });

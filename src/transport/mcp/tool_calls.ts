@@ -7,7 +7,7 @@ import { type VerbName, VERBS } from "../../contract/registry.ts";
 import { errorResult } from "../../contract/spelling.ts";
 import { parseInput, pathsOf } from "../../contract/validation.ts";
 import type { Endpoint } from "../../ipc/endpoint.ts";
-import { Dispatcher } from "../../client/dispatcher.ts";
+import { type Control, Dispatcher } from "../../client/dispatcher.ts";
 import { frontEndName, ownArguments } from "./clients.ts";
 import type { Conversation } from "./conversations.ts";
 import { fitResult, type Result } from "./fitting.ts";
@@ -68,7 +68,7 @@ export class ToolCalls {
     const obtained: string[] = [];
     while (true) {
       try {
-        const result = await this.#dispatcher.call(verb, args, conversation.control);
+        const result = await this.#dispatcher.call(verb, args, { ...conversation.control, connect: this.#connect });
         if (verb === "connect") await this.ceiling.pinNames(this.#dispatcher);
         return result;
       } catch (thrown) {
@@ -77,11 +77,21 @@ export class ToolCalls {
           if (thrown instanceof Failure && thrown.code === "denied") this.ceiling.consents.withdraw(obtained);
           throw thrown;
         }
-        await this.ceiling.consents.obtain(conversation, thrown);
+        await this.ceiling.consents.obtain(conversation, thrown).catch(async (refusal) => {
+          await this.#dispatcher.releaseBench();
+          throw refusal;
+        });
         obtained.push(thrown.consent.token);
       }
     }
   }
+
+  /** A sequence's own session is held to the ceiling as any other is. */
+  readonly #connect: Control["connect"] = async (dispatcher, args, control) => {
+    const result = await dispatcher.call("connect", await this.ceiling.fixConnect(args, dispatcher), control);
+    await this.ceiling.pinNames(dispatcher);
+    return result;
+  };
 
   #fitted(verb: VerbName, args: Args, whole: Result, conversation: Conversation): Result | Promise<Result> {
     const { maxReplyBytes: maxBytes } = conversation.client;

@@ -53,7 +53,8 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
   return {
     sends: { orders: [order], purpose },
     commands: key,
-    check: () => Promise.try(() => isRated && start && !start.mayHaveEnded && gate.checkRate(order, start)),
+    check: () =>
+      Promise.try(() => isRated && start && !start.mayHaveEnded && !start.isComputed && gate.checkRate(order, start)),
     // An overwrite answers with its first frame, if that comes within a second.
     takesMs: { most: AT_ONCE.most + Math.min(periodicity ?? 0, 1000) },
     async preview(): Promise<Result> {

@@ -1,9 +1,12 @@
 import { LiveSource } from "../../bus/live_source.ts";
+import { isMatch } from "../../bus/rules/id_match.ts";
+import type { RangeRule } from "../../bus/rules/rules.ts";
 import type { FrameEvent } from "../../can/frame.ts";
 import { ComputedValue } from "../../catalog/computed_value.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, invalid, quote } from "../../common/failure.ts";
+import type { CallContext } from "../../contract/caller.ts";
 import type { Input } from "../../contract/registry.ts";
 import type { Trigger } from "../../contract/script_model.ts";
 import { physicalValue } from "../../dbc/decode.ts";
@@ -56,9 +59,12 @@ export class ComputedSend {
   }
 
   /** For the check: a value that depends on the bus is not known yet, so one that the signal can take stands in for it. */
-  async foreseen(signal: AbortSignal): Promise<SendInput> {
+  async foreseen({ caller, signal }: Pick<CallContext, "caller" | "signal">): Promise<SendInput> {
+    const { catalog, gate } = this.session;
+    const { key } = sendTarget(catalog, this.input);
+    const rules = gate.rangesFor(caller).filter(({ ids }) => isMatch(ids, key));
     const valueOf = (formula: Formula): Promise<number> | number =>
-      formula.value.operands.length > 0 ? standIn(formula.signal) : this.#evaluate(formula, signal);
+      formula.value.operands.length > 0 ? standIn(narrowed(formula.signal, rules)) : this.#evaluate(formula, signal);
     return (await this.#with(valueOf)).input;
   }
 
@@ -93,6 +99,14 @@ export class ComputedSend {
     }
     return { input: { ...this.input, data: pages.length > 1 ? pages : pages[0] }, values: Object.fromEntries(values) };
   }
+}
+
+/** The signal, with only as much of its range as the policy allows. */
+function narrowed(signal: Signal, rules: RangeRule[]): Signal {
+  const ranges = [signal.range ?? [], rules.filter((rule) => rule.signal.name === signal.name)].flat();
+  if (ranges.length === 0) return signal;
+  const range = { min: Math.max(...ranges.map(({ min }) => min)), max: Math.min(...ranges.map(({ max }) => max)) };
+  return { ...signal, range };
 }
 
 /** The value nearest to zero that is within the signal's limits and, where there is one, has no label that would bar a ramp. */

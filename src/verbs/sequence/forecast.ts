@@ -29,6 +29,7 @@ interface Ongoing {
 
 interface ExpectedSchedule extends Ongoing {
   order: SendOrder;
+  isComputed?: boolean;
 }
 
 interface ExpectedJob extends Ongoing {
@@ -103,7 +104,15 @@ export class Forecast implements Circumstances {
     return Promise.resolve(possible.map((one) => {
       const { frame, pages, periodMs, protection } = one.order;
       const mayHaveEnded = !this.#isSurelyOn(one);
-      return { frame, pages: pages?.length, periodMs: periodMs!, protection, ticket: 0, mayHaveEnded };
+      return {
+        frame,
+        pages: pages?.length,
+        periodMs: periodMs!,
+        protection,
+        ticket: 0,
+        mayHaveEnded,
+        isComputed: one.isComputed,
+      };
     }));
   }
 
@@ -126,7 +135,7 @@ export class Forecast implements Circumstances {
   }
 
   /** Throws what the gate or the table of jobs would, and otherwise takes on the plan's effects. */
-  apply({ sends, stops, starts, ends, takesMs }: Plan<unknown>, isDry: boolean): void {
+  apply({ sends, stops, starts, ends, takesMs }: Plan<unknown>, isDry: boolean, isComputed = false): void {
     const orders = sends?.orders ?? [];
     const schedules = orders.filter(({ periodMs }) => periodMs !== undefined);
     for (const order of schedules) this.#checkLoad(order);
@@ -134,7 +143,7 @@ export class Forecast implements Circumstances {
     const begun = { since: this.elapsed, begunIn: this.part };
     for (const order of schedules) {
       refusePlayed(keyOf(order.frame), this.#surelyRunning("playback")?.keys);
-      this.#schedules.set(keyOf(order.frame), { ...begun, order, lastsMs: order.durationMs ?? Infinity });
+      this.#schedules.set(keyOf(order.frame), { ...begun, order, isComputed, lastsMs: order.durationMs ?? Infinity });
     }
     if (starts) {
       const rival = this.#surelyRunning(starts.kind);

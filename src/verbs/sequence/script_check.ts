@@ -170,12 +170,15 @@ class ScriptCheck {
       if (written) forecast.refuseRecorded(path);
       else if (!forecast.written.has(path)) await regularFileSize(path);
     }
-    await plan.check?.(!paths.some(({ path, written }) => !written && forecast.written.has(path)));
+    // How fast a computed value moves is known only when its step runs.
+    if (!step.isComputed) {
+      await plan.check?.(!paths.some(({ path, written }) => !written && forecast.written.has(path)));
+    }
     if (!step.numbered) step.fingerprint = plan.fingerprint;
     if (plan.sends && !isDry) this.#checkSends(plan.sends);
     const lastWord = forecast.part === "finally" && !isDry ? lastWordOf(plan) : undefined;
     if (lastWord) forecast.makeWayFor(lastWord);
-    forecast.apply(plan, isDry);
+    forecast.apply(plan, isDry, step.isComputed);
     for (const { path, written } of paths) if (written) await foreseeWrite(forecast, path, input.overwrite === true);
   }
 
@@ -202,7 +205,7 @@ class ScriptCheck {
   async #plan({ verb, isComputed }: Step, written: Input<VerbName>): Promise<Plan<unknown>> {
     const { subject: { call: { session, verbs, caller, signal } }, forecast, block } = this;
     const computed = isComputed && new ComputedSend(written as Input<"message_send">, session, block?.trigger);
-    const input = computed ? await computed.foreseen(signal) : written;
+    const input = computed ? await computed.foreseen({ caller, signal }) : written;
     const origin = forecast.hasOrigin ? SOME_ORIGIN : undefined;
     const context = { caller, signal, progress: () => {} };
     return await verbs.plan(verb as VerbName, input, context, { circumstances: forecast, origin });

@@ -62,7 +62,9 @@ export class StepRunner {
 
   /** What the step would do now, but for the values that it computes. */
   async plan(step: Step, signal: AbortSignal): Promise<Plan<unknown>> {
-    const input = step.isComputed ? await this.#computedSend(step).foreseen(signal) : step.input as Input<VerbName>;
+    const input = step.isComputed
+      ? await this.#computedSend(step).foreseen(this.#call(signal))
+      : step.input as Input<VerbName>;
     return await this.context.verbs.plan(step.verb as VerbName, input, this.#call(signal));
   }
 

@@ -45,6 +45,8 @@ export interface RunningSchedule {
   ticket: number;
   /** In a script's check: its duration may have run out by then. */
   mayHaveEnded?: boolean;
+  /** In a script's check: some of its values only stand in for those that will be computed. */
+  isComputed?: boolean;
 }
 
 /** What a plan may ask of the bus's state: the session's, or in a script's check what the steps before will have left. */
