@@ -289,7 +289,8 @@ export class TransmitGate {
     const isAsked = purpose?.isRequest ?? false;
     const kind = isAsked && !purpose?.lifts ? "reads" : "writes";
     const request = isRequestId(keyOf(order.frame), isAsked, this.#parts) ? kind : undefined;
-    const ranges = ceiling?.ranges?.filter(({ ids }) => isMatch(ids, order.carries?.key ?? keyOf(order.frame)));
+    const key = keyOf(order.frame);
+    const ranges = ceiling?.ranges?.filter(({ ids }) => isMatch(ids, key) || isMatch(ids, order.carries?.key ?? key));
     return { ...order, request, ranges: ranges?.length ? ranges : undefined };
   }
 

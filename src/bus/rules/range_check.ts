@@ -42,8 +42,8 @@ export class RangeCheck {
   /** `carries` is the long message that the frame is a packet of. */
   ofFrame(frame: Frame, carries?: SendOrder["carries"]): Failure | undefined {
     if (this.#rules.all.length === 0) return undefined;
-    if (carries) return this.#ofPayload(carries.key, Uint8Array.from(carries.data), carries.data.length);
     const key = keyOf(frame);
+    if (carries) return this.#ofPacket(frame, key, carries);
     const hidden = this.#hiddenIn(frame, key);
     if (!hidden) return this.#ofPayload(key, frame.data, payloadLength(frame));
     return denied(
@@ -52,8 +52,16 @@ export class RangeCheck {
     );
   }
 
-  #ofPayload(key: FrameKey, data: Uint8Array, len: number): Failure | undefined {
-    for (const { name, signal, min, max } of this.#rules.of(key)) {
+  #ofPacket(packet: Frame, key: FrameKey, whole: NonNullable<SendOrder["carries"]>): Failure | undefined {
+    const refusal = this.#ofPayload(whole.key, Uint8Array.from(whole.data), whole.data.length);
+    // An empty frame only stands for the message, when a transfer is checked in advance.
+    if (refusal || packet.len === 0) return refusal;
+    // A receiver that does not join packets on this ID reads each as a message, whatever the sender's database says.
+    return this.#ofPayload(key, packet.data, packet.len, this.#rules.of(key).filter(({ isFast }) => !isFast));
+  }
+
+  #ofPayload(key: FrameKey, data: Uint8Array, len: number, rules = this.#rules.of(key)): Failure | undefined {
+    for (const { name, signal, min, max } of rules) {
       const value = valueIn(signal, data, len);
       if (value === undefined && isCutOff(signalOf(signal), data, len)) {
         const cause = `${name} is limited, and a frame of ${len} bytes on ${arbId(key)} is too short to show it.`;

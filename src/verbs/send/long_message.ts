@@ -97,7 +97,7 @@ function planTransfer({ selection, route, payload, isFast }: LongMessage, input:
   const key = keyOf(whole);
   const carries = { key, data: [...payload] };
   // The policy must allow the message's own ID too.
-  const frames = [frameOn(route, []), ...isFast ? [] : [sender.frame(0), sender.frame(1)]];
+  const frames = [frameOn(route, []), ...isFast ? fastPackets(route, payload, 0) : [sender.frame(0), sender.frame(1)]];
   const purpose: Purpose = {
     text: `${label} ${shorten(JSON.stringify(input.data), 400)}, once, in several frames`,
     lifts: input.ignore_range ? "ignore_range" : undefined,
