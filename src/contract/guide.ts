@@ -19,7 +19,7 @@ export const DATABASE_OPTIONS =
 export const UNITS = "Durations are milliseconds, or text such as 10ms, 1.5s or 2m. Bitrates are bit/s, or 500k or 2M.";
 
 export const WORKFLOW: string = [
-  "{{status}} says whether there is a session. If not, {{adapters_list}}, then {{connect}} (adapter sim needs no hardware).",
+  "{{status}} says whether there is a session. If not, {{connect}}: with no arguments where there is a bench file (agent-can.toml), else to one of {{adapters_list}} (sim needs no hardware).",
   "Look before sending: {{message_list}} for the traffic, {{schema}} for signals, ranges and labels, {{message_read}} for values.",
   "{{trace_start}} saves the run, with {{.history}} its past too. Read, wait and history take {{.trace}} to ask a file.",
   "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
