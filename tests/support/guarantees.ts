@@ -1,6 +1,7 @@
 // The sentences of docs/safety.md that depend on the adapter, each as a step that tries to break it.
 import assert from "node:assert/strict";
 import { until } from "../../scripts/harness/bench.ts";
+import { checkBenchGuarantees } from "./bench_guarantees.ts";
 
 const seenOf = (rig, id) => rig.seen?.filter((text) => text.startsWith(`${id}#`)) ?? [];
 
@@ -173,4 +174,6 @@ export async function checkGuarantees(t, bench, rig) {
   for (const [sentence, applies, check] of GUARANTEES) {
     if (applies(rig)) await t.step(sentence, () => check(agent, rig, bench));
   }
+  await agent.call("disconnect");
+  await checkBenchGuarantees(t, bench, rig);
 }

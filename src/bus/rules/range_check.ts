@@ -61,14 +61,14 @@ export class RangeCheck {
   }
 
   #ofPayload(key: FrameKey, data: Uint8Array, len: number, rules = this.#rules.of(key)): Failure | undefined {
-    for (const { name, signal, min, max } of rules) {
+    for (const { name, signal, min, max, isForRate } of rules) {
       const value = valueIn(signal, data, len);
       if (value === undefined && isCutOff(signalOf(signal), data, len)) {
         const cause = `${name} is limited, and a frame of ${len} bytes on ${arbId(key)} is too short to show it.`;
         return denied(cause, "Send the whole message.");
       }
       if (value === undefined || value >= min && value <= max) continue;
-      const allowed = `${min} to ${withUnit(max, signal)}`;
+      const allowed = isForRate ? "a finite value" : `${min} to ${withUnit(max, signal)}`;
       return denied(`${name} would be ${withUnit(value, signal)}, and only ${allowed} is allowed.`);
     }
   }

@@ -4,7 +4,6 @@ import { formatDuration } from "../../common/units.ts";
 import { destinationOf } from "../../protocols/j1939/identifier.ts";
 import type { PlainFrame, SendOrder } from "../thread/protocol.ts";
 import { RuleIndex } from "./id_match.ts";
-import { whatMovesBits } from "./moving_bits.ts";
 import { valueIn, withUnit } from "./plain_signal.ts";
 import type { RateRule } from "./rules.ts";
 import { frameFrom } from "../../can/plain_frame.ts";
@@ -82,13 +81,13 @@ export class RateCheck {
 
   /** Why an order whose first frame is due at `time` would be too fast. `start` is where its ramp would begin. */
   ofOrder(order: SendOrder, time: number, start?: PlainFrame): Failure | undefined {
-    const { frame, pages, periodMs = 0, ramp } = order;
+    const { frame, pages, periodMs = 0, ramp, carries } = order;
+    const [carried] = carries ? this.#rules.of(carries.key) : [];
+    if (carried) {
+      return denied(`The rate of ${carried.name} is limited, so it is sent only in single frames.`, "Send less.");
+    }
     const rules = this.#rules.of(keyOf(frame));
     if (rules.length === 0) return undefined;
-    for (const { name, signal } of rules) {
-      const mover = whatMovesBits(signal, order);
-      if (mover) return denied(`The rate of ${name} is limited, and ${mover} would write over its bits.`, "Move it.");
-    }
     if (ramp) return start && this.#ofRamp(frameFrom(start), frameFrom(frame), ramp.ms);
     const trial = new RateCheck(rules.slice());
     trial.#last = new Map(rules.map((rule) => [rule, new Map(this.#last.get(rule))]));

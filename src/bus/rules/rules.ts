@@ -17,6 +17,8 @@ export interface RangeRule extends SignalRule {
   max: number;
   /** The message is sent as NMEA 2000 fast packets, so no single frame shows its signals. */
   isFast?: boolean;
+  /** It allows any finite value, and is there so that every frame must show a signal whose rate is limited. */
+  isForRate?: boolean;
 }
 
 export interface RateRule extends SignalRule {

@@ -1,4 +1,4 @@
-import { arbId, type Frame, type FrameKey, keyOf } from "../../can/frame.ts";
+import { arbId, type Frame, type FrameKey, idOf, keyOf } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { RangeCheck } from "../rules/range_check.ts";
 import { RateCheck } from "../rules/rate_check.ts";
@@ -47,7 +47,8 @@ export class Interlock {
   /** Call it once the adapter has taken the frame. */
   note(frame: Frame, dispatch: Dispatch, time: number, dueAt: number): void {
     this.rates.note(frame, dueAt);
-    this.safeState?.note(frame, dispatch.periodMs);
+    const { carries, periodMs } = dispatch;
+    this.safeState?.note(carries ? { ...frame, id: idOf(carries.key), len: 0 } : frame, periodMs);
     if (!this.guards.isArmed && this.#isGuarded(keyOf(frame), dispatch)) this.guards.arm(time);
   }
 

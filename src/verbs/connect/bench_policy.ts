@@ -30,7 +30,9 @@ export async function benchPolicy(
   const catalog = await catalogOf(bench, settings, sessions);
   const own = bench.ranges.map(({ entry, settings }) => entry.read(() => rangeRule(catalog, settings)));
   for (const range of given.rules.ranges) refuseWider(range, own);
-  const ranges = [...own, ...given.rules.ranges];
+  const rates = bench.rates.map(({ name, entry, settings }) => entry.read(() => rateRule(catalog, name, settings)));
+  const shown = rates.map((rate) => ({ ...rate, min: -Number.MAX_VALUE, max: Number.MAX_VALUE, isForRate: true }));
+  const ranges = [...own, ...given.rules.ranges, ...shown];
   const protections = bench.protections.map((one) => one.entry.read(() => protectionOf(catalog, one)));
   const allowed = bench.root.children.get("allow_tx")?.read(() => catalog.resolveAll(bench.connect.allow_tx));
   return {
@@ -39,7 +41,7 @@ export async function benchPolicy(
     ecus: new Map(bench.ecus.map(({ name, entry, settings }) => [name, entry.read(() => ecuOf(catalog, settings))])),
     rules: {
       ranges,
-      rates: bench.rates.map(({ name, entry, settings }) => entry.read(() => rateRule(catalog, name, settings))),
+      rates,
       guards: bench.guards.map((guard) => guardRule(catalog, guard)),
       safeState: bench.safeState && await safeStateRule(bench.safeState, { catalog, protections, ranges }),
     },

@@ -25,7 +25,11 @@ export function benchStatus(session: Session, interlock: InterlockState, caller:
   const some = <T>(items: T[]): T[] | undefined => items.length > 0 ? items : undefined;
   return {
     bench: settings.bench?.path,
-    allow_range: some(gate.rangesFor(caller).map(({ name, min, max }) => `${name}=${min}..${max}`)),
+    allow_range: some(
+      gate.rangesFor(caller).filter(({ isForRate }) => !isForRate).map(({ name, min, max }) =>
+        `${name}=${min}..${max}`
+      ),
+    ),
     allow_rate: some(rates.map(({ name, perSecond }) => `${name}=${perSecond}`)),
     guards: some(guardsOf(session, interlock)),
     safe_state: safeState && {
