@@ -31,7 +31,7 @@ const OPEN_WITHIN_MS = 20_000;
 const ANSWER_WITHIN_MS = 3000;
 
 /** What the bus thread is to enforce. */
-export type Enforced = Pick<Startup, "rules" | "trip">;
+export type Enforced = Pick<Startup, "rules" | "trip" | "unsent">;
 
 /** The main thread's handle on the bus thread, which owns the adapter and fills `ring`. */
 export class Bus {
@@ -182,8 +182,8 @@ export class Bus {
     throw stopUnconfirmed();
   }
 
-  /** Resolves after its last frame. `cause` is a sentence. */
-  async enterSafeState(cause: string): Promise<SafeStateReport | undefined> {
+  /** Resolves after its last frame. `cause` is a sentence; with none, it only waits for a safe state that is under way. */
+  async safeState(cause?: string): Promise<SafeStateReport | undefined> {
     if (this.#ended || this.stopLine.safeStateMs === 0) return this.#safeStateWithoutThread;
     const report = await this.#inTime(this.call("safeState", { cause }), this.stopLine.safeStateMs);
     if (report) return report;

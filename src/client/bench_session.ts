@@ -12,6 +12,8 @@ export interface BenchCalls {
   connect(bench: string, context: CallContext): Promise<Output<"connect">>;
   run(context: CallContext): Promise<Result>;
   disconnect(): Promise<Output<"disconnect">>;
+  /** Whether an emergency stop has found no session since that time. */
+  wasStoppedSince(unixMs: number): Promise<boolean>;
 }
 
 export class BenchSession {
@@ -27,6 +29,13 @@ export class BenchSession {
       caller: opener,
     });
     const ownsSession = !already_connected || this.#held?.pid === pid;
+    if (await calls.wasStoppedSince(caller.madeAt!)) {
+      if (ownsSession) await close(calls);
+      const cause = "Nothing was sent, because an emergency stop came while the run was connecting.";
+      throw new Failure("denied", cause, "Find out why it was stopped before running it again.", {
+        reason: "emergency_stop",
+      });
+    }
     if (!ownsSession) return withWarnings(await calls.run(context), warnings);
     this.#held = undefined;
     if (signal.aborted) await calls.disconnect().then(() => signal.throwIfAborted());

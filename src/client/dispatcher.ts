@@ -6,6 +6,7 @@ import { type Endpoint, endpointFor, expandHome, IS_WINDOWS, workingFolder } fro
 import { emergencyStop } from "../ipc/emergency_stop.ts";
 import { RemoteSession } from "../ipc/remote_session.ts";
 import type { BenchSession } from "./bench_session.ts";
+import { wasStoppedSince } from "../ipc/stop_mark.ts";
 
 /** What a front end knows of a call besides its arguments. */
 export interface Control extends Partial<Omit<CallContext, "caller">> {
@@ -98,6 +99,7 @@ export class Dispatcher {
           Output<"sequence_run">
         >,
       disconnect: () => this.call("disconnect", {}),
+      wasStoppedSince: (unixMs) => wasStoppedSince(this.#session.endpoint, unixMs),
     }, context);
   }
 

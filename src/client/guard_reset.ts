@@ -9,7 +9,7 @@ import { type GuardReset, resetGuards } from "../verbs/connect/guard_reset.ts";
 export async function guardReset(endpoint: Endpoint, caller: Caller): Promise<GuardReset> {
   const client = await Client.dial(endpoint);
   if (!client) {
-    return resetGuards({ latchPath: endpoint.trip, journals: { audit: new Journal(endpoint.audit) } }, caller);
+    return resetGuards({ latches: endpoint, journals: { audit: new Journal(endpoint.audit) } }, caller);
   }
   try {
     return await client.call(GUARD_RESET, {}, {

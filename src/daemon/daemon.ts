@@ -41,7 +41,7 @@ async function start(endpoint: Endpoint): Promise<boolean> {
   const journals = { log: new Journal(endpoint.log), audit: new Journal(endpoint.audit) };
   const stopListener = new StopListener(endpoint, pipe);
   useWorkThreads();
-  const service = new Service(journals, endpoint.trip, stopListener, async () => {
+  const service = new Service(journals, endpoint, stopListener, async () => {
     listener.close();
     stopListener.close();
     stepDown();

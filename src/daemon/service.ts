@@ -13,6 +13,7 @@ import { performCall } from "../verbs/mod.ts";
 import type { StopListener } from "./stop_listener.ts";
 import { resetGuards } from "../verbs/connect/guard_reset.ts";
 import { GUARD_RESET, type Request } from "../ipc/messages.ts";
+import type { LatchPaths } from "../session/latches.ts";
 
 /** The answer to a connect that reached a daemon on its way out. When the socket closes, its front end starts another. */
 const NEVER = new Promise<never>(() => {});
@@ -27,7 +28,7 @@ export class Service implements Host {
   /** `leave` gives up the sockets and the lock, and ends the process once the answers are out. */
   constructor(
     readonly journals: Journals,
-    readonly latchPath: string,
+    readonly latches: LatchPaths,
     readonly stopListener: StopListener,
     readonly leave: () => void,
   ) {}

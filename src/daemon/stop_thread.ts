@@ -13,7 +13,7 @@ import { Server } from "../ipc/server.ts";
 import { listen } from "../ipc/socket.ts";
 import { receiptResult } from "../session/stop_result.ts";
 import type { Trip } from "../bus/rules/rules.ts";
-import { writeLatch } from "../session/trip_latch.ts";
+import { writeLatch } from "../session/latches.ts";
 import { ENDING_SIGNALS } from "./signals.ts";
 
 /** Waits are counted in these, so that a pause of the whole process is not held against another thread. */

@@ -4,6 +4,7 @@ import type { Output } from "../contract/registry.ts";
 import { Client } from "./client.ts";
 import { type Endpoint, otherEndpoints } from "./endpoint.ts";
 import { RemoteSession } from "./remote_session.ts";
+import { markStop } from "./stop_mark.ts";
 
 /** How long the answer to a stop waits to hear what other sessions are doing. */
 const LOOK_AROUND_MS = 1500;
@@ -12,7 +13,11 @@ type Result = Output<"message_stop">;
 
 /** Stops the session, and then says which others are sending; or stops them all at once. */
 export async function emergencyStop(own: RemoteSession, everywhere: boolean, context: CallContext): Promise<Result> {
-  const stopping = stop(own, context);
+  const stopping = stop(own, context).then((outcome) => {
+    const isAbsent = outcome instanceof Failure && outcome.code === "not_connected";
+    // A session may have come up, and have looked for the mark, just before that was left.
+    return isAbsent && markStop(own.endpoint, false) ? stop(own, context) : outcome;
+  });
   const others = otherEndpoints(own.endpoint);
   if (everywhere) return await stopEverywhere(own.endpoint, stopping, others, context);
   await stopping;
@@ -38,6 +43,7 @@ async function stopEverywhere(
       return stop(session, context).finally(() => session.close());
     }),
   ]);
+  markStop(own, true);
   const sessions: NonNullable<Result["sessions"]> = [];
   const warnings: string[] = [];
   const failures: Failure[] = [];

@@ -19,6 +19,10 @@ export interface Endpoint {
   audit: string;
   /** Exists from a guard's trip until a person resets it. */
   trip: string;
+  /** Exists from a safe state that could not be sent until one has been. */
+  unsent: string;
+  /** When an emergency stop last found no session. */
+  stopped: string;
 }
 
 /** `home` must be absolute. */
@@ -39,6 +43,8 @@ export function endpointFor(session: string, home: string = defaultHome()): Endp
     log: `${stem}.log`,
     audit: `${stem}.audit.jsonl`,
     trip: `${stem}.trip`,
+    unsent: `${stem}.unsent`,
+    stopped: `${stem}.stopped`,
   };
 }
 

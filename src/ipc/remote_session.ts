@@ -4,7 +4,7 @@ import type { CallContext } from "../contract/caller.ts";
 import { type Output, type VerbName, VERBS } from "../contract/registry.ts";
 import { callStopThread, Client, DaemonGone, DaemonSilent } from "./client.ts";
 import { type Endpoint, socketPath } from "./endpoint.ts";
-import { claim, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
+import { claim, inodeOf, isClaimed, readRecord, removeIfPresent } from "./ownership.ts";
 
 /** A daemon holds its lock but no socket only for a moment, as it starts and as it ends. */
 const TRANSITION_POLLS = 250;
@@ -13,6 +13,10 @@ const POLL_MS = 20;
 const ATTEMPTS = 20;
 /** How long a disconnect waits to hear that the stop thread has ended the sending. It needs no answer to go on. */
 const HALT_WITHIN_MS = 250;
+
+const SAFE_STATE_UNSENT =
+  "The last session could NOT send its safe state, so the machine may still hold its last command: use the hardware " +
+  "stop. After a connect with the bench file, the emergency stop tries again.";
 
 /** A session as a front end sees it: finds its daemon, starts one for `connect`, and answers for one that is absent. */
 export class RemoteSession {
@@ -69,7 +73,10 @@ export class RemoteSession {
     return untilAnswered(async () => {
       const client = await this.#reach();
       if (client) return client.call("status", args, context);
-      return { state: "disconnected", last_error: this.#death() } satisfies Output<"status">;
+      return {
+        state: "disconnected",
+        last_error: [this.#death() ?? [], this.#leftBehind()].flat().join(" ") || undefined,
+      } satisfies Output<"status">;
     });
   }
 
@@ -92,7 +99,8 @@ export class RemoteSession {
       if (!client) {
         const death = this.#death();
         if (death) await this.#tidy();
-        return { disconnected: false, warnings: death ? [death] : undefined };
+        const warnings = [death ?? [], this.#leftBehind()].flat();
+        return { disconnected: false, warnings: warnings.length > 0 ? warnings : undefined };
       }
       const result = await client.call("disconnect", {}, context) as Output<"disconnect">;
       await within(2000, client.closed);
@@ -122,6 +130,15 @@ export class RemoteSession {
       await sleep(POLL_MS);
     }
     throw new DaemonSilent();
+  }
+
+  /** What the last session has left for a person to see to. */
+  #leftBehind(): string[] {
+    const { unsent, trip } = this.endpoint;
+    return [
+      ...inodeOf(unsent) === undefined ? [] : [SAFE_STATE_UNSENT],
+      ...inodeOf(trip) === undefined ? [] : ["A guard has tripped, and no person has run agent-can guard reset yet."],
+    ];
   }
 
   #death(): string | undefined {

@@ -53,7 +53,8 @@ function confine(path: string, real: string | undefined, folder: string): void {
 
 /** Goes by names, so that it knows the files of any session in any home, running or not. */
 async function isDaemonFile(path: string): Promise<boolean> {
-  const [, stem, ending] = /^(.*?)\.(audit\.jsonl|log|lock|pid|sock|stop|trip)(?:\.1)?$/is.exec(path) ?? [];
+  const [, stem, ending] = /^(.*?)\.(audit\.jsonl|log|lock|pid|sock|stop|stopped|trip|unsent)(?:\.1)?$/is.exec(path) ??
+    [];
   if (!stem) return false;
   return ending.length > 4 || await exists(`${stem}.audit.jsonl`) || await exists(`${stem}.pid`);
 }

@@ -20,7 +20,7 @@ import { disconnected, SessionStops, type Stopped } from "./stops.ts";
 import { TransmitGate } from "./transmit_gate.ts";
 import { BenchEvents } from "./bench_events.ts";
 import type { Policy } from "./policy.ts";
-import { readLatch } from "./trip_latch.ts";
+import { type LatchPaths, readLatch, readUnsent, type Unsent } from "./latches.ts";
 import type { Trip } from "../bus/rules/rules.ts";
 
 /** Often enough that no request finds much left to index. */
@@ -39,7 +39,7 @@ export interface Opening {
   catalog: Catalog;
   policy: Policy;
   journals: Journals;
-  latchPath: string;
+  latches: LatchPaths;
 }
 
 /** The one live bus of a daemon, and all the state that belongs to it. */
@@ -59,7 +59,9 @@ export class Session {
   readonly #indexTimer: ReturnType<typeof setInterval>;
 
   static async open(opening: Opening, caller: Caller): Promise<Session> {
-    const trip = await readLatch(opening.latchPath);
+    const { settings: { adapter, readOnly }, latches } = opening;
+    const [trip, unsent] = await Promise.all([readLatch(latches.trip), readUnsent(latches.unsent)]);
+    const inherited = unsent?.adapter === adapter.name && !readOnly ? unsent.keys : undefined;
     let session: Session | undefined = undefined;
     const bus = await openBus(opening.settings, caller, (notice) => {
       record(notice, opening.journals);
@@ -67,17 +69,22 @@ export class Session {
       if (notice.kind === "health" && notice.health.state === "error") {
         for (const run of session?.jobs.ofKind("sequence") ?? []) run.fail(busLost(notice.health.lastError));
       }
-    }, { rules: opening.policy.rules, trip });
-    return session = new Session(opening, bus, new StopBarrier(caller), trip);
+    }, { rules: opening.policy.rules, trip, unsent: inherited });
+    return session = new Session(opening, bus, new StopBarrier(caller), trip, unsent);
   }
 
-  private constructor(opening: Opening, readonly bus: Bus, barrier: StopBarrier, trip?: Trip) {
-    const { settings, catalog, policy, journals, latchPath } = opening;
+  private constructor(opening: Opening, readonly bus: Bus, barrier: StopBarrier, trip?: Trip, unsent?: Unsent) {
+    const { settings, catalog, policy, journals, latches } = opening;
     this.settings = settings;
     this.catalog = catalog;
     this.policy = policy;
     this.journals = journals;
-    this.events = new BenchEvents({ bus, barrier, jobs: this.jobs, audit: this.audit }, latchPath, trip);
+    this.events = new BenchEvents(
+      { bus, barrier, jobs: this.jobs, audit: this.audit, adapter: settings.adapter.name },
+      latches,
+      trip,
+      unsent,
+    );
     this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0, catalog.isFast, bus.holes);
     this.stops = new SessionStops(bus, barrier, this.jobs);
     this.gate = new TransmitGate(this);
@@ -128,6 +135,7 @@ export class Session {
     } catch (thrown) {
       const unsent = this.policy.rules.safeState?.frames.map(({ ids }) => ids.key);
       const report = unsent && { sent: [], unsent: [...new Set(unsent)] };
+      if (report) this.events.noteSafeState(report);
       return { ...safeStateFields(report), warnings: [Failure.from(thrown).message, ...unsentWarnings(report)] };
     }
   }

@@ -15,7 +15,6 @@ import type { SessionStops } from "./stops.ts";
 import { isMatch } from "../bus/rules/id_match.ts";
 import { RangeCheck } from "../bus/rules/range_check.ts";
 import { RateCheck } from "../bus/rules/rate_check.ts";
-import { tripped } from "../bus/rules/trip.ts";
 import type { BenchEvents } from "./bench_events.ts";
 import type { Policy } from "./policy.ts";
 import { isRequestId } from "./request_ids.ts";
@@ -62,7 +61,7 @@ export interface GateParts {
   settings: Pick<Settings, "adapter" | "readOnly" | "bench">;
   catalog: Pick<Catalog, "targets" | "describing">;
   policy: Policy;
-  events: Pick<BenchEvents, "trip">;
+  events: Pick<BenchEvents, "trip" | "refusal">;
   jobs: Jobs;
   stops: Pick<SessionStops, "barrier" | "heard">;
   audit: Audit;
@@ -272,13 +271,13 @@ export class TransmitGate {
 
   /** The bus thread checks the ranges and the trip again, at each frame. */
   #refusalOf(order: SendOrder, caller: Caller, purpose?: Purpose): Failure | undefined {
-    const { events: { trip }, policy: { rules: { safeState } } } = this.#parts;
+    const { events, policy: { rules: { safeState } } } = this.#parts;
     const key = keyOf(order.frame);
     const refusal = this.refusal(key, caller);
     if (refusal) return refusal;
-    if (trip) {
+    if (events.trip) {
       const isCommand = safeState?.frames.some(({ ids }) => isMatch(ids, key));
-      if (isCommand || this.#marked(order, caller, purpose).request !== "reads") return tripped(trip);
+      if (isCommand || this.#marked(order, caller, purpose).request !== "reads") return events.refusal();
     }
     if (order.isSample) return undefined;
     return this.#ranges.ofOrder(order) ?? new RangeCheck(caller.ceiling?.ranges ?? []).ofOrder(order);

@@ -1,6 +1,6 @@
 import { type BitField, overlaps } from "../../can/bit_field.ts";
 import type { RampField, SendOrder } from "../thread/protocol.ts";
-import { isCutOff, type PlainSignal, selectorFields, signalOf, valueIn } from "./plain_signal.ts";
+import { isCutOff, type PlainSignal, selectorsOf, signalOf, valueIn } from "./plain_signal.ts";
 
 /** What would change a signal's bits from frame to frame, so that the order's own data does not tell its values. */
 export function whatMovesBits(
@@ -11,7 +11,7 @@ export function whatMovesBits(
     const bytes = Uint8Array.from(data);
     return valueIn(signal, bytes, bytes.length) !== undefined || isCutOff(signalOf(signal), bytes, bytes.length);
   });
-  const fields = [...selectorFields(signal), ...isHeld ? [signal.field] : []];
+  const fields = [...selectorsOf(signal).map(({ field }) => field), ...isHeld ? [signal.field] : []];
   const isOver = (other?: { field: BitField }): boolean =>
     fields.some((field) => other && overlaps(field, other.field));
   if (isOver(protection?.counter)) return "the counter";

@@ -1,4 +1,3 @@
-import type { BitField } from "../../can/bit_field.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import type { Raw, Signal } from "../../dbc/model.ts";
 import { Scale } from "../../dbc/scale.ts";
@@ -56,9 +55,9 @@ export function isCutOff({ field, branch }: Signal, data: Uint8Array, len: numbe
   return field.byteEnd > len && branch.ranges.some(([low, high]) => selected >= low && selected <= high);
 }
 
-/** The bits of the multiplexers that decide whether a frame holds the signal. */
-export function selectorFields({ branch }: PlainSignal): BitField[] {
-  return branch ? [branch.selector.field, ...selectorFields(branch.selector)] : [];
+/** The multiplexers that decide whether a frame holds the signal. */
+export function selectorsOf({ branch }: PlainSignal): PlainSignal[] {
+  return branch ? [branch.selector, ...selectorsOf(branch.selector)] : [];
 }
 
 export function withUnit(value: number, { unit }: PlainSignal): string {

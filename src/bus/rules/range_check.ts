@@ -1,7 +1,7 @@
 import { arbId, type Frame, type FrameKey, isExtended, keyOf, payloadLength } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { pgnOf } from "../../protocols/j1939/identifier.ts";
-import { BAM, ETP_CM, ETP_DT, ETP_RTS, numberAt, RTS, TP_CM, TP_DT } from "../../protocols/j1939/transport.ts";
+import { announcedKey, ETP_DT, TP_DT } from "../../protocols/j1939/transport.ts";
 import type { SendOrder } from "../thread/protocol.ts";
 import { RuleIndex } from "./id_match.ts";
 import { whatMovesBits } from "./moving_bits.ts";
@@ -78,9 +78,8 @@ export class RangeCheck {
     if (this.#groups.length === 0 || !isExtended(key)) return undefined;
     const pgn = pgnOf(key);
     if (pgn === TP_DT || pgn === ETP_DT) return this.#groups[0];
-    if (pgn !== TP_CM && pgn !== ETP_CM) return this.#rules.of(key).find(({ isFast }) => isFast);
     // Without data packets an announcement does nothing, but it is refused first.
-    if (payloadLength(frame) < 8 || ![RTS, BAM, ETP_RTS].includes(frame.data[0])) return undefined;
-    return this.#groups.find(({ ids }) => ids.pgn === numberAt(frame.data, 5, 3));
+    const announced = announcedKey(frame);
+    return announced === undefined ? this.#rules.of(key).find(({ isFast }) => isFast) : this.#rules.of(announced)[0];
   }
 }

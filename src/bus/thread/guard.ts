@@ -1,123 +1,175 @@
 import { parseCondition } from "../../analysis/condition.ts";
 import type { Operand } from "../../analysis/operand.ts";
+import type { FrameKey } from "../../can/frame.ts";
 import { formatDuration } from "../../common/units.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { labelOf } from "../../dbc/labels.ts";
-import type { Raw } from "../../dbc/model.ts";
+import type { Raw, Signal } from "../../dbc/model.ts";
+import { sourceAddress } from "../../protocols/j1939/identifier.ts";
 import type { IdMatch } from "../rules/id_match.ts";
-import { isCutOff, signalOf } from "../rules/plain_signal.ts";
+import { isCutOff, selectorsOf, signalOf } from "../rules/plain_signal.ts";
 import type { GuardRule } from "../rules/rules.ts";
 
-/** The latest value of one signal. Those of different multiplexer branches come in different frames. */
-interface Reading extends Operand {
-  raw?: Raw;
-  time: number;
+/** The condition holds, or cannot be tested. */
+interface Alarm {
+  since: number;
+  lastAt: number;
+  isUntestable: boolean;
+  raws: (Raw | undefined)[];
+}
+
+/** What one node has said. Only a J1939 message can have several, and a healthy one must not cover for another. */
+interface Sender {
+  address: number;
+  /** The latest value of each signal, and its time. Those of different multiplexer branches come in different frames. */
+  raws: (Raw | undefined)[];
+  times: number[];
+  /** Since when the oldest of those has not been heard. */
+  heardAt: number;
+  /** By the values of the multiplexers that the condition names, so that another page's frame does not end a hold. */
+  alarms: Map<string, Alarm>;
 }
 
 /** What one guard knows of its message. It follows the message whether it is armed or not. */
 export class Guard {
   readonly ids: IdMatch;
-  /** Since when the oldest of what it needs has not been heard. */
-  #heardAt = -Infinity;
-  /** Since when its condition has held, or could not be tested. */
-  #alarmSince?: number;
-  #isUntestable = false;
+  #senders: Sender[] = [];
+  /** Until when a message that has yet to appear is waited for. */
   #graceUntil = -Infinity;
-  readonly #readings: Reading[];
-  readonly #test?: () => boolean | undefined;
+  readonly #signals: Signal[];
+  /** The places in `#signals` of the multiplexers that decide whether others of them are in a frame. */
+  readonly #selectors: number[];
+  readonly #test?: (raws: Sender["raws"]) => boolean | undefined;
 
   constructor(readonly rule: GuardRule) {
     const { where, label, ids } = rule;
-    const feed = { label, covers: () => true };
-    const readings = new Map<string, Reading>();
-    for (const [name, signal] of where?.signals ?? []) {
-      readings.set(name, { name, feed, signal: signalOf(signal), latched: false, time: -Infinity });
-    }
+    const names = [...where?.signals.keys() ?? []];
+    const plain = [...where?.signals.values() ?? []];
+    const selectors = new Set(plain.flatMap(selectorsOf).map(({ name }) => name));
     this.ids = ids;
-    this.#readings = [...readings.values()];
+    this.#signals = plain.map(signalOf);
+    this.#selectors = plain.flatMap(({ name }, index) => selectors.has(name) ? [index] : []);
     if (!where) return;
-    const { test } = parseCondition(where.text, (name) => readings.get(name)!);
-    const read = (operand: Operand): Raw | undefined => (operand as Reading).raw;
-    this.#test = () => test(read);
-  }
-
-  get isAlarmed(): boolean {
-    return this.#alarmSince !== undefined;
+    const feed = { label, covers: () => true };
+    const operands = names.map((name, index) => ({ name, feed, signal: this.#signals[index], latched: false, index }));
+    const { test } = parseCondition(where.text, (name) => operands[names.indexOf(name)]);
+    let current: Sender["raws"];
+    const read = (operand: Operand): Raw | undefined => current[(operand as typeof operands[number]).index];
+    this.#test = (raws) => {
+      current = raws;
+      return test(read);
+    };
   }
 
   /** When it trips if it is armed, unless a frame comes first. */
   get dueAt(): number {
-    return Math.min(this.#silentAt, this.#heldAt);
+    let dueAt = this.#senders.length > 0 ? Infinity : this.#graceUntil;
+    for (const sender of this.#senders) dueAt = Math.min(dueAt, this.#silentAt(sender), this.#heldAt(sender));
+    return dueAt;
   }
 
-  hear(data: Uint8Array, len: number, time: number): void {
+  /** True if the frame shows the condition to hold, or to be untestable. */
+  hear(key: FrameKey, data: Uint8Array, len: number, time: number): boolean {
+    const sender = this.#senderOf(key, time);
+    const { raws, times, alarms } = sender;
     let heardAt = time;
     let isBroken = false;
-    for (const reading of this.#readings) {
-      const raw = readRaw(reading.signal, data, len);
-      if (raw === undefined) isBroken ||= isCutOff(reading.signal, data, len);
+    for (let index = 0; index < raws.length; index++) {
+      const raw = readRaw(this.#signals[index], data, len);
+      if (raw === undefined) isBroken ||= isCutOff(this.#signals[index], data, len);
       else {
-        reading.raw = raw;
-        reading.time = time;
+        raws[index] = raw;
+        times[index] = time;
       }
-      isBroken ||= Number.isNaN(reading.raw);
-      heardAt = Math.min(heardAt, reading.time);
+      isBroken ||= Number.isNaN(raws[index]);
+      heardAt = Math.min(heardAt, times[index]);
     }
-    this.#heardAt = heardAt;
-    if (this.#isHeard(time)) this.#graceUntil = -Infinity;
-    if (!this.#test) return;
-    const holds = this.#test();
-    this.#isUntestable = holds !== true && (isBroken || holds === undefined && heardAt > -Infinity);
-    this.#alarmSince = holds || this.#isUntestable ? this.#alarmSince ?? time : undefined;
+    sender.heardAt = heardAt;
+    if (!this.#test) return false;
+    const holds = this.#test(raws);
+    const isUntestable = holds !== true && (isBroken || holds === undefined && heardAt > -Infinity);
+    if (!holds && !isUntestable && alarms.size === 0) return false;
+    const page = this.#selectors.map((index) => raws[index]).join();
+    if (!holds && !isUntestable) alarms.delete(page);
+    else alarms.set(page, { since: alarms.get(page)?.since ?? time, lastAt: time, isUntestable, raws: [...raws] });
+    return alarms.has(page);
   }
 
   /** Why it may not be armed now, if it may not. */
-  objection(time: number): string | undefined {
-    if (this.#isHeard(time)) return this.isAlarmed ? this.#describeAlarm() : undefined;
-    return this.rule.startupMs === undefined ? this.#describeSilence() : undefined;
+  objection(time: number): { cause: string; isUnheard: boolean } | undefined {
+    this.#forgetOld(time);
+    const alarmed = this.#senders.find(({ alarms }) => alarms.size > 0);
+    if (alarmed) return { cause: this.#describeAlarm(alarmed), isUnheard: false };
+    const isHeard = this.#senders.length > 0 && this.#senders.every(({ heardAt }) => heardAt > -Infinity);
+    if (isHeard || this.rule.startupMs !== undefined) return undefined;
+    const what = this.#senders.length > 0 ? "A multiplexer branch of " : "";
+    return { cause: `${what}${this.rule.label} is not being heard.`, isUnheard: true };
   }
 
   arm(time: number): void {
-    if (this.#isHeard(time)) return;
-    // What it said before it fell silent tells nothing of now.
-    for (const reading of this.#readings) Object.assign(reading, { raw: undefined, time: -Infinity });
-    this.#heardAt = -Infinity;
-    this.#alarmSince = undefined;
+    this.#forgetOld(time);
     this.#graceUntil = time + (this.rule.startupMs ?? 0);
   }
 
   /** Why it is due. `byFrame` is false where the cause is silence. */
   describe(time: number): { cause: string; byFrame: boolean } {
-    const byFrame = time >= this.#heldAt;
-    return { cause: byFrame ? this.#describeAlarm() : this.#describeSilence(), byFrame };
+    const { silentMs, startupMs = 0 } = this.rule;
+    const held = this.#senders.find((sender) => time >= this.#heldAt(sender));
+    if (held) return { cause: this.#describeAlarm(held), byFrame: true };
+    const silent = this.#senders.find((sender) => time >= this.#silentAt(sender));
+    const span = silent && silent.heardAt > -Infinity
+      ? `for ${formatDuration(silentMs)}`
+      : `within ${formatDuration(startupMs || silentMs)} of the first command`;
+    const what = this.#signals.some(({ branch }) => branch) ? ", or a multiplexer branch of it," : "";
+    return { cause: `${this.#labelOf(silent)}${what} has not been heard ${span}.`, byFrame: false };
   }
 
-  get #silentAt(): number {
-    return Math.max(this.#heardAt + this.rule.silentMs, this.#graceUntil);
+  #senderOf(key: FrameKey, time: number): Sender {
+    const address = this.ids.pgn === undefined ? 0 : sourceAddress(key);
+    for (const sender of this.#senders) if (sender.address === address) return sender;
+    const raws = this.#signals.map(() => undefined);
+    const sender = { address, raws, times: raws.map(() => -Infinity), heardAt: -Infinity, alarms: new Map() };
+    // Its other branches get their time to come round.
+    this.#graceUntil = Math.max(this.#graceUntil, time + this.rule.silentMs);
+    this.#senders.push(sender);
+    return sender;
   }
 
-  get #heldAt(): number {
-    return (this.#alarmSince ?? Infinity) + (this.rule.where?.holdMs ?? 0);
+  /** What was said before a silence tells nothing of now. */
+  #forgetOld(time: number): void {
+    const since = time - this.rule.silentMs;
+    this.#senders = this.#senders.filter(({ heardAt, times }) => Math.max(heardAt, ...times) > since);
+    for (const sender of this.#senders) {
+      for (const [page, { lastAt }] of sender.alarms) if (lastAt <= since) sender.alarms.delete(page);
+      if (sender.heardAt > since) continue;
+      sender.heardAt = -Infinity;
+      sender.raws = sender.raws.map((raw, index) => sender.times[index] > since ? raw : undefined);
+      sender.times = sender.times.map((at) => at > since ? at : -Infinity);
+    }
   }
 
-  #isHeard(time: number): boolean {
-    return time < this.#heardAt + this.rule.silentMs;
+  #silentAt({ heardAt }: Sender): number {
+    return heardAt > -Infinity ? heardAt + this.rule.silentMs : this.#graceUntil;
   }
 
-  #describeSilence(): string {
-    const { label, silentMs, startupMs } = this.rule;
-    if (this.#heardAt > -Infinity) return `${label} has not been heard for ${formatDuration(silentMs)}.`;
-    return `${label} has not been heard${
-      startupMs ? ` within ${formatDuration(startupMs)} of the first command` : ""
-    }.`;
+  #heldAt({ alarms }: Sender): number {
+    if (alarms.size === 0) return Infinity;
+    return alarms.values().reduce((first, { since }) => Math.min(first, since), Infinity) + this.rule.where!.holdMs;
   }
 
-  #describeAlarm(): string {
-    const values = this.#readings.slice(0, 8).flatMap(({ signal, raw }) =>
-      raw === undefined ? [] : [`${signal.name} is ${labelOf(signal, raw) ?? physicalValue(signal, raw)}`]
-    );
-    const { label, where } = this.rule;
-    if (!this.#isUntestable) return `In ${label}, ${where!.text} holds: ${values.join(", ")}.`;
-    return `In ${label}, ${where!.text} cannot be tested: a frame is too short, or has no measurement.`;
+  #labelOf(sender?: Sender): string {
+    const { label, ids: { pgn, source } } = this.rule;
+    return sender && pgn !== undefined && source === undefined ? `${label} from address ${sender.address}` : label;
+  }
+
+  #describeAlarm(sender: Sender): string {
+    const { raws, isUntestable } = sender.alarms.values().reduce((a, b) => b.since < a.since ? b : a);
+    const values = this.#signals.slice(0, 8).flatMap((signal, index) => {
+      const raw = raws[index];
+      return raw === undefined ? [] : [`${signal.name} is ${labelOf(signal, raw) ?? physicalValue(signal, raw)}`];
+    });
+    const subject = `In ${this.#labelOf(sender)}, ${this.rule.where!.text}`;
+    if (!isUntestable) return `${subject} holds: ${values.join(", ")}.`;
+    return `${subject} cannot be tested: a frame is too short, or has no measurement.`;
   }
 }

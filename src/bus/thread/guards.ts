@@ -38,13 +38,20 @@ export class Guards implements FrameWatcher {
     if (this.isArmed) return undefined;
     for (const guard of this.all) {
       const objection = guard.objection(time);
-      if (objection === undefined) continue;
-      const hint = guard.isAlarmed
-        ? "Wait until that has passed, or ask a person to look at the machine."
-        : "Check that the ECU is on. If it speaks only once it is commanded, the guard needs startup in the bench file.";
-      const cause = `The guard ${guard.rule.name} lets no command begin. ${objection}`;
+      if (!objection) continue;
+      const hint = objection.isUnheard
+        ? "Check that the ECU is on. If it speaks only once it is commanded, the guard needs startup in the bench file."
+        : "Wait until that has passed, or ask a person to look at the machine.";
+      const cause = `The guard ${guard.rule.name} lets no command begin. ${objection.cause}`;
       return new Failure("denied", cause, hint, { reason: "guard_blocks" });
     }
+  }
+
+  /** The guards that let no command begin, because their messages are not being heard. */
+  unheard(time: number): string[] {
+    return this.isArmed
+      ? []
+      : this.all.filter((guard) => guard.objection(time)?.isUnheard).map(({ rule }) => rule.name);
   }
 
   arm(time: number): void {
@@ -62,15 +69,15 @@ export class Guards implements FrameWatcher {
   frame(id: number, flags: number, len: number, source: Uint8Array, offset: number, time: number, seq: number): void {
     // The session's own frames must not be able to quieten a guard.
     if (flags & (TX | ERROR | REMOTE)) return;
-    const guards = this.#index.of(keyFor(id, (flags & EXTENDED) !== 0));
+    const key = keyFor(id, (flags & EXTENDED) !== 0);
+    const guards = this.#index.of(key);
     if (guards.length === 0) return;
     // A deadline that passed before this frame counts, though the thread may be reading both only now.
     this.check(time);
     const data = this.#data;
     for (let index = 0; index < len; index++) data[index] = source[offset + index];
     for (const guard of guards) {
-      guard.hear(data, len, time);
-      if (guard.isAlarmed) {
+      if (guard.hear(key, data, len, time)) {
         this.#evidence.set(guard, { frame: { id, flags, len, data: [...data.subarray(0, len)] }, seq });
       }
       if (this.isArmed) this.dueAt = Math.min(this.dueAt, guard.dueAt);

@@ -7,6 +7,9 @@ import { tripped } from "../rules/trip.ts";
 import type { Guards } from "./guards.ts";
 import type { InterlockState, PlainFrame, SendOrder } from "./protocol.ts";
 import { SafeState, type SafeStateOutlet } from "./safe_state.ts";
+import { announcedKey } from "../../protocols/j1939/transport.ts";
+import { frameFrom } from "../../can/plain_frame.ts";
+import { now } from "../../common/clock.ts";
 
 /** What the interlock must know of a frame besides its bits. */
 export type Dispatch = Omit<SendOrder, "frame">;
@@ -27,18 +30,19 @@ export class Interlock {
 
   /** Why an order is refused before it replaces anything. `start` is what the identity's schedule is sending now. */
   ofOrder(order: SendOrder, time: number, dueAt: number, start?: PlainFrame): Failure | undefined {
-    if (order.isSample) return this.#ofState(keyOf(order.frame), order, time);
+    if (order.isSample) return this.#ofState(this.#commanded(frameFrom(order.frame), order), order, time);
     const ends = order.ramp && start ? [{ ...order, frame: start }, order] : [order];
     for (const end of ends) {
       const refusal = this.#ranges.ofOrder(end) ?? this.#rangesOf(order)?.ofOrder(end);
       if (refusal) return refusal;
     }
-    return this.#ofState(keyOf(order.frame), order, time) ?? this.rates.ofOrder(order, dueAt, start);
+    return this.#ofState(this.#commanded(frameFrom(order.frame), order), order, time) ??
+      this.rates.ofOrder(order, dueAt, start);
   }
 
   /** `dueAt` is the frame's time by its schedule or trace. Rates go by that, so that a late wake-up refuses nothing. */
   ofFrame(frame: Frame, dispatch: Dispatch, time: number, dueAt: number): Failure | undefined {
-    return this.#ofState(keyOf(frame), dispatch, time) ??
+    return this.#ofState(this.#commanded(frame, dispatch), dispatch, time) ??
       this.#ranges.ofFrame(frame, dispatch.carries) ??
       this.#rangesOf(dispatch)?.ofFrame(frame, dispatch.carries) ??
       this.rates.ofFrame(frame, dueAt, dispatch.ramp !== undefined);
@@ -47,14 +51,19 @@ export class Interlock {
   /** Call it once the adapter has taken the frame. */
   note(frame: Frame, dispatch: Dispatch, time: number, dueAt: number): void {
     this.rates.note(frame, dueAt);
-    const { carries, periodMs } = dispatch;
-    this.safeState?.note(carries ? { ...frame, id: idOf(carries.key), len: 0 } : frame, periodMs);
-    if (!this.guards.isArmed && this.#isGuarded(keyOf(frame), dispatch)) this.guards.arm(time);
+    const key = this.#commanded(frame, dispatch);
+    this.safeState?.note(key === keyOf(frame) ? frame : { ...frame, id: idOf(key), len: 0 }, dispatch.periodMs);
+    if (!this.guards.isArmed && this.#isGuarded(key, dispatch)) this.guards.arm(time);
   }
 
   state(): InterlockState {
     const { guards: { isArmed, trip }, safeState } = this;
-    return { isArmed, trip, safeState: safeState && { owed: safeState.owed, ...safeState.unsent } };
+    return {
+      isArmed,
+      trip,
+      unheard: this.guards.unheard(now()),
+      safeState: safeState && { owed: safeState.owed, isRunning: safeState.isRunning, ...safeState.unsent },
+    };
   }
 
   #ofState(key: FrameKey, dispatch: Dispatch, time: number): Failure | undefined {
@@ -67,8 +76,14 @@ export class Interlock {
     return new Failure("denied", cause, "Find out what began it before sending again.", { reason: "safe_state" });
   }
 
-  #isGuarded(key: FrameKey, { request, carries }: Dispatch): boolean {
-    return this.safeState ? this.safeState.covers(carries?.key ?? key) : request === undefined;
+  /** The identity that a frame commands: its own, or that of the long message which it is a packet of. */
+  #commanded(frame: Frame, { carries }: Dispatch): FrameKey {
+    if (!this.safeState || this.safeState.covers(keyOf(frame))) return keyOf(frame);
+    return carries?.key ?? announcedKey(frame) ?? keyOf(frame);
+  }
+
+  #isGuarded(key: FrameKey, { request }: Dispatch): boolean {
+    return this.safeState ? this.safeState.covers(key) : request === undefined;
   }
 
   #rangesOf({ ranges }: Dispatch): RangeCheck | undefined {

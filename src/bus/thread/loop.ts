@@ -123,6 +123,7 @@ class BusLoop {
     this.playlist = new Ring(startup.playlist);
     this.stopLine = startup.stopLine;
     this.#transmitter = new Transmitter(link, (key) => notify({ kind: "expired", key }), startup.rules, guards);
+    this.#transmitter.interlock.safeState?.inherit(startup.unsent ?? []);
     this.#supervisor = new Supervisor(this.#transmitter, notify);
   }
 
@@ -309,6 +310,7 @@ class BusLoop {
         return this.#transmitter.stop(command.argument, reply);
       case "safeState":
         this.#attend(true);
+        if (command.argument.cause === undefined) return this.#supervisor.awaitSafeState(reply.resolve);
         return this.#supervisor.enterSafeState(command.argument.cause, reply.resolve);
       case "resetTrip":
         this.#supervisor.act(now());

@@ -29,6 +29,8 @@ export interface Startup {
   rules: Rules;
   /** One from an earlier session that nobody has reset. */
   trip?: Trip;
+  /** The identities whose safe state an earlier session could not send. */
+  unsent?: FrameKey[];
   timeOrigin: number;
 }
 
@@ -179,8 +181,10 @@ export interface Refusal {
 
 export interface InterlockState {
   isArmed: boolean;
+  /** The guards that let no command begin, because their messages are not being heard. */
+  unheard: string[];
   trip?: Trip;
-  safeState?: Omit<SafeStateReport, "sent"> & { owed: FrameKey[] };
+  safeState?: Omit<SafeStateReport, "sent"> & { owed: FrameKey[]; isRunning: boolean };
 }
 
 export interface ScheduleState {
@@ -232,8 +236,8 @@ export interface Commands {
   /** Why the interlock would refuse the order now. */
   vet: [SendOrder, FailureData | null];
   stop: [StopOrder, StopReceipt];
-  /** Ends the commands on its IDs, and answers after its last frame. */
-  safeState: [{ cause: string }, SafeStateReport];
+  /** Ends the commands on its IDs, and answers after its last frame. With no cause it only waits for one that is under way. */
+  safeState: [{ cause?: string }, SafeStateReport];
   resetTrip: [null, true];
   /** Begins to send the playlist from this frame on. */
   play: [{ first: number; stopsHeard: number; ranges?: RangeRule[] }, true];
@@ -256,6 +260,8 @@ export type BusNotice =
   | { kind: "expired"; key: FrameKey }
   | { kind: "trip"; trip: Trip }
   | ({ kind: "refused" } & Refusal)
+  /** After every safe state that had something to send. */
+  | { kind: "safe_state_done"; report: SafeStateReport }
   /** These two are only for a safe state that no stop began. */
   | { kind: "safe_state_begun"; keys: FrameKey[]; cause: string }
   | { kind: "safe_state"; cause: string; report?: SafeStateReport; stopped?: FrameKey[] };

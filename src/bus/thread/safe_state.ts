@@ -1,5 +1,5 @@
 import { readBits } from "../../can/bit_field.ts";
-import { type Frame, type FrameKey, idOf, keyOf, payloadLength } from "../../can/frame.ts";
+import { EXTENDED, type Frame, type FrameKey, idOf, isExtended, keyOf, payloadLength } from "../../can/frame.ts";
 import { type Counter, counterValue, protect } from "../../can/protection.ts";
 import { RuleIndex } from "../rules/id_match.ts";
 import type { SafeFrame, SafeStateReport, SafeStateRule } from "../rules/rules.ts";
@@ -48,6 +48,8 @@ export class SafeState {
   readonly #frames: RuleIndex<SafeFrame>;
   /** The identities sent on since the last safe state, each with its last frame. */
   readonly #owed = new Map<FrameKey, { frame: Frame; periodMs?: number }>();
+  /** Told of each safe state that had something to send. */
+  onDone?: (report: SafeStateReport) => void;
   #streams: Stream[] = [];
   #endsAt = 0;
   #listeners: ((report: SafeStateReport) => void)[] = [];
@@ -77,6 +79,16 @@ export class SafeState {
   note(frame: Frame, periodMs?: number): void {
     const key = keyOf(frame);
     if (this.covers(key)) this.#owed.set(key, { frame, periodMs: periodMs ?? this.#owed.get(key)?.periodMs });
+  }
+
+  /** Takes over what an earlier session could not send. */
+  inherit(keys: FrameKey[]): void {
+    for (const key of keys) {
+      this.note({ id: idOf(key), flags: isExtended(key) ? EXTENDED : 0, len: 0, data: new Uint8Array() });
+    }
+    if (this.#owed.size > 0) {
+      this.unsent = { unsent: this.owed, obstacle: "That was in the last session. The emergency stop tries again." };
+    }
   }
 
   /** Joins the one that is under way, if one is. `done` is called after the last frame, or at once if none is owed. */
@@ -130,6 +142,7 @@ export class SafeState {
     for (const key of sent) this.#owed.delete(key);
     this.#streams = [];
     this.unsent = { unsent, obstacle: failed.length > 0 ? failed[0].failure ?? NOT_CONFIRMED : undefined };
+    if (sent.length + unsent.length > 0) this.onDone?.({ sent, ...this.unsent });
     for (const done of this.#listeners.splice(0)) done({ sent, ...this.unsent });
   }
 }

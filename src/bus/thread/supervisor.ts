@@ -15,7 +15,9 @@ export class Supervisor {
   #expiryAt: number;
 
   constructor(readonly transmitter: Transmitter, readonly notify: (notice: BusNotice) => void) {
-    this.#expiryAt = transmitter.interlock.safeState?.rule.maxDurationMs === undefined ? Infinity : 0;
+    const { safeState } = transmitter.interlock;
+    if (safeState) safeState.onDone = (report) => notify({ kind: "safe_state_done", report });
+    this.#expiryAt = safeState?.rule.maxDurationMs === undefined ? Infinity : 0;
   }
 
   get dueAt(): number {
@@ -56,6 +58,13 @@ export class Supervisor {
       report = done;
       answer();
     });
+  }
+
+  /** Begins nothing: it only waits for a safe state that is under way. */
+  awaitSafeState(done: (report: SafeStateReport) => void): void {
+    const { safeState } = this.transmitter.interlock;
+    if (safeState?.isRunning) safeState.begin(now(), done);
+    else done({ sent: [], unsent: [], ...safeState?.unsent });
   }
 
   /** Ends only what is being sent on the safe state's IDs. `cause` is a sentence. */

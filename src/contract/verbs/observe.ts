@@ -340,7 +340,9 @@ export const message_wait = defineVerb({
       HOUR_MS,
     ),
     absent: toggle("Prove that no frame meets the condition, until {{.within}} or else until {{.timeout}}."),
-    remote: toggle("Wait for remote frames, which ask for the message. By default only data frames count."),
+    remote: toggle(
+      "True: only remote frames count; false: only data frames. By default both do for a raw ID with no {{.hold}}.",
+    ),
     all: toggle("Also return every span of time in which the condition held. Needs {{.trace}} or {{.after}}."),
     signals: signalNames(
       "Which values to show in the returned frame: signal names, globs, bit fields or Other.Signal. By default " +

@@ -1,5 +1,5 @@
-import { EXTENDED, type Frame, idOf } from "../../can/frame.ts";
-import { keyOfRoute, type Route } from "./identifier.ts";
+import { EXTENDED, type Frame, type FrameKey, idOf, keyOf, payloadLength } from "../../can/frame.ts";
+import { keyOfRoute, MAX_PGN, type Route, routeOf } from "./identifier.ts";
 
 // What the transport protocol (TP) and the extended one (ETP) put on the wire.
 
@@ -85,4 +85,12 @@ export function controlFrame(route: Route, start: number[], carrier = TP_CM): Fr
 /** The route on which the other side answers. */
 export function reversed(route: Route): Route {
   return { ...route, source: route.destination, destination: route.source };
+}
+
+/** The identity of the long message that a frame announces, if it announces one. */
+export function announcedKey(frame: Frame): FrameKey | undefined {
+  if (!(frame.flags & EXTENDED) || payloadLength(frame) < 8) return undefined;
+  const route = routeOf(keyOf(frame));
+  if (route.pgn !== TP_CM && route.pgn !== ETP_CM || ![RTS, BAM, ETP_RTS].includes(frame.data[0])) return undefined;
+  return keyOfRoute({ ...route, pgn: numberAt(frame.data, 5, 3) & MAX_PGN });
 }

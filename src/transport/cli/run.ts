@@ -77,7 +77,7 @@ async function run({ command, args, json, help, version, session }: Invocation):
       const { guardReset } = await import("../../client/guard_reset.ts");
       const result = await guardReset(endpoint, { frontEnd: "cli", pid: Deno.pid });
       const text = result.reset ? `Reset the guard ${result.guard}. ${result.cause}` : "No guard had tripped.";
-      return print(json ? result : `${printable(text)}\n`);
+      return print(json ? result : [text, ...result.warnings ?? []].map((line) => `${printable(line)}\n`).join(""));
     }
     case "completions":
       return print((await import("./completions.ts")).COMPLETION_SCRIPTS[input.shell as Shell]);

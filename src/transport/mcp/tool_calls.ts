@@ -88,7 +88,9 @@ export class ToolCalls {
 
   /** A sequence's own session is held to the ceiling as any other is. */
   readonly #connect: Control["connect"] = async (dispatcher, args, control) => {
-    const result = await dispatcher.call("connect", await this.ceiling.fixConnect(args, dispatcher), control);
+    const fixed = await this.ceiling.fixConnect(args, dispatcher);
+    const asConnect = { ...this.#current.getStore()!, verb: "connect" as const };
+    const result = await this.#current.run(asConnect, () => dispatcher.call("connect", fixed, control));
     await this.ceiling.pinNames(dispatcher);
     return result;
   };

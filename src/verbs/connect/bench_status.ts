@@ -14,7 +14,8 @@ type Status = Output<"status">;
 /** What keeps the bench from being used, or from being safe, in sentences. */
 export function benchAlarms({ events }: Session, { trip, safeState }: InterlockState): string[] {
   return [
-    ...unsentWarnings(safeState),
+    ...safeState?.unsent.length ? unsentWarnings(safeState) : events.unsentWarnings,
+    ...safeState?.isRunning && trip ? ["The safe state has not all gone out yet."] : [],
     ...trip ? [`${describeTrip(trip)} ${HOW_TO_RESET}.`] : [],
     ...events.latchError ? [events.latchError] : [],
   ];

@@ -1,5 +1,5 @@
 import { dbcWarnings, modifiedAt } from "../../catalog/dbc_files.ts";
-import { Failure } from "../../common/failure.ts";
+import { Failure, listSome } from "../../common/failure.ts";
 import { BUILD } from "../../common/program.ts";
 import type { CallContext, Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -12,6 +12,13 @@ import { status } from "./status.ts";
 import { requestedSettings, resolveNames } from "./preparation.ts";
 import { describeTrip, HOW_TO_RESET } from "../../bus/rules/trip.ts";
 import { spell } from "../../contract/spelling.ts";
+import type { LatchPaths } from "../../session/latches.ts";
+import { sleep } from "../../common/async.ts";
+import { now } from "../../common/clock.ts";
+
+/** How long a connect waits for the guards' messages. */
+const MIN_LISTEN_MS = 500;
+const MAX_LISTEN_MS = 3000;
 
 type ConnectInput = Input<"connect">;
 type Result = Output<"connect">;
@@ -20,7 +27,7 @@ type Result = Output<"connect">;
 export interface Host {
   readonly session?: Session;
   readonly journals: Journals;
-  readonly latchPath: string;
+  readonly latches: LatchPaths;
   /** Makes a new session the daemon's, and resolves once a stop can reach it. */
   serve(session: Session): Promise<void>;
 }
@@ -32,6 +39,7 @@ export async function connect(input: ConnectInput, host: Host, context: CallCont
   if (input.check) return check(settings, session, context);
   const warnings = session ? await attach(session, settings, caller) : await open(settings, host, caller);
   const { trip } = host.session!.events;
+  warnings.unshift(...host.session!.events.unsentWarnings);
   if (trip) warnings.unshift(`${spell(describeTrip(trip), "mcp")} No command can be sent. ${HOW_TO_RESET}`);
   return {
     already_connected: session !== undefined,
@@ -56,9 +64,9 @@ async function check(settings: Settings, session: Session | undefined, context: 
 }
 
 async function open(settings: Settings, host: Host, caller: Caller): Promise<string[]> {
-  const { journals, latchPath } = host;
+  const { journals, latches } = host;
   settings.readOnly ||= caller.ceiling?.readOnly ?? false;
-  const session = await Session.open({ settings, ...await resolveNames(settings), journals, latchPath }, caller);
+  const session = await Session.open({ settings, ...await resolveNames(settings), journals, latches }, caller);
   await host.serve(session);
   const { adapter, readOnly, allowTx, allowRange, bench } = settings;
   host.journals.log.add({
@@ -76,7 +84,19 @@ async function open(settings: Settings, host: Host, caller: Caller): Promise<str
     bench: bench?.path,
     bench_digest: bench?.digest,
   });
-  return dbcWarnings(session.catalog.files);
+  return [...caller.isRehearsal ? [] : await listenForGuards(session), ...dbcWarnings(session.catalog.files)];
+}
+
+/** A command that followed the connect at once would be refused, since no guard could have heard its message yet. */
+async function listenForGuards({ bus, settings, policy: { rules: { guards } } }: Session): Promise<string[]> {
+  if (guards.length === 0 || settings.readOnly) return [];
+  const deadline = now() + Math.min(MAX_LISTEN_MS, Math.max(MIN_LISTEN_MS, ...guards.map(({ silentMs }) => silentMs)));
+  while (true) {
+    const { unheard } = (await bus.snapshot()).interlock;
+    if (unheard.length === 0) return [];
+    if (now() > deadline) return [`No command can begin until these guards hear their messages: ${listSome(unheard)}.`];
+    await sleep(10);
+  }
 }
 
 async function attach(

@@ -9,6 +9,11 @@ import type { GuardSettings } from "../../contract/bench.ts";
 import { branchCount } from "../../dbc/multiplexing.ts";
 import type { Placed } from "../../session/bench/bench_file.ts";
 import { idsOf, isLong, requirePlain } from "../../session/signal_limits.ts";
+import { compileComparison } from "../../analysis/expression/evaluate.ts";
+import { type ConstantComparison, nodesOf } from "../../analysis/expression/tree.ts";
+import { describeWidth, rawBounds } from "../../dbc/limits.ts";
+import { isFloat, toRaw } from "../../dbc/model.ts";
+import { parseDecimal } from "../../dbc/scale.ts";
 
 /** A guard with a condition is blind once its message has missed this many cycles, and has been away for a second. */
 const MISSED_CYCLES = 3;
@@ -53,8 +58,25 @@ function signalsIn(where: string, scope: SignalScope): Map<string, PlainSignal> 
     signals.set(name, plainSignal(operand.signal, true));
     return operand;
   });
+  for (const node of nodesOf(condition.tree)) if (node.kind === "constant") refuseImpossible(node);
   if (signals.size > 0 && !condition.remembers) return signals;
   throw invalid("A guard tests the signals of one frame, without prev or rate.", 'Write it as in "Temperature > 80".');
+}
+
+/** One mistyped digit must not mean no guard. */
+function refuseImpossible(node: ConstantComparison): void {
+  const { operand: { signal }, operator, constant } = node;
+  if (!("number" in constant) || isFloat(signal) || signal.scale.factor === 0) return;
+  const [low, high] = rawBounds(signal);
+  const nearest = signal.scale.raw(parseDecimal(constant.number)!);
+  const test = compileComparison(node);
+  const candidates = [low, high, nearest - 1n, nearest, nearest + 1n].filter((raw) => raw >= low && raw <= high);
+  if (candidates.some((raw) => test(() => toRaw(raw)))) return;
+  const holds = `${describeWidth(signal)} in steps of ${Math.abs(signal.scale.factor)}`;
+  throw invalid(
+    `${signal.name} ${operator} ${constant.number} can never be true: its bits hold ${holds}.`,
+    "Check the number and its unit.",
+  );
 }
 
 function blindAfterMs({ message }: Selection, signals: PlainSignal[]): number {

@@ -11,10 +11,14 @@ import { decodedFrameResult, someWarnings } from "../shared/results.ts";
 import type { Operand } from "../../analysis/operand.ts";
 import { DEFAULT_TIMEOUT_MS } from "../shared/evidence/live.ts";
 import type { Plan } from "../shared/plan.ts";
+import { REMOTE } from "../../can/frame.ts";
+
+const ONLY_POLLED = "The frame is a remote one: it asks for the message, and does not show that anything answered.";
 
 export function planWait(evidence: Evidence, input: Input<"message_wait">): Plan<Output<"message_wait">> {
   const { where, within, timeout, hold = 0, absent } = input;
-  const scope = new SignalScope(evidence.catalog, input);
+  // A hold shows that a node is alive, which its master's polls must never do for it.
+  const scope = new SignalScope(evidence.catalog, input, hold === 0 && input.remote !== false);
   const condition = where === undefined ? ALWAYS : parseCondition(where, (name) => scope.operand(name));
   const operands = scope.operands(input.signals);
   evidence.checkWait(input);
@@ -68,7 +72,8 @@ async function wait(
   // A live bus's mismatches include its poor fits, which its other warnings name too.
   const mismatches = !last && !match && selected.message ? evidence.mismatches(selected.message.alias) : [];
   const waitedMs = Math.round(now() - started);
-  const remarks = new Set([...mismatches, ...await evidence.warnings()]);
+  const polled = match && match.frame.flags & REMOTE && !input.remote ? [ONLY_POLLED] : [];
+  const remarks = new Set([...polled, ...mismatches, ...await evidence.warnings()]);
   return {
     matched,
     inconclusive: inconclusive || undefined,

@@ -100,15 +100,16 @@ export class ScriptRun {
     return true;
   }
 
-  /** If it does not complete, the bench's safe state does its work. An emergency stop has sent that already. */
+  /** If it does not complete, the bench's safe state does its work. A stop or a trip has begun that already. */
   async #runFinally(): Promise<void> {
     const { job, log, session } = this.context;
     await this.#stepThroughFinally().catch((thrown) => {
       this.hasFailedFinally = true;
       job.fail(Failure.from(thrown));
     });
-    if (!this.hasFailedFinally || job.halted.aborted) return;
-    const report = await session.bus.enterSafeState("The finally of a sequence did not complete.");
+    if (!this.hasFailedFinally && !job.signal.aborted) return;
+    const isOwed = this.hasFailedFinally && !job.halted.aborted;
+    const report = await session.bus.safeState(isOwed ? "The finally of a sequence did not complete." : undefined);
     if (report?.sent.length) log.warn(`The safe state was sent on ${listSome(report.sent.map(arbId), 8)}.`);
     for (const warning of unsentWarnings(report)) log.warn(warning);
   }

@@ -10,10 +10,6 @@ const LOST = '[guard.lost]\nselect = "InverterStatus"\nsilent = "100ms"';
 /** A loaded machine can hold the simulator up for longer than the example allows. */
 const PATIENT = EXAMPLE.replace(LOST, LOST.replace("100ms", "1m"));
 
-async function heard({ call }) {
-  for (const select of ["InverterStatus", "InverterHealth"]) await call("message_wait", { select, timeout: "50s" });
-}
-
 Deno.test("A mistake in a bench file is refused with its line, before the adapter is opened.", async () => {
   await using bench = new Bench();
   const rig = socketcandRig(bench);
@@ -52,7 +48,6 @@ Deno.test("the example is found from a folder below it, fills in protection, nam
   ]);
 
   const agent = await bench.mcp();
-  await heard(agent);
   await agent.call("trace_start", { path: "run.asc" });
   const { frame } = await agent.call("message_send", spin(500, { target: "ProtectedCommand", periodicity: 20 }));
   assert.ok(
@@ -230,4 +225,23 @@ testWith(["Unix"], "a stop and a disconnect whose safe state cannot be sent say 
     const { safe_state, safe_state_unsent, warnings } = JSON.parse(stdout);
     assert.deepEqual([code, safe_state, safe_state_unsent, warnings.length > 0], [1, [], ["0x100"], true]);
   }
+  assert.ok((await bench.json("status")).last_error);
+  await rig.replug();
+  assert.equal((await bench.json("connect", rig.adapter, "--bench", "b.toml")).status.safe_state.unsent[0], "0x100");
+  assert.deepEqual((await bench.json("message", "stop", "--all")).safe_state, ["0x100"]);
+  assert.deepEqual(rig.seen, ["100#01", "100#00"]);
+  await bench.json("disconnect");
+  assert.deepEqual(await bench.json("status"), { state: "disconnected" });
+});
+
+Deno.test("a confined server runs a script on its guarded bench in one call, unless a stop comes while it connects", async () => {
+  await using bench = new Bench();
+  const path = bench.write("b.toml", PATIENT);
+  const { call, fails, raw } = await bench.mcp(["--bench", path]);
+  const run = { bench: path, script: "message send InverterCommand Enable=ON TargetSpeed=100" };
+  const [refusal] = await Promise.all([fails("denied", "sequence_run", run), raw("message_stop", { all: true })]);
+  assert.equal(refusal.reason, "emergency_stop");
+  assert.ok(!bench.audit().some(({ event }) => event === "send"));
+  assert.equal((await call("sequence_run", run)).passed, true);
+  assert.deepEqual(bench.audit().at(-1).safe_state, ["0x100"]);
 });

@@ -17,7 +17,10 @@ Deno.test("polls do not keep a dead node alive, and can be waited for", async ()
   const node = { select: "0x705" };
   assert.equal(await outcome({ ...node, hold: 300 }), true);
   assert.equal(await outcome({ ...node, hold: 1000 }), false);
-  assert.equal(await outcome({ ...node, where: "len == 1", from: 1000 }), false);
+  assert.equal(await outcome({ ...node, where: "len == 1", from: 1000, remote: false }), false);
+  assert.equal(await outcome({ ...node, from: 1000, absent: true }), false);
+  const polled = await ask("message_wait", { ...node, from: 1000 });
+  assert.deepEqual([polled.matched, polled.frame.remote, polled.warnings.length], [true, true, 1]);
   assert.equal(await outcome({ ...node, where: "0x705.len == 1", hold: 1000 }), false);
   assert.equal((await ask("message_wait", { ...node, remote: true, after: 1 })).frame.seq, 3);
   assert.equal(await outcome({ ...node, remote: true, hold: 1000 }), true);

@@ -12,6 +12,7 @@ import { parseHex } from "../../../src/common/hex.ts";
 import { readDatabase } from "../../../src/dbc/database.ts";
 import { parseBench } from "../../../src/session/bench/bench_file.ts";
 import { benchPolicy } from "../../../src/verbs/connect/bench_policy.ts";
+import { Interlock } from "../../../src/bus/thread/interlock.ts";
 
 const DBC = new TextEncoder().encode(`BO_ 1 Plain: 4 X
  SG_ Speed : 7|16@0- (-0.5,0) [0|0] "" X
@@ -141,6 +142,7 @@ Deno.test("a guard trips on its condition, after its hold, on silence, and when 
   const silent = 'select = "Plain"\nsilent = "100ms"';
   const cool = frame(1, "00005000");
   const warm = frame(1, "00005100");
+  const truck = 'select = "Truck"\nwhere = "Rpm > 9"';
   const paged = 'select = "Paged"\nwhere = "A > 5 and B > 5"';
   for (
     const [wanted, settings, events] of [
@@ -153,6 +155,18 @@ Deno.test("a guard trips on its condition, after its hold, on silence, and when 
       [150, silent, { [-1]: cool, 50: cool, 120: frame(1, "00005000", TX), 130: frame(1, "", REMOTE) }],
       [500, `${silent}\nstartup = 500`, {}],
       [120, `${silent}\nstartup = 500`, { 20: cool }],
+      [55, 'select = "Paged"\nwhere = "Page == 1 and B > 5"\nhold = 50', {
+        [-1]: frame(2, "0100"),
+        5: frame(2, "0106"),
+        20: frame(2, "000000"),
+      }],
+      [55, `${truck}\nhold = 50`, {
+        [-1]: frame(0x0c000001, "FF0000"),
+        5: frame(0x0c000001, "FF0A00"),
+        20: frame(0x0c000002, "FF0000"),
+      }],
+      ["refused", truck, { [-2]: frame(0x0c000001, "FF0A00"), [-1]: frame(0x0c000002, "FF0000") }],
+      [99, 'select = "Truck"\nsilent = 100', { [-1]: frame(0x0c000001, "FF0000"), 50: frame(0x0c000002, "FF0000") }],
       ["refused", paged, { [-1]: frame(2, "000000") }],
       [9, paged, { [-2]: frame(2, "000000"), [-1]: frame(2, "0100"), 5: frame(2, "000600"), 9: frame(2, "0106") }],
       [3, 'select = "Real"\nwhere = "F > 1"', { [-1]: frame(3, "00000000"), 3: frame(3, "0000C07F") }],
@@ -187,4 +201,14 @@ Deno.test("the safe state goes to each address that was used, at its cycle, and 
   assert.deepEqual(sent, ["1@0", "c000003@0", "c000007@0", "1@10", "1@20", "c000003@20"]);
   const failed = [keyFor(0x0c000007, true)];
   assert.deepEqual([report.sent, report.unsent, safeState.owed], [[1, keyFor(0x0c000003, true)], failed, failed]);
+});
+
+Deno.test("a long message of a group that has a safe state is guarded and owed, however its packets are made", async () => {
+  const rules = await rulesOf('[safe_state]\nsend = ["Truck Rpm=0"]\n[guard.g]\nselect = "Plain"\nsilent = 100');
+  const interlock = new Interlock(rules, new Guards(rules.guards.map((rule) => new Guard(rule))), {});
+  const announcement = frame(0x1cecff03, "20090002FF000000");
+  assert.equal(interlock.ofFrame(announcement, {}, 0, 0).reason, "guard_blocks");
+  assert.equal(interlock.ofFrame(frame(0x1cecff03, "20090002FFCAFE00"), {}, 0, 0), undefined);
+  interlock.note(announcement, {}, 0, 0);
+  assert.deepEqual(interlock.safeState.owed, [keyFor(0x1c00ff03, true)]);
 });

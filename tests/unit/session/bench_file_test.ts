@@ -49,6 +49,8 @@ Deno.test("a guard that could not guard is refused", async () => {
       'select = "InverterHealth"\nwhere = "InverterStatus.Speed > 80"',
       'select = "InverterHealth"\nwhere = "rate(Temperature) > 1"',
       'select = "InverterHealth"\nwhere = "1 > 2"',
+      'select = "InverterHealth"\nwhere = "Temperature > 80000"',
+      'select = "InverterStatus"\nwhere = "Speed > 10 or Fault == 300"',
       'select = "InverterHealth"\nwhere = ""',
       'select = "Inverter*"\nsilent = "1s"',
       'select = 0x180\nsilent = "1s"',
