@@ -9,16 +9,19 @@ Deno.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 // Tests mostly wait for other processes, so more of them than there are processors can run at once.
 if (!Deno.env.has("DENO_JOBS")) Deno.env.set("DENO_JOBS", String(navigator.hardwareConcurrency + 1));
+// Side by side, the guests take longer than they are given by default.
+if (!Deno.env.has("WITH_CAN_TIMEOUT")) Deno.env.set("WITH_CAN_TIMEOUT", "1200");
 
 const DENO_TEST = [Deno.execPath(), "test", "-A", "--no-check", "--quiet"];
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
-async function runSuite([program, ...args]: string[]): Promise<void> {
+/** Its output is held back until `shownAfter`, so that two suites which run side by side can each be read. */
+async function runSuite([program, ...args]: string[], shownAfter?: Promise<void>): Promise<void> {
   const child = new Deno.Command(program, { args, stdin: "null", stdout: "piped" }).spawn();
   const [shown, kept] = child.stdout.tee();
   const [output] = await Promise.all([
     new Response(kept).text(),
-    shown.pipeTo(Deno.stdout.writable, { preventClose: true }),
+    Promise.resolve(shownAfter).then(() => shown.pipeTo(Deno.stdout.writable, { preventClose: true })),
   ]);
   const summary = stripVTControlCharacters(output).match(/^(ok|FAILED) \| .*/m)?.[0] ?? "";
   const count = (word: string): number => Number(summary.match(`(\\d+) ${word}`)?.[1] ?? 0);
@@ -35,17 +38,20 @@ if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "t
 if (named.includes("install") || wanted("install") && Deno.env.get("CI")) {
   await runSuite([...DENO_TEST, "tests/install"]);
 } else if (wanted("install")) console.log('Skipped tests/install: it runs in CI, or by "npm test -- install".');
+const guestSuites: string[][] = [];
 for (const guest of (["uml", "qemu"] as const).filter(wanted)) {
   const folder = `tests/kernel/${guest}`;
   const command = await guestCommand(guest);
   if (!command) console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);
-  if (!command) await runSuite([...DENO_TEST, folder]);
+  if (!command) guestSuites.push([...DENO_TEST, folder]);
   else {
     const files = [...Deno.readDirSync(folder)].map(({ name }) => `${folder}/${name}`).sort();
     const bundle = await bundleForGuest(guest, files);
-    await runSuite([...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", bundle]);
+    guestSuites.push([...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", bundle]);
   }
 }
+// The guests share nothing, and each mostly waits or keeps one processor busy.
+await guestSuites.reduce((earlier, suite) => runSuite(suite, earlier), Promise.resolve());
 
 const strict = Boolean(Deno.env.get("CI")) && !Deno.args.includes("--allow-skips");
 const failed = totals.failed + (strict ? totals.skipped : 0);

@@ -14,5 +14,5 @@ export function plainFrame(frame: Frame): PlainFrame {
 }
 
 export function frameFrom(plain: PlainFrame): Frame {
-  return { ...plain, data: Uint8Array.from(plain.data) };
+  return { ...plain, data: new Uint8Array(plain.data) };
 }

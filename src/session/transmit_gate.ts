@@ -2,32 +2,19 @@ import { ADAPTERS } from "../bus/adapters/catalog.ts";
 import type { Bus } from "../bus/bus.ts";
 import type { PlainFrame, PlaybackState, SendOrder, SendReceipt } from "../bus/thread/protocol.ts";
 import { arbId, FD, type Frame, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
-import type { Catalog } from "../catalog/catalog.ts";
 import { now } from "../common/clock.ts";
-import { Failure, listSome } from "../common/failure.ts";
+import { Failure } from "../common/failure.ts";
 import { type Caller, requireConsent } from "../contract/caller.ts";
 import type { Job } from "./job.ts";
 import type { Jobs } from "./jobs.ts";
 import type { Audit } from "./journal.ts";
 import { RunSchedules } from "./run_schedules.ts";
-import type { Settings } from "./settings.ts";
 import type { SessionStops } from "./stops.ts";
-import { isMatch } from "../bus/rules/id_match.ts";
-import { RangeCheck } from "../bus/rules/range_check.ts";
-import { RateCheck } from "../bus/rules/rate_check.ts";
-import type { BenchEvents } from "./bench_events.ts";
-import type { Policy } from "./policy.ts";
-import { isRequestId } from "./request_ids.ts";
-import type { RangeRule } from "../bus/rules/rules.ts";
-import { frameFrom } from "../can/plain_frame.ts";
+import { type Intent, type LimitParts, SendLimits } from "./send_limits.ts";
 
 /** What a send is for: as a person who must confirm it is told, and as the audit log has it. */
-export interface Purpose {
+export interface Purpose extends Intent {
   text: string;
-  /** An argument that lifts a safeguard, and so needs a consent of its own. */
-  lifts?: "ignore_range" | "allow_write";
-  /** It is a diagnostic, J1939 or SDO request, and no command. */
-  isRequest?: boolean;
   /** The details of the line that the gate logs when the call's first frame has gone out. */
   logged?(receipt: SendReceipt): Record<string, unknown>;
 }
@@ -56,12 +43,8 @@ export interface Sender {
 }
 
 /** The parts of a session that the gate works with. */
-export interface GateParts {
+export interface GateParts extends LimitParts {
   bus: Pick<Bus, "call" | "stop" | "info" | "playlist">;
-  settings: Pick<Settings, "adapter" | "readOnly" | "bench">;
-  catalog: Pick<Catalog, "targets" | "describing">;
-  policy: Policy;
-  events: Pick<BenchEvents, "trip" | "refusal">;
   jobs: Jobs;
   stops: Pick<SessionStops, "barrier" | "heard">;
   audit: Audit;
@@ -103,15 +86,15 @@ const LIFTED = {
 
 /** The one way from any verb to the bus. The session's policy and the caller's ceiling are applied here, to raw IDs. */
 export class TransmitGate {
+  readonly limits: SendLimits;
   /** Makes a consent given for one session worthless in the next, which may be another bus. */
   readonly #sessionId = crypto.randomUUID();
   readonly #parts: GateParts;
-  readonly #ranges: RangeCheck;
   #tickets = 0;
 
   constructor(parts: GateParts) {
     this.#parts = parts;
-    this.#ranges = new RangeCheck(parts.policy.rules.ranges);
+    this.limits = new SendLimits(parts);
   }
 
   /** Cancelling takes back whatever has not reached the adapter. */
@@ -129,7 +112,11 @@ export class TransmitGate {
     const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
     signal.addEventListener("abort", withdraw);
     try {
-      const receipt = await bus.call("send", { ...this.#marked(order, caller, purpose), ...issued, cue: caller.cue });
+      const receipt = await bus.call("send", {
+        ...this.limits.marked(order, caller, purpose),
+        ...issued,
+        cue: caller.cue,
+      });
       sent[isSchedule || order.fault ? "begun" : "frames"]++;
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;
@@ -145,30 +132,17 @@ export class TransmitGate {
   /** Throws what `send` would. Without a purpose, no consent is asked for. */
   check(order: SendOrder, caller: Caller, purpose?: Purpose): void {
     this.checkCarriage(order);
-    const refusal = this.#refusalOf(order, caller, purpose);
+    const refusal = this.limits.refusalOf(order, caller, purpose);
     if (refusal) throw refusal;
     this.#checkCaller(keyOf(order.frame), caller, purpose);
   }
 
   /** Why `send` would refuse the order now, even with every consent. Unlike `check`, it asks the guards and rates too. */
   async vet(order: SendOrder, caller: Caller, purpose?: Purpose): Promise<Failure | undefined> {
-    const refusal = this.#refusalOf(order, caller, purpose);
+    const refusal = this.limits.refusalOf(order, caller, purpose);
     if (refusal) return refusal;
-    const failure = await this.#parts.bus.call("vet", this.#marked(order, caller, purpose));
+    const failure = await this.#parts.bus.call("vet", this.limits.marked(order, caller, purpose));
     return failure ? Failure.revive(failure) : undefined;
-  }
-
-  /** Throws if an order is too fast for `allow_rate` in place of a schedule that is sending `running`. */
-  checkRate(order: SendOrder, running: { frame: PlainFrame; periodMs: number }): void {
-    const rates = new RateCheck(this.#parts.policy.rules.rates);
-    rates.note(frameFrom(running.frame), 0);
-    const refusal = rates.ofOrder(order, Math.max(running.periodMs, order.periodMs ?? 0), running.frame);
-    if (refusal) throw refusal;
-  }
-
-  /** The ranges that this caller's frames must keep to. */
-  rangesFor({ ceiling }: Caller): RangeRule[] {
-    return [...this.#parts.policy.rules.ranges, ...ceiling?.ranges ?? []];
   }
 
   /** Throws unless the adapter and the bus can carry such frames. */
@@ -235,62 +209,6 @@ export class TransmitGate {
     const job = jobs.begin("schedules", caller);
     job.adopt(new RunSchedules(job, bus, audit));
     return job;
-  }
-
-  /** Why no consent could let this caller send on the identity. */
-  refusal(key: FrameKey, { ceiling }: Caller): Failure | undefined {
-    const { settings, catalog, policy: { allowed } } = this.#parts;
-    const denied = (cause: string, hint: string): Failure => new Failure("denied", cause, hint, { reason: "policy" });
-    const operatorOnly = "Only the person who runs this MCP server can change that.";
-    const reconnect = "The session was opened with that limit on purpose: ask whoever set it before reconnecting.";
-    const outside = (keys: Iterable<FrameKey>, owner: string, hint: string): Failure | undefined => {
-      const listed = [...keys];
-      if (listed.includes(key)) return undefined;
-      const list = listSome(listed.map(arbId)) || "none";
-      return denied(`${arbId(key)} is not among the IDs that ${owner} may send on (${list}).`, hint);
-    };
-    const { neverSends } = ADAPTERS[settings.adapter.kind];
-    if (ceiling?.readOnly) return denied("This MCP server is read-only.", operatorOnly);
-    if (neverSends) return denied(neverSends, "{{connect}} to a live bus to send.");
-    if (settings.readOnly) return denied("The session is read-only.", reconnect);
-    if (ceiling?.bench && ceiling.bench.digest !== settings.bench?.digest) {
-      const cause =
-        `This MCP server may send only in a session that was opened with ${ceiling.bench.path}, as that was when the server started.`;
-      return denied(cause, "If nobody else is using this session, {{disconnect}}, and then {{connect}}.");
-    }
-    if (ceiling?.unresolvedRange) {
-      return denied(
-        `This MCP server limits ${ceiling.unresolvedRange}, which the session's databases do not define.`,
-        operatorOnly,
-      );
-    }
-    const ceilingKeys = ceiling?.allowTx?.flatMap((selector) => catalog.targets(selector));
-    return (ceilingKeys && outside(ceilingKeys, "this MCP server", operatorOnly)) ??
-      (allowed && outside(allowed, "this session", reconnect));
-  }
-
-  /** The bus thread checks the ranges and the trip again, at each frame. */
-  #refusalOf(order: SendOrder, caller: Caller, purpose?: Purpose): Failure | undefined {
-    const { events, policy: { rules: { safeState } } } = this.#parts;
-    const key = keyOf(order.frame);
-    const refusal = this.refusal(key, caller);
-    if (refusal) return refusal;
-    if (events.trip) {
-      const isCommand = safeState?.frames.some(({ ids }) => isMatch(ids, key));
-      if (isCommand || this.#marked(order, caller, purpose).request !== "reads") return events.refusal();
-    }
-    if (order.isSample) return undefined;
-    return this.#ranges.ofOrder(order) ?? new RangeCheck(caller.ceiling?.ranges ?? []).ofOrder(order);
-  }
-
-  /** The order, with what the bus thread must know of its caller and its purpose. */
-  #marked(order: SendOrder, { ceiling }: Caller, purpose?: Purpose): SendOrder {
-    const isAsked = purpose?.isRequest ?? false;
-    const kind = isAsked && !purpose?.lifts ? "reads" : "writes";
-    const request = isRequestId(keyOf(order.frame), isAsked, this.#parts) ? kind : undefined;
-    const key = keyOf(order.frame);
-    const ranges = ceiling?.ranges?.filter(({ ids }) => isMatch(ids, key) || isMatch(ids, order.carries?.key ?? key));
-    return { ...order, request, ranges: ranges?.length ? ranges : undefined };
   }
 
   #checkCaller(key: FrameKey, caller: Caller, purpose?: Purpose): void {

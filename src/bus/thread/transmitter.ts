@@ -2,7 +2,6 @@ import { now, wallOffset } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
 import type { Reason } from "../../common/reasons.ts";
 import { type Frame, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
-import { counterValue, protect } from "../../can/protection.ts";
 import type { Ring } from "../ring.ts";
 import { Cues } from "./cues.ts";
 import { CONFIRM_WITHIN_MS, Deliveries, NOT_CONFIRMED, type Outcome } from "./deliveries.ts";
@@ -28,6 +27,7 @@ import { NO_RULES, type Rules } from "../rules/rules.ts";
 import { Guards } from "./guards.ts";
 import { type Dispatch, Interlock } from "./interlock.ts";
 import { plainFrame } from "../../can/plain_frame.ts";
+import { FrameBuilder } from "./frame_builder.ts";
 
 /** A queue that is full for a moment is how a busy bus feels; one that stays full is a fault. */
 const QUEUE_FULL_AFTER_MS = 100;
@@ -35,8 +35,6 @@ const QUEUE_FULL = "The transmit queue is full: no other node acknowledges frame
 const HELD_UP = "The daemon was held up for too long.";
 /** How long the caller of an overwrite waits for the first new frame. */
 const LONGEST_WAIT_FOR_SLOT_MS = 1000;
-/** Counters of single sends are remembered for this many identities. */
-const MAX_COUNTERS = 4096;
 
 const KEEPS_TRYING = "The schedule keeps trying with the new data; {{message_stop}} ends it.";
 const KEEPS_OLD_DATA =
@@ -65,10 +63,7 @@ export class Transmitter {
   readonly #deliveries = new Deliveries();
   readonly #faults: Faults;
   readonly #ledger = new Ledger();
-  /** The last counter value sent, by identity. */
-  readonly #counts = new Map<FrameKey, number>();
-  /** The frames of unprotected schedules. Making one per slot would mean more pauses for garbage collection. */
-  readonly #unchanging = new WeakMap<PlainFrame, Frame>();
+  readonly #frames = new FrameBuilder((key) => this.timetable.find(key) !== undefined);
   #requests: Request[] = [];
   #blockedSince = Infinity;
   #retryAt = 0;
@@ -85,7 +80,7 @@ export class Transmitter {
       hand: (frame, time, outcome, count) => {
         if (!this.#hand(frame, time)) return false;
         this.interlock.rates.note(frame, time);
-        if (count !== undefined) this.#counts.set(keyOf(frame), count);
+        if (count !== undefined) this.#frames.counts.set(keyOf(frame), count);
         this.#await(frame, time, outcome);
         return true;
       },
@@ -152,7 +147,7 @@ export class Transmitter {
 
   preview(order: SendOrder): PlainFrame {
     this.timetable.admit(order, this.link.info);
-    return plainFrame(this.#build(order));
+    return plainFrame(this.#frames.build(order));
   }
 
   /** Why the interlock would refuse the order now. */
@@ -299,19 +294,19 @@ export class Transmitter {
   /** Hands one frame to the adapter, unless the interlock refuses it. False if the adapter has no room. */
   #transmit(order: SendOrder, time: number, requests: Request[], schedule?: Schedule): boolean {
     const fault = schedule && this.#faults.dueOn(schedule);
-    const whole = this.#build(order, schedule?.content.frameAt(schedule.due));
+    const whole = this.#frames.build(order, schedule?.content.frameAt(schedule.due));
     if (fault?.kind === "drop") {
-      if (order.protection?.counter) this.#advanceCounter(order);
+      this.#frames.advance(order);
       return fault.leaveOut(whole);
     }
-    const frame = fault?.spoil(whole, this.#counts.get(schedule!.key)) ?? whole;
+    const frame = fault?.spoil(whole, this.#frames.counts.get(schedule!.key)) ?? whole;
     const dueAt = schedule?.due ?? time;
     const refusal = this.interlock.ofFrame(frame, order, time, dueAt);
     if (refusal) return this.#cutOff(refusal, requests, schedule);
     if (!this.#hand(frame, time)) return false;
     this.interlock.note(frame, order, time, dueAt);
     const slot = fault?.handed() ?? schedule?.handed();
-    if (order.protection?.counter && fault?.kind !== "counter") this.#advanceCounter(order);
+    if (fault?.kind !== "counter") this.#frames.advance(order);
     if (requests.length) this.#requests = this.#requests.filter((request) => !requests.includes(request));
     this.#await(frame, time, slot && requests.length === 0 ? slot : this.#outcome(order, requests, schedule, slot));
     return true;
@@ -388,33 +383,14 @@ export class Transmitter {
     schedule.beforeOverwrite = undefined;
     this.link.ring.publish();
     const timing = { seq: this.link.ring.head, time: due, unixMs: due + wallOffset(), startsInMs: due - now() };
-    reply.resolve({ frame: plainFrame(this.#build(order, schedule.content.frameAt(due))), replaced, ...timing });
-  }
-
-  #build(order: SendOrder, content: PlainFrame = order.frame): Frame {
-    const known = this.#unchanging.get(content);
-    if (known) return known;
-    const frame = { ...content, data: new Uint8Array(content.data) };
-    if (order.protection) protect(frame, order.protection, this.#count(order));
-    else if (order.periodMs && (content === order.frame || order.pages)) this.#unchanging.set(content, frame);
-    return frame;
-  }
-
-  #count({ frame, protection }: SendOrder): number {
-    return protection?.counter ? counterValue(protection.counter, this.#counts.get(keyOf(frame))) : 0;
-  }
-
-  #advanceCounter(order: SendOrder): void {
-    this.#counts.set(keyOf(order.frame), this.#count(order));
-    if (this.#counts.size <= MAX_COUNTERS) return;
-    this.#counts.delete(this.#counts.keys().find((key) => !this.timetable.find(key))!);
+    reply.resolve({ frame: plainFrame(this.#frames.build(order, schedule.content.frameAt(due))), replaced, ...timing });
   }
 
   #end(schedule: Schedule, cause?: string, reason?: Reason): void {
     if (this.timetable.find(schedule.key) !== schedule) return;
     this.timetable.remove(schedule);
     this.#faults.end(schedule, cause, reason);
-    this.#counts.delete(schedule.key);
+    this.#frames.counts.delete(schedule.key);
     this.#refuse((request) => request.schedule === schedule, cause, reason);
   }
 

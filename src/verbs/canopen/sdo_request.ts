@@ -27,7 +27,7 @@ type Result = Output<"sdo_request">;
 export function planSdoRequest(input: Input<"sdo_request">, call: Call): Plan<Result> {
   const { session, caller } = call;
   const { node, value, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = input;
-  const refusal = session.gate.refusal(keyOf(requestFrame(node, new Uint8Array())), caller);
+  const refusal = session.gate.limits.refusal(keyOf(requestFrame(node, new Uint8Array())), caller);
   if (refusal) throw refusal;
   const object = findObject(session.catalog, node, input.object, value !== undefined);
   const type = input.type === undefined ? object.entry?.type : givenType(input.type);

@@ -27,7 +27,7 @@ export function benchStatus(session: Session, interlock: InterlockState, caller:
   return {
     bench: settings.bench?.path,
     allow_range: some(
-      gate.rangesFor(caller).filter(({ isForRate }) => !isForRate).map(({ name, min, max }) =>
+      gate.limits.rangesFor(caller).filter(({ isForRate }) => !isForRate).map(({ name, min, max }) =>
         `${name}=${min}..${max}`
       ),
     ),

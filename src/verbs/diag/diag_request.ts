@@ -33,7 +33,7 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
   const plan = requestFrom(call.session, input);
   const { request, addressing, timeoutMs, pendingLimitMs } = plan;
   const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request);
-  const refusal = call.session.gate.refusal(addressing.request, call.caller);
+  const refusal = call.session.gate.limits.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
   if (!input.allow_write && !onlyReads(request)) {
     throw new Failure(

@@ -52,7 +52,7 @@ export function planJ1939Request(input: Input<"j1939_request">, call: Call): Pla
     }),
   );
   const frame = frameOn({ ...route, pgn: REQUEST }, bytesOf(route.pgn, 3));
-  const refusal = session.gate.refusal(keyOf(frame), caller);
+  const refusal = session.gate.limits.refusal(keyOf(frame), caller);
   if (refusal) throw refusal;
   const erases = ERASING.includes(route.pgn);
   if (erases && !input.allow_write) {

@@ -50,7 +50,7 @@ export async function planFault(
     sends: { orders: [order], purpose },
     takesMs: { least: lastsMs - schedule.periodMs, most: lastsMs + AT_ONCE.most },
     preview(): Result {
-      const refusal = gate.refusal(key, caller);
+      const refusal = gate.limits.refusal(key, caller);
       const frame = frameResult(
         { ...order.frame, flags: order.frame.flags | TX, unixMs: now() + wallOffset() },
         message,

@@ -54,7 +54,9 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
     sends: { orders: [order], purpose },
     commands: key,
     check: () =>
-      Promise.try(() => isRated && start && !start.mayHaveEnded && !start.isComputed && gate.checkRate(order, start)),
+      Promise.try(() =>
+        isRated && start && !start.mayHaveEnded && !start.isComputed && gate.limits.checkRate(order, start)
+      ),
     // An overwrite answers with its first frame, if that comes within a second.
     takesMs: { most: AT_ONCE.most + Math.min(periodicity ?? 0, 1000) },
     async preview(): Promise<Result> {

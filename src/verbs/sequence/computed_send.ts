@@ -62,7 +62,7 @@ export class ComputedSend {
   async foreseen({ caller, signal }: Pick<CallContext, "caller" | "signal">): Promise<SendInput> {
     const { catalog, gate } = this.session;
     const { key } = sendTarget(catalog, this.input);
-    const rules = gate.rangesFor(caller).filter(({ ids }) => isMatch(ids, key));
+    const rules = gate.limits.rangesFor(caller).filter(({ ids }) => isMatch(ids, key));
     const valueOf = (formula: Formula): Promise<number> | number =>
       formula.value.operands.length > 0 ? standIn(narrowed(formula.signal, rules)) : this.#evaluate(formula, signal);
     return (await this.#with(valueOf)).input;

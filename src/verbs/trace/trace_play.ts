@@ -32,7 +32,7 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
   if (filter !== undefined) {
     selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(wanted.wants));
   }
-  const limits = { ranges: gate.rangesFor(caller), rates: policy.rules.rates, speed, repeats: repeat !== 1 };
+  const limits = { ranges: gate.limits.rangesFor(caller), rates: policy.rules.rates, speed, repeats: repeat !== 1 };
   const plan = {
     ...selection,
     ...await offload(SURVEY_PLAY, { ...selection, limits }, call),
