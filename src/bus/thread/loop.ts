@@ -64,6 +64,8 @@ export async function runBusThread(startup: Startup): Promise<void> {
     const link = new Link(module, startup.options, ring);
     const guards = await loadGuards(startup);
     if (guards.all.length > 0) link.watcher = guards;
+    const { safeState } = startup.rules;
+    if (link.watcher && safeState) (await import("./rehearsal.ts")).rehearseTrips(link, safeState);
     const info = await link.open();
     if (!startup.options.isBrief && !ADAPTERS[startup.kind].builtIn) waiter.demoteMainThread?.();
     opened.resolve(info);
