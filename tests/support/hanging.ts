@@ -8,7 +8,8 @@ export function hangable(bench) {
     `const path = (word) => ${JSON.stringify(bench.folder)} + "/" + word + Deno.args[0];
     const isAsked = () => { try { return Deno.statSync(path("hang")); } catch { return false; } };
     if (!self.name) setInterval(() => {
-      if (isAsked()) Deno.writeTextFileSync(path("hung"), "");
+      if (!isAsked()) return;
+      Deno.writeTextFileSync(path("hung"), "");
       while (isAsked()) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
     }, 5);`,
   );
