@@ -27,7 +27,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   stop,
   idle,
 };
-const IN_GUEST = ["receive", "unprivileged", "cpu", "periods", "loaded", "playback", "reactions", "soak"];
+const IN_GUEST = ["receive", "unprivileged", "cpu", "periods", "loaded", "playback", "reactions", "guard", "soak"];
 
 Deno.chdir(ROOT);
 const known = [...Object.keys(ON_HOST), ...IN_GUEST];

@@ -1,3 +1,4 @@
+import { guard } from "./guard.ts";
 import { playback } from "./playback.ts";
 import { reactions } from "./reactions.ts";
 import { cpu, receive, soak, unprivileged } from "./receiving.ts";
@@ -11,6 +12,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   loaded,
   playback,
   reactions,
+  guard,
   soak,
 };
 

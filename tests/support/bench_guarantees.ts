@@ -1,7 +1,7 @@
 // The sentences of docs/safety.md about the bench file that depend on the adapter, each as a step that tries to break it.
 import assert from "node:assert/strict";
 import { isRunning, until } from "../../scripts/harness/bench.ts";
-import { hangable } from "./hanging.ts";
+import { hangable } from "../../scripts/harness/hanging.ts";
 
 const DBC = `BO_ 1552 Drive: 3 X
  SG_ Speed : 0|16@1+ (1,0) [0|8000] "rpm" X

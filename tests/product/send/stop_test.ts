@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Bench, until } from "../../../scripts/harness/bench.ts";
 import { testWith } from "../../../scripts/harness/needs.ts";
 import { socketcandRig } from "../../support/rigs.ts";
-import { hangable } from "../../support/hanging.ts";
+import { hangable } from "../../../scripts/harness/hanging.ts";
 
 testWith(
   ["Unix"],

@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import { PROGRAM, until } from "../../scripts/harness/bench.ts";
+import { PROGRAM, until } from "./bench.ts";
 
 /** The same program, but the main thread of a mode spins while there is a file `hang--MODE`, and says so in `hung--MODE`. */
 export function hangable(bench) {
