@@ -153,6 +153,26 @@ const DISTURBANCES = {
     ({ verb }) => verb === "sequence_run",
   ),
   "the trace's stop": stop("trace_stop", {}, () => false),
+  "a guard's trip": {
+    isStop: true,
+    covers: () => true,
+    async prepare({ bench, rig, agent }) {
+      const guard = '[guard.g]\nselect = "0x7AA"\nwhere = "byte0 == 1"\nstartup = "10m"';
+      await agent.call("disconnect");
+      await connect(rig, agent, bench.write("b.toml", guard));
+      await agent.call("message_send", { target: "0x0FF", data: "" });
+    },
+    async act({ rig, agent }) {
+      await rig.inject("7AA#01");
+      await agent.status("it trips", ({ guards }) => guards[0].state === "tripped");
+      // This asks the peer for an echo, by which it has seen all that was sent before the trip.
+      await agent.call("message_wait", { select: "0x7AB", absent: true, timeout: 1 });
+    },
+    async undo({ bench, agent }) {
+      await agent.call("disconnect");
+      await bench.json("guard", "reset");
+    },
+  },
   "a killed client": { byCli: true, act: ({ client }) => client.stop("SIGKILL") },
   "a paused daemon": { act: ({ agent }) => whilePaused(agent, () => after(300)) },
   "a deaf adapter": {
@@ -182,8 +202,13 @@ const DISTURBANCES = {
   },
 };
 
-async function connect(rig, agent) {
-  const { status } = await agent.call("connect", { adapter: rig.adapter, ...rig.args, dbc: ["sim=builtin:sim"] });
+async function connect(rig, agent, bench) {
+  const { status } = await agent.call("connect", {
+    adapter: rig.adapter,
+    ...rig.args,
+    dbc: ["sim=builtin:sim"],
+    bench,
+  });
   agent.daemon = status.pid;
 }
 
@@ -206,6 +231,7 @@ async function cross(bench, rig, agent, call, disturbance, momentMs) {
   const { verb, args } = call;
   bench.write("in.log", logOf(PLAYED));
   bench.write("r.xml", '<testsuites name="agent-can" failures="0"/>');
+  await disturbance.prepare?.({ bench, rig, agent });
   const logged = bench.audit().length;
   rig.seen.length = 0;
   const wireNow = () => rig.seen.filter((text) => !text.startsWith("0FF#"));
@@ -219,6 +245,7 @@ async function cross(bench, rig, agent, call, disturbance, momentMs) {
   await disturbance.act({ bench, rig, agent, call, client, answer });
   const beforeReply = wireNow().length;
   const result = await answer;
+  await disturbance.undo?.({ bench, agent });
   await settle(rig, agent);
 
   const wire = wireNow();
@@ -264,7 +291,7 @@ for (
       let successes = 0;
       for (const [name, disturbance] of Object.entries(DISTURBANCES)) {
         // A stop that follows its call at once finds it still being checked.
-        for (const momentMs of [...disturbance.isStop ? [0] : [], below(call.takesMs)]) {
+        for (const momentMs of [...disturbance.isStop && !disturbance.prepare ? [0] : [], below(call.takesMs)]) {
           successes += await cross(bench, rig, agent, call, disturbance, momentMs).catch((thrown) => {
             thrown.message = `${JSON.stringify(call.args)}, with ${name} after ${momentMs} ms: ${thrown.message}`;
             throw thrown;

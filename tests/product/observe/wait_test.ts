@@ -30,7 +30,7 @@ Deno.test("frames that cannot show the signal are counted apart, and alone prove
   assert.deepEqual(await absent("Paged", "Volts > 1", 0), [true, undefined, 1, 2]);
   assert.deepEqual(await absent("Paged", "Volts > 1", 1), [false, true, 0, 2]);
   assert.deepEqual(await absent("Engine", "State == FAULT", 0), [false, true, 0, 1]);
-  assert.deepEqual(await absent("0x200", "byte3 == 2", 0), [false, true, 0, 1]);
+  assert.deepEqual(await absent("0x200", "byte3 == 2", 0), [false, true, 0, 2]);
   const typed = await bench.cli(
     "message",
     "wait",

@@ -105,6 +105,24 @@ async function liveSteps(t, bench, browser) {
     await until("the report to go", async () => (await texts("#stopped")).length === 0);
   });
 
+  await t.step("it shows the safe state of a stop, and a trip until that is reset", async () => {
+    const guarded = async (startup) => {
+      const guard = `[guard.quiet]\nselect = "0x7AA"\nsilent = "1s"\nstartup = "${startup}"`;
+      const text = `adapter = "sim"\n[safe_state]\nsend = ["InverterCommand Enable=OFF TargetSpeed=0"]\n${guard}`;
+      await agent.call("disconnect");
+      agent.daemon = (await agent.call("connect", { bench: bench.write("b.toml", text) })).status.pid;
+      await agent.call("message_send", command);
+    };
+    await guarded("10m");
+    await sees("#sending li", /0x100/);
+    await page.click("#stop");
+    await sees("#stopped", /safe state .* 0x100/);
+    await guarded("10ms");
+    await sees("#trouble", /guard quiet tripped/);
+    await bench.json("guard", "reset");
+    await until("the trip to go", async () => (await texts("#trouble")).length === 0);
+  });
+
   await t.step("a daemon that hangs or dies, and a server that has gone, show plainly", async () => {
     Deno.kill(agent.daemon, "SIGSTOP");
     try {

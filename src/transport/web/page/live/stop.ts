@@ -42,10 +42,12 @@ function outcomeOf({ result, error }: Answer<"message_stop">): [string, Tone] {
     return [`Nothing was stopped at ${clockText(Date.now() / 1000)}. ${error.message}`, "warn"];
   }
   if (error) return failed(failureText(error));
-  const { stopped, ended = [], warnings = [] } = result;
+  const { stopped, ended = [], safe_state = [], safe_state_unsent, warnings = [] } = result;
+  if (safe_state_unsent) return [warnings.join(" "), "bad"];
   const what = listSome([...ended.map((work) => `the ${work}`), ...stopped]) || "nothing was being sent";
   const report = `Stopped at ${clockText(Date.now() / 1000)}: ${what}.`;
-  return [phrase([report, ...warnings], " "), warnings.length > 0 ? "warn" : ""];
+  const safe = safe_state.length > 0 && `The safe state was sent on ${listSome(safe_state)}.`;
+  return [phrase([report, safe, ...warnings], " "), warnings.length > 0 ? "warn" : ""];
 }
 
 function failed(cause: string): [string, Tone] {
