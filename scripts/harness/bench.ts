@@ -144,7 +144,12 @@ export class Bench {
     spawned.status = Promise.all([child.status, gather("stdout"), gather("stderr")]).then(([status]) => status);
     spawned.lines = () => spawned.stdout.split("\n").slice(0, -1);
     spawned.stop = (signal = "SIGTERM") => {
-      if (!spawned.ended) child.kill(signal);
+      try {
+        child.kill(signal);
+      } catch (thrown) {
+        // Deno throws this for a process that has ended, which `ended` may not show yet.
+        if (!(thrown instanceof TypeError)) throw thrown;
+      }
       return spawned.status;
     };
     this.cleanups.push(() => spawned.stop("SIGKILL"));

@@ -41,7 +41,8 @@ Deno.test("a schedule keeps its phase when overwritten, and skips overdue slots 
   assert.equal(schedule.due, 1050);
   schedule.overwrite(order, 10, 1030);
   assert.equal(schedule.due, 1030);
-  assert.deepEqual([schedule.skipOverdue(1039), schedule.due], [0, 1030]);
-  assert.deepEqual([schedule.skipOverdue(1532), schedule.due], [50, 1530]);
-  assert.deepEqual([schedule.skipOverdue(1568), schedule.due], [4, 1570]);
+  for (const [time, missed, due] of [[1039, 0, 1030], [1532, 50, 1530], [1568, 54, 1570]]) {
+    schedule.skipOverdue(time, false);
+    assert.deepEqual([schedule.missed, schedule.due], [missed, due]);
+  }
 });
