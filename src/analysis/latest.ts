@@ -17,6 +17,8 @@ export interface ReadQuestion {
   check?: ReadCheck;
   from?: number;
   to?: number;
+  /** With `check`: the last frame to look at. */
+  lastSeq?: number;
 }
 
 export interface ReadFindings {
@@ -27,7 +29,7 @@ export interface ReadFindings {
 
 /** The last frames of a message. */
 export async function readLatest(source: FrameSource, question: ReadQuestion): Promise<ReadFindings> {
-  const { selected, operands, count, check, from = -Infinity, to } = question;
+  const { selected, operands, count, check, from = -Infinity, to, lastSeq = Infinity } = question;
   const latched = operands.filter(({ latched }) => latched);
   const own = operands.filter(({ latched }) => !latched).map(({ signal }) => signal);
   const scan = { ...scanOf(feedsOf(selected, [...latched, ...check?.operands ?? []])), withEarlier: true, to };
@@ -48,6 +50,7 @@ export async function readLatest(source: FrameSource, question: ReadQuestion): P
   const recent: FrameWithReadings[] = [];
   let seen = 0;
   await source.scan({ ...scan, withStale: true }, (frame) => {
+    if (frame.seq > lastSeq) return true;
     shown.take(frame);
     check?.take(frame);
     if (frame.time < from || !belongsTo(frame, selected)) return;

@@ -46,9 +46,7 @@ export interface Caller {
   isRehearsal?: boolean;
   /** Set by the daemon for the steps of a sequence: the run's number. */
   run?: number;
-  /** And for those of an `on` block: its job's number. */
-  block?: number;
-  /** For such a step that is given ahead of time: the frame that its send waits for. */
+  /** For an `on` block's step that is given ahead of time: the frame that its send waits for. */
   cue?: Cue;
 }
 

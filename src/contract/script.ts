@@ -76,6 +76,8 @@ class Parser {
   #hasSteps = false;
   /** The tests that have yet to get a step of their own. */
   readonly #emptyTests = new Set<Test>();
+  /** The `on` blocks of tests that were left out, since the last test that was not. */
+  readonly #droppedBlocks: Place[] = [];
 
   constructor(file: string | undefined, readonly variables: Variables, readonly selects: (name: string) => boolean) {
     const section = (): Repeat => ({ line: 0, count: 1, body: [] });
@@ -190,6 +192,7 @@ class Parser {
     }
     this.#hasSteps ||= this.#section === this.#script.main;
     this.#emptyTests.delete(this.#test!);
+    if (!this.#isTestWanted && step.verb === "on") this.#droppedBlocks.push(step);
     if (!this.#isTestWanted) return;
     step.test = this.#test;
     this.#body.push(step);
@@ -266,6 +269,12 @@ class Parser {
     this.#isTestWanted = this.selects(test.name);
     if (!this.#isTestWanted) return;
     script.tests.push(test);
+    for (const block of this.#droppedBlocks.splice(0)) {
+      script.warnings.push(
+        `${placeText(block)}: this on block is left out with its test, so the later tests run without it. ` +
+          "To keep it, move it above the first test.",
+      );
+    }
     for (const item of this.#setup?.body ?? []) this.#body.push(this.#copyOfSetup(item));
   }
 

@@ -48,6 +48,11 @@ export function busyFailure(kind: JobKind, path?: string): Failure | undefined {
   return words && new Failure("session_conflict", ...words, { reason: "busy" });
 }
 
+/** A run's own stop leaves its blocks watching, or its later steps would pass with nothing to object to them. */
+function isOwnBlock({ kind, owner }: Job, { run }: Caller): boolean {
+  return kind === "on_block" && run !== undefined && owner?.number === run;
+}
+
 /** The one table of all that goes on by itself. Every stop, `status` and a run's verdict go through it. */
 export class Jobs {
   #jobs: Job[] = [];
@@ -103,11 +108,10 @@ export class Jobs {
     return job;
   }
 
-  /** Ends every job that sends, but the run and the `on` block that `caller` is a step of, and returns them. */
+  /** Ends every job that sends, but the run that `caller` is a step of and its `on` blocks, and returns them. */
   haltSenders(caller: Caller, cause: Failure): Job[] {
     const spared = this.runOf(caller);
-    const isOwnBlock = ({ kind, number }: Job): boolean => kind === "on_block" && number === caller.block;
-    const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared && !isOwnBlock(job));
+    const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared && !isOwnBlock(job, caller));
     for (const job of senders) {
       if (spared && job.owner === spared && JOB_TRAITS[job.kind].isDivisible) job.keys.clear();
       else job.halt(cause);
@@ -118,10 +122,7 @@ export class Jobs {
   /** Ends the jobs that are sending on an identity, and returns them. */
   stopKey(caller: Caller, key: FrameKey, cause: Failure): Job[] {
     this.noteUse(caller, key, "stopped");
-    // One block of a script may stop a schedule that another is there to start again.
-    const isSibling = ({ kind, owner }: Job): boolean =>
-      kind === "on_block" && caller.block !== undefined && owner?.number === caller.run;
-    const senders = this.all.filter((job) => job.keys.has(key) && !isSibling(job));
+    const senders = this.all.filter((job) => job.keys.has(key) && !isOwnBlock(job, caller));
     for (const job of senders) {
       if (JOB_TRAITS[job.kind].isDivisible) job.keys.delete(key);
       else job.stop(cause);

@@ -38,8 +38,17 @@ async function read(
   const operands = [...asked, ...derived];
   const check = expectation && new ReadCheck(expectation, { selected, count, from }, evidence.source.holes);
   // Frames that come while the history is read are not in it, and must not make its values look overdue.
-  const calledAt = evidence.moment;
-  const { found, shown: others } = await readLatest(evidence.source, { selected, operands, count, check, from, to });
+  const { readEnd } = evidence;
+  const calledAt = readEnd?.time ?? evidence.moment;
+  const { found, shown: others } = await readLatest(evidence.source, {
+    selected,
+    operands,
+    count,
+    check,
+    from,
+    to,
+    lastSeq: readEnd?.seq,
+  });
   if (check) await evidence.source.settle();
   if (found.length === 0) {
     const unseen = evidence.unseen(selected);

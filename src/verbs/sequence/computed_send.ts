@@ -1,11 +1,14 @@
+import { belongsTo, scanOf } from "../../analysis/operand.ts";
+import { Rhythm } from "../../analysis/rhythm.ts";
 import { LiveSource } from "../../bus/live_source.ts";
 import { isMatch } from "../../bus/rules/id_match.ts";
 import type { RangeRule } from "../../bus/rules/rules.ts";
-import type { FrameEvent } from "../../can/frame.ts";
+import { type FrameEvent, keyOf } from "../../can/frame.ts";
 import { ComputedValue } from "../../catalog/computed_value.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, invalid, quote } from "../../common/failure.ts";
+import { formatDuration } from "../../common/units.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input } from "../../contract/registry.ts";
 import type { Trigger } from "../../contract/script_model.ts";
@@ -15,6 +18,7 @@ import { rawBounds } from "../../dbc/limits.ts";
 import { isFloat, type Signal } from "../../dbc/model.ts";
 import { rawRange } from "../../dbc/range.ts";
 import { rawOfLabel } from "../../dbc/value.ts";
+import { withoutPriority } from "../../protocols/j1939/identifier.ts";
 import type { Session } from "../../session/session.ts";
 import { sendTarget } from "../send/send_target.ts";
 import { pagesOf, signalValues } from "../send/signal_values.ts";
@@ -31,6 +35,7 @@ interface Formula {
 export interface WorkedOut {
   input: SendInput;
   values: Record<string, number>;
+  warnings?: string[];
 }
 
 /** A step's send in which some values are written as `Signal=(EXPRESSION)`. */
@@ -69,21 +74,45 @@ export class ComputedSend {
   }
 
   /** `frame` is the one that set off the step's `on` block. Throws if a value is not known. */
-  workOut(signal: AbortSignal, frame?: FrameEvent): Promise<WorkedOut> {
-    return this.#with((formula) => this.#evaluate(formula, signal, frame));
+  async workOut(signal: AbortSignal, frame?: FrameEvent): Promise<WorkedOut> {
+    let warning: string | undefined;
+    const workedOut = await this.#with(async (formula) => {
+      warning ??= frame && await this.#checkAge(formula, signal, frame);
+      return await this.#evaluate(formula, signal, frame);
+    });
+    return { ...workedOut, warnings: warning ? [warning] : undefined };
+  }
+
+  /** Gives a warning if the formula reads a frame that is old by now, and throws if its sender has fallen silent too. */
+  async #checkAge(formula: Formula, signal: AbortSignal, frame: FrameEvent): Promise<string | undefined> {
+    const { bus, latest } = this.session;
+    const feed = formula.value.operands.find(({ latched }) => !latched)?.feed;
+    const rhythm = new Rhythm({ cycleMs: feed?.message?.cycleMs });
+    const time = now();
+    if (!feed || !rhythm.isTooLong(time - frame.time)) return undefined;
+    await bus.caughtUp();
+    const sender = withoutPriority(keyOf(frame));
+    const last = new LiveSource(bus, latest, signal).latest(scanOf([feed]))
+      .findLast((one) => belongsTo(one, feed) && withoutPriority(keyOf(one)) === sender) ?? frame;
+    if (rhythm.isKnown && rhythm.isTooLong(time - last.time)) {
+      const silence = formatDuration(Math.round(time - last.time));
+      throw noValue(formula, `${feed.label} had been silent for ${silence}, so its value is old.`);
+    }
+    const age = formatDuration(Math.round(time - frame.time));
+    return `${formula.signal.name} was worked out from the frame that set the block off, which was ${age} old by then.`;
   }
 
   async #evaluate(
-    { signal: { name }, text, value }: Formula,
+    formula: Formula,
     signal: AbortSignal,
     frame?: FrameEvent,
   ): Promise<number> {
     const { bus, latest } = this.session;
+    const { value } = formula;
     if (value.operands.some(({ latched }) => latched || !frame)) await bus.caughtUp();
     const computed = await value.evaluate(new LiveSource(bus, latest, signal), now(), frame);
     if ("value" in computed) return computed.value;
-    const cause = `Nothing was sent, because ${quote(text)} gives ${name} no value. ${computed.unknown}`;
-    throw new Failure("not_found", cause, "Wait for the messages that it reads first.", { reason: "inconclusive" });
+    throw noValue(formula, computed.unknown);
   }
 
   async #with(valueOf: (formula: Formula) => Promise<number> | number): Promise<WorkedOut> {
@@ -99,6 +128,11 @@ export class ComputedSend {
     }
     return { input: { ...this.input, data: pages.length > 1 ? pages : pages[0] }, values: Object.fromEntries(values) };
   }
+}
+
+function noValue({ signal, text }: Formula, why: string): Failure {
+  const cause = `Nothing was sent, because ${quote(text)} gives ${signal.name} no value. ${why}`;
+  return new Failure("not_found", cause, "Wait for the messages that it reads first.", { reason: "inconclusive" });
 }
 
 /** The signal, with only as much of its range as the policy allows. */

@@ -1,7 +1,9 @@
+import type { Catalog } from "../../catalog/catalog.ts";
 import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
-import { type AnyStep, type OnBlock, placeText, type Step, stepsOf } from "../../contract/script_model.ts";
+import { type Input, runsOnFiles } from "../../contract/registry.ts";
+import { type AnyStep, commandsIn, type OnBlock, placeText, type Step, stepsOf } from "../../contract/script_model.ts";
 import type { Account, Job, Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
 import type { OtherVerbs, Outcome } from "../shared/plan.ts";
@@ -21,6 +23,19 @@ export interface BlockCounts {
   missed: number;
 }
 
+/** The reads of a block's own message that stand at its top. A later frame must not hide from them the one that set it off. */
+function readsOfFrame({ trigger, steps }: OnBlock, catalog: Catalog): Set<Step> {
+  const { key } = catalog.select(trigger.select, trigger.source);
+  const reads = new Set<Step>();
+  for (const step of commandsIn(steps)) {
+    if (step.verb !== "message_read") break;
+    const input = step.input as Input<"message_read">;
+    if (input.expect === undefined || runsOnFiles("message_read", input)) continue;
+    if (catalog.select(input.select, input.source).key === key) reads.add(step);
+  }
+  return reads;
+}
+
 /** An `on` block that runs beside its script, one occasion at a time. */
 export class RunningBlock implements Work {
   readonly finished: Promise<Account>;
@@ -30,6 +45,9 @@ export class RunningBlock implements Work {
   readonly #warnings = new Map<AnyStep, string>();
   readonly #context: StepContext;
   readonly #answer?: Step;
+  readonly #readsOfFrame: Set<Step>;
+  /** It has a wait or an `expect`, so the run's verdict rests on its seeing and serving every occasion. */
+  readonly #isChecking: boolean;
   /** The first step for the next occasion. */
   #ready?: ReadyAnswer;
   #serving?: Promise<void>;
@@ -43,8 +61,12 @@ export class RunningBlock implements Work {
     readonly counts: BlockCounts,
     { session, verbs }: { session: Session; verbs: OtherVerbs },
   ) {
-    this.#context = { session, verbs, caller: { ...job.caller, block: job.number } };
+    this.#context = { session, verbs, caller: job.caller };
+    this.#isChecking = commandsIn(block.steps).some(({ verb, input }) =>
+      verb === "message_wait" || input.expect !== undefined
+    );
     this.#answer = answerOf(block, session.catalog);
+    this.#readsOfFrame = readsOfFrame(block, session.catalog);
     const trigger = planTrigger(session.catalog, block.trigger);
     this.#allowance = SendAllowance.of(session);
     this.#watch = new TriggerWatch(session, trigger, job.signal, (occasion) => this.#take(occasion));
@@ -60,9 +82,11 @@ export class RunningBlock implements Work {
     Promise.resolve(this.#ready?.outcome).then(() => this.#watch.close());
   }
 
-  account(): Promise<Account> {
+  async account(thorough: boolean): Promise<Account> {
+    if (thorough && this.#isChecking) await this.#watch.settle();
+    this.#mindHoles();
     const what = `the steps of the on block (${placeText(this.block, "line")})`;
-    return Promise.resolve({ unfinished: this.#isClosed ? [{ what, remainingMs: 0 }] : [] });
+    return { shortfall: this.#shortfall, unfinished: this.#isClosed ? [{ what, remainingMs: 0 }] : [] };
   }
 
   async #run(): Promise<Account> {
@@ -70,7 +94,13 @@ export class RunningBlock implements Work {
     await this.#serving;
     this.#frames += (await this.#ready?.outcome)?.framesSent ?? 0;
     const warnings = [...this.#warnings.values()];
-    if (this.#watch.hasHoles) {
+    const { hole, blindness } = this.#watch;
+    this.#mindHoles();
+    if (blindness?.isTotal) this.#doubt(blindness.cause, "Check that its sender is on the bus.");
+    if (blindness && (this.#isChecking || this.block.trigger.where !== undefined)) {
+      warnings.push(`${placeText(this.block)}: the on block may have been blind. ${blindness.cause}`);
+    }
+    if (hole) {
       warnings.push(
         `${placeText(this.block)}: frames were lost, so the on block may not have seen all that sets it off.`,
       );
@@ -81,7 +111,7 @@ export class RunningBlock implements Work {
   #take(occasion: Occasion): void {
     if (this.#waiting.push(occasion) > MAX_WAITING) {
       this.#waiting.shift();
-      this.counts.missed++;
+      this.#miss();
     }
     if (!this.job.signal.aborted) this.#serving ??= this.#serveAll();
   }
@@ -93,7 +123,7 @@ export class RunningBlock implements Work {
       this.#ready = undefined;
       const first = await ready?.outcome;
       if (first || await this.#admits(occasion)) await this.#serve(occasion, first);
-      else this.counts.missed++;
+      else this.#miss();
       if (this.job.signal.aborted) break;
     }
     this.#serving = undefined;
@@ -123,7 +153,12 @@ export class RunningBlock implements Work {
     const { job, block } = this;
     const { session } = this.#context;
     const time = ++this.counts.times;
-    const steps = new StepRunner(this.#context, { ...occasion, time, trigger: block.trigger });
+    const steps = new StepRunner(this.#context, {
+      ...occasion,
+      time,
+      trigger: block.trigger,
+      readsOfFrame: this.#readsOfFrame,
+    });
     for (const step of stepsOf(block.steps)) {
       const outcome = first
         ? steps.origins.follow(step as Step, first, occasion.origin)
@@ -144,11 +179,35 @@ export class RunningBlock implements Work {
     if (warning && this.#warnings.size < MAX_WARNINGS) this.#warnings.set(step, `${placeText(step)}: ${warning}`);
   }
 
-  /** A block that has been stopped has not failed: whatever stopped it answers for that. */
+  #miss(): void {
+    this.counts.missed++;
+    this.#doubt(
+      "It was set off faster than it could run its steps, and left a time out.",
+      "Shorten its steps, or judge the whole stretch afterwards with {{signal_history}} and {{.expect}}.",
+    );
+  }
+
+  #mindHoles(): void {
+    const { hole } = this.#watch;
+    if (hole) this.#doubt(`It may not have seen all that sets it off. ${hole.cause}`, "Run it again.");
+  }
+
+  /** A check that was not made has not passed. */
+  #doubt(cause: string, hint: string): void {
+    if (!this.#isChecking) return;
+    const message = `The on block (${placeText(this.block, "line")}) can't tell whether its checks hold. ${cause}`;
+    this.#fallShort(new Failure("timeout", message, hint, { reason: "inconclusive" }));
+  }
+
   #fail(failure: Failure, how: string): void {
-    if (this.job.signal.aborted) return;
     const message = `The on block (${placeText(this.block, "line")}) ${how}: ${failure.message}`;
-    this.#shortfall = failure.with({ message, reason: "on_block_failed" });
-    this.job.stop(this.#shortfall);
+    this.#fallShort(failure.with({ message, reason: "on_block_failed" }));
+  }
+
+  /** A block that has been stopped has not failed: whatever stopped it answers for that. */
+  #fallShort(failure: Failure): void {
+    if (this.job.signal.aborted) return;
+    this.#shortfall = failure;
+    this.job.stop(failure);
   }
 }

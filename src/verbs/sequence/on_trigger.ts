@@ -4,6 +4,7 @@ import { belongsTo, feedsOf, scanOf } from "../../analysis/operand.ts";
 import { LiveSource } from "../../bus/live_source.ts";
 import type { Cue } from "../../bus/thread/protocol.ts";
 import { FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
+import type { Hole } from "../../can/holes.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import { now } from "../../common/clock.ts";
@@ -11,6 +12,7 @@ import type { Trigger } from "../../contract/script_model.ts";
 import { withoutPriority } from "../../protocols/j1939/identifier.ts";
 import type { Session } from "../../session/session.ts";
 import type { Origin } from "../shared/plan.ts";
+import { type Blindness, BlindSpells } from "./blind_spells.ts";
 
 /** One time that an `on` block is set off. */
 export interface Occasion {
@@ -41,6 +43,7 @@ export class TriggerWatch {
   /** The senders at whose last testable frame the condition was true. */
   readonly #holding = new Set<FrameKey>();
   readonly #start: Origin;
+  readonly #blindSpells: BlindSpells;
   #endsAt = Infinity;
   #seen: number;
   /** When the message was last heard. Infinite during a silence that has been told of. */
@@ -58,11 +61,21 @@ export class TriggerWatch {
     this.#start = { seq: session.bus.ring.head, time: now() };
     this.#seen = this.#start.seq;
     this.#heardAt = this.#start.time;
+    this.#blindSpells = new BlindSpells(selected, this.#start.time, { silence: trigger.silentMs !== undefined });
   }
 
-  /** Whether frames were lost while it watched, so that it may have missed an occasion. */
-  get hasHoles(): boolean {
-    return this.#source.holes.any(this.#start.time, Math.min(now(), this.#endsAt));
+  /** The first loss of frames while it watched, in which it may have missed an occasion. */
+  get hole(): Hole | undefined {
+    return this.#source.holes.between(this.#start.time, Math.min(now(), this.#endsAt))[0];
+  }
+
+  get blindness(): Blindness | undefined {
+    return this.#blindSpells.upTo(Math.min(now(), this.#endsAt));
+  }
+
+  /** Learns of every hole up to now. */
+  settle(): Promise<void> {
+    return this.#source.settle();
   }
 
   /** The next frame of the message, which it has yet to look at, as the bus thread can recognise it. */
@@ -116,8 +129,9 @@ export class TriggerWatch {
   }
 
   #setsOff(frame: FrameEvent): boolean {
+    const holds = this.#tester?.test(frame, true).holds;
+    this.#blindSpells.take(frame.time, !this.#tester || holds !== undefined);
     if (!this.#tester) return this.trigger.silentMs === undefined;
-    const { holds } = this.#tester.test(frame, true);
     const sender = withoutPriority(keyOf(frame));
     const wasHolding = this.#holding.has(sender);
     if (holds) this.#holding.add(sender);

@@ -20,6 +20,10 @@ function isSchedules({ kind }: Job): boolean {
   return kind === "schedules";
 }
 
+function displaced(): Failure {
+  return new Failure("denied", "A command under finally took its place.", undefined, { reason: "stopped" });
+}
+
 /** The jobs that a script of a run has begun. Whatever one falls short in fails the run's own job. */
 export class RunJobs {
   #outages = Infinity;
@@ -90,12 +94,24 @@ export class RunJobs {
     this.#commandedInFinally.add(key);
     const senders = this.#owned.filter(({ keys }) => keys.has(key));
     const whole = senders.filter(({ kind }) => !JOB_TRAITS[kind].isDivisible);
-    const cause = new Failure("denied", "A command under finally took its place.", undefined, { reason: "stopped" });
-    for (const job of whole) job.stop(cause);
+    for (const job of whole) job.stop(displaced());
     await Promise.all(whole.map(({ finished }) => finished));
     if (!endsSchedule || senders.length === whole.length) return;
     for (const { keys } of senders) keys.delete(key);
     await this.session.bus.stop({ key, owner: this.run.number });
+  }
+
+  /** Ends `on` blocks that have been closed. A step that one has not finished counts as cut short. */
+  async endBlocks(blocks: Job[], mayLinger: boolean, signal: AbortSignal): Promise<void> {
+    const isTheirs = ({ job }: Unfinished): boolean => blocks.includes(job);
+    try {
+      if (!mayLinger) return;
+      await this.#await(isTheirs, signal);
+      this.#cutShort.push(...(await this.#accounts(false)).filter(isTheirs));
+    } finally {
+      for (const job of blocks) job.stop(displaced());
+      await Promise.all(blocks.map(({ finished }) => finished));
+    }
   }
 
   /** Waits for the ramps, pages and playbacks that `finally` has begun on these identities. */

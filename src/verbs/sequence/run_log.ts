@@ -126,6 +126,7 @@ export class RunLog {
 
   #keep(step: Entry["step"], began: number, ended: number, outcome: Outcome): void {
     const script = this.#script;
+    if (outcome.failure?.reason === "inconclusive") outcome.inconclusive = true;
     const entry = { order: this.entries++, step, atMs: began - this.startedAt, outcome };
     const tally = this.#tallies.get(step.test ?? script)!;
     const wasDecided = tally.outcome !== "skipped";

@@ -2,7 +2,15 @@ import { now } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { Slices } from "../../common/slices.ts";
 import { VERBS } from "../../contract/registry.ts";
-import { type AnyStep, type OnBlock, type Script, type Step, stepsOf, type Test } from "../../contract/script_model.ts";
+import {
+  type AnyStep,
+  type OnBlock,
+  placeText,
+  type Script,
+  type Step,
+  stepsOf,
+  type Test,
+} from "../../contract/script_model.ts";
 import type { JobKind } from "../../contract/verb.ts";
 import type { Job } from "../../session/job.ts";
 import type { Outcome } from "../shared/plan.ts";
@@ -13,7 +21,7 @@ import type { RunLog } from "./run_log.ts";
 import type { Findings } from "./script_check.ts";
 import { type StepContext, StepRunner } from "./step_runner.ts";
 import { timeLimited } from "./time_limit.ts";
-import { arbId } from "../../can/frame.ts";
+import { arbId, type FrameKey } from "../../can/frame.ts";
 import { unsentWarnings } from "../../session/stop_result.ts";
 
 /** What the scripts of one run share. */
@@ -69,7 +77,10 @@ export class ScriptRun {
       if (await this.#record(step, began, outcome, signal)) {
         this.#failedTests.add(step.test);
         const mayGoOn = this.context.keepGoing && step.test !== undefined && !signal.aborted;
-        if (mayGoOn && !endsTest) next = await this.#next(steps);
+        if (mayGoOn && !endsTest) {
+          if (next?.verb === "on") this.#passOver(next.block);
+          next = await this.#next(steps);
+        }
         if (!mayGoOn || !next || !await this.#recover()) return;
       } else if (endsTest) this.#steps.origins.beginTest();
       step = next;
@@ -79,9 +90,18 @@ export class ScriptRun {
   /** The next step of a test that has not failed. */
   async #next(steps: Generator<AnyStep, void>): Promise<AnyStep | undefined> {
     for (let next = steps.next(); !next.done; next = steps.next()) {
-      if (!this.#failedTests.has(next.value.test)) return next.value;
+      const step = next.value;
+      if (!this.#failedTests.has(step.test)) return step;
+      if (step.verb === "on") this.#passOver(step.block);
       if (this.#slices.isDue) await this.#slices.pause();
     }
+  }
+
+  #passOver(block: OnBlock): void {
+    if (this.#blocks.has(block)) return;
+    this.context.log.warn(
+      `${placeText(block)}: a test failed before it reached this on block, and so did not begin it.`,
+    );
   }
 
   /** Makes the bus ready for the test after a failed one. False if it cannot be trusted to be. */
@@ -142,10 +162,14 @@ export class ScriptRun {
   async #makeWay(step: Step, signal: AbortSignal): Promise<void> {
     if (step.verb === "sleep" || step.input.dry_run || VERBS[step.verb].starts) return;
     try {
-      const lastWord = lastWordOf(await this.#steps.plan(step, signal));
+      const plan = await this.#steps.plan(step, signal);
+      const lastWord = lastWordOf(plan);
       if (!lastWord) return;
       const mayLinger = !this.#hasFailed;
-      for (const block of this.#blocks.values()) if (mayLinger && block.job.keys.has(lastWord.key!)) block.close();
+      const isCommanded = (key: FrameKey): boolean => plan.stops?.(key) ?? key === lastWord.key;
+      const rivals = [...this.#blocks.values()].filter(({ job }) => job.keys.values().some(isCommanded));
+      if (mayLinger) { for (const block of rivals) block.close(); }
+      if (plan.stops && rivals.length > 0) await this.#jobs.endBlocks(rivals.map(({ job }) => job), mayLinger, signal);
       await this.#jobs.makeWayFor(lastWord, mayLinger, signal);
     } catch {
       return;

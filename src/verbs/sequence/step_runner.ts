@@ -6,6 +6,7 @@ import type { Input, VerbName } from "../../contract/registry.ts";
 import type { Step, Trigger } from "../../contract/script_model.ts";
 import type { Session } from "../../session/session.ts";
 import type { OtherVerbs, Outcome, Plan } from "../shared/plan.ts";
+import { someWarnings } from "../shared/results.ts";
 import { ComputedSend, type WorkedOut } from "./computed_send.ts";
 import type { Occasion } from "./on_trigger.ts";
 import { admitStep } from "./step_input.ts";
@@ -25,6 +26,8 @@ export interface StepContext {
 export interface Reaction extends Partial<Occasion> {
   trigger?: Trigger;
   time: number;
+  /** The reads that judge the frame which set the block off. */
+  readsOfFrame?: ReadonlySet<Step>;
 }
 
 /** Carries out steps one after another: those of a script, or those of an `on` block for one time. */
@@ -56,8 +59,14 @@ export class StepRunner {
     const before = origins.present;
     if (verb === "sleep") return origins.follow(step, {}, before);
     const input = computed?.input ?? step.input as Input<VerbName>;
-    const outcome = await verbs.step(verb, input, this.#call(signal), origins.of(step), step.fingerprint);
-    return origins.follow(step, computed ? { ...outcome, measured: computed.values } : outcome, before);
+    const { frame, readsOfFrame } = this.reaction ?? {};
+    const origin = frame && readsOfFrame?.has(written)
+      ? { seq: frame.seq, time: frame.time, endsRead: true }
+      : origins.of(step);
+    const outcome = await verbs.step(verb, input, this.#call(signal), origin, step.fingerprint);
+    if (!computed) return origins.follow(step, outcome, before);
+    const warnings = someWarnings(...computed.warnings ?? [], ...outcome.warnings ?? []);
+    return origins.follow(step, { ...outcome, measured: computed.values, warnings }, before);
   }
 
   /** What the step would do now, but for the values that it computes. */

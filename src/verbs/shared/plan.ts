@@ -57,7 +57,10 @@ export interface Circumstances {
 }
 
 /** The frame, and its time, that a wait counts from. */
-export type Origin = WaitWindow["origin"];
+export type Origin = WaitWindow["origin"] & {
+  /** It is the frame that set off an `on` block, and a read is to judge it and no later one. */
+  readonly endsRead?: boolean;
+};
 
 /** A call in a session. */
 export interface Call extends CallContext, Sender {

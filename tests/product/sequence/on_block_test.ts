@@ -71,16 +71,16 @@ Deno.test("finally has the last word over an on block, which the next test has a
   assert.deepEqual([totals.passed, on("200")], [1, ["01", "FF", "02", "FF"]]);
 });
 
-Deno.test("one block may stop what another begins, and the script's own stop ends a block", async () => {
+Deno.test("one block may stop what another begins, and the script's own stop leaves both running", async () => {
   await using bench = new Bench();
   const { run, on } = await echoed(bench);
   const begins = (n) => `message send 0x100 01\nmessage wait 0x200 --include-tx --where 'byte0 == ${n}'`;
   const { passed } = await run([
     "on 0x101 --where 'byte0 == 1'\nmessage send 0x200 0$N --periodicity 1m\nend",
     "on 0x101 --where 'byte0 == 0'\nmessage stop 0x200\nend",
-    ...[begins(1), ping("00"), begins(2), ping("00"), "message stop 0x200", ping("01")],
+    ...[begins(1), ping("00"), begins(2), ping("00"), "message stop 0x200", begins(3)],
   ]);
-  assert.deepEqual([passed, on("200")], [true, ["01", "02"]]);
+  assert.deepEqual([passed, on("200")], [true, ["01", "02", "03"]]);
 });
 
 Deno.test("A block and a node that set each other off cannot flood the bus, and the times left out are reported.", async () => {
@@ -102,6 +102,75 @@ Deno.test("A block and a node that set each other off cannot flood the bus, and 
   assert.deepEqual([ended.sequence.steps.at(-1).error.reason, rig.seen.length], ["interference", frames]);
 });
 
+const reasonsOf = ({ steps }) => steps.flatMap(({ error }) => error?.reason ?? []);
+
+Deno.test("A script's own stop neither disarms a block nor discards its check. Under finally it has the last word.", async () => {
+  await using bench = new Bench();
+  const { run, on } = await echoed(bench);
+  const objects = "message send 0x200 01\nmessage wait 0x7FF --within 60ms\nend";
+  for (const stop of ["message stop 0x200", "message stop --all"]) {
+    for (
+      const lines of [
+        [`on 0x101\n${objects}`, stop, ping("01")],
+        [`on 0x101 --silent 50ms\n${objects}`, stop, "sleep 10s"],
+        [`on 0x101\n${objects}`, ping("01"), stop],
+        [`on 0x101\n${objects}`, ping("01"), "finally", stop],
+        ["on 0x101\nmessage read 0x101 --expect 'byte0 == 0'\nend", stop, ping("01")],
+        [
+          `on 0x101 --where 'byte0 == 0'\n${stop}\nend`,
+          `on 0x101 --where 'byte0 == 1'\n${objects}`,
+          ping("00"),
+          ping("01"),
+        ],
+      ]
+    ) assert.deepEqual(reasonsOf(await run(lines)), ["on_block_failed"], lines.join("\n"));
+    const answers = "on 0x101\nmessage send 0x201 0$N\nend";
+    const ends = stop.replace("0x200", "0x201");
+    const before = on("201").length;
+    const { passed } = await run([answers, ping("01"), "finally", ends, ping("01"), "sleep 30ms"]);
+    assert.deepEqual([passed, on("201").slice(before)], [true, ["01"]]);
+  }
+});
+
+Deno.test("A block that checks something can't tell once it has missed a time or frames were lost. Another only warns.", async () => {
+  await using bench = new Bench();
+  const { run, rig, status } = await echoed(bench);
+  const feed = ["69", "19", "96", "19"].map(ping);
+  const slow = (step) => `on 0x101 --where 'byte0 > 100'\n${step}\nsleep 400ms\nend`;
+  const checks = ["message read 0x101 --expect 'byte0 < 200'", "message wait 0x7FF --absent --within 1ms"];
+  for (const check of checks) {
+    const result = await run([slow(check), ...feed]);
+    assert.deepEqual([reasonsOf(result), result.on_blocks[0].missed], [["inconclusive"], 1]);
+    assert.ok(result.steps.at(-1).inconclusive);
+  }
+  const answering = await run([slow("message send 0x200 01"), ...feed]);
+  assert.deepEqual([answering.passed, answering.on_blocks[0].missed], [true, 1]);
+
+  await run([slow(checks[0]), "sleep 1h"], { background: true });
+  await status("it watches", ({ sequence }) => sequence.line === 5);
+  await rig.lose();
+  const { sequence } = await status("it ends", ({ sequence }) => !sequence.running);
+  assert.deepEqual(reasonsOf(sequence), ["inconclusive"]);
+});
+
+Deno.test("a read at the top of a block judges the frame that set it off, and not a later one", async () => {
+  await using bench = new Bench();
+  const { run } = await echoed(bench);
+  const block = "on 0x101\nmessage read 0x101 --expect 'byte0 < 0x80'\nsleep 30ms\nend";
+  assert.deepEqual(reasonsOf(await run([block, ...["01", "FF", "01"].map(ping)])), ["on_block_failed"]);
+  assert.ok((await run([block, ...["01", "02", "03"].map(ping)])).passed);
+});
+
+Deno.test("a block that is left out with its test is named in a warning", async () => {
+  await using bench = new Bench();
+  const { run } = await echoed(bench);
+  const lines = ["test a\nsleep 0\ntest b\nmessage read 0x7FF", "on 0x101\nsleep 0\nend", "test c\nsleep 0"];
+  const warned = async (more) => (await run(lines, more)).warnings?.map((warning) => warning.split(":")[0]);
+  assert.deepEqual(await warned({ test: "c" }), ["Line 5"]);
+  assert.deepEqual(await warned({ keep_going: true }), ["Line 5"]);
+  assert.equal(await warned({ test: "a" }), undefined);
+});
+
 const SIM = { dbc: ["sim=builtin:sim"] };
 
 Deno.test("a computed value reads the frame that set its block off, however far the bus has moved on", async () => {
@@ -114,6 +183,45 @@ Deno.test("a computed value reads the frame that set its block off, however far 
   const slow = "on 0x101\nsleep 20ms\nmessage send BatteryCells Group=1 Cell4=0 Cell5=0 'Cell6=(byte0 / 1000)'\nend";
   assert.ok((await run([slow, ...["05", "06", "07"].map(ping)])).passed);
   assert.deepEqual(on("310").slice(2).map((data) => data.slice(10)), ["0500", "0600", "0700"]);
+});
+
+/** Makes the peer send InverterStatus once, with a speed of 100. */
+const report = "message send 0x0FE 00\nmessage wait InverterStatus";
+
+async function reporting(bench) {
+  const agent = await echoed(bench, SIM);
+  agent.rig.replyTo = (text) => text.startsWith("0FE#") ? "180#006400000000" : undefined;
+  return agent;
+}
+
+Deno.test("A block that never had a frame to judge does not pass, and one whose message dropped out warns.", async () => {
+  await using bench = new Bench();
+  const { run } = await reporting(bench);
+  const verdict = async (trigger, ...lines) => {
+    const result = await run([`on ${trigger}\nmessage read 0x180 --expect 'len > 0'\nend`, ...lines, "sleep 150ms"]);
+    return [reasonsOf(result), result.warnings?.length ?? 0];
+  };
+  assert.deepEqual(await verdict("InverterStatus --where 'Speed > 500'"), [["inconclusive"], 1]);
+  assert.deepEqual(await verdict("InverterStatus"), [["inconclusive"], 1]);
+  assert.deepEqual(await verdict("InverterStatus --where 'InverterHealth.Temperature > 9'", report), [
+    ["inconclusive"],
+    1,
+  ]);
+  assert.deepEqual(await verdict("InverterStatus --where 'Speed > 500'", report), [[], 1]);
+  // A message with no cycle may rightly never come.
+  assert.deepEqual(await verdict("0x555"), [[], 1]);
+  assert.deepEqual(await verdict("InverterStatus --silent 1h"), [[], 0]);
+});
+
+Deno.test("A value from the frame that set a block off is refused once its sender is silent, and else warns of its age.", async () => {
+  await using bench = new Bench();
+  const { run, on } = await reporting(bench);
+  const send = "message send InverterCommand Enable=ON 'TargetSpeed=(Speed + 100)'";
+  const block = (steps) => `on InverterStatus --where 'Speed > 50'\nsleep 150ms\n${steps}\nend`;
+  assert.deepEqual([reasonsOf(await run([block(send), report])), on("100")], [["on_block_failed"], []]);
+  const { passed, warnings } = await run([block(`${report}\n${send}`), report]);
+  assert.deepEqual([passed, on("100")], [true, ["0100C800"]]);
+  assert.ok(warnings.some((warning) => warning.startsWith("Line 5:")));
 });
 
 Deno.test("A computed value that is unknown or out of range fails its step, and nothing is sent.", async () => {

@@ -9,6 +9,8 @@ export type FileInput = Pick<Input<"message_read">, "trace" | "dbc" | "channel" 
 
 /** Where a question's frames come from, and all that differs between the live bus and a file. */
 export interface Evidence {
+  /** The frame at which a read ends, if not at the latest. */
+  readonly readEnd?: { seq: number; time: number };
   readonly catalog: Catalog;
   readonly source: FrameSource;
   /** Aborted when the answer is no longer wanted. */

@@ -10,6 +10,7 @@ import type { Input } from "../../../contract/registry.ts";
 import type { Catalog, Selection } from "../../../catalog/catalog.ts";
 import { liveMismatches, recentPoorFits } from "../../../catalog/mismatch.ts";
 import type { Session } from "../../../session/session.ts";
+import type { Origin } from "../plan.ts";
 import type { Evidence } from "./evidence.ts";
 
 export const DEFAULT_TIMEOUT_MS = 5000;
@@ -26,13 +27,17 @@ export class LiveEvidence implements Evidence {
   #windowMs?: number;
 
   /** `origin` is where a wait with no `after` starts, if not at the call. */
-  constructor(readonly session: Session, readonly context: CallContext, readonly origin?: WaitWindow["origin"]) {
+  constructor(readonly session: Session, readonly context: CallContext, readonly origin?: Origin) {
     this.catalog = session.catalog;
     this.source = new LiveSource(session.bus, session.latest, AbortSignal.any([context.signal, session.ended]));
   }
 
   get signal(): AbortSignal {
     return this.source.signal;
+  }
+
+  get readEnd(): Origin | undefined {
+    return this.origin?.endsRead ? this.origin : undefined;
   }
 
   get moment(): number {
