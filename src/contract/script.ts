@@ -19,6 +19,7 @@ import { Variables } from "./script_variables.ts";
 import { pathsOf, UsageFailure } from "./validation.ts";
 
 export const MAX_TESTS = 1000;
+const HEADINGS: OutlineLine["keyword"][] = ["test", "setup", "finally"];
 const MAX_ON_BLOCKS = 64;
 const MAX_TEXT_SHOWN = 300;
 /** A bare number up to this was probably meant as a shell's seconds. */
@@ -69,6 +70,8 @@ class Parser {
   readonly #keywords: string[] = [];
   readonly #files: ScriptSource[] = [];
   readonly #outlines = new Map<string | undefined, OutlineLine[]>();
+  /** The last `test`, `setup` or `finally` line, and how many files were open at it. */
+  #heading?: { line: OutlineLine; depth: number; hasFileEnded?: boolean };
   #test?: Test;
   #isTestWanted = true;
   #testCount = 0;
@@ -92,6 +95,7 @@ class Parser {
     }
     this.#files.push(source);
     await this.#takeAll(this.#outlines.getOrInsertComputed(identity, () => outlineOf(text, file)));
+    if (this.#heading?.depth === this.#files.length) this.#heading.hasFileEnded = true;
     this.#files.pop();
   }
 
@@ -112,6 +116,7 @@ class Parser {
 
   async #take(line: OutlineLine): Promise<void> {
     this.variables.grow(1, line.text.length);
+    if (HEADINGS.includes(line.keyword)) this.#heading = { line, depth: this.#files.length };
     switch (line.keyword) {
       case "test":
         return this.#beginTest(line);
@@ -185,7 +190,19 @@ class Parser {
     return (this.#open.at(-1) ?? this.#section).body;
   }
 
+  /** Nothing in the including script shows that a step would be clean-up, or setup, or a part of another file's test. */
+  #refuseUnderIncludedHeading(): void {
+    if (!this.#heading?.hasFileEnded) return;
+    const { keyword, file, line } = this.#heading.line;
+    const cause = `This step would fall under the ${keyword} on line ${line} of the included ${file}.`;
+    const hint = keyword === "finally"
+      ? "Make that include the last line, or move the finally line into this script."
+      : `Put a test line before this step, or move the ${keyword} line into this script.`;
+    throw new UsageFailure(cause, hint);
+  }
+
   #add(step: AnyStep): void {
+    this.#refuseUnderIncludedHeading();
     if (this.#keywords.includes("on")) {
       this.#body.push(step);
       return;

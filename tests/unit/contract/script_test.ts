@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { parseScript as parseSource } from "../../../src/contract/script.ts";
 import { stepsOf } from "../../../src/contract/script_model.ts";
 import { READ_SCRIPTS } from "../../../src/verbs/sequence/script_source.ts";
 import { splitWords } from "../../../src/contract/script_lines.ts";
@@ -200,4 +201,34 @@ Deno.test("loops and setups that would grow without bound are refused", async ()
   const setups = `setup\n${"sleep 0\n".repeat(100)}${"test a\nsleep 0\n".repeat(900)}`;
   const wide = `for A in ${"x".repeat(100_000)}\nmessage send M ${"$A".repeat(50_000)}\nend`;
   for (const script of [loops, setups, wide]) await assert.rejects(parseScript(script), { code: "limit" });
+});
+
+Deno.test("an included file's test, setup, finally or open block takes in no step of the including script", async () => {
+  const files = {
+    finally: "sleep 1ms\nfinally\nsleep 2ms",
+    setup: "setup\nsleep 1ms",
+    test: "test a\nsleep 1ms",
+    nested: "include finally",
+    steps: "sleep 1ms",
+    open: "repeat 2\nsleep 1ms",
+    end: "sleep 1ms\nend",
+  };
+  const include = (file) => Promise.resolve({ text: files[file], file, identity: file, include });
+  const parse = (text) => parseSource({ text, include });
+  for (const name of ["finally", "setup", "test", "nested"]) {
+    for (const next of ["sleep 3ms", "repeat 2\nsleep 3ms\nend", "on 0x1\nsleep 3ms\nend", "include steps"]) {
+      await assert.rejects(
+        parse(`sleep 0\ninclude ${name}\n${next}`),
+        /would fall under|follow finally/,
+        `${name}, ${next}`,
+      );
+    }
+  }
+  await assert.rejects(parse("include open\nsleep 3ms\nend"), { code: "invalid_argument" });
+  await assert.rejects(parse("repeat 2\ninclude end\nend"), { code: "invalid_argument" });
+  const script = await parse("include setup\ninclude test\ntest b\ninclude steps\nsleep 3ms\ninclude nested");
+  assert.deepEqual(
+    script.steps.map(({ test, input }) => [test?.name, input.duration]),
+    [["a", 1], ["a", 1], ["b", 1], ["b", 1], ["b", 3], ["b", 1], [undefined, 2]],
+  );
 });
