@@ -12,6 +12,8 @@ import { wasStoppedSince } from "../ipc/stop_mark.ts";
 export interface Control extends Partial<Omit<CallContext, "caller">> {
   /** From `stampCall`, if the call came in some time before it is dispatched. */
   madeAt?: number;
+  /** For the `connect` of a run that brings its own session. */
+  ownsSession?: boolean;
   /** For a front end that does more than call `connect`: how it connects a sequence's session, by way of `dispatcher`. */
   connect?(dispatcher: Dispatcher, args: Record<string, unknown>, control: Control): Promise<Output<"connect">>;
 }
@@ -33,11 +35,12 @@ export class Dispatcher {
   async call<Name extends VerbName>(
     verb: Name,
     args: Record<string, unknown>,
-    { signal = new AbortController().signal, progress = () => {}, madeAt = stampCall(), connect }: Control = {},
+    { signal = new AbortController().signal, progress = () => {}, ...control }: Control = {},
   ): Promise<Output<Name>> {
+    const { madeAt = stampCall(), ownsSession, connect } = control;
     const input: Record<string, unknown> = await this.withAbsolutePaths(verb, parseInput(verb, args));
     const folder = VERBS[verb].starts === "sequence" && !input.stop ? await this.#folderIfAny() : undefined;
-    const context = { caller: { ...this.caller(), madeAt, folder }, signal, progress };
+    const context = { caller: { ...this.caller(), madeAt, folder, ownsSession }, signal, progress };
     return await this.#run(verb, input, context, connect) as Output<Name>;
   }
 
@@ -91,8 +94,10 @@ export class Dispatcher {
   ): Promise<unknown> {
     const { BenchSession } = await import("./bench_session.ts");
     return (this.#bench ??= new BenchSession()).run(input, {
-      connect: (bench, { caller: { madeAt } }) =>
-        connect?.(this, { bench }, { madeAt }) ?? this.call("connect", { bench }, { madeAt }),
+      connect: (bench, { caller: { madeAt } }) => {
+        const control = { madeAt, ownsSession: true };
+        return connect?.(this, { bench }, control) ?? this.call("connect", { bench }, control);
+      },
       // Connecting may have changed what the caller's ceiling allows.
       run: ({ caller, ...rest }) =>
         this.#session.call("sequence_run", input, { ...rest, caller: { ...caller, ...this.caller() } }) as Promise<

@@ -40,7 +40,7 @@ export interface Caller {
   ceiling?: Ceiling;
   /** What relative paths in a script start from. */
   folder?: string;
-  /** The session was opened for this call alone, and so ends with it even if the caller has gone. */
+  /** The session is opened for one run alone, and so ends if the caller goes. Set on that run and on its `connect`. */
   ownsSession?: boolean;
   /** Its session serves only to check a script, and must not open the adapter. */
   isRehearsal?: boolean;

@@ -49,7 +49,7 @@ async function start(endpoint: Endpoint): Promise<boolean> {
     await workSettled(TIDY_WITHIN_MS);
     Deno.exit(0);
   });
-  const server = new Server((request, context) => service.handle(request, context));
+  const server = new Server((request, context, gone) => service.handle(request, context, gone));
   const accept = (connection: Connection): void => void server.serve(connection);
   const listener = await listen(endpoint, "sock", pipe, accept).catch((thrown) => {
     stepDown();

@@ -22,6 +22,8 @@ const NEVER = new Promise<never>(() => {});
 export class Service implements Host {
   session?: Session;
   #leaving = false;
+  /** The session was opened for one run, and ends if its opener goes. During the run, that waits for `finally`. */
+  #opener?: { gone: AbortSignal; runs: number };
   readonly #lifecycle = new Turns();
   readonly #verbsLoaded = loadFamilies();
 
@@ -33,7 +35,7 @@ export class Service implements Host {
     readonly leave: () => void,
   ) {}
 
-  async handle(request: Request, context: CallContext): Promise<unknown> {
+  async handle(request: Request, context: CallContext, gone: AbortSignal): Promise<unknown> {
     const { verb, version, args } = request;
     if (verb === "disconnect") return this.disconnect(context.caller);
     if (version !== BUILD && verb !== "message_stop") {
@@ -44,7 +46,7 @@ export class Service implements Host {
     }
     if (verb === GUARD_RESET) return this.#lifecycle.take(() => resetGuards(this, context.caller));
     if (!isVerb(verb)) throw new Failure("invalid_argument", `There is no verb ${quote(verb)}.`);
-    if (verb === "connect") return this.#lifecycle.take(() => this.#connect(args, context));
+    if (verb === "connect") return this.#lifecycle.take(() => this.#connect(args, context, gone));
     if (!this.session) await this.#lifecycle.take(() => Promise.resolve());
     const { session } = this;
     if (!session && verb === "status") return { state: "disconnected" };
@@ -58,14 +60,22 @@ export class Service implements Host {
       }
       return admitted(verb, args, context.caller, () => loadedFiles(session.settings));
     };
+    const opener = context.caller.ownsSession ? this.#opener : undefined;
+    if (opener) opener.runs++;
     try {
-      return await performCall(session, { verb, args, admit }, context);
+      const result = await performCall(session, { verb, args, admit }, context);
+      // A run in the background is meant to outlive its caller.
+      if (opener && (result as Output<"sequence_run">).running) this.#opener = undefined;
+      return result;
     } catch (thrown) {
       if (!(thrown instanceof Failure)) this.journals.log.add({ event: "bug", verb, stack: (thrown as Error).stack });
       throw thrown;
     } finally {
-      const isAbandoned = context.caller.ownsSession && context.signal.aborted && this.session === session;
-      if (isAbandoned) await this.disconnect(context.caller);
+      if (opener) opener.runs--;
+      const isCancelled = context.caller.ownsSession && context.signal.aborted;
+      if (this.session === session && (isCancelled || opener && this.#isAbandoned)) {
+        await this.disconnect(context.caller);
+      }
     }
   }
 
@@ -81,19 +91,32 @@ export class Service implements Host {
   }
 
   disconnect(caller: Caller): Promise<Output<"disconnect">> {
-    return this.#lifecycle.take(async () => {
-      const { session } = this;
-      this.session = undefined;
-      const result = await disconnect(session, caller);
-      this.#leave();
-      return result;
-    });
+    return this.#lifecycle.take(() => this.#disconnect(caller));
   }
 
-  async #connect(args: Record<string, unknown>, context: CallContext): Promise<Output<"connect">> {
+  async #disconnect(caller: Caller): Promise<Output<"disconnect">> {
+    const { session } = this;
+    this.session = this.#opener = undefined;
+    const result = await disconnect(session, caller);
+    this.#leave();
+    return result;
+  }
+
+  get #isAbandoned(): boolean {
+    return this.#opener?.runs === 0 && this.#opener.gone.aborted;
+  }
+
+  async #connect(args: Record<string, unknown>, context: CallContext, gone: AbortSignal): Promise<Output<"connect">> {
     if (this.#leaving) return NEVER;
+    const { caller } = context;
     try {
-      return await connect(await admitted("connect", args, context.caller), this, context);
+      const result = await connect(await admitted("connect", args, caller), this, context);
+      if (!caller.ownsSession || result.already_connected) return result;
+      this.#opener = { gone, runs: 0 };
+      gone.addEventListener("abort", () => this.#isAbandoned && this.disconnect(caller));
+      // Within this turn, so that a connect that is waiting for its own cannot adopt the session.
+      if (gone.aborted) await this.#disconnect(caller);
+      return result;
     } finally {
       // Another connect that is waiting its turn may be a good one.
       if (!this.session && this.#lifecycle.waiting === 1) this.#leave();

@@ -46,11 +46,13 @@ const envelope = z.union([
   z.object({ go: z.number() }),
 ]);
 
-export type RequestHandler = (request: Request, context: CallContext) => Promise<unknown>;
+/** `gone` is aborted when the connection that brought the request ends, which may be long after its answer. */
+export type RequestHandler = (request: Request, context: CallContext, gone: AbortSignal) => Promise<unknown>;
 
 interface Peer {
   channel: Channel<Response>;
   calls: Map<number, AbortController>;
+  presence: AbortController;
   /** Its calls begin in the order in which they came, even while one is being asked about. */
   admissions: Turns;
   asking?: { id: number; answer(): void };
@@ -78,6 +80,7 @@ export class Server {
     const peer: Peer = {
       channel: new Channel(connection, MAX_REQUEST_BYTES),
       calls: new Map(),
+      presence: new AbortController(),
       admissions: new Turns(),
     };
     if (this.#peers.size >= MAX_CLIENTS) this.#makeRoom();
@@ -121,7 +124,7 @@ export class Server {
         caller,
         signal: cancellation.signal,
         progress: (progress) => void (channel.backlog <= MAX_BACKLOG && channel.send({ id, progress })),
-      });
+      }, peer.presence.signal);
       response = { id, result };
     } catch (thrown) {
       response = {
@@ -143,6 +146,7 @@ export class Server {
   #drop(peer: Peer): void {
     this.#peers.delete(peer);
     for (const call of peer.calls.values()) call.abort(cancelled());
+    peer.presence.abort();
     peer.channel.close();
   }
 }

@@ -26,7 +26,7 @@ type Params = CallToolRequest["params"];
 /** One tool call, and the way back to the client that made it. */
 export interface Conversation {
   client: ClientTraits;
-  control: Required<Omit<Control, "connect">>;
+  control: Required<Omit<Control, "connect" | "ownsSession">>;
   /** The client answers by repeating the call, and does not say when it has given up. */
   isRepeated: boolean;
   /** The answer is unchecked. Where the call is repeated, this never settles without one. */

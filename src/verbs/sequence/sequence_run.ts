@@ -9,6 +9,7 @@ import { pathsOf } from "../../contract/validation.ts";
 import type { Job } from "../../session/job.ts";
 import type { Call, Plan } from "../shared/plan.ts";
 import { reportOf, scriptName } from "../shared/report.ts";
+import { someWarnings } from "../shared/results.ts";
 import { Run } from "./run.ts";
 import { RunLog } from "./run_log.ts";
 import { runResult } from "./run_result.ts";
@@ -34,7 +35,9 @@ export async function planSequence(input: RunInput, call: Call): Promise<Plan<Re
   return {
     async preview(): Promise<Result> {
       await save(input);
-      return { ...dryResult(suite), out };
+      const result = dryResult(suite);
+      const unwritten = report && `A dry run writes no report. If ${report.path} exists, it is from an earlier run.`;
+      return { ...result, out, warnings: someWarnings(unwritten, ...result.warnings ?? []) };
     },
     async run(): Promise<Result> {
       claim(job!, findings.keys, call);

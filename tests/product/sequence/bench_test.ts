@@ -23,6 +23,9 @@ Deno.test("A dry run with a bench file opens no adapter, and a run that cannot c
   assert.ok((await call("sequence_run", { script: "message send 0x1 00", bench: file, dry_run: true })).dry_run);
   await fails("denied", "sequence_run", { script: "message send 0x2 00", bench: file, dry_run: true });
   bench.write("r.xml", '<testsuites name="agent-can" failures="0"/>');
+  const dry = { script: "sleep 0", bench: file, report: "r.xml", overwrite: true, dry_run: true };
+  assert.equal((await call("sequence_run", dry)).warnings.length, 1);
+  assert.match(bench.read("r.xml"), /failures="0"/);
   await fails("adapter_error", "sequence_run", { script: "sleep 0", bench: file, report: "r.xml", overwrite: true });
   assert.match(bench.read("r.xml"), /failures="1"/);
 });
@@ -66,6 +69,22 @@ Deno.test("A run's own session ends with it, after finally, however it ends. Ano
     script: "sleep 0",
     bench: bench.write("c.toml", 'adapter = "sim"\n'),
   });
+});
+
+Deno.test("A run that is killed while it connects leaves no session for the next to adopt. One in the background stays.", async () => {
+  await using bench = new Bench();
+  // A connect listens for a guard's message, and this one never comes.
+  const file = bench.write("b.toml", 'adapter = "virtual"\n[guard.lost]\nselect = "0x7"\nsilent = "1s"\n');
+  const run = ["sequence", "run", "--bench", file, "--script", "sleep 1h", "--background"];
+  const client = bench.spawn([...bench.program, ...run]);
+  const { pid } = await until("it is connecting", async () => {
+    const status = await bench.json("status");
+    return status.state === "connected" && status;
+  });
+  await client.stop("SIGKILL");
+  await bench.json(...run);
+  await until("the first daemon leaves", () => !isRunning(pid));
+  assert.equal((await bench.json("status")).sequence.running, true);
 });
 
 Deno.test("a run's bench file cannot lead past the operator's adapter or files", async () => {
