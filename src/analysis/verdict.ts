@@ -5,6 +5,7 @@ import { formatDuration } from "../common/units.ts";
 import { sourceAddress } from "../protocols/j1939/identifier.ts";
 import type { HoldBreak } from "./hold_tracker.ts";
 import { describeUnreadCopies } from "./queued_pdus.ts";
+import { describeSilence } from "./silences.ts";
 import type { WaitFindings, WaitQuestion } from "./wait.ts";
 
 const MAX_HOLES_NAMED = 3;
@@ -74,6 +75,10 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
         ? ""
         : ": they are too short, of another multiplexer branch, or give no value (not available, or a division by zero)"
     }.`;
+  const silences = findings.silences.filter((one) => one.label !== stale?.label).map((one) => ({
+    text: `${describeSilence(one)}, so nothing is known of it in that time.`,
+    isDoubt: one.isInput && question.condition.isComputed,
+  }));
   const doubts = texts(
     ...describeHoles(holes, zero),
     hasDeadline && origin.time === -Infinity &&
@@ -86,12 +91,14 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
     absent && untested,
     holdMs === 0 && unread,
     absent && question.condition.isComputed && old,
+    ...silences.map(({ text, isDoubt }) => isDoubt && text),
   );
   const remarks = texts(
     unfinished,
     untested,
     unseen,
     old,
+    ...tested > 0 ? silences.map(({ text }) => text) : [],
     absent && tested > 0 && untestable > 0 &&
       `${untestable} frames lacked a value that the condition needs, so nothing is known of it at their times.`,
     tested + untestable === 0 && `No frame of ${label} came in time, so nothing was tested.`,

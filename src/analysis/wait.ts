@@ -8,9 +8,10 @@ import type { Condition } from "./condition.ts";
 import { ConditionTester, type Truth } from "./condition_tester.ts";
 import { type HoldBreak, HoldTracker } from "./hold_tracker.ts";
 import type { Reading } from "./latches.ts";
-import { belongsTo, feedsOf, type MessageStream, type Operand, scanOf } from "./operand.ts";
+import { belongsTo, feedsOf, inputsOf, type MessageStream, type Operand, scanOf } from "./operand.ts";
 import type { Gap } from "./rhythm.ts";
 import { ShownValues } from "./shown_values.ts";
+import { Silences } from "./silences.ts";
 import { type Span, Spans } from "./spans.ts";
 
 /** Times are on the source's clock. A file learns them as it is read, so they are read afresh for each frame. */
@@ -35,6 +36,8 @@ export interface WaitQuestion {
   maxGapMs?: number;
   /** Go on after the match, to find every span. */
   all?: boolean;
+  /** The caller hopes for no match, so it matters whether the messages kept coming. */
+  absent?: boolean;
 }
 
 /** A frame, and the latest values of other messages at its time. */
@@ -85,14 +88,17 @@ export interface WaitFindings extends Notes {
   unseen: string[];
   /** Frames with copies of a queued PDU that could not be tested. */
   unreadCopies: number;
+  /** For an absence: the longest silence of each cyclic message that was overdue, and whether the condition reads it. */
+  silences: (Gap & { isInput: boolean })[];
   spans?: { list: Span[]; total: number };
 }
 
 /** Looks for a frame, or an unbroken stretch of frames, on which a condition is true. */
 export async function awaitCondition(source: FrameSource, question: WaitQuestion): Promise<WaitFindings> {
-  const { selected, condition, shown = [], window, holdMs, maxGapMs, all } = question;
+  const { selected, condition, shown = [], window, holdMs, maxGapMs, all, absent } = question;
   const operands = [...condition.operands, ...shown];
-  const learnsCycle = (holdMs > 0 || all) && (maxGapMs ?? selected.message?.cycleMs) === undefined;
+  const needsCycle = holdMs > 0 || all || absent && condition.isComputed;
+  const learnsCycle = needsCycle === true && (maxGapMs ?? selected.message?.cycleMs) === undefined;
   const withStale = condition.remembers || operands.some(({ latched }) => latched);
   // One frame that matches is proof by itself. Every other outcome rests on having seen them all.
   const restsOnAll = (): boolean => !search.match || holdMs > 0 || withStale || all === true;
@@ -125,6 +131,7 @@ class MatchSearch {
   readonly #trackers = new Map<FrameKey, HoldTracker>();
   readonly #shown?: ShownValues;
   readonly #spans?: Spans;
+  readonly #watched: { feed: MessageStream; silences: Silences }[];
   /** Whether the question is about stretches of time, and not about an instant. */
   readonly #isForStretch: boolean;
   readonly #last = new FrameEvent();
@@ -141,6 +148,12 @@ class MatchSearch {
     if (shown?.length) this.#shown = new ShownValues(selected, shown, source.holes, maxGapMs);
     if (all) this.#spans = new Spans(holdMs);
     this.#isForStretch = holdMs > 0 || all;
+    // Without a condition, silence is the very thing that an absence asks for.
+    const feeds = question.absent && condition.operands.length > 0 ? feedsOf(selected, condition.operands) : [];
+    this.#watched = feeds.map((feed) => {
+      const limit = feed === selected ? { maxGapMs } : { leastGapMs: maxGapMs };
+      return { feed, silences: new Silences(feed.label, { cycleMs: feed.message?.cycleMs, ...limit }, source.holes) };
+    });
   }
 
   get match(): Match | undefined {
@@ -163,6 +176,9 @@ class MatchSearch {
     if (frame.flags & STRAY_TIME && (isLate || this.#isForStretch)) return false;
     if (isLate) this.#finalReadings ??= this.#readings();
     else this.#shown?.take(frame);
+    for (const { feed, silences } of this.#watched) {
+      if (!isLate && belongsTo(frame, feed)) silences.take(frame, origin.time);
+    }
     // Before the frame itself brings a value up to date.
     const overdue = this.#isForStretch ? latches?.overdue(frame.time) : undefined;
     const isSelected = belongsTo(frame, selected);
@@ -209,8 +225,18 @@ class MatchSearch {
       senders: [...new Set([...this.#trackers.keys()].map(sourceAddress))],
       unseen: [...new Set(readings.filter(({ raw }) => raw === undefined).map(({ operand }) => operand.name))],
       unreadCopies: this.#tester.unreadCopies,
+      silences: this.#silences(),
       spans: list && { list, total: this.#spans!.total },
     };
+  }
+
+  #silences(): WaitFindings["silences"] {
+    const { condition, window: { origin } } = this.question;
+    const inputs = condition.operands.flatMap(inputsOf);
+    return this.#watched.flatMap(({ feed, silences }) => {
+      const gap = silences.longest(origin.time, this.decidedBy);
+      return gap ? [{ ...gap, isInput: inputs.some((input) => input.feed === feed) }] : [];
+    });
   }
 
   /** In a trace, a frame below the origin's may be stamped before it, and yet have come after it. */

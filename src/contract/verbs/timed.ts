@@ -38,6 +38,7 @@ export function sequenceShape() {
     inconclusive: maybeFlag(),
     at_ms: z.number(),
     elapsed_ms: maybeNumber(),
+    frames_tested: maybeNumber(),
     frame: z.optional(frameShape()),
     response_hex: maybeText(),
     measured: measuredShape(),

@@ -1,9 +1,12 @@
 import { readLatest } from "../../analysis/latest.ts";
-import type { Operand } from "../../analysis/operand.ts";
+import type { MessageStream, Operand } from "../../analysis/operand.ts";
+import { describeSilence, Silences } from "../../analysis/silences.ts";
 import type { FrameWithReadings } from "../../analysis/wait.ts";
 import { REMOTE, WHOLE } from "../../can/frame.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { expectedLength } from "../../dbc/length.ts";
+import { branchCount } from "../../dbc/multiplexing.ts";
+import type { Holes } from "../../can/holes.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, takeFitting } from "../shared/paging.ts";
@@ -77,7 +80,13 @@ async function read(
   const lengthFor = ({ data, len }: FrameWithReadings["frame"]): number => expectedLength(message!, data, len);
   const short = message &&
     found.find(({ frame }) => !(frame.flags & (REMOTE | WHOLE)) && frame.len < lengthFor(frame))?.frame;
+  const judgedAt = isFile ? to ?? moment : calledAt;
+  // Without a count, the frames of named signals may be those of one multiplexer branch, which comes less often.
+  const rounds = count === undefined && operands.length > 0 ? branchCount(message) : 1;
+  // An expectation says by itself that its values are overdue.
+  const until = check ? undefined : Math.min(judgedAt, moment);
   const warnings = someWarnings(
+    ...silenceWarnings(selected, found, source.holes, { rounds, until, isRun: count !== undefined }),
     shown.length < found.length &&
       `Only ${shown.length} of ${found.length} frames fit in a reply; ask for fewer signals, or one source.`,
     short &&
@@ -93,5 +102,22 @@ async function read(
     ...await evidence.warnings(),
   );
   const signals_absent = absent.length > 0 ? absent.map(({ name }) => name) : undefined;
-  return withJudgement({ frames: shown, signals_absent, warnings }, check?.judge(isFile ? to ?? moment : calledAt));
+  return withJudgement({ frames: shown, signals_absent, warnings }, check?.judge(judgedAt));
+}
+
+/** Says if a cyclic message has been overdue since these frames or, where they are an unbroken run, between them. */
+function silenceWarnings(
+  { label, message }: MessageStream,
+  newestFirst: FrameWithReadings[],
+  holes: Holes,
+  { rounds, until, isRun }: { rounds: number; until?: number; isRun: boolean },
+): string[] {
+  const silences = new Silences(label, { cycleMs: message?.cycleMs && message.cycleMs * rounds }, holes);
+  for (const { frame } of newestFirst.toReversed()) silences.take(frame, isRun ? -Infinity : Infinity);
+  const between = silences.ended;
+  const since = until !== undefined && silences.openAt(until);
+  return [
+    ...since ? [`${describeSilence(since)} after the last frame shown, so its values are old.`] : [],
+    ...between ? [`${describeSilence(between)} between these frames.`] : [],
+  ];
 }

@@ -43,7 +43,7 @@ async function wait(
     .map((operand) => ({ ...operand, latched: true }));
   const started = now();
   const [question, findings] = await evidence.wait(input, selected.label, async (window) => {
-    const question = { selected, condition, shown, window, holdMs, maxGapMs, all };
+    const question = { selected, condition, shown, window, holdMs, maxGapMs, all, absent };
     return [question, await awaitCondition(evidence.source, question)] as const;
   });
 

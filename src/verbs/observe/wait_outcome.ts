@@ -6,7 +6,7 @@ import type { Outcome } from "../shared/plan.ts";
 /** A wait as a step of a script. */
 export function judgeWait(result: Output<"message_wait">, input: Input<"message_wait">): Outcome {
   const { matched, inconclusive, frame, last, elapsed_ms: elapsedMs, hold_broken: broken } = result;
-  const seen = { frame: frame ?? last, elapsedMs, inconclusive };
+  const seen = { frame: frame ?? last, elapsedMs, inconclusive, framesTested: result.frames_tested };
   if (matched) return { ...seen, isProof: input.trace === undefined };
   const message = `Expected ${expectation(input)}, ${finding(result)}.${broken ? ` ${broken.text}` : ""}`;
   return {

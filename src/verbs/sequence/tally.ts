@@ -87,6 +87,7 @@ export function stepResult({ step: { line, file, text, test }, atMs, outcome }: 
     inconclusive,
     at_ms: roundToMicros(atMs),
     elapsed_ms: elapsedMs,
+    frames_tested: outcome.framesTested,
     frame: frame && sizeOf(frame) > FRAME_BUDGET
       ? { ...frame, signals: undefined, signals_omitted: Object.keys(frame.signals ?? {}).length }
       : frame,

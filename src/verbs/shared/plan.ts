@@ -106,6 +106,7 @@ type StepResult = Output<"sequence_run">["steps"][number];
 export interface Outcome extends Pick<StepResult, "inconclusive" | "frame" | "measured" | "signals" | "warnings"> {
   failure?: Failure;
   elapsedMs?: number;
+  framesTested?: number;
   responseHex?: string;
   /** Single frames that it sent. */
   framesSent?: number;
