@@ -25,7 +25,8 @@ export class Service implements Host {
   /** The session was opened for one run, and ends if its opener goes. During the run, that waits for `finally`. */
   #opener?: { gone: AbortSignal; runs: number };
   readonly #lifecycle = new Turns();
-  readonly #verbsLoaded = loadFamilies();
+  /** Begun by the first connect, so that its handshake does not wait for them. */
+  #verbsLoaded?: Promise<void>;
 
   /** `leave` gives up the sockets and the lock, and ends the process once the answers are out. */
   constructor(
@@ -108,6 +109,7 @@ export class Service implements Host {
 
   async #connect(args: Record<string, unknown>, context: CallContext, gone: AbortSignal): Promise<Output<"connect">> {
     if (this.#leaving) return NEVER;
+    this.#verbsLoaded ??= loadFamilies();
     const { caller } = context;
     try {
       const result = await connect(await admitted("connect", args, caller), this, context);

@@ -1,6 +1,7 @@
 import { type VerbName, VERBS } from "../contract/registry.ts";
 import type { Family } from "../contract/verb.ts";
 import type { Implementation, VerbFamily } from "./shared/plan.ts";
+import { sleep } from "../common/async.ts";
 
 /** A front end loads only the folder of the verb that it runs. */
 const FAMILIES: Record<Family, () => Promise<{ VERBS: VerbFamily }>> = {
@@ -19,7 +20,11 @@ const FAMILIES: Record<Family, () => Promise<{ VERBS: VerbFamily }>> = {
 const loaded: VerbFamily = {};
 
 export async function loadFamilies(families = Object.keys(FAMILIES) as Family[]): Promise<void> {
-  for (const { VERBS } of await Promise.all(families.map((family) => FAMILIES[family]()))) Object.assign(loaded, VERBS);
+  for (const [index, family] of families.entries()) {
+    // On a slow machine all at once would take so long that clients gave the daemon up as silent.
+    if (index > 0) await sleep(0);
+    Object.assign(loaded, (await FAMILIES[family]()).VERBS);
+  }
 }
 
 /** Its family must have been loaded. A daemon loads them all first, so that calls begin in the order in which they came. */
