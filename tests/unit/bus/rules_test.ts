@@ -13,6 +13,7 @@ import { readDatabase } from "../../../src/dbc/database.ts";
 import { parseBench } from "../../../src/session/bench/bench_file.ts";
 import { benchPolicy } from "../../../src/verbs/connect/bench_policy.ts";
 import { Interlock } from "../../../src/bus/thread/interlock.ts";
+import { Link } from "../../../src/bus/thread/link.ts";
 
 const DBC = new TextEncoder().encode(`BO_ 1 Plain: 4 X
  SG_ Speed : 7|16@0- (-0.5,0) [0|0] "" X
@@ -211,4 +212,21 @@ Deno.test("a long message of a group that has a safe state is guarded and owed, 
   assert.equal(interlock.ofFrame(frame(0x1cecff03, "20090002FFCAFE00"), {}, 0, 0), undefined);
   interlock.note(announcement, {}, 0, 0);
   assert.deepEqual(interlock.safeState.owed, [keyFor(0x1c00ff03, true)]);
+});
+
+Deno.test("bus-off trips a guard that is armed, and a controller that only warns does not", async () => {
+  const { guards: [rule] } = await rulesOf('[guard.g]\nselect = "Plain"\nsilent = "1h"\nstartup = "10m"');
+  for (
+    const [isArmed, state, trips] of [[true, "bus-off", true], [true, "error-passive", false], [
+      false,
+      "bus-off",
+      false,
+    ]]
+  ) {
+    const link = new Link({}, {}, {});
+    const guards = link.watcher = new Guards([new Guard(rule)]);
+    if (isArmed) guards.arm(performance.now());
+    link.controller(state);
+    assert.equal(guards.takeTrip() !== undefined, trips, state);
+  }
 });
