@@ -21,7 +21,7 @@ import type {
   StopReceipt,
   ThreadMessage,
 } from "./thread/protocol.ts";
-import { NO_RULES, type SafeStateReport } from "./rules/rules.ts";
+import { NO_RULES, safeStateKeys, type SafeStateReport } from "./rules/rules.ts";
 import { longestSafeStateMs } from "./thread/safe_state.ts";
 
 /** A second and a half of a saturated bus. */
@@ -91,7 +91,7 @@ export class Bus {
     const playlist = allocateRing({ frames: PLAYLIST_FRAMES, longPayloadBytes: MAX_PAYLOAD * PLAYLIST_FRAMES });
     this.playlist = new Ring(playlist);
     this.#wakeup = wakeup;
-    this.#safeKeys = [...new Set(enforced.rules.safeState?.frames.map(({ ids }) => ids.key))];
+    this.#safeKeys = safeStateKeys(enforced.rules);
     const { busEnd: stopLine, stopEnd } = createStopLine(
       wakeup.signalToken,
       longestSafeStateMs(enforced.rules.safeState),

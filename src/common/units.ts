@@ -1,3 +1,5 @@
+export const DAY_MS = 86_400_000;
+
 const DURATION_UNITS: Record<string, number> = {
   "": 1,
   ms: 1,

@@ -13,11 +13,11 @@ import {
 import type { InputOf } from "./verb.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
 import { connect } from "./verbs/session.ts";
-import { message_send } from "./verbs/transmit.ts";
+import { message_send, PROTECTION_ARGUMENTS } from "./verbs/transmit.ts";
+import { DAY_MS } from "../common/units.ts";
 
 export const MAX_GUARDS = 256;
 const MAX_SAFE_FRAMES = 256;
-const DAY_MS = 86_400_000;
 
 function pick<Args, const Names extends keyof Args>(args: Args, names: readonly Names[]): Pick<Args, Names> {
   return Object.fromEntries(names.map((name) => [name, args[name]])) as Pick<Args, Names>;
@@ -31,16 +31,7 @@ function lines(help: string, most: number, expects: string): Argument<string[]> 
 
 export const CONNECT_KEYS = pick(connect.args, ["adapter", "bitrate", "bitrate_data", "fd", "read_only", "allow_tx"]);
 
-export const PROTECT_KEYS = pick(message_send.args, [
-  "counter",
-  "counter_max",
-  "checksum",
-  "checksum_type",
-  "data_id",
-  "crc_poly",
-  "crc_init",
-  "crc_xor",
-]);
+export const PROTECT_KEYS = pick(message_send.args, PROTECTION_ARGUMENTS);
 
 export const SAFE_STATE_KEYS = {
   send: required(lines(

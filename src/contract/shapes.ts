@@ -82,3 +82,16 @@ export function traceFields() {
     warnings: maybeTexts(),
   };
 }
+
+/** What a history says of each signal, and a step of a run keeps. */
+export function figureFields() {
+  return {
+    unit: maybeText(),
+    count: z.number(),
+    min: value(),
+    max: value(),
+    mean: value(),
+    first: value(),
+    last: value(),
+  };
+}

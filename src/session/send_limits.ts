@@ -11,7 +11,7 @@ import { RateCheck } from "../bus/rules/rate_check.ts";
 import type { BenchEvents } from "./bench_events.ts";
 import type { Policy } from "./policy.ts";
 import { isRequestId } from "./request_ids.ts";
-import type { RangeRule } from "../bus/rules/rules.ts";
+import { hasSafeState, type RangeRule } from "../bus/rules/rules.ts";
 import { frameFrom } from "../can/plain_frame.ts";
 
 /** As much of a send's purpose as the limits go by. */
@@ -73,12 +73,12 @@ export class SendLimits {
 
   /** The bus thread checks the ranges and the trip again, at each frame. */
   refusalOf(order: SendOrder, caller: Caller, purpose?: Intent): Failure | undefined {
-    const { events, policy: { rules: { safeState } } } = this.#parts;
+    const { events, policy: { rules } } = this.#parts;
     const key = keyOf(order.frame);
     const refusal = this.refusal(key, caller);
     if (refusal) return refusal;
     if (events.trip) {
-      const isCommand = safeState?.frames.some(({ ids }) => isMatch(ids, key));
+      const isCommand = hasSafeState(rules, key);
       if (isCommand || this.marked(order, caller, purpose).request !== "reads") return events.refusal();
     }
     if (order.isSample) return undefined;
@@ -89,8 +89,8 @@ export class SendLimits {
   marked(order: SendOrder, { ceiling }: Caller, purpose?: Intent): SendOrder {
     const isAsked = purpose?.isRequest ?? false;
     const kind = isAsked && !purpose?.lifts ? "reads" : "writes";
-    const request = isRequestId(keyOf(order.frame), isAsked, this.#parts) ? kind : undefined;
     const key = keyOf(order.frame);
+    const request = isRequestId(key, isAsked, this.#parts) ? kind : undefined;
     const ranges = ceiling?.ranges?.filter(({ ids }) => isMatch(ids, key) || isMatch(ids, order.carries?.key ?? key));
     return { ...order, request, ranges: ranges?.length ? ranges : undefined };
   }

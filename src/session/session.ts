@@ -21,7 +21,7 @@ import { TransmitGate } from "./transmit_gate.ts";
 import { BenchEvents } from "./bench_events.ts";
 import type { Policy } from "./policy.ts";
 import { type LatchPaths, readLatch, readUnsent, type Unsent } from "./latches.ts";
-import type { Trip } from "../bus/rules/rules.ts";
+import { safeStateKeys, type Trip } from "../bus/rules/rules.ts";
 
 /** Often enough that no request finds much left to index. */
 const INDEX_EVERY_MS = 1000;
@@ -133,8 +133,8 @@ export class Session {
       const sent = [...new Set([...earlier?.safeState?.sent ?? [], ...safeState?.sent ?? []])];
       return { ...safeStateFields(safeState && { ...safeState, sent }), warnings: stopWarnings(receipt) };
     } catch (thrown) {
-      const unsent = this.policy.rules.safeState?.frames.map(({ ids }) => ids.key);
-      const report = unsent && { sent: [], unsent: [...new Set(unsent)] };
+      const { rules } = this.policy;
+      const report = rules.safeState && { sent: [], unsent: safeStateKeys(rules) };
       if (report) this.events.noteSafeState(report);
       return { ...safeStateFields(report), warnings: [Failure.from(thrown).message, ...unsentWarnings(report)] };
     }

@@ -2,7 +2,7 @@
 import type { FrameKey } from "../../can/frame.ts";
 import type { Protection } from "../../can/protection.ts";
 import type { PlainFrame } from "../../can/plain_frame.ts";
-import type { IdMatch } from "./id_match.ts";
+import { type IdMatch, isMatch } from "./id_match.ts";
 import type { PlainSignal } from "./plain_signal.ts";
 
 interface SignalRule {
@@ -77,3 +77,12 @@ export interface Rules {
 }
 
 export const NO_RULES: Rules = { ranges: [], rates: [], guards: [] };
+
+export function hasSafeState({ safeState }: Rules, key: FrameKey): boolean {
+  return safeState?.frames.some(({ ids }) => isMatch(ids, key)) ?? false;
+}
+
+/** One identity for each message of the safe state, for when it is not known which were commanded. */
+export function safeStateKeys({ safeState }: Rules): FrameKey[] {
+  return [...new Set(safeState?.frames.map(({ ids }) => ids.key))];
+}

@@ -30,14 +30,14 @@ export class Interlock {
 
   /** Why an order is refused before it replaces anything. `start` is what the identity's schedule is sending now. */
   ofOrder(order: SendOrder, time: number, dueAt: number, start?: PlainFrame): Failure | undefined {
-    if (order.isSample) return this.#ofState(this.#commanded(frameFrom(order.frame), order), order, time);
+    const key = this.#commanded(frameFrom(order.frame), order);
+    if (order.isSample) return this.#ofState(key, order, time);
     const ends = order.ramp && start ? [{ ...order, frame: start }, order] : [order];
     for (const end of ends) {
       const refusal = this.#ranges.ofOrder(end) ?? this.#rangesOf(order)?.ofOrder(end);
       if (refusal) return refusal;
     }
-    return this.#ofState(this.#commanded(frameFrom(order.frame), order), order, time) ??
-      this.rates.ofOrder(order, dueAt, start);
+    return this.#ofState(key, order, time) ?? this.rates.ofOrder(order, dueAt, start);
   }
 
   /** `dueAt` is the frame's time by its schedule or trace. Rates go by that, so that a late wake-up refuses nothing. */

@@ -17,6 +17,7 @@ import {
 import { dbcSources } from "../database_sources.ts";
 import { SCHEMA_OR_LIST } from "../guide.ts";
 import {
+  figureFields,
   frameShape,
   identityFields,
   maybeFlag,
@@ -442,13 +443,7 @@ export const signal_history = defineVerb({
       signals: z.record(
         z.string(),
         z.object({
-          unit: maybeText(),
-          count: z.number(),
-          min: value(),
-          max: value(),
-          mean: value(),
-          first: value(),
-          last: value(),
+          ...figureFields(),
           changes: z.number(),
           not_numbers: maybeNumber(),
           labels: z.optional(z.record(z.string(), z.string())),

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { ERROR_CODES } from "../../common/failure.ts";
 import { assignments, factor, integer, outputPath, path, text, toggle } from "../arguments.ts";
-import { frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts, value } from "../shapes.ts";
+import { figureFields, frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
 import { measuredShape } from "../expression_arguments.ts";
@@ -20,15 +20,7 @@ message send InverterCommand Enable=OFF TargetSpeed=0
 `;
 
 export function sequenceShape() {
-  const figures = z.object({
-    unit: maybeText(),
-    count: z.number(),
-    min: value(),
-    max: value(),
-    mean: value(),
-    first: value(),
-    last: value(),
-  });
+  const figures = z.object(figureFields());
   const step = z.object({
     line: z.number(),
     file: maybeText(),

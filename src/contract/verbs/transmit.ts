@@ -3,8 +3,19 @@ import { CHECKSUM_TYPES, FAULT_KINDS } from "../../can/protection.ts";
 import { choice, duration, integer, integers, payload, required, selector, text, toggle } from "../arguments.ts";
 import { frameShape, maybeFlag, maybeNumber, maybeTexts, proofShape } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
+import { DAY_MS } from "../../common/units.ts";
 
-const DAY_MS = 86_400_000;
+/** The arguments of `message_send` that describe a counter and a checksum. */
+export const PROTECTION_ARGUMENTS = [
+  "counter",
+  "counter_max",
+  "checksum",
+  "checksum_type",
+  "data_id",
+  "crc_poly",
+  "crc_init",
+  "crc_xor",
+] as const;
 
 export const message_send = defineVerb({
   summary: "Send a frame, once or periodically. It can move a real machine.",

@@ -1,6 +1,7 @@
 import { FrameEvent, STRAY_TIME } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { DISORDER_MS } from "./losses.ts";
+import { DAY_MS } from "../../common/units.ts";
 
 /** The start of a file is judged by this many frames, of which under half may be stale. */
 const HEAD_FRAMES = 512;
@@ -12,7 +13,6 @@ const LONE_GAP_RATIO = 20;
 /** Fewer frames than this say little of how long the bus may be silent, so there the gap must be longer. */
 const FEW_FRAMES = 20;
 const LONE_GAP_AMONG_FEW_MS = 60_000;
-const DAY_MS = 86_400_000;
 const CHANNELS = 256;
 
 /** Where the frames go once they are judged. */

@@ -3,6 +3,7 @@ import { Failure } from "../../common/failure.ts";
 import { setBareError, setErrorFromPeak } from "../error_detail.ts";
 import { BUS_OFF, OVERFLOW } from "../hole_marks.ts";
 import { TextReader } from "./text_reader.ts";
+import { DAY_MS } from "../../common/units.ts";
 
 /**
  * Columns by file version: Number, time Offset, Type, Bus, Id, direction, Reserved, length, DLC (L), Data.
@@ -25,7 +26,6 @@ const FRAME_TYPES: [string, number][] = [["dt", 0], ["fd", FD], ["fb", FD | BRS]
 const STATUS_ID = 0xffffffff;
 const [PCAN_ERROR_OVERRUN, PCAN_ERROR_BUSOFF, PCAN_ERROR_QOVERRUN] = [0x02, 0x10, 0x40];
 const [CLOSE, SEMICOLON] = [41, 59];
-const DAY_MS = 86_400_000;
 /** 1970-01-01, in days after 1899-12-30. */
 const UNIX_EPOCH_DAYS = 25_569;
 

@@ -9,6 +9,7 @@ import type { Input, Output } from "../../contract/registry.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { AT_ONCE, type Call, type Plan } from "../shared/plan.ts";
 import { frameResult, someWarnings } from "../shared/results.ts";
+import { refusalWarning } from "./dry_run.ts";
 
 /** The call waits for the fault's last frame. */
 const MAX_FAULT_MS = 600_000;
@@ -55,7 +56,7 @@ export async function planFault(
         { ...order.frame, flags: order.frame.flags | TX, unixMs: now() + wallOffset() },
         message,
       );
-      return { frame, ...fault, warnings: someWarnings(refusal && `A real send would be refused. ${refusal.message}`) };
+      return { frame, ...fault, warnings: someWarnings(refusalWarning(refusal)) };
     },
     async run(): Promise<Result> {
       const { frame, seq, unixMs, proof } = await gate.send(order, call, purpose);

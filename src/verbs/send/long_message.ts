@@ -19,6 +19,7 @@ import type { Session } from "../../session/session.ts";
 import { pagesOf, signalValues } from "./signal_values.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import type { Call, Plan } from "../shared/plan.ts";
+import { refusalWarning } from "./dry_run.ts";
 
 type SendInput = Input<"message_send">;
 type Result = Output<"message_send">;
@@ -120,7 +121,7 @@ function planTransfer({ selection, route, payload, isFast }: LongMessage, input:
     takesMs: { most: parts * TURN_TIMEOUT_MS },
     async preview(): Promise<Result> {
       const refusal = (await Promise.all(sends.orders.map((order) => gate.vet(order, caller)))).find(Boolean);
-      const refused = refusal && `A real send would be refused. ${refusal.message}`;
+      const refused = refusalWarning(refusal);
       return {
         frame: shown(now() + wallOffset()),
         warnings: someWarnings(addressInUse(latest, route.source), refused),

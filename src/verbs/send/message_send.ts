@@ -19,6 +19,7 @@ import { buildSendOrder } from "./send_order.ts";
 import { sendTarget } from "./send_target.ts";
 import { withBenchProtection } from "./bench_protection.ts";
 import { isMatch } from "../../bus/rules/id_match.ts";
+import { refusalWarning } from "./dry_run.ts";
 
 type SendInput = Input<"message_send">;
 type Result = Output<"message_send">;
@@ -62,7 +63,7 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
     async preview(): Promise<Result> {
       const frame = shown(await gate.preview(order), now() + wallOffset());
       const refusal = await gate.vet(order, caller);
-      const refused = refusal && `A real send would be refused. ${refusal.message}`;
+      const refused = refusalWarning(refusal);
       return { frame, ...schedule, warnings: someWarnings(...warnings, rival(), refused) };
     },
     async run(): Promise<Result> {

@@ -11,7 +11,7 @@ import { rivalWarning } from "../shared/rivals.ts";
 import { LIST_IDS, mix, type PlayPlan, type PlaySelection, SURVEY_PLAY } from "./play_reading.ts";
 import { Playback, playingMs } from "./playback.ts";
 import { now, seconds } from "../../common/clock.ts";
-import { isMatch } from "../../bus/rules/id_match.ts";
+import { hasSafeState } from "../../bus/rules/rules.ts";
 
 const MAX_IDS_SHOWN = 1000;
 const NOTHING: Result = { frames: 0, duration_s: 0, arb_ids: [] };
@@ -87,10 +87,10 @@ async function stopPlaying({ session: { jobs, stops, audit }, caller }: Call): P
 
 /** What the bus thread would refuse at an ID's first frame is refused before any frame. */
 async function refuseByInterlock({ samples, openers }: PlayPlan, { session, caller }: Call): Promise<void> {
-  const { guards, safeState } = session.policy.rules;
-  const guarded = safeState
-    ? samples.filter((frame) => safeState.frames.some(({ ids }) => isMatch(ids, keyOf(frame))))
-    : samples.filter(() => guards.length > 0);
+  const { rules } = session.policy;
+  const guarded = samples.filter((frame) =>
+    rules.safeState ? hasSafeState(rules, keyOf(frame)) : rules.guards.length > 0
+  );
   const orders = [
     ...guarded.slice(0, 1).map((frame) => ({ frame, isSample: true })),
     ...openers.map(({ frame, time }) => ({ frame, notBefore: now() + time })),

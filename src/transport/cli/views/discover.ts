@@ -4,21 +4,11 @@ import { flagOf } from "../../../contract/spelling.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { pageFooter } from "./parts.ts";
+import { PROTECTION_ARGUMENTS } from "../../../contract/verbs/transmit.ts";
 
 type Result = Output<"signal_discover">;
 type Message = Result["messages"][number];
 type Field = Message["fields"][number];
-
-const SEND_ARGUMENTS = [
-  "counter",
-  "counter_max",
-  "checksum",
-  "checksum_type",
-  "data_id",
-  "crc_poly",
-  "crc_init",
-  "crc_xor",
-] as const;
 
 export function discoverLines(result: Result): string[] {
   const { messages, matches, matches_omitted, out } = result;
@@ -72,5 +62,5 @@ function detail(field: Field): string {
       " ",
     );
   }
-  return phrase(SEND_ARGUMENTS.map((name) => field[name] !== undefined && `${flagOf(name)} ${field[name]}`), " ");
+  return phrase(PROTECTION_ARGUMENTS.map((name) => field[name] !== undefined && `${flagOf(name)} ${field[name]}`), " ");
 }
