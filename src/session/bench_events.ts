@@ -67,7 +67,7 @@ export class BenchEvents {
         return;
       }
       case "safe_state_begun": {
-        const cause = `The safe state was sent. ${notice.cause}`;
+        const cause = `The safe state has begun. ${notice.cause}`;
         const failure = new Failure("denied", cause, undefined, { reason: "safe_state" });
         // Whatever a run goes on to see may be the safe state's doing.
         for (const run of jobs.ofKind("sequence")) run.fail(failure);

@@ -245,3 +245,35 @@ Deno.test("a confined server runs a script on its guarded bench in one call, unl
   assert.equal((await call("sequence_run", run)).passed, true);
   assert.deepEqual(bench.audit().at(-1).safe_state, ["0x100"]);
 });
+
+testWith(
+  ["Unix"],
+  "a killed client and a second stop do not cut the safe state short, and a deaf adapter is reported",
+  async () => {
+    await using bench = new Bench();
+    const rig = socketcandRig(bench);
+    const text = '[safe_state]\nsend = ["0x100 00 --periodicity 20ms"]\nduration = "2s"';
+    const { call } = await bench.connected(rig.adapter, { bench: bench.write("b.toml", text) });
+    const safeFrames = () => rig.seen.filter((frame) => frame === "100#00").length;
+    const beginSafeState = async (stop) => {
+      await call("message_send", { target: "0x100", data: "01" });
+      const before = safeFrames();
+      const stopping = stop();
+      await until("it has begun", () => safeFrames() > before);
+      return { stopping };
+    };
+    const { stopping: client } = await beginSafeState(() =>
+      bench.spawn([...bench.program, "message", "stop", "--all"])
+    );
+    await client.stop("SIGKILL");
+    const afterKill = safeFrames();
+    assert.equal((await call("message_stop", { all: true })).safe_state_unsent, undefined);
+    assert.ok(safeFrames() > afterKill);
+    assert.deepEqual((await call("status")).safe_state.owed, []);
+
+    const { stopping } = await beginSafeState(() => call("message_stop", { all: true }));
+    rig.stall();
+    assert.deepEqual((await stopping).safe_state_unsent, ["0x100"]);
+    rig.resume();
+  },
+);
