@@ -7,15 +7,18 @@ export const PYTHON = "/usr/bin/python3";
 export const peer = (name) => join(ROOT, "tests/peers", name);
 
 const onPath = (program) => Deno.env.get("PATH").split(delimiter).some((folder) => existsSync(join(folder, program)));
+const hasPython = (module) => existsSync(join("/usr/lib/python3/dist-packages", module));
 
 const PRESENT = {
   // Only inside a guest: on a developer's own machine, can0 may be a real vehicle.
   "a CAN guest": () => Deno.env.get("AGENT_CAN_TEST_GUEST") === "1",
   "the corpus": () => existsSync(CORPUS),
-  "python-can": () =>
-    existsSync("/usr/lib/python3/dist-packages/can") && existsSync("/usr/lib/python3/dist-packages/serial"),
-  canmatrix: () => existsSync("/usr/lib/python3/dist-packages/canmatrix"),
-  numpy: () => existsSync("/usr/lib/python3/dist-packages/numpy"),
+  "python-can": () => hasPython("can") && hasPython("serial"),
+  canmatrix: () => hasPython("canmatrix"),
+  numpy: () => hasPython("numpy"),
+  scapy: () => hasPython("scapy"),
+  pytest: () => hasPython("pytest"),
+  junitparser: () => hasPython("junitparser"),
   "can-utils": () => onPath("asc2log"),
   Linux: () => Deno.build.os === "linux",
   Unix: () => Deno.build.os !== "windows",

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { Bench, output } from "../../../scripts/harness/bench.ts";
 import { chromium, openTab } from "../../../scripts/harness/browser.ts";
-import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
+import { peer, PYTHON, testWith } from "../../../scripts/harness/needs.ts";
 
 const sent = async (call, select) =>
   (await call("message_read", { select, count: 1000, include_tx: true })).frames.map(({ payload_hex }) => payload_hex)
@@ -136,19 +136,18 @@ const MEASURING = `test ${NAME}\nmessage send InverterCommand Enable=ON TargetSp
   test fails\ndiag request 0x7E0 22FFFF\ntest is skipped\nsleep 1ms`;
 
 testWith(
-  ["xmllint", "the corpus"],
-  "a JUnit report has the measurements, and keeps to the schema of Jenkins",
+  ["xmllint", "junitparser"],
+  "a JUnit report has the measurements, and junitparser reads its outcomes",
   async () => {
     await using bench = new Bench();
     const args = ["sequence", "run", bench.write("a.seq", MEASURING), "--report", "r.xml", "--overwrite"];
-    const validate = () =>
-      output("xmllint", "--noout", "--schema", join(CORPUS, "junit/junit-10.xsd"), bench.path("r.xml"));
+    const outcomes = async () => JSON.parse(await output(PYTHON, peer("read_junit.py"), bench.path("r.xml")));
     await bench.fails("not_connected", ...args);
-    await validate();
+    assert.deepEqual(await outcomes(), [[["Failure"]]]);
     await bench.json("connect", "sim");
     bench.write("b.seq", "sleep 5");
     assert.equal((await bench.cli(...args.with(2, "."))).code, 1);
-    await validate();
+    assert.deepEqual(await outcomes(), [[[], ["Failure"], ["Skipped"]], [["Skipped"]]]);
     const xpath = (path) => output("xmllint", "--xpath", path, bench.path("r.xml"));
     assert.match(
       await xpath("string(//testcase/system-out)"),
