@@ -63,9 +63,23 @@ export interface ContainedPdu {
   container: Container;
 }
 
+/** Says that a message is no frame, but the data of a positive diagnostic answer. */
+export interface Answer {
+  /** What the answer begins with, such as 62 F1 90. The message's length and signals count from the byte after it. */
+  prefix: number[];
+  /** With extended addressing, the byte that starts each of the answer's frames. Absent, any will do. */
+  address?: number;
+  /** The file gives no reply ID, so the message's `key` means nothing. */
+  isOnAnyId?: boolean;
+  /** The data varies in length, so the message's `len` is only the longest. */
+  isLengthOpen?: boolean;
+}
+
 export interface Message {
   name: string;
   key: FrameKey;
+  /** Such a message is only decoded, and its `key` is the ID that the answer comes on. */
+  answer?: Answer;
   /** In bytes. Where frames differ in length, the longest. */
   len: number;
   /** Where multiplexer branches differ in length. The first that applies counts, and one with no branch always does. */
