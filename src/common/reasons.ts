@@ -7,6 +7,7 @@ export const REASONS = {
   busy: "A job of this kind is running already, or another sender has the ID.",
   cancelled: "The call or the run was cancelled.",
   clock_steps_back: "The times of a trace go back, within the span that must be followed in order.",
+  damaged_zip: "A zip archive is cut off or damaged, or holds other data than its directory says.",
   disconnected: "The session was disconnected.",
   emergency_stop: "The emergency stop ended it, or came after the call was made.",
   not_silent: "The adapter cannot listen without acknowledging frames or flagging errors.",
