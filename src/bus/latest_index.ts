@@ -1,5 +1,5 @@
 import { MessageStats } from "../analysis/message_stats.ts";
-import { ERROR, FAST, FrameEvent, type FrameKey, isExtended, keyOf, REMOTE, TX } from "../can/frame.ts";
+import { ERROR, FAST, FrameEvent, type FrameKey, isExtended, keyOf, REMOTE, TX, WHOLE } from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
 import { ADDRESS_CLAIMED } from "../protocols/j1939/groups.ts";
@@ -73,9 +73,9 @@ export class LatestIndex {
   #firstTime = Infinity;
   #seq = 0;
 
-  /** `isKnown` marks identities that are the last to be forgotten. */
+  /** `isKnown` marks identities that are the last to be forgotten. With no ring, it is filled by `record`. */
   constructor(
-    readonly ring: Ring,
+    readonly ring: Ring | undefined,
     readonly isKnown: (key: FrameKey) => boolean,
     readonly isFast: (key: FrameKey) => boolean = () => false,
     holes?: Holes,
@@ -111,19 +111,27 @@ export class LatestIndex {
   }
 
   catchUp(): void {
+    const { ring } = this;
+    if (!ring) return;
     const frame = this.#frame;
-    for (const head = this.ring.head; this.#seq < head;) {
-      if (!this.ring.read(++this.#seq, frame)) this.uncounted++;
+    for (const head = ring.head; this.#seq < head;) {
+      if (!ring.read(++this.#seq, frame)) this.uncounted++;
       else if (!(frame.flags & ERROR)) {
         if (this.#firstTime === Infinity) this.#firstTime = frame.time;
-        if (frame.len === 8 && !(frame.flags & (TX | REMOTE)) && hasPgn(keyOf(frame), ADDRESS_CLAIMED)) {
-          this.#noteClaim(frame);
-        }
         const whole = this.#reassembler.take(frame);
-        this.#add(frame, keyOf(frame));
-        if (whole) this.#addWhole(whole);
+        this.record(frame);
+        if (whole) this.record(whole);
       }
     }
+  }
+
+  /** Takes the next frame, or a message that was joined from frames. */
+  record(frame: FrameEvent): void {
+    if (frame.flags & WHOLE) return this.#addWhole(frame);
+    if (frame.len === 8 && !(frame.flags & (TX | REMOTE)) && hasPgn(keyOf(frame), ADDRESS_CLAIMED)) {
+      this.#noteClaim(frame);
+    }
+    this.#add(frame, keyOf(frame));
   }
 
   #noteClaim(frame: FrameEvent): void {
@@ -180,7 +188,7 @@ export class LatestIndex {
       }
     }
     const rank = (observation: Observation): number =>
-      newestOf(tracksOf(observation))!.latest.seq + (this.isKnown(observation.key) ? this.#seq : 0);
+      newestOf(tracksOf(observation))!.latest.seq + (this.isKnown(observation.key) ? 2 ** 48 : 0);
     const ranked = [...this.#observations.values()].map((observation) => ({ observation, rank: rank(observation) }));
     for (const { observation } of ranked.sort((a, b) => a.rank - b.rank)) {
       if (this.#observations.size > goal) this.#forget(observation);

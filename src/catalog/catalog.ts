@@ -2,7 +2,14 @@ import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { hexDigits } from "../common/hex.ts";
 import { didYouMean } from "../common/nearest.ts";
-import { globMatcher, hasWildcard, parsePgnSelector, parseRawSelector } from "../contract/selector.ts";
+import {
+  filterTerms,
+  globMatcher,
+  hasWildcard,
+  parseIdRange,
+  parsePgnSelector,
+  parseRawSelector,
+} from "../contract/selector.ts";
 import { Matcher } from "../dbc/matcher.ts";
 import type { Message, Signal } from "../dbc/model.ts";
 import { isFastPacket } from "../protocols/j1939/fast_packet.ts";
@@ -101,9 +108,40 @@ export class Catalog {
     return this.definitions.filter(({ name, bareName }) => matches(pattern.includes(".") ? name : bareName));
   }
 
+  /** What a list of selectors lets through. */
+  filter(list?: string): Filter {
+    if (list === undefined) return () => true;
+    const included = this.#termsOf(list).included.map((selector) => this.#filterBy(selector));
+    const isExcluded = this.exclusion(list);
+    return (key, definition) =>
+      (included.length === 0 || included.some((takes) => takes(key, definition))) && !isExcluded(key, definition);
+  }
+
+  /** What the `!` entries of a list leave out. A message that is left out by name does not come back as raw frames. */
+  exclusion(list?: string): Filter {
+    const excluded = this.#termsOf(list).excluded.map((selector) => {
+      // A misspelt exclusion would let through the very frames that were to be kept out.
+      if (hasWildcard(selector) && !selector.includes(":") && this.named(selector).length === 0) {
+        throw this.unknown(selector);
+      }
+      return this.#filterBy(selector);
+    });
+    return (key, definition) =>
+      excluded.some((takes) =>
+        definition ? takes(key, definition) : takes(key) || this.describing(key).some((one) => takes(key, one))
+      );
+  }
+
+  /** Some formats allow a comma in a name, so the whole is tried as one first. */
+  #termsOf(list?: string): ReturnType<typeof filterTerms> {
+    const isOneName = list !== undefined && /[,!]/.test(list) && this.named(list).length > 0;
+    return isOneName ? { included: [list], excluded: [] } : filterTerms(list);
+  }
+
   /** A glob may match nothing, but a plain name that does not exist is a mistake. */
-  filter(selector?: string): Filter {
-    if (selector === undefined) return () => true;
+  #filterBy(selector: string): Filter {
+    const range = parseIdRange(selector);
+    if (range) return (key) => idOf(key) >= idOf(range.first) && idOf(key) <= idOf(range.last);
     const raw = parseRawSelector(selector);
     if (raw !== undefined) return (key) => idOf(key) === idOf(raw);
     const pgn = this.#pgnNamed(selector);

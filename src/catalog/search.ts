@@ -1,7 +1,7 @@
 import { Failure, quote } from "../common/failure.ts";
 import { didYouMean } from "../common/nearest.ts";
 import type { Input } from "../contract/registry.ts";
-import { globMatcher, hasWildcard, parseRawSelector } from "../contract/selector.ts";
+import { filterTerms, globMatcher, hasWildcard, parseIdRange, parseRawSelector } from "../contract/selector.ts";
 import type { Signal } from "../dbc/model.ts";
 import { addressText, type Entry, fullName, identifier } from "../protocols/canopen/dictionary.ts";
 import type { Catalog, Definition } from "./catalog.ts";
@@ -13,9 +13,11 @@ type Query = Pick<Input<"schema">, "filter" | "signal" | "search" | "sender">;
 /** The messages that meet every part of a query, each with those of its signals that do. */
 export function findDefinitions(catalog: Catalog, { filter, signal, search, sender }: Query): [Definition, Signal[]][] {
   const wanted = catalog.filter(filter);
-  const raw = filter === undefined ? undefined : parseRawSelector(filter);
   // An ID seen on a J1939 bus finds its message, although the DBC writes another address.
-  const byPgn = raw === undefined ? [] : catalog.describing(raw);
+  const isExcluded = catalog.exclusion(filter);
+  const byPgn = filterTerms(filter).included.filter((selector) => !parseIdRange(selector))
+    .flatMap((selector) => parseRawSelector(selector) ?? [])
+    .flatMap((key) => catalog.describing(key).filter((one) => !isExcluded(key, one)));
   const isSender = senderTest(catalog, sender);
   const candidates = catalog.definitions.filter((one) =>
     (wanted(one.key, one) || byPgn.includes(one)) && isSender(one)

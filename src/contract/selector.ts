@@ -1,4 +1,4 @@
-import { type FrameKey, keyFor, MAX_EXTENDED_ID, MAX_STANDARD_ID } from "../can/frame.ts";
+import { type FrameKey, idOf, isExtended, keyFor, MAX_EXTENDED_ID, MAX_STANDARD_ID } from "../can/frame.ts";
 import { Failure, quote } from "../common/failure.ts";
 import { parsePgn } from "../protocols/j1939/groups.ts";
 
@@ -13,6 +13,36 @@ export function parseRawSelector(selector: string): FrameKey | undefined {
     `${quote(selector)} is not a CAN ID.`,
     "Give up to eight hex digits, at most 0x1FFFFFFF.",
   );
+}
+
+export interface IdRange {
+  first: FrameKey;
+  last: FrameKey;
+}
+
+/** The ends of a range such as `0x700..0x7FF`; nothing if the selector is no range. If either end is extended, both are. */
+export function parseIdRange(selector: string): IdRange | undefined {
+  if (!/^0x.*\.\./i.test(selector)) return undefined;
+  const [first, last, ...more] = selector.split("..").map((end) => parseRawSelector(end.trim()));
+  if (first === undefined || last === undefined || more.length > 0 || idOf(first) > idOf(last)) {
+    const hint = "Give two IDs with the lower first, as in 0x700..0x7FF.";
+    throw new Failure("invalid_argument", `${quote(selector)} is not a range of CAN IDs.`, hint);
+  }
+  const extended = isExtended(first) || isExtended(last);
+  return { first: keyFor(idOf(first), extended), last: keyFor(idOf(last), extended) };
+}
+
+/** The selectors in a filter such as `0x1DB,Battery*,!0x7E8`. With none included, all but the excluded is meant. */
+export function filterTerms(filter?: string): { included: string[]; excluded: string[] } {
+  const terms = filter?.split(",").map((term) => term.trim()) ?? [];
+  if (terms.some((term) => term === "" || term === "!")) {
+    const hint = "Put one selector between each two commas, as in 0x1DB,Battery*,!0x7E8.";
+    throw new Failure("invalid_argument", `The filter ${quote(filter)} has an empty entry.`, hint);
+  }
+  return {
+    included: terms.filter((term) => !term.startsWith("!")),
+    excluded: terms.filter((term) => term.startsWith("!")).map((term) => term.slice(1).trim()),
+  };
 }
 
 /** The parameter group that a `pgn:…` selector names; nothing for any other selector. */

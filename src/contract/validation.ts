@@ -23,7 +23,9 @@ export function parseInput<Name extends VerbName>(verb: Name, given: Record<stri
     const others = needed.map((other) => `{{.${other}}}`).join(" or ");
     throw new UsageFailure(`{{.${name}}} goes only with ${others}.`, `Add ${others}, or leave it out.`);
   }
-  if (Number(input.from) > Number(input.to)) throw new UsageFailure("{{.from}} is later than {{.to}}.", "Swap them.");
+  // Times that count from different ends can be compared only once the file has been read.
+  const [from, to] = [input.from, input.to].map(Number);
+  if (from > to && (from < 0 || to >= 0)) throw new UsageFailure("{{.from}} is later than {{.to}}.", "Swap them.");
   if (oneOf && oneOf.filter((name) => input[name] !== undefined && input[name] !== false).length !== 1) {
     throw new UsageFailure(
       `{{${verb}}} needs either ${oneOf.map((name) => `{{.${name}}}`).join(" or ")}.`,

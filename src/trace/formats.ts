@@ -13,12 +13,12 @@ export interface WrittenKind {
   /** Plain text if it is not given. */
   mediaType?: string;
   isBinary?: boolean;
+  /** Whether its times count from the start of the whole recording, even where only a later part is written. */
+  keepsStart?: boolean;
 }
 
 export interface WrittenTrace extends WrittenKind {
   makeWriter: MakeWriter;
-  /** Whether its times count from the start of the whole recording, even where only a later part is written. */
-  keepsStart?: boolean;
 }
 
 export interface TraceFormat {
@@ -96,8 +96,11 @@ export const TRACE_FORMATS: readonly TraceFormat[] = [
   },
 ];
 
-/** What `trace_decode` writes besides traces. */
+/** What only `trace_decode` writes. */
 export const EXPORT_KINDS: readonly WrittenKind[] = [
+  { ending: "blf", beginning: /^LOGG/, mediaType: "application/octet-stream", isBinary: true, keepsStart: true },
+  // deno-lint-ignore no-control-regex
+  { ending: "pcapng", beginning: /^\n\r\r\n.{4}M<\+\x1a/s, mediaType: "application/x-pcapng", isBinary: true },
   { ending: "csv", beginning: /^time_s,/, mediaType: "text/csv" },
   { ending: "parquet", beginning: /^PAR1/, mediaType: "application/vnd.apache.parquet", isBinary: true },
   { ending: "jsonl", beginning: /^\{"time_s":/, mediaType: "application/jsonl" },

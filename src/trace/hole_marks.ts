@@ -1,4 +1,4 @@
-import type { FrameEvent } from "../can/frame.ts";
+import { ERROR, FrameEvent } from "../can/frame.ts";
 import type { Hole } from "../can/holes.ts";
 import { printable } from "../common/printable.ts";
 
@@ -39,6 +39,12 @@ export function setHoleMark(frame: FrameEvent, { from, to, channel, mayBeLonger 
   frame.data.set([MARK_TAG, CAN_ERR_CRTL_RX_OVERFLOW, flags, 0]);
   new DataView(frame.data.buffer).setUint32(4, Math.min(Math.ceil(to - from), LONGEST_MARK_MS));
   return Object.assign(frame, { id: MARK_CLASSES, len: 8, time: from });
+}
+
+/** The mark for a format that has no times before 1970, which is where a trace without a date begins. */
+export function holeMarkFrame(hole: Hole, startUnixMs: number, lastChannel: number): FrameEvent {
+  const mark = setHoleMark(new FrameEvent(), { ...hole, from: Math.max(hole.from, -startUnixMs) });
+  return Object.assign(mark, { flags: ERROR, channel: hole.channel ?? lastChannel });
 }
 
 export function holeMarkedBy(frame: FrameEvent): Hole | undefined {

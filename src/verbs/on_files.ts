@@ -1,6 +1,6 @@
 import { Catalog } from "../catalog/catalog.ts";
 import { loadDbcs } from "../catalog/dbc_files.ts";
-import { offload, type Task } from "../common/work.ts";
+import { offload, type Task, type TaskControl } from "../common/work.ts";
 import type { CallContext, Caller } from "../contract/caller.ts";
 import type { DbcSource } from "../contract/database_sources.ts";
 import { type Input, type VerbName, VERBS } from "../contract/registry.ts";
@@ -9,6 +9,7 @@ import { implementationOf, loadFamilies } from "./families.ts";
 import type { Plan } from "./shared/plan.ts";
 import { benchDatabases } from "../session/bench/databases.ts";
 import { pathsOf } from "../contract/validation.ts";
+import { needsPlacing, PLACE_SPAN } from "./shared/evidence/file_span.ts";
 
 interface FileWork {
   verb: VerbName;
@@ -22,12 +23,14 @@ interface FileWork {
 
 export const RUN_ON_FILES: Task<FileWork, unknown> = {
   name: "run_on_files",
-  async run({ verb, input, caller, dbc, sessionDatabases, check }, { signal, progress }): Promise<unknown> {
+  async run({ verb, input, caller, dbc, sessionDatabases, check }, control): Promise<unknown> {
+    const { signal, progress } = control;
     const { read_as, dry_run } = input as { read_as?: string[]; dry_run?: boolean };
     new ReadAs(read_as);
     await loadFamilies([VERBS[verb].family]);
     const loadCatalog = async (): Promise<Catalog> => new Catalog(await loadDbcs(dbc));
-    const plan = await implementationOf(verb).onFiles!(input, {
+    const mayRead = check?.mayRead ?? true;
+    const plan = await implementationOf(verb).onFiles!(await withSpanPlaced(input, mayRead, control), {
       caller,
       signal,
       progress,
@@ -38,6 +41,18 @@ export const RUN_ON_FILES: Task<FileWork, unknown> = {
     return dry_run && plan.preview ? plan.preview() : plan.run();
   },
 };
+
+/** A file that cannot be read yet has its span checked when its step runs. */
+async function withSpanPlaced(
+  input: Input<VerbName>,
+  mayRead: boolean,
+  control: TaskControl,
+): Promise<Input<VerbName>> {
+  const { trace, path = trace, read_as, from, to } = input as Partial<Input<"trace_decode"> & Input<"message_read">>;
+  if (!needsPlacing({ from, to })) return input;
+  const unknown = { from: undefined, to: undefined };
+  return { ...input, ...mayRead ? await PLACE_SPAN.run({ path: path!, read_as, from, to }, control) : unknown };
+}
 
 /** The plan of a call that needs no session, whether a front end makes it or a script. A server leaves it to a work thread. */
 export async function planOnFiles(

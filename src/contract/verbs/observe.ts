@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { READ_AS_WORDS } from "../../trace/read_as.ts";
 import {
   type Argument,
+  boundedText,
   duration,
   integer,
   outputPath,
@@ -30,45 +31,40 @@ import {
 import { defineVerb } from "../verb.ts";
 import { condition, derivedSignals, expectationFields } from "../expression_arguments.ts";
 import { benchOfFile } from "../bench_arguments.ts";
+import { fileTime } from "../file_time.ts";
 
 const HOUR_MS = 3_600_000;
 
-export const filter: Argument<string> = selector(
-  "Only the messages that this matches: an ID such as 0x123, or a glob over alias.Message.",
-);
+const MAX_FILTER_LENGTH = 8000;
+
+export const filter: Argument<string> = {
+  ...selector("Only these messages: IDs, ranges or globs, as in 0x1DB,0x700..0x7FF,Battery*,!0x7E8 (! excludes)."),
+  schema: () =>
+    z.pipe(z.transform((list) => Array.isArray(list) ? list.join(",") : list), boundedText(MAX_FILTER_LENGTH)),
+  offered: () => z.string(),
+  expects: `selectors with commas between, such as 0x123,alias.Message, in up to ${MAX_FILTER_LENGTH} characters`,
+};
 const select = required(
   selector("The message: alias.Message to decode it, an ID such as 0x123 for raw frames, or pgn:65226."),
 );
 const include_tx = toggle(
-  "Also take frames that this session, or the recorder, sent. By default only received ones count.",
+  "Also take the frames that this session, or the recorder, sent.",
 );
 const source = integer("J1939 only: take frames from this source address alone.", 0, 255);
 
-/** A file's clock may be the calendar's. */
-const LATEST_TIME_MS = 1e13;
-
 export const span = {
-  from: duration(
-    "Where in the file to start, as a duration on the clock that results call time_s; by default its start.",
-    0,
-    LATEST_TIME_MS,
-  ),
-  to: duration(
-    "Where in the file to end, as a duration on the clock that results call time_s; by default its end.",
-    0,
-    LATEST_TIME_MS,
-  ),
+  from: fileTime("Where in the file to start: a time_s such as 90s, -10s before its end, or a date and time."),
+  to: fileTime("Where in the file to end: a time_s such as 90s, -10s before its end, or a date and time."),
 };
 export const channel: Argument<number> = integer(
-  "Which of the file's buses to read (can0 is 1); by default all.",
+  "The file's bus to read (can0 is 1); by default all.",
   0,
   65_535,
 );
 
 export const read_as: Argument<string[]> = {
   ...texts(
-    "How to read a log that doesn't say: hex or dec for numbers; s, ms, us or ns for times; swapped for an " +
-      "old pcap's IDs.",
+    "How to read a log that doesn't say: hex or dec numbers; s, ms, us or ns times; swapped pcap IDs.",
     "WORD",
     2,
   ),
@@ -77,9 +73,9 @@ export const read_as: Argument<string[]> = {
 
 /** What turns a question about the live history into one about a file. */
 export const fileArgs = {
-  trace: path("A recording to ask in place of the live bus. It needs no session."),
+  trace: path("A recording to ask in place of the live bus; needs no session."),
   dbc: {
-    ...dbcSources("Databases to decode the recording with, each as alias=path; by default the session's."),
+    ...dbcSources("The recording's databases, each as alias=path; by default the session's."),
     offered: () => z.array(z.string()),
   },
   bench: benchOfFile,
@@ -205,13 +201,16 @@ export const message_list = defineVerb({
   family: "observe",
   toolSet: "core",
   runsIn: "daemon",
+  onFilesWith: ["trace"],
   args: {
     filter,
     allow_raw: toggle("Also list the IDs that no database names. By default hidden_raw only counts them."),
     include_tx,
     ...paging(),
+    ...fileArgs,
   },
   positional: ["filter"],
+  needs: NEED_TRACE,
   output: () =>
     z.object({
       messages: z.array(z.object({
@@ -246,6 +245,7 @@ export const message_list = defineVerb({
   examples: [
     { does: "Everything on the bus", args: { allow_raw: true } },
     { does: "Some messages by name", args: { filter: "Battery*" } },
+    { does: "The last minute of a recording", args: { trace: "drive.asc", from: "-1m" } },
   ],
 });
 

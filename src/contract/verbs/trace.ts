@@ -65,7 +65,7 @@ export const trace_decode = defineVerb({
     read_as,
     ...span,
     out: outputPath(
-      "A file to export to: .asc or .log for raw frames, .csv or .parquet for a row per value, .jsonl for a " +
+      "A file to export to: .asc, .log, .blf or .pcapng for raw frames, .csv or .parquet for a row per value, .jsonl for a " +
         "line per frame.",
     ),
     signals: signalNames("Make {{.out}} a table with a column for each of these, given as Message.Signal or a glob."),

@@ -4,17 +4,12 @@ import { BlfObjects } from "./blf_objects.ts";
 import { ByteQueue } from "./byte_queue.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
 import { CUT_OFF } from "./losses.ts";
+import { BASE_HEADER_BYTES, HEADER_BYTES, LOG_CONTAINER, OBJECT_SIGNATURE, ZLIB_DEFLATE } from "../blf_format.ts";
 
 /** Vector's tools write containers of 128 KiB. */
 export const MAX_CONTAINER_BYTES = 32 << 20;
 
 const FILE_HEADER_BYTES = 72;
-const BASE_HEADER_BYTES = 16;
-const CONTAINER_HEADER_BYTES = 32;
-const LOG_CONTAINER = 10;
-const ZLIB_DEFLATE = 2;
-/** "LOBJ". */
-const OBJECT_SIGNATURE = 0x4a424f4c;
 /** Writers pad objects by up to this much, and disagree on when. */
 const MAX_PADDING = 8;
 const OBJECTS_PER_STEP = 4096;
@@ -122,7 +117,7 @@ export class BlfReader implements TraceReader {
   }
 
   #unpack(container: Uint8Array, cutOff: boolean): void {
-    const content = container.subarray(CONTAINER_HEADER_BYTES);
+    const content = container.subarray(HEADER_BYTES);
     if (content.length === 0) return;
     try {
       // Z_SYNC_FLUSH gives what there is of an unfinished stream.

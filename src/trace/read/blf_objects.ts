@@ -15,14 +15,20 @@ import {
 import { ASC_BRS, ASC_ESI, ASC_FD, ASC_REMOTE } from "../asc_format.ts";
 import { setBareError, setErrorFromEcc } from "../error_detail.ts";
 import type { TraceOutput } from "./format.ts";
+import {
+  CAN_ERROR_EXT,
+  CAN_FD_MESSAGE,
+  CAN_MESSAGE,
+  COMMENT_TEXT_AT,
+  EVENT_COMMENT,
+  HEADER_BYTES,
+} from "../blf_format.ts";
+import { parseAscHoleMark } from "../hole_marks.ts";
 
-const CAN_MESSAGE = 1;
 const CAN_ERROR = 2;
 const CAN_DRIVER_ERROR = 31;
-const CAN_ERROR_EXT = 73;
 const CAN_DRIVER_ERROR_EXT = 74;
 const CAN_MESSAGE2 = 86;
-const CAN_FD_MESSAGE = 100;
 const CAN_FD_MESSAGE_64 = 101;
 const CAN_FD_ERROR_64 = 104;
 /** OVERRUN_ERROR, DATA_LOST_BEGIN and DATA_LOST_END. */
@@ -42,7 +48,6 @@ const BODY_BYTES: Record<number, number> = {
 /** A controller passes 128 transmit errors on its way to bus-off, and an SJA1000 that is there reports 127. */
 const BUS_OFF_TX_ERRORS = 127;
 
-const HEADER_BYTES = 32;
 const TIME_TEN_MICS = 1;
 /** Directions. A request to transmit is logged before the frame itself, which may never be sent. */
 const [DIRECTION_TX, DIRECTION_TX_REQUEST] = [1, 2];
@@ -69,6 +74,7 @@ export class BlfObjects {
     const [body, type] = [object.getUint16(4, true), object.getUint32(12, true)];
     if (LOSS_TYPES.includes(type)) this.output.lost("The recorder lost frames.");
     if (type === CAN_DRIVER_ERROR || type === CAN_DRIVER_ERROR_EXT) this.#controllerStatus(object, body);
+    if (type === EVENT_COMMENT && this.#readHoleMark(object, body)) return;
     if (!(type in BODY_BYTES)) return void this.#others++;
     if (body < HEADER_BYTES || body + BODY_BYTES[type] > object.byteLength) return this.#skipDamaged();
     frame.time = timeOf(object);
@@ -100,6 +106,14 @@ export class BlfObjects {
     if (this.#filled > 0) {
       warnings.add(`${this.#filled} frames store fewer bytes than they declare; the rest read as zero, as in CANoe`);
     }
+  }
+
+  /** Whether the comment is the mark of a hole. */
+  #readHoleMark({ buffer, byteOffset, byteLength }: DataView, body: number): boolean {
+    const text = new Uint8Array(buffer, byteOffset, byteLength).subarray(body + COMMENT_TEXT_AT).subarray(0, 2048);
+    const hole = parseAscHoleMark(new TextDecoder().decode(text).split("\0", 1)[0]);
+    if (hole) this.output.hole(hole);
+    return hole !== undefined;
   }
 
   /** u16 channel, u8 transmit errors, u8 receive errors. The code that follows is not published, so the counter decides. */

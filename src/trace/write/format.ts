@@ -2,7 +2,7 @@ import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { LineBuffer } from "./line_buffer.ts";
 
-/** A text format that frames are written in. */
+/** A format that frames are written in. */
 export interface TraceWriter {
   readonly header: string;
   readonly footer: string;
@@ -10,6 +10,10 @@ export interface TraceWriter {
   write(out: LineBuffer, frame: FrameEvent): void;
   /** Marks a stretch in which frames may be missing. Its times are as those of frames. */
   hole?(out: LineBuffer, hole: Hole): void;
+  /** Writes what a binary format has held back, in steps between which the buffer may be written out. */
+  finish?(out: LineBuffer): Iterable<void>;
+  /** What replaces the start of the file once all of it is written. */
+  finalHeader?(): Uint8Array;
   /** What of the frame the format cannot hold, or other tools may miss, as words that follow a count. */
   caveat?(frame: FrameEvent): string | undefined;
 }

@@ -103,6 +103,12 @@ export class LineBuffer {
     return this;
   }
 
+  zeros(count: number): this {
+    this.reserve(count);
+    this.#bytes.fill(0, this.length, this.length += count);
+    return this;
+  }
+
   spaces(count: number): this {
     for (; count > 0; count--) this.#bytes[this.length++] = SPACE;
     return this;

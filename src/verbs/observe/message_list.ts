@@ -1,16 +1,24 @@
-import { REMOTE, TX, WHOLE } from "../../can/frame.ts";
+import { type FrameKey, isExtended, REMOTE, TX, WHOLE } from "../../can/frame.ts";
 import { now, roundToMicros } from "../../common/clock.ts";
 import type { Input, Output } from "../../contract/registry.ts";
-import { hasWildcard } from "../../contract/selector.ts";
+import { filterTerms } from "../../contract/selector.ts";
 import { pgnOf } from "../../protocols/j1939/identifier.ts";
-import type { Definition } from "../../catalog/catalog.ts";
-import { type FrameTrack, MAX_IDENTITIES, newestOf, type Observation, tracksOf } from "../../bus/latest_index.ts";
+import type { Catalog, Definition } from "../../catalog/catalog.ts";
+import {
+  type FrameTrack,
+  LatestIndex,
+  MAX_IDENTITIES,
+  newestOf,
+  type Observation,
+  tracksOf,
+} from "../../bus/latest_index.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
 import { liveMismatches } from "../../catalog/mismatch.ts";
 import { paginate, sizeOf } from "../shared/paging.ts";
 import { identityResult, someWarnings } from "../shared/results.ts";
 import { addressConflicts, claimedAddresses } from "../shared/j1939_addresses.ts";
 import type { Session } from "../../session/session.ts";
+import type { FileEvidence } from "../shared/evidence/file.ts";
 
 type Line = Output<"message_list">["messages"][number];
 
@@ -21,11 +29,54 @@ interface Entry {
   isUnjoined?: boolean;
 }
 
-export function messageList({ catalog, latest, bus }: Session, input: Input<"message_list">): Output<"message_list"> {
+/** What has been seen, live or in a file, and the moments that ages count from and to. */
+interface Traffic {
+  catalog: Catalog;
+  latest: LatestIndex;
+  since: number;
+  moment: number;
+  broken: number;
+  warnings: (string | false | 0)[];
+}
+
+type ListInput = Input<"message_list">;
+
+export async function listLive({ catalog, latest, bus }: Session, input: ListInput): Promise<Output<"message_list">> {
+  // The latest frames may still be gathering in the kernel.
+  await bus.caughtUp();
+  const broken = latest.brokenTransfers;
+  const moment = now();
+  const warnings = [
+    latest.uncounted && `${latest.uncounted} frames left the history before they were counted here.`,
+    bus.holes.any(-Infinity, moment) && "Frames were lost in this session, so a gap need not be the sender's.",
+  ];
+  return messageList({ catalog, latest, since: bus.openedAt, moment, broken, warnings }, input);
+}
+
+export async function listFile(evidence: FileEvidence, input: ListInput): Promise<Output<"message_list">> {
+  const { catalog, source } = evidence;
+  const { from, to } = input;
+  const latest = new LatestIndex(undefined, (key) => catalog.describing(key).length > 0);
+  // A transfer's packets have another ID than its message, and address claims are wanted whatever the filter.
+  const { wants } = new MessageFilter(catalog, input.filter);
+  const covers = input.filter === undefined ? () => true : (key: FrameKey) => isExtended(key) || wants(key);
+  await source.scan({ covers, includeTx: true, reassemble: true, from, to }, (frame) => latest.record(frame));
+  const { moment } = evidence;
+  const since = from ?? source.firstTime;
+  const warnings = [
+    source.holes.between(since, moment).some(({ kind }) => kind === "loss" || kind === "clock") &&
+    "The trace has holes, so a gap need not be the sender's.",
+    ...await evidence.warnings(),
+  ];
+  return messageList({ catalog, latest, since, moment, broken: source.broken?.count ?? 0, warnings }, input);
+}
+
+function messageList(traffic: Traffic, input: ListInput): Output<"message_list"> {
+  const { catalog, latest, since, moment, broken } = traffic;
   const { filter, include_tx: includeTx } = input;
   const wanted = new MessageFilter(catalog, filter);
-  const byId = filter !== undefined && catalog.named(filter).length === 0 && !hasWildcard(filter);
-  const showRaw = input.allow_raw || byId || catalog.files.length === 0;
+  // Only an ID, a range or a PGN in the filter lets raw frames through.
+  const showRaw = input.allow_raw || filterTerms(filter).included.length > 0 || catalog.files.length === 0;
   const observations = latest.all().sort((a, b) => a.key - b.key);
   const joined = new Set(observations.filter(({ isJoined }) => isJoined).map(({ key }) => key));
   const entries: Entry[] = [];
@@ -44,19 +95,16 @@ export function messageList({ catalog, latest, bus }: Session, input: Input<"mes
     else if (showRaw) entries.push({ observation });
     else hiddenRaw++;
   }
-  const time = now();
-  const addresses = filter === undefined && !input.offset ? claimedAddresses(latest) : undefined;
-  const broken = latest.brokenTransfers;
-  const describe = (entry: Entry): Line => lineOf(entry, time, bus.openedAt, includeTx);
+  const addresses = filter === undefined && !input.offset ? claimedAddresses(latest, moment) : undefined;
+  const describe = (entry: Entry): Line => lineOf(entry, moment, since, includeTx);
   const { page, ...paging } = paginate(entries, input, describe, sizeOf(addresses ?? []));
-  const warnings = someWarnings(
+  const said = someWarnings(
     ...liveMismatches({ catalog, latest }),
     broken && `${broken} transfers in several frames were aborted, timed out or had a gap, and are not shown.`,
     addressConflicts(latest),
     latest.forgotten &&
       `The list holds ${MAX_IDENTITIES} IDs at most; ${latest.forgotten} rare extended IDs were dropped from it.`,
-    latest.uncounted && `${latest.uncounted} frames left the history before they were counted here.`,
-    bus.holes.any(-Infinity, time) && "Frames were lost in this session, so a gap need not be the sender's.",
+    ...traffic.warnings,
   );
   return {
     messages: page,
@@ -65,11 +113,11 @@ export function messageList({ catalog, latest, bus }: Session, input: Input<"mes
     hidden_raw: hiddenRaw,
     hidden_tx: hiddenTx || undefined,
     ...paging,
-    warnings,
+    warnings: said && [...new Set(said)],
   };
 }
 
-/** A message that has never come is as old as the session. */
+/** A message that has never come is as old as the session, or the span. */
 function lineOf(
   { observation, definition, isUnjoined }: Entry,
   time: number,

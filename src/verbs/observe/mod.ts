@@ -1,6 +1,6 @@
 import type { VerbFamily } from "../shared/plan.ts";
-import { question } from "../shared/questions.ts";
-import { messageList } from "./message_list.ts";
+import { fileEvidence, question } from "../shared/questions.ts";
+import { listFile, listLive } from "./message_list.ts";
 import { judgeRead, planRead } from "./message_read.ts";
 import { planWait } from "./message_wait.ts";
 import { schema, schemaOfFiles } from "./schema.ts";
@@ -13,13 +13,8 @@ export const VERBS: VerbFamily = {
     onFiles: (input, { loadCatalog }) => ({ run: async () => schemaOfFiles(await loadCatalog(), input) }),
   },
   message_list: {
-    inSession: (input, { session }) => ({
-      async run() {
-        // The latest frames may still be gathering in the kernel.
-        await session.bus.caughtUp();
-        return messageList(session, input);
-      },
-    }),
+    inSession: (input, { session }) => ({ run: () => listLive(session, input) }),
+    onFiles: (input, call) => ({ run: async () => listFile(await fileEvidence(input, call), input) }),
   },
   message_read: { ...question(planRead), judge: judgeRead },
   message_wait: { ...question(planWait), judge: judgeWait },

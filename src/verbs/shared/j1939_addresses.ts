@@ -8,11 +8,11 @@ import { parseName } from "../../protocols/j1939/groups.ts";
 import { NULL_ADDRESS, sourceAddress } from "../../protocols/j1939/identifier.ts";
 
 /** The latest claim of each J1939 node. One that could claim no address is at 254. */
-export function claimedAddresses(latest: LatestIndex): Output<"message_list">["addresses"] {
+export function claimedAddresses(latest: LatestIndex, moment: number = now()): Output<"message_list">["addresses"] {
   const claims = latest.claims.map(({ id, data, time }) => ({
     address: sourceAddress(id),
     ...parseName(data),
-    age_ms: Math.round(Math.max(0, now() - time)),
+    age_ms: Math.round(Math.max(0, moment - time)),
   }));
   return claims.length > 0
     ? claims.sort((a, b) => a.address - b.address || a.name_hex.localeCompare(b.name_hex))

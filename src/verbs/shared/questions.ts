@@ -1,7 +1,8 @@
 import type { Input, Output, VerbName } from "../../contract/registry.ts";
 import type { Evidence, FileInput } from "./evidence/evidence.ts";
 import { LiveEvidence } from "./evidence/live.ts";
-import type { Implementation, Plan } from "./plan.ts";
+import type { FileCall, Implementation, Plan } from "./plan.ts";
+import type { FileEvidence } from "./evidence/file.ts";
 
 /** The two planners of a question that is written once, for the live bus and for a file. */
 export function question<Name extends VerbName>(
@@ -10,9 +11,14 @@ export function question<Name extends VerbName>(
   return {
     inSession: (input, call) => plan(new LiveEvidence(call.session, call, call.origin), input),
     onFiles: async (input, call) => {
-      const { FileEvidence } = await import("./evidence/file.ts");
-      const evidence = new FileEvidence(input as FileInput, await call.loadCatalog(), call);
+      const evidence = await fileEvidence(input as FileInput, call);
       return { ...await plan(evidence, input), check: async (mayRead) => mayRead && await evidence.check() };
     },
   };
+}
+
+/** The trace readers are loaded only for a question about a file. */
+export async function fileEvidence(input: FileInput, call: FileCall): Promise<FileEvidence> {
+  const { FileEvidence } = await import("./evidence/file.ts");
+  return new FileEvidence(input, await call.loadCatalog(), call);
 }

@@ -8,7 +8,7 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Message } from "../../dbc/model.ts";
 import { FileSource } from "../../trace/file_source.ts";
-import { writtenTraceFor } from "../../trace/formats.ts";
+import { writtenKindFor } from "../../trace/formats.ts";
 import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -48,7 +48,12 @@ export async function planDecode(input: Input<"trace_decode">, call: FileCall): 
   const check = async (mayRead: boolean) =>
     mayRead && await checkTrace(input.path, fileOptions(input, catalog, call), input);
   if (out === undefined) return { check, run: () => decoding.run(call) };
-  if (!makeTable) return { check, run: () => writeWhole(out, overwrite, (write) => decoding.run(call, write)) };
+  if (!makeTable) {
+    return {
+      check,
+      run: () => writeWhole(out, overwrite, (write, { file }) => decoding.export(call, write, file)),
+    };
+  }
   const columns = columnsOf(catalog, derived, input.signals);
   const tabulate = async (write: Write): Promise<Output<"trace_decode">> => {
     const { rows, warnings } = await writeWideTable(input, catalog, columns, makeTable, write, call);
@@ -89,6 +94,13 @@ class Decoding {
 
   run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
     return this.#decode(context, write).finally(() => this.#export?.close?.());
+  }
+
+  async export(context: CallContext, write: Write, file: Deno.FsFile): Promise<Output<"trace_decode">> {
+    const result = await this.run(context, write);
+    const header = this.#export?.finalHeader?.();
+    if (header) await file.seek(0, Deno.SeekMode.Start).then(() => write(header));
+    return result;
   }
 
   async #decode(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
@@ -207,9 +219,9 @@ class Decoding {
       this.#text.unicode(
         (this.#export = this.makeExport(this.#source.file.startUnixMs ?? 0, this.#source.file.interfaces)).header,
       );
-      // An ASC file keeps the times of the whole, so what was cut away would pass for silence.
+      // An ASC or BLF file keeps the times of the whole, so what was cut away would pass for silence.
       const { from, out } = this.input;
-      if (from && writtenTraceFor(out!)?.keepsStart) {
+      if (from && writtenKindFor(out!)?.keepsStart) {
         this.#export.hole!(this.#text, { kind: "loss", from: 0, to: from, cause: "The trace was cut to begin later." });
       }
     }

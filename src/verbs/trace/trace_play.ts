@@ -12,6 +12,7 @@ import { LIST_IDS, mix, type PlayPlan, type PlaySelection, SURVEY_PLAY } from ".
 import { Playback, playingMs } from "./playback.ts";
 import { now, seconds } from "../../common/clock.ts";
 import { hasSafeState } from "../../bus/rules/rules.ts";
+import { needsPlacing, PLACE_SPAN } from "../shared/evidence/file_span.ts";
 
 const MAX_IDS_SHOWN = 1000;
 const NOTHING: Result = { frames: 0, duration_s: 0, arb_ids: [] };
@@ -22,15 +23,21 @@ type Result = Output<"trace_play">;
 export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Result>> {
   if (input.stop) return { ends: { kind: "playback" }, takesMs: AT_ONCE, run: () => stopPlaying(call) };
   const { session: { catalog, gate, latest, policy }, caller, circumstances, job } = call;
-  const { channel, read_as: readAs, from, to, filter, speed = 1, repeat = 1 } = input;
-  const selection: PlaySelection = { path: input.path!, channel, readAs, from, to };
+  const { channel, read_as: readAs, filter, speed = 1, repeat = 1 } = input;
+  const selection: PlaySelection = { path: input.path!, channel, readAs, from: input.from, to: input.to };
   const wanted = new MessageFilter(catalog, filter);
   new ReadAs(readAs);
   if (job) job.path = selection.path;
   // A file that a script itself records is checked when it is played.
   if (circumstances.isYetToBeWritten(selection.path)) return { run: () => NOTHING };
+  if (needsPlacing(input)) {
+    Object.assign(selection, await offload(PLACE_SPAN, { ...input, path: selection.path }, call));
+  }
   if (filter !== undefined) {
-    selection.keys = new Set([...await offload(LIST_IDS, selection, call)].filter(wanted.wants));
+    // An ID that is left out under one of its names must not be sent under another.
+    const isExcluded = catalog.exclusion(filter);
+    const keys = [...await offload(LIST_IDS, selection, call)];
+    selection.keys = new Set(keys.filter((key) => wanted.wants(key) && !isExcluded(key)));
   }
   const limits = { ranges: gate.limits.rangesFor(caller), rates: policy.rules.rates, speed, repeats: repeat !== 1 };
   const plan = {

@@ -13,8 +13,15 @@ import {
 } from "../../../can/frame.ts";
 import { CAN_ERR_FLAG, CANFD_BRS, CANFD_ESI } from "../../candump_format.ts";
 import type { Packet } from "./capture.ts";
+import {
+  CAN_EFF_FLAG,
+  CAN_RTR_FLAG,
+  CANFD_FDF,
+  CANFD_MTU,
+  FRAME_HEADER_BYTES,
+  LINKTYPE_CAN_SOCKETCAN,
+} from "../../pcap_format.ts";
 
-export const LINKTYPE_CAN_SOCKETCAN = 227;
 export const LINKTYPE_LINUX_SLL = 113;
 const LINKTYPE_LINUX_SLL2 = 276;
 
@@ -23,13 +30,7 @@ const ETH_P_CANFD = 0x0d;
 const ETH_P_CANXL = 0x0e;
 const PACKET_OUTGOING = 4;
 
-const CAN_EFF_FLAG = 0x80000000;
-const CAN_RTR_FLAG = 0x40000000;
-const CANFD_FDF = 4;
 const CANXL_XLF = 0x80;
-const CANFD_MTU = 72;
-/** The ID, the length, the FD flags and two more bytes. */
-const FRAME_HEADER_BYTES = 8;
 /** Linux defines the ten lowest bits of an error frame's ID. */
 const ERROR_CLASSES = 0x3ff;
 

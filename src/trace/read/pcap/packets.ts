@@ -5,7 +5,8 @@ import type { TraceOutput } from "../format.ts";
 import { Interfaces } from "../interfaces.ts";
 import { markUnplacedLoss } from "../unplaced_loss.ts";
 import type { CaptureInterface, CaptureSink, Packet } from "./capture.ts";
-import { envelopeOf, fillFrame, LINKTYPE_CAN_SOCKETCAN, LINKTYPE_LINUX_SLL, mayCarryCan } from "./link_layer.ts";
+import { envelopeOf, fillFrame, LINKTYPE_LINUX_SLL, mayCarryCan } from "./link_layer.ts";
+import { LINKTYPE_CAN_SOCKETCAN } from "../../pcap_format.ts";
 
 /** What is said of the packets of each kind, after their count. */
 const NOTES = {

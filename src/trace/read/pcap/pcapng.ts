@@ -1,20 +1,21 @@
 import type { ByteQueue } from "../byte_queue.ts";
 import { type CaptureInterface, type CaptureSink, type Container, MAX_RECORD_BYTES, type Progress } from "./capture.ts";
+import {
+  BYTE_ORDER_MAGIC,
+  ENHANCED_PACKET,
+  FRAMING_BYTES,
+  INTERFACE_DESCRIPTION,
+  OPTIONS,
+  OUTBOUND,
+  padded,
+  SECTION_HEADER,
+} from "../../pcap_format.ts";
 
-const SECTION_HEADER = 0x0a0d0d0a;
-const INTERFACE_DESCRIPTION = 1;
 const OBSOLETE_PACKET = 2;
 const SIMPLE_PACKET = 3;
 const INTERFACE_STATISTICS = 5;
-const ENHANCED_PACKET = 6;
-const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
-/** A block's type and length before its body, and the length again after it. */
-const FRAMING_BYTES = 12;
-
-const OPTIONS = { if_name: 2, if_tsresol: 9, if_tsoffset: 14, epb_flags: 2, epb_dropcount: 4 };
 /** isb_ifdrop and isb_osdrop. Each counts from the start of the capture. */
 const DROP_COUNTERS = [5, 7];
-const OUTBOUND = 2;
 const MICROSECONDS = 6;
 const NANOS = 1_000_000_000n;
 const MAX_INTERFACES = 65_536;
@@ -139,10 +140,6 @@ export class Pcapng implements Container {
     }
     return undefined;
   }
-}
-
-function padded(length: number): number {
-  return length + 3 & ~3;
 }
 
 function textOf({ buffer, byteOffset, byteLength }: DataView): string {

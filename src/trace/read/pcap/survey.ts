@@ -2,7 +2,8 @@ import { FrameEvent } from "../../../can/frame.ts";
 import { ByteQueue } from "../byte_queue.ts";
 import { plainChannel } from "../interfaces.ts";
 import type { CaptureSink, Container } from "./capture.ts";
-import { envelopeOf, fillFrame, LINKTYPE_CAN_SOCKETCAN } from "./link_layer.ts";
+import { envelopeOf, fillFrame } from "./link_layer.ts";
+import { LINKTYPE_CAN_SOCKETCAN } from "../../pcap_format.ts";
 
 /** What the start of a capture shows. */
 export interface CaptureSurvey {

@@ -1,0 +1,71 @@
+// Turns a `from` or `to` that counts from the end, or is a date, into a time on the file's own clock.
+import { seconds } from "../../../common/clock.ts";
+import { Failure, invalid } from "../../../common/failure.ts";
+import type { Task } from "../../../common/work.ts";
+import type { FileTime } from "../../../contract/file_time.ts";
+
+interface Span<Time> {
+  from?: Time;
+  to?: Time;
+}
+
+interface Request extends Span<FileTime> {
+  path: string;
+  read_as?: string[];
+}
+
+const isDate = (time?: FileTime): time is string => typeof time === "string";
+const isFromEnd = (time?: FileTime): boolean => typeof time === "number" && time < 0;
+
+export function needsPlacing({ from, to }: Span<FileTime>): boolean {
+  return [from, to].some((time) => isDate(time) || isFromEnd(time));
+}
+
+export const PLACE_SPAN: Task<Request, Span<number>> = {
+  name: "place_span",
+  async run({ path, read_as, from, to }, { signal, progress }): Promise<Span<number>> {
+    const { FileSource } = await import("../../../trace/file_source.ts");
+    const needsTimesFor = from === undefined ? "{{.to}}" : "{{.from}}";
+    const source = new FileSource(path, { readAs: read_as, mixesChannels: true, needsTimesFor, signal, progress });
+    const readsAll = isFromEnd(from) || isFromEnd(to);
+    await source.scan({ covers: () => !readsAll, includeTx: true }, () => !readsAll);
+    if (source.firstTime === Infinity) {
+      throw new Failure("not_found", `${path} has no frames.`, "Check the path.", { reason: "no_frames" });
+    }
+    const bounds = { first: source.firstTime, last: source.lastTime, startUnixMs: source.file.startUnixMs };
+    const span = { from: place(from, "from", bounds), to: place(to, "to", bounds) };
+    if (span.from! > span.to!) {
+      throw invalid(
+        `{{.from}}, at ${seconds(span.from!)}s, is later than {{.to}}, at ${seconds(span.to!)}s.`,
+        "Swap them.",
+      );
+    }
+    return span;
+  },
+};
+
+interface Bounds {
+  first: number;
+  /** Known only where a time counts from it. */
+  last: number;
+  startUnixMs?: number;
+}
+
+function place(given: FileTime | undefined, name: string, { first, last, startUnixMs }: Bounds): number | undefined {
+  if (!isDate(given) && !isFromEnd(given)) return given;
+  if (isDate(given) && startUnixMs === undefined) {
+    const cause = `{{.${name}}} is a date, and the trace does not say when it was recorded.`;
+    throw invalid(cause, "Give a time since its start, such as 90s, or before its end, such as -10s.");
+  }
+  const time = isDate(given) ? unixMsOf(given) - startUnixMs! : last + given!;
+  const start = Math.min(0, first);
+  // The time before the recording would pass for silence.
+  if (time >= start) return time;
+  const date = isDate(given) ? `, which was at ${new Date(startUnixMs! + start).toISOString()}` : "";
+  const cause = `{{.${name}}} lies ${seconds(start - time)}s before the start of the trace${date}.`;
+  throw new Failure("out_of_range", cause, `Give a later {{.${name}}}, or leave it out.`);
+}
+
+function unixMsOf(date: string): number {
+  return Number(Temporal.Instant.from(date).epochNanoseconds / 1000n) / 1000;
+}
