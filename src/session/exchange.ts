@@ -1,5 +1,5 @@
 import { LiveSource } from "../bus/live_source.ts";
-import type { SendOrder, SendReceipt, Snapshot } from "../bus/thread/protocol.ts";
+import type { SendOrder, SendReceipt, Snapshot, TransferOrder } from "../bus/thread/protocol.ts";
 import { type Frame, FrameEvent, type FrameKey } from "../can/frame.ts";
 import { Failure } from "../common/failure.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
@@ -80,6 +80,13 @@ export class Exchange {
   transmit(frame: Frame, notBefore?: number, carries?: SendOrder["carries"]): Promise<SendReceipt> {
     this.context.signal.throwIfAborted();
     return this.session.gate.send({ frame: plainFrame(frame), notBefore, carries }, this.context, this.purpose);
+  }
+
+  /** Sends the rest of an ISO-TP message, right after its first frame. Gives the time of its last frame. */
+  async transmitRest(order: Omit<TransferOrder, "after">): Promise<number> {
+    const { time, after } = await this.session.gate.transfer({ ...order, after: this.#seen }, this.context, this.purpose);
+    this.#seen = after;
+    return time;
   }
 
   /** Sends a frame that a node's answer calls for, on an ID that the policy may not allow. Returns that refusal. */

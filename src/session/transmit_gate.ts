@@ -1,6 +1,6 @@
 import { ADAPTERS } from "../bus/adapters/catalog.ts";
 import type { Bus } from "../bus/bus.ts";
-import type { PlainFrame, PlaybackState, SendOrder, SendReceipt } from "../bus/thread/protocol.ts";
+import type { IssuedOrder, PlainFrame, PlaybackState, SendOrder, SendReceipt, TransferOrder, TransferReceipt } from "../bus/thread/protocol.ts";
 import { arbId, FD, type Frame, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
 import { now } from "../common/clock.ts";
 import { Failure } from "../common/failure.ts";
@@ -98,8 +98,9 @@ export class TransmitGate {
   }
 
   /** Cancelling takes back whatever has not reached the adapter. */
-  async send(order: SendOrder, { caller, signal, sent }: Sender, purpose: Purpose): Promise<SendReceipt> {
-    const { bus, jobs, stops, audit } = this.#parts;
+  async send(order: SendOrder, sender: Sender, purpose: Purpose): Promise<SendReceipt> {
+    const { bus, jobs, audit } = this.#parts;
+    const { caller, signal, sent } = sender;
     const key = keyOf(order.frame);
     const isSchedule = order.periodMs !== undefined;
     signal.throwIfAborted();
@@ -107,16 +108,8 @@ export class TransmitGate {
     if (isSchedule) refusePlayed(key, jobs.running("playback")?.keys);
     jobs.noteUse(caller, key, isSchedule ? "took over" : "sent a frame against");
     if (isSchedule) this.#schedulesOf(caller)?.keys.add(key);
-    const ticket = ++this.#tickets;
-    const withdraw = (): void => void bus.call("withdraw", { ticket }).catch(() => {});
-    const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
-    signal.addEventListener("abort", withdraw);
     try {
-      const receipt = await bus.call("send", {
-        ...this.limits.marked(order, caller, purpose),
-        ...issued,
-        cue: caller.cue,
-      });
+      const receipt = await this.#issue(order, sender, purpose, (issued) => bus.call("send", issued));
       sent[isSchedule || order.fault ? "begun" : "frames"]++;
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;
@@ -124,6 +117,41 @@ export class TransmitGate {
       const { reason } = Failure.from(thrown);
       if (reason === "unconfirmed" || reason === "keeps_trying") sent.unconfirmed++;
       throw thrown;
+    }
+  }
+
+  /** Sends the rest of an ISO-TP message whose first frame has gone through `send`. The bus thread checks each frame. */
+  async transfer(order: TransferOrder, sender: Sender, purpose: Purpose): Promise<TransferReceipt> {
+    const { caller, signal, sent } = sender;
+    signal.throwIfAborted();
+    this.check(order, caller, purpose);
+    const receipt = await this.#issue(
+      order,
+      sender,
+      purpose,
+      (issued) => this.#parts.bus.call("transfer", { ...order, ...issued }),
+    );
+    sent.frames += receipt.frames;
+    sent.unconfirmed += receipt.unconfirmed;
+    if (!receipt.failure) return receipt;
+    signal.throwIfAborted();
+    throw Failure.revive(receipt.failure);
+  }
+
+  /** Has `give` pass the order to the bus thread, and withdraws it there if the call is cancelled meanwhile. */
+  async #issue<Receipt>(
+    order: SendOrder,
+    { caller, signal }: Sender,
+    purpose: Purpose,
+    give: (issued: IssuedOrder) => Promise<Receipt>,
+  ): Promise<Receipt> {
+    const { bus, stops } = this.#parts;
+    const ticket = ++this.#tickets;
+    const withdraw = (): void => void bus.call("withdraw", { ticket }).catch(() => {});
+    const issued = { ticket, issuedAt: now(), stopsHeard: stops.heard, owner: caller.run, by: describeCaller(caller) };
+    signal.addEventListener("abort", withdraw);
+    try {
+      return await give({ ...this.limits.marked(order, caller, purpose), ...issued, cue: caller.cue });
     } finally {
       signal.removeEventListener("abort", withdraw);
     }

@@ -171,6 +171,10 @@ class BusLoop {
     const more = this.#receive(time);
     if (isGuardDue) this.guards.check(more === true ? this.link.lastTime : time);
     this.#supervisor.act(time);
+    if (this.#transmitter.hasTransfers) {
+      this.#transmitter.hearFlowControl(more === true ? this.link.lastTime : time);
+      this.#attend(false);
+    }
     // Publishing wakes the main thread, which an answer need not wait for.
     if (this.#transmitter.cues.release()) {
       this.#transmitter.service(now());
@@ -298,6 +302,10 @@ class BusLoop {
         this.#attend(false);
         this.#catchUpForGuards();
         return this.#transmitter.send(command.argument, reply);
+      case "transfer":
+        this.#refuseOvertaken(command.argument);
+        this.#attend(true);
+        return this.#transmitter.transfer(command.argument, reply);
       case "withdraw":
         this.#transmitter.withdraw(command.argument.ticket);
         return reply.resolve(true);

@@ -15,6 +15,7 @@ import type { SendProof } from "../../can/send_proof.ts";
 import type { TimerCheck } from "./timer_check.ts";
 import type { RangeRule, Rules, SafeStateReport, Trip } from "../rules/rules.ts";
 import type { PlainFrame } from "../../can/plain_frame.ts";
+import type { LinkOptions } from "../../protocols/isotp/link.ts";
 
 /** The one message that the bus thread gets by `postMessage`. It is answered as call 0, with an `AdapterInfo`. */
 export interface Startup {
@@ -76,6 +77,30 @@ export interface SendOrder {
   request?: "reads" | "writes";
   /** Set by the gate: the caller's own limits on this identity. */
   ranges?: RangeRule[];
+}
+
+/** The rest of an ISO-TP message. `frame` is its first frame, which has been sent. */
+export interface TransferOrder extends SendOrder {
+  messageHex: string;
+  link: LinkOptions;
+  /** The identity that the flow control comes on. */
+  reply: FrameKey;
+  /** The last frame that came before the first frame was sent. */
+  after: number;
+  firstSentAt: number;
+  /** The least time between two frames, if the receiver asks for less. */
+  frameGapMs?: number;
+}
+
+/** How far a transfer got. */
+export interface TransferReceipt {
+  frames: number;
+  unconfirmed: number;
+  /** When its last frame was on the wire. */
+  time: number;
+  /** The last frame that came before its last frame was sent. */
+  after: number;
+  failure?: FailureData;
 }
 
 /** The received frame that a single frame waits for. */
@@ -229,6 +254,7 @@ export interface Snapshot extends Health {
 /** Each command's argument and answer. */
 export interface Commands {
   send: [IssuedOrder, SendReceipt];
+  transfer: [IssuedOrder & TransferOrder, TransferReceipt];
   /** Takes back as much of an order as has not reached the adapter. */
   withdraw: [{ ticket: number }, true];
   /** The frame that `send` would put out next. */

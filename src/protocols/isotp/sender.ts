@@ -26,10 +26,11 @@ export class IsoTpSender {
   deadline = Infinity;
   /** While sending: the earliest time for the next frame. */
   notBefore = 0;
+  /** STmin, as the receiver's last flow control gave it. */
+  gapMs = 0;
   #offset = 0;
   #sequence = 0;
   #leftInBlock = 1;
-  #gapMs = 0;
   #waits = 0;
   #lastSentAt = -Infinity;
 
@@ -53,7 +54,7 @@ export class IsoTpSender {
 
   sent(time: number): void {
     this.#lastSentAt = time;
-    this.notBefore = time + this.#gapMs;
+    this.notBefore = time + this.gapMs;
     if (this.#offset === this.message.length) this.state = "done";
     else if (--this.#leftInBlock === 0) [this.state, this.deadline] = ["waiting", time + FRAME_TIMEOUT_MS];
   }
@@ -65,13 +66,13 @@ export class IsoTpSender {
     if (bytes.length < 3) throw protocolFailure("the flow-control frame is too short");
     switch (bytes[0] & 15) {
       case CONTINUE:
-        [this.state, this.#leftInBlock, this.#gapMs, this.#waits] = [
+        [this.state, this.#leftInBlock, this.gapMs, this.#waits] = [
           "sending",
           bytes[1] || Infinity,
           decodeStMin(bytes[2]),
           0,
         ];
-        this.notBefore = this.#sequence > 1 ? this.#lastSentAt + this.#gapMs : 0;
+        this.notBefore = this.#sequence > 1 ? this.#lastSentAt + this.gapMs : 0;
         return;
       case WAIT:
         if (++this.#waits > MAX_WAITS) {

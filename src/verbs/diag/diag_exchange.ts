@@ -9,7 +9,7 @@ import {
   keyOf,
   payloadLength,
 } from "../../can/frame.ts";
-import type { SendReceipt } from "../../bus/thread/protocol.ts";
+import { plainFrame } from "../../can/plain_frame.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, shorten } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
@@ -40,6 +40,10 @@ export interface DiagRequest {
   timeoutMs: number;
   /** The most that response-pending, or anything else that keeps coming, may add to the timeout. */
   pendingLimitMs: number;
+  /** P2*, where the ECU has stated its own. */
+  pendingExtensionMs?: number;
+  /** The least time between our consecutive frames, if the ECU asks for less. */
+  frameGapMs?: number;
 }
 
 export interface Answer {
@@ -82,25 +86,25 @@ export class DiagExchange extends Exchange {
   readonly #responders = new Map<FrameKey, Responder>();
   #sentAt = 0;
 
-  constructor(call: ExchangeCall, readonly plan: DiagRequest) {
-    super(call, purposeOf(plan));
+  constructor(call: ExchangeCall, readonly plan: DiagRequest, purpose: Purpose = purposeOf(plan)) {
+    super(call, purpose);
   }
 
   async send(): Promise<void> {
-    const { request, link, addressing } = this.plan;
+    const { request, link, addressing, frameGapMs } = this.plan;
     const sender = new IsoTpSender(request, link);
-    while (sender.state !== "done") {
-      if (sender.state === "sending") {
-        this.skipToNow();
-        sender.sent(
-          this.#sentAt = (await this.#transmit(addressing.request, sender.nextFrame(), sender.notBefore)).time,
-        );
-        continue;
-      }
-      const frame = await this.next(addressing.isReply, sender.deadline);
-      if (!frame) throw sender.timedOut();
-      sender.accept(frame.data.subarray(0, payloadLength(frame)), frame.time);
-    }
+    const first = frameOf(this.plan, addressing.request, sender.nextFrame());
+    this.skipToNow();
+    this.#sentAt = (await this.transmit(first)).time;
+    if (sender.fitsOneFrame) return;
+    this.#sentAt = await this.transmitRest({
+      frame: plainFrame(first),
+      messageHex: request.toHex(),
+      link,
+      reply: addressing.reply,
+      firstSentAt: this.#sentAt,
+      frameGapMs,
+    });
   }
 
   /** Collects the one ECU's answer, or for a functional request all that come in time. */
@@ -140,7 +144,8 @@ export class DiagExchange extends Exchange {
     if (!answers(this.plan.request, message)) {
       if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
     } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
-      responder.pendingUntil = frame.time + Math.max(PENDING_EXTENSION_MS, this.plan.timeoutMs);
+      const { timeoutMs, pendingExtensionMs = 0 } = this.plan;
+      responder.pendingUntil = frame.time + Math.max(PENDING_EXTENSION_MS, pendingExtensionMs, timeoutMs);
       this.context.progress({
         done: answer.elapsedMs,
         total: this.plan.timeoutMs + this.plan.pendingLimitMs,
@@ -172,9 +177,5 @@ export class DiagExchange extends Exchange {
         );
       }
     }
-  }
-
-  #transmit(key: FrameKey, payload: Uint8Array, notBefore?: number): Promise<SendReceipt> {
-    return this.transmit(frameOf(this.plan, key, payload), notBefore);
   }
 }

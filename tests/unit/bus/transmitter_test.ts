@@ -130,3 +130,80 @@ Deno.test("a withdrawn overwrite leaves the old data, and an order that waited o
   rig.pass(200);
   assert.deepEqual([overwrite.reason, stale.reason, rig.wire], ["cancelled", "not_sent", ["1:7", "1:7", "1:7"]]);
 });
+
+/** Begins a transfer of 6 + 7 × `frames` bytes on ID 1, whose flow control comes on ID 2. */
+function transferring({ transmitter }, frames, more = {}) {
+  const { link } = transmitter;
+  const transfer = {
+    hear(...bytes) {
+      link.frame(2, 0, bytes.length, Uint8Array.from(bytes), 0, now());
+      transmitter.hearFlowControl(now());
+    },
+  };
+  transmitter.transfer({
+    frame: { id: 1, flags: 0, len: 8, data: [] },
+    messageHex: "00".repeat(6 + 7 * frames),
+    link: { frameLength: 8 },
+    reply: 2,
+    after: link.ring.written,
+    firstSentAt: now(),
+    issuedAt: now(),
+    ticket: 99,
+    owner: 1,
+    ...more,
+  }, { resolve: (receipt) => transfer.receipt = receipt });
+  return transfer;
+}
+
+Deno.test("a transfer keeps to the receiver's block size and gap, and gives up when flow control stays away", async () => {
+  using rig = await rigged();
+  const transfer = transferring(rig, 30);
+  const sentAfter = (ms) => (rig.pass(ms), rig.wire.length);
+  assert.equal(sentAfter(10), 0);
+  transfer.hear(0x30, 3, 0);
+  assert.equal(sentAfter(10), 3);
+  transfer.hear(0x31, 0, 0);
+  assert.equal(sentAfter(10), 3);
+  transfer.hear(0x30, 17, 5);
+  assert.deepEqual([sentAfter(1), sentAfter(4), sentAfter(1), sentAfter(200)], [4, 4, 5, 20]);
+  assert.deepEqual(rig.wire.map((text) => parseInt(text.slice(2))), rig.wire.map((_, at) => 0x20 + (at + 1) % 16));
+  assert.equal(sentAfter(1000), 20);
+  rig.transmitter.hearFlowControl(now());
+  assert.deepEqual([transfer.receipt.frames, transfer.receipt.failure.code], [20, "timeout"]);
+});
+
+Deno.test("a transfer leaves at most eight frames unconfirmed, and never outruns a bus that confirms nothing", async () => {
+  {
+    using rig = await rigged({ echoes: true });
+    const transfer = transferring(rig, 100);
+    transfer.hear(0x30, 0, 0);
+    rig.pass(1100);
+    const { frames, unconfirmed, failure } = transfer.receipt;
+    assert.deepEqual([rig.wire.length, frames, unconfirmed, failure.reason], [8, 0, 8, "unconfirmed"]);
+  }
+  using rig = await rigged();
+  Object.assign(rig.adapter.info, { proof: "written", bitrate: 125_000 });
+  transferring(rig, 500).hear(0x30, 0, 0);
+  rig.pass(100);
+  // At 111 bits or more a frame, this bus carries at most 112 in 100 ms.
+  assert.ok(rig.wire.length > 50 && rig.wire.length < 80, `${rig.wire.length}`);
+});
+
+Deno.test("every stop, a cancel, a trip and a pause end a transfer before its next frame", async () => {
+  const cases = {
+    emergency_stop: (rig) => rig.stop({}),
+    stopped: (rig) => rig.stop({ key: 1 }),
+    cancelled: (rig) => rig.transmitter.withdraw(99),
+    guard_tripped: (rig) => rig.transmitter.interlock.guards.trip = { guard: "g", cause: "", unixMs: 0 },
+    not_sent: (rig) => rig.pause(1500),
+  };
+  for (const [reason, act] of [...Object.entries(cases), ["stopped", (rig) => rig.stop({ owner: 1 })]]) {
+    using rig = await rigged();
+    const transfer = transferring(rig, 100);
+    transfer.hear(0x30, 0, 0);
+    rig.pass(2);
+    act(rig);
+    rig.pass(50);
+    assert.deepEqual([rig.wire.length, transfer.receipt.frames, transfer.receipt.failure.reason], [16, 16, reason]);
+  }
+});
