@@ -26,7 +26,8 @@ export const REASONS = {
   not_sent: "The frame was never given to the adapter.",
   on_block_failed: "A step of an `on` block failed.",
   policy: "The session's or the MCP server's limits do not allow the ID.",
-  slots_missed: "The daemon was held up, and a schedule or a playback was late, or left frames out.",
+  slots_missed:
+    "The daemon was held up, and a schedule or a playback was late, or left frames out; or a poll missed most of its slots.",
   time_limit: "A run, or its finally, would pass or has passed its time limit.",
   trace_incomplete: "The trace file does not hold every frame.",
   unconfirmed: "The adapter took the frame but did not confirm it, so it may have gone out.",

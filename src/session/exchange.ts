@@ -21,6 +21,8 @@ export function requestSends(
 
 export interface ExchangeCall extends CallContext, Sender {
   session: Session;
+  /** The longer job, such as a poll, that the exchange is a part of. It then has no job of its own. */
+  partOf?: Job;
 }
 
 /** One conversation with other nodes, in any protocol. Frames go out through the gate and come in from the history. */
@@ -37,7 +39,7 @@ export class Exchange {
 
   constructor(call: ExchangeCall, readonly purpose: Purpose) {
     const session = this.session = call.session;
-    this.job = session.jobs.begin("request", call.caller);
+    this.job = call.partOf ?? session.jobs.begin("request", call.caller);
     const signal = AbortSignal.any([call.signal, session.ended, this.job.signal]);
     this.context = { ...call, signal };
     this.#source = new LiveSource(session.bus, session.latest, signal);
@@ -55,7 +57,7 @@ export class Exchange {
         } finally {
           if (!context.signal.aborted) this.blindSpot = await this.#findBlindSpot(before);
         }
-      });
+      }, context.signal);
       return conclude();
     } catch (thrown) {
       if (!this.blindSpot || !(thrown instanceof Failure) || !["timeout", "io_error"].includes(thrown.code)) {
@@ -68,7 +70,7 @@ export class Exchange {
         { reason: "inconclusive" },
       );
     } finally {
-      this.job.end();
+      if (!context.partOf) this.job.end();
     }
   }
 

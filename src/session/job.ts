@@ -36,7 +36,7 @@ export class Job {
   readonly keys: Set<FrameKey> = new Set();
   /** For a run: the identities that its steps will send on, which no other run may. */
   claims: ReadonlySet<FrameKey> = new Set();
-  /** Runs of different names go on side by side. */
+  /** Runs of different names go on side by side. A poll's name stands for its request. */
   name?: string;
   /** The file that it plays or records. */
   path?: string;

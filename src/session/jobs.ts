@@ -17,6 +17,8 @@ interface Traits {
   isRemembered?: boolean;
   /** Each of its identities can be stopped alone. A stop of one ends any other kind of job whole. */
   isDivisible?: boolean;
+  /** It takes turns with others on its identities, so their frames do not interfere with it. */
+  takesTurns?: boolean;
 }
 
 export const JOB_TRAITS: Record<JobKind, Traits> = {
@@ -40,6 +42,7 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
   schedules: { sends: true, isDivisible: true },
   request: { sends: true },
   on_block: { sends: true },
+  poll: { sends: true, takesTurns: true },
 };
 
 /** The refusal of a second job of a kind that runs one at a time; nothing for any other kind. */
@@ -133,6 +136,7 @@ export class Jobs {
   /** What another client does to a run's commands spoils whatever the run would go on to prove. */
   noteUse(caller: Caller, key: FrameKey, deed: "sent a frame against" | "took over" | "stopped"): void {
     for (const job of this.all) {
+      if (JOB_TRAITS[job.kind].takesTurns && deed !== "stopped") continue;
       const victim = JOB_TRAITS[job.kind].isDivisible ? `schedule on ${arbId(key)}` : job.kind.replace("_", " ");
       if (job.keys.has(key)) this.noteInterference(caller, job, `${deed} the run's ${victim}`);
     }
@@ -149,7 +153,9 @@ export class Jobs {
     const kinds = Object.keys(JOB_TRAITS) as JobKind[];
     const parts = await Promise.all(kinds.map((kind) => this.latest(kind)?.work?.status?.()));
     const sequences = [...this.ofKind("sequence").flatMap(({ work }) => work?.brief?.() ?? []), ...this.#verdicts];
-    return Object.assign({ sequences: sequences.length > 0 ? sequences : undefined }, ...parts);
+    const polling = this.ofKind("poll").filter(({ signal }) => !signal.aborted).map(({ work }) => work?.status?.());
+    const polls = (await Promise.all(polling)).flatMap((part) => part?.polls ?? []);
+    return Object.assign({ sequences: sequences.length > 0 ? sequences : undefined, polls }, ...parts);
   }
 
   #remember(job: Job): void {

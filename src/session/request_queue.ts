@@ -1,3 +1,4 @@
+import { unlessAborted } from "../common/async.ts";
 import { type Addressing, interfere } from "../protocols/diagnostics/addressing.ts";
 
 /** What a request needs to itself: the IDs of a diagnostic request, or the name of anything else, such as one node's SDOs. */
@@ -11,9 +12,11 @@ function cross(a: Lane, b: Lane): boolean {
 export class RequestQueue {
   readonly #entries = new Set<{ lane: Lane; finished: Promise<unknown> }>();
 
-  run<T>(lane: Lane, exchange: () => Promise<T>): Promise<T> {
+  /** If `signal` is aborted before its turn, it gives up its place at once. */
+  run<T>(lane: Lane, exchange: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     const ahead = [...this.#entries].filter((entry) => cross(entry.lane, lane));
-    const result = Promise.all(ahead.map(({ finished }) => finished)).then(exchange);
+    const turn = Promise.all(ahead.map(({ finished }) => finished));
+    const result = (signal ? unlessAborted(turn, signal) : turn).then(exchange);
     const entry = { lane, finished: result.catch(() => {}).then((): unknown => this.#entries.delete(entry)) };
     this.#entries.add(entry);
     return result;

@@ -97,8 +97,8 @@ export class SessionStops {
 
   async #answer(receipt: Promise<StopReceipt>, caller: Caller, jobs: Job[]): Promise<Stopped> {
     const raisedAt = Date.now();
-    // A message that goes out in packets has no schedule by which the bus thread could name it.
-    const transfers = jobs.flatMap(({ kind, keys }) => kind === "request" ? [...keys] : []);
+    // A poll, and a message that goes out in packets, have no schedule by which the bus thread could name them.
+    const transfers = jobs.flatMap(({ kind, keys }) => kind === "request" || kind === "poll" ? [...keys] : []);
     const { stopped, ...rest } = await receipt;
     await leaveMillisecond(raisedAt, caller);
     return { ...rest, stopped: [...new Set([...stopped, ...transfers])], jobs };

@@ -38,6 +38,7 @@ const ANSWERS = {
   "300#01": "301#01",
   "7E0#101322F190F191F1": "7E8#30001E",
   "7E0#22F191F191F191CC": "7E8#0362F190",
+  "7E0#02010CCCCCCCCCCC": "7E8#04410C1AF8",
   "605#4018100100000000": "585#4318100178563412",
   "18EA00F9#CBFE00": "18FECB00#00FF000000000000",
 };
@@ -66,6 +67,13 @@ const CALLS = {
     args: { target: "0x7E0", data: `22F190${"F191".repeat(8)}`, timeout: 200 },
     takesMs: 60,
     agrees: ({ wire }) => assert.equal(wire.length, 3),
+  }, {
+    args: { target: "0x7E0", data: "010C", periodicity: 10, duration: 100, timeout: 200 },
+    takesMs: 100,
+    agrees({ wire, audit }) {
+      const { sent, answered, missed } = audit.find(({ event }) => event === "poll_end");
+      assert.ok(answered <= wire.length && wire.length <= sent && sent + missed <= 10, `${wire.length} of ${sent}`);
+    },
   }],
   j1939_request: [{
     args: { pgn: "DM2", source: 249, destination: 0, timeout: 200 },

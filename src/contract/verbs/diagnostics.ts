@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import { duration, integer, required, selector, text, toggle } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
+import { DAY_MS } from "../../common/units.ts";
 import { defineVerb } from "../verb.ts";
 import { condition, expectationFields } from "../expression_arguments.ts";
 
@@ -9,8 +10,8 @@ const TEN_MINUTES_MS = 600_000;
 export const diag_request = defineVerb({
   summary: "Make a UDS or OBD-II request over ISO-TP, and decode the response.",
   details: "Only services that read go out without {{.allow_write}}.",
-  notes: "To keep a session alive, run a tester-present: {{message_send}} 023E80CCCCCCCCCC to 0x7DF with " +
-    "{{.periodicity}} 2s.",
+  notes: "A poll returns its first answer and goes on by itself. {{status}} lists it, and {{message_stop}} of its " +
+    "target ends it. To keep a session alive, poll tester-present, 3E80.",
   effect: "transmits",
   family: "diag",
   toolSet: "diag",
@@ -31,6 +32,13 @@ export const diag_request = defineVerb({
       TEN_MINUTES_MS,
     ),
     allow_write: toggle("Allow a service that may change the ECU, such as reset, clear, write or routine."),
+    retry: duration(
+      'For a read: how long to try again after silence or "busy"; by default it is tried once.',
+      0,
+      TEN_MINUTES_MS,
+    ),
+    periodicity: duration("Poll: repeat a read at this interval until {{message_stop}} of the target.", 1, DAY_MS),
+    duration: duration("End the poll after this long; by default it runs until it is stopped.", 1, 30 * DAY_MS),
     padding: text('The hex byte that our frames are padded with, or "none"; by default CC.', "BYTE", 4),
     block_size: integer(
       "How many frames the ECU may send between our flow controls; by default 0, for no limit.",
@@ -53,6 +61,7 @@ export const diag_request = defineVerb({
     ),
   },
   positional: ["target", "data"],
+  needs: { duration: ["periodicity"] },
   output: () => {
     const pid = z.object({
       pid: z.string(),
@@ -120,6 +129,10 @@ export const diag_request = defineVerb({
       responses: z.array(response),
       suppressed: maybeFlag(),
       incomplete: maybeFlag(),
+      attempts: maybeNumber(),
+      periodicity: maybeNumber(),
+      duration: maybeNumber(),
+      replaced: maybeFlag(),
       warnings: maybeTexts(),
     });
   },
@@ -130,6 +143,7 @@ export const diag_request = defineVerb({
     { does: "Prove that there is no fault code", args: { target: "0x7E0", data: "1902FF", expect: "dtc_count == 0" } },
     { does: "OBD-II engine speed, from any ECU", args: { target: "0x7DF", data: "010C" } },
     { does: "OBD-II stored fault codes", args: { target: "0x7DF", data: "03" } },
+    { does: "Poll the engine speed", args: { target: "0x7E0", data: "010C", periodicity: "100ms", duration: "10s" } },
     { does: "Clear the fault codes", args: { target: "0x7E0", data: "14FFFFFF", allow_write: true } },
   ],
 });

@@ -31,6 +31,18 @@ function statusShape() {
     failed: z.number(),
     by: z.string(),
   });
+  const poll = z.object({
+    arb_id: z.string(),
+    payload_hex: z.string(),
+    periodicity: z.number(),
+    remaining_ms: maybeNumber(),
+    sent: z.number(),
+    answered: z.number(),
+    missed: z.number(),
+    failed: z.number(),
+    last_error: maybeText(),
+    by: z.string(),
+  });
   return z.object({
     state: z.enum(["disconnected", "connected", "degraded", "error"]),
     pid: maybeNumber(),
@@ -71,6 +83,7 @@ function statusShape() {
     ),
     trace: z.optional(z.object(traceFields())),
     schedules: z.optional(z.array(schedule)),
+    polls: z.optional(z.array(poll)),
     playback: z.optional(playbackShape()),
     sequence: z.optional(z.extend(sequenceShape(), { step: maybeText() })),
     sequences: z.optional(z.array(briefSequenceShape())),
@@ -80,6 +93,7 @@ function statusShape() {
       by: z.string(),
       path: maybeText(),
     }))),
+    omitted: z.optional(z.record(z.string(), z.number())),
     total: maybeNumber(),
     next_offset: maybeNumber(),
     counters: z.optional(z.object({ rx: z.number(), tx: z.number(), dropped: z.number(), errors: z.number() })),
@@ -206,7 +220,8 @@ export const disconnect = defineVerb({
 export const status = defineVerb({
   summary: "Show the session: state, settings, DBCs, schedules, jobs and counters.",
   details: "When the state is degraded or error, last_error gives the cause.",
-  notes: "The list that is paged is that of the schedules.",
+  notes: "The list that is paged is that of the schedules. Where other lists do not fit one reply, omitted counts " +
+    "what each leaves out; with {{.limit}} they are whole.",
   effect: "reads",
   family: "connect",
   toolSet: "core",

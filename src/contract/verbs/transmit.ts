@@ -153,9 +153,9 @@ export const message_stop = defineVerb({
   runsIn: "daemon",
   isStep: true,
   args: {
-    target: selector("The schedule to stop: its ID, such as 0x123, or alias.Message."),
+    target: selector("The schedule or polls to stop: an ID such as 0x123, alias.Message, or an ECU's name."),
     all: toggle(
-      "The emergency stop: end every schedule, playback, sequence and request, and anything waiting to be sent.",
+      "The emergency stop: end every schedule, poll, playback, sequence and request, and anything waiting to be sent.",
     ),
     everywhere: toggle(
       "With {{.all}}: stop all of this user's sessions (those in this AGENT_CAN_HOME), not only this one.",

@@ -3,6 +3,10 @@ import { hexDigits } from "../../common/hex.ts";
 export const NEGATIVE_RESPONSE = 0x7f;
 export const POSITIVE_OFFSET = 0x40;
 export const RESPONSE_PENDING = 0x78;
+/** The negative response code busyRepeatRequest. */
+export const BUSY = 0x21;
+/** P2: the time within which ISO 15765-4 has an ECU begin its answer. */
+export const P2_MS = 50;
 
 const SESSION_CONTROL = 0x10;
 const ECU_RESET = 0x11;

@@ -5,16 +5,19 @@ import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { busLoadPercent } from "../../bus/history.ts";
 import { liveMismatches } from "../../catalog/mismatch.ts";
-import { paginate, sizeOf } from "../shared/paging.ts";
+import { DEFAULT_BUDGET, paginate, sizeOf } from "../shared/paging.ts";
 import { contentResult, someWarnings } from "../shared/results.ts";
 import type { Session } from "../../session/session.ts";
 import type { Job } from "../../session/job.ts";
 import { describeCaller } from "../../session/transmit_gate.ts";
 import { benchAlarms, benchStatus } from "./bench_status.ts";
+import { fitStatus } from "./fit_status.ts";
 import type { Caller } from "../../contract/caller.ts";
 
 const MAX_IDS_SHOWN = 256;
 const MAX_JOBS_SHOWN = 20;
+/** Characters that the other lists leave for the first page of schedules. */
+const LEAST_FOR_SCHEDULES = 2000;
 
 /** `reserved` is the size of the reply that this status is to be a part of. */
 export async function status(
@@ -25,12 +28,14 @@ export async function status(
 ): Promise<Output<"status">> {
   const { bus, settings, catalog, policy, journals, jobs } = session;
   const { state, lastError, info, controller, counters, schedules, note, interlock } = await bus.snapshot();
-  const { trace, playback, sequence, sequences } = await jobs.status();
+  const { trace, playback, sequence, sequences, polls } = await jobs.status();
+  // Polls have a list of their own, and must not crowd other jobs out of this one.
+  const listed = jobs.all.toSorted((a, b) => Number(a.kind === "poll") - Number(b.kind === "poll"));
   const diskError = trace?.error ?? journals.audit.error;
   const alarms = benchAlarms(session, interlock);
   const trouble = state === "connected" ? diskError ?? (alarms.length > 0 ? undefined : lastError) : lastError;
   const cause = [...alarms, ...trouble ? [trouble] : []].join(" ") || undefined;
-  const result: Output<"status"> = {
+  const whole: Output<"status"> = {
     state: state === "connected" && (diskError || alarms.length > 0) ? "degraded" : state,
     pid: Deno.pid,
     adapter: settings.adapter.name,
@@ -46,10 +51,11 @@ export async function status(
       warnings: file.warnings.count,
     })),
     trace,
+    polls,
     playback,
     sequence,
     sequences,
-    jobs: jobs.all.length > 0 ? jobs.all.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
+    jobs: listed.length > 0 ? listed.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
     counters,
     bus: {
       load_percent: busLoadPercent(bus.ring, info),
@@ -63,6 +69,8 @@ export async function status(
     last_error: cause && spell(cause, "mcp"),
     warnings: someWarnings(...liveMismatches(session)),
   };
+  const room = DEFAULT_BUDGET - reserved - (schedules.length > 0 ? LEAST_FOR_SCHEDULES : 0);
+  const result = input.limit === undefined ? fitStatus(whole, room) : whole;
   const { page, total, next_offset } = paginate(
     schedules,
     input,

@@ -44,6 +44,8 @@ export interface DiagRequest {
   pendingExtensionMs?: number;
   /** The least time between our consecutive frames, if the ECU asks for less. */
   frameGapMs?: number;
+  /** How long to wait for an answer to begin, given who has answered so far; by default the timeout. */
+  listenMs?(answered: Set<FrameKey>): number;
 }
 
 export interface Answer {
@@ -109,10 +111,10 @@ export class DiagExchange extends Exchange {
 
   /** Collects the one ECU's answer, or for a functional request all that come in time. */
   async receive(): Promise<void> {
-    const { addressing, timeoutMs, pendingLimitMs } = this.plan;
+    const { addressing, timeoutMs, pendingLimitMs, listenMs } = this.plan;
     while (addressing.functional || !this.#responders.get(addressing.reply)?.done) {
       const deadline = Math.max(
-        this.#sentAt + timeoutMs,
+        this.#sentAt + (listenMs?.(new Set(this.answers.map(({ key }) => key))) ?? timeoutMs),
         ...this.#unfinished().map(([, { receiver, pendingUntil }]) => receiver.deadline ?? pendingUntil ?? 0),
       );
       const cutoff = Math.min(deadline, this.#sentAt + timeoutMs + pendingLimitMs);

@@ -10,7 +10,7 @@ import { encodeStMin } from "../../protocols/isotp/link.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
 import { interpret } from "../../protocols/diagnostics/response.ts";
 import { describeRequest, onlyReads, suppressesResponse } from "../../protocols/diagnostics/services.ts";
-import { type Answer, DiagExchange, type DiagRequest, frameOf, purposeOf } from "./diag_exchange.ts";
+import { type Answer, type DiagExchange, type DiagRequest, frameOf, purposeOf } from "./diag_exchange.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, sizeOf } from "../shared/paging.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
 import { requestSends } from "../../session/exchange.ts";
@@ -19,6 +19,8 @@ import type { Session } from "../../session/session.ts";
 import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 import { diagExpectation } from "./diag_expectation.ts";
+import { ask } from "./ask.ts";
+import { pollPurpose, startPoll } from "./start_poll.ts";
 import { paddingFrom } from "../../protocols/isotp/padding.ts";
 
 const DEFAULT_TIMEOUT_MS = 1000;
@@ -35,6 +37,7 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
   const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request);
   const refusal = call.session.gate.limits.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
+  refuseRepeatedWrite(request, input);
   if (!input.allow_write && !onlyReads(request)) {
     throw new Failure(
       "denied",
@@ -43,19 +46,30 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
       { reason: "needs_allow_write" },
     );
   }
+  const { retry: retryMs, periodicity: periodMs, duration: durationMs } = input;
+  const budget = input.max_length === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET;
+  const conclude = (exchange: DiagExchange): Result =>
+    expectation ? judgedResultOf(exchange, budget, expectation) : resultOf(exchange, budget);
+  const objection = (result: Result): Failure | undefined => judgeDiagRequest(result, input).failure;
+  const poll = periodMs && { request: plan, periodMs, durationMs, retryMs, conclude, objection };
+  const purpose = poll ? pollPurpose(poll) : purposeOf(plan);
   return {
-    sends: requestSends([frameOf(plan, addressing.request, new Uint8Array())], purposeOf(plan)),
-    takesMs: { most: timeoutMs + pendingLimitMs },
-    run(): Promise<Result> {
-      const exchange = new DiagExchange(call, plan);
-      const budget = input.max_length === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET;
-      return exchange.run(
-        addressing,
-        () => exchange.send().then(() => exchange.receive()),
-        () => expectation ? judgedResultOf(exchange, budget, expectation) : resultOf(exchange, budget),
-      );
+    sends: requestSends([frameOf(plan, addressing.request, new Uint8Array())], purpose),
+    takesMs: { most: timeoutMs + pendingLimitMs + (retryMs ?? 0) },
+    async run(): Promise<Result> {
+      if (poll) return await startPoll(poll, call);
+      const { result, attempts } = await ask(call, plan, { conclude, retryMs });
+      return { ...result, attempts: retryMs === undefined ? undefined : attempts };
     },
   };
+}
+
+/** An ECU may have acted on a request although its answer never came, so only a read is made again. */
+function refuseRepeatedWrite(request: Uint8Array, input: Input<"diag_request">): void {
+  const repeater = (["periodicity", "retry"] as const).find((name) => input[name] !== undefined);
+  if (!repeater || onlyReads(request)) return;
+  const cause = `{{.${repeater}}} is for requests that only read, and ${describeRequest(request)} may change the ECU.`;
+  throw new Failure("invalid_argument", cause, "Leave it out.");
 }
 
 export function judgeDiagRequest(result: Result, input: Input<"diag_request">): Outcome {

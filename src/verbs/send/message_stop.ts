@@ -1,4 +1,4 @@
-import type { Selection } from "../../catalog/catalog.ts";
+import type { Catalog, Selection } from "../../catalog/catalog.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import type { Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -46,7 +46,8 @@ export async function reportStop(session: Session, caller: Caller, target: strin
     playback: ended.includes("playback") || undefined,
     ...safeStateFields(receipt.safeState),
   });
-  const others = stopped.length + ended.length === 0 ? receipt.running.map((key) => session.catalog.label(key)) : [];
+  const running = new Set([...receipt.running, ...session.jobs.ofKind("poll").flatMap(({ keys }) => [...keys])]);
+  const others = stopped.length + ended.length === 0 ? [...running].map((key) => session.catalog.label(key)) : [];
   const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
   return { ...result, ended: ended.length > 0 ? ended : undefined, warnings: someWarnings(...warnings, missed) };
 }
@@ -63,8 +64,18 @@ async function stopSelected({ stops, jobs }: Session, { key, covers }: Selection
   return whole;
 }
 
+/** A name that is both an ECU's and a message's stops both. */
+function selectionToStop({ catalog, policy }: Session, target: string): Selection {
+  const requestId = policy.ecus.get(target)?.target;
+  if (requestId === undefined) return messageToStop(catalog, target);
+  const ecu = catalog.select(requestId);
+  if (catalog.named(target).length !== 1) return ecu;
+  const message = messageToStop(catalog, target);
+  return { ...message, covers: (key) => key === ecu.key || message.covers(key) };
+}
+
 /** Whoever mistypes a stop is in a hurry. */
-function selectionToStop({ catalog }: Session, target: string): Selection {
+function messageToStop(catalog: Catalog, target: string): Selection {
   try {
     return catalog.select(target);
   } catch (thrown) {

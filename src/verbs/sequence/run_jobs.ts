@@ -65,7 +65,7 @@ export class RunJobs {
     this.#beforeTest = { jobs: new Set(jobs), scheduled: new Set(jobs.find(isSchedules)?.keys) };
   }
 
-  /** Ends the schedules, the playback and the trace that have been begun since the test began. */
+  /** Ends the schedules, the polls, the playback and the trace that have been begun since the test began. */
   async abandonTest(): Promise<void> {
     const { jobs, scheduled } = this.#beforeTest;
     const keys = this.#owned.find(isSchedules)?.keys ?? new Set();
@@ -73,7 +73,11 @@ export class RunJobs {
       keys.delete(key);
       await this.session.bus.stop({ key, owner: this.run.number });
     }
-    const begun = this.#owned.filter((job) => JOB_TRAITS[job.kind].busy && !jobs.has(job));
+    // A poll that has only taken the place of an earlier one goes on, as an overwritten schedule does.
+    const polled = new Set([...jobs].filter(({ kind }) => kind === "poll").map(({ name }) => name));
+    const begun = this.#owned.filter((job) =>
+      job.kind === "poll" ? !polled.has(job.name) : JOB_TRAITS[job.kind].busy && !jobs.has(job)
+    );
     const cause = new Failure("denied", "The test that began it has failed.", undefined, { reason: "stopped" });
     for (const job of begun) job.stop(cause);
     await Promise.all(begun.map(({ finished }) => finished));

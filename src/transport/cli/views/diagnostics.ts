@@ -7,7 +7,21 @@ import { spacedHex } from "./parts.ts";
 type Response = Output<"diag_request">["responses"][number];
 type Decoded = NonNullable<Response["decoded"]>;
 
-export function diagnosticLines({ responses, suppressed, warnings }: Output<"diag_request">): string[] {
+export function diagnosticLines(result: Output<"diag_request">): string[] {
+  const { attempts = 1, periodicity, duration, replaced } = result;
+  const polling = periodicity && phrase([
+    `Polling every ${formatDuration(periodicity)}`,
+    duration ? `for ${formatDuration(duration)}` : "until stopped",
+    replaced && "in place of the running poll",
+  ]);
+  return [
+    ...responseLines(result),
+    ...attempts > 1 ? [`It was tried ${attempts} times.`] : [],
+    ...polling ? [`${polling}.`] : [],
+  ];
+}
+
+function responseLines({ responses, suppressed, warnings }: Output<"diag_request">): string[] {
   if (suppressed) return [warnings ? "Sent. No response was seen." : "Sent. No response came, as the request asked."];
   return responses.flatMap((response) => {
     const { arb_id, positive, service, nrc, nrc_code, payload_hex, elapsed_ms } = response;

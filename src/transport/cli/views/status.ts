@@ -52,6 +52,27 @@ export function scheduleLines({ schedules = [] }: Status): string[] {
   return rows.length > 0 ? table(rows, ["SENDING", "EVERY", "FOR", "SENT", "MISSED", "FAILED", "BY", "DATA"]) : [];
 }
 
+function pollLines({ polls = [] }: Status): string[] {
+  const rows = polls.map((one) => [
+    `${one.arb_id} ${one.payload_hex}`,
+    formatDuration(one.periodicity),
+    optionalDuration(one.remaining_ms),
+    one.sent,
+    one.answered,
+    one.missed,
+    one.failed,
+    one.by,
+    one.last_error,
+  ]);
+  const header = ["POLLING", "EVERY", "FOR", "SENT", "ANSWERED", "MISSED", "FAILED", "BY", "LAST ERROR"];
+  return rows.length > 0 ? table(rows, header) : [];
+}
+
+function omittedText({ omitted = {} }: Status): string | undefined {
+  const counts = Object.entries(omitted).map(([list, count]) => `${count} of ${list}`);
+  return counts.length > 0 ? `${counts.join(", ")}; --limit 512 shows all` : undefined;
+}
+
 /** The newest run of each name. */
 function namedRuns({ sequences = [] }: Status): NonNullable<Status["sequences"]> {
   return sequences.filter((run) => run.name !== undefined && run === sequences.find(({ name }) => name === run.name));
@@ -97,11 +118,13 @@ export function statusLines(status: Status): string[] {
     ...namedRuns(status).map((run) => [`sequence ${run.name}`, phrase([sequenceSummary(run), run.failure], "  ")]),
     ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request")
       .map(({ kind, state, path, by }) => [kind, phrase([state, path, `by ${by}`])]),
+    ["left out", omittedText(status)],
     ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],
   ];
   return [
     statusHeadline(status),
     ...indent(table(facts.filter(([, value]) => value))),
+    ...pollLines(status),
     ...scheduleLines(status),
     ...pageFooter(status),
   ];

@@ -6,9 +6,9 @@ import { bytesOf, countText, failureText, phrase } from "../format.ts";
 type Status = Output<"status">;
 type Sequence = NonNullable<Status["sequence"]>;
 
-/** The schedules and the playback, each with the client that is behind it. */
-export function showSending({ state, schedules = [], playback, read_only, allow_tx }: Status): void {
-  const items = [...playback ? [playbackItem(playback)] : [], ...schedules.map(scheduleItem)];
+/** The schedules, the polls and the playback, each with the client that is behind it. */
+export function showSending({ state, schedules = [], polls = [], playback, read_only, allow_tx }: Status): void {
+  const items = [...playback ? [playbackItem(playback)] : [], ...schedules.map(scheduleItem), ...polls.map(pollItem)];
   const nothing = state === "disconnected" ? "There is no session." : "No schedule or playback is running.";
   setChildren(byId("sending"), items.length > 0 ? items : [element("li", "empty", nothing)]);
   const limit = allow_tx && `only to ${allow_tx.join(", ") || "nothing"}`;
@@ -32,6 +32,18 @@ function scheduleItem(schedule: NonNullable<Status["schedules"]>[number]): HTMLE
     ]),
     failed > 0 && `${countText(failed)} failed`,
   );
+}
+
+function pollItem(poll: NonNullable<Status["polls"]>[number]): HTMLElement {
+  const { arb_id, payload_hex, by, periodicity, remaining_ms, sent, missed, failed, last_error } = poll;
+  const facts = phrase([
+    `every ${formatDuration(periodicity)}`,
+    `${countText(sent)} sent`,
+    missed && `${countText(missed)} missed`,
+    remaining_ms && `ends in ${formatDuration(remaining_ms)}`,
+  ]);
+  const title = [element("span", "id", arb_id), element("span", "title", `poll of ${payload_hex}`)];
+  return sendingItem(title, by, facts, phrase([failed && `${countText(failed)} failed`, last_error]));
 }
 
 function playbackItem(

@@ -1,0 +1,65 @@
+import { sleep } from "../../common/async.ts";
+import { now } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { BUSY, NEGATIVE_RESPONSE, suppressesResponse } from "../../protocols/diagnostics/services.ts";
+import type { ExchangeCall } from "../../session/exchange.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
+import { DiagExchange, type DiagRequest } from "./diag_exchange.ts";
+
+const RETRY_PAUSE_MS = 100;
+
+export interface Asking<Result> {
+  /** Makes the result of one attempt, or throws. */
+  conclude(exchange: DiagExchange): Result;
+  /** For how long after the first attempt began a new one may follow silence or "busy". */
+  retryMs?: number;
+  purpose?: Purpose;
+  /** Called when an attempt has its turn, just before its first frame. */
+  onTurn?(): void;
+}
+
+export interface Asked<Result> {
+  result: Result;
+  /** The last attempt. */
+  exchange: DiagExchange;
+  attempts: number;
+}
+
+/** Makes one diagnostic request. Each attempt waits for a turn of its own, so that retries keep nobody else waiting. */
+export async function ask<Result>(
+  call: ExchangeCall,
+  plan: DiagRequest,
+  { conclude, retryMs = 0, purpose, onTurn }: Asking<Result>,
+): Promise<Asked<Result>> {
+  let firstTurnAt: number | undefined;
+  const remainingMs = (): number => (firstTurnAt ?? -Infinity) + retryMs - now();
+  for (let attempts = 1;; attempts++) {
+    const exchange = new DiagExchange(call, plan, purpose);
+    const converse = async (): Promise<void> => {
+      firstTurnAt ??= now();
+      onTurn?.();
+      await exchange.send();
+      await exchange.receive();
+    };
+    try {
+      const result = await exchange.run(plan.addressing, converse, () => conclude(exchange));
+      if (remainingMs() <= 0 || !isSilentOrBusy(exchange)) return { result, exchange, attempts };
+    } catch (thrown) {
+      if (!isSilence(thrown)) throw thrown;
+      if (remainingMs() <= 0) {
+        throw attempts === 1 ? thrown : thrown.with({ message: `${thrown.message} It was tried ${attempts} times.` });
+      }
+    }
+    await sleep(Math.min(RETRY_PAUSE_MS, remainingMs()), exchange.context.signal);
+  }
+}
+
+function isSilentOrBusy({ answers, plan }: DiagExchange): boolean {
+  if (answers.length === 0) return !suppressesResponse(plan.request);
+  return answers.some(({ message }) => message[0] === NEGATIVE_RESPONSE && message[2] === BUSY);
+}
+
+/** A timeout with any other reason is the adapter's, and more frames would only pile up in it. */
+function isSilence(thrown: unknown): thrown is Failure {
+  return thrown instanceof Failure && thrown.code === "timeout" && [undefined, "inconclusive"].includes(thrown.reason);
+}

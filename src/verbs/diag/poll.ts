@@ -1,0 +1,190 @@
+import { arbId, type FrameKey } from "../../can/frame.ts";
+import { sleep, unlessAborted } from "../../common/async.ts";
+import { now } from "../../common/clock.ts";
+import { Failure, shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
+import { DAY_MS, formatDuration } from "../../common/units.ts";
+import type { Output } from "../../contract/registry.ts";
+import { spell } from "../../contract/spelling.ts";
+import type { ExchangeCall } from "../../session/exchange.ts";
+import type { Account, Job, Work } from "../../session/job.ts";
+import type { Session } from "../../session/session.ts";
+import { describeCaller, SendCounts } from "../../session/transmit_gate.ts";
+import { ask, type Asked } from "./ask.ts";
+import type { DiagExchange, DiagRequest } from "./diag_exchange.ts";
+import { P2_MS, suppressesResponse } from "../../protocols/diagnostics/services.ts";
+
+/** A poll that left out most of its slots, and at least this much time, fails the run that began it. */
+const LAPSE_MS = 1000;
+
+type Result = Output<"diag_request">;
+
+/** A request to repeat, and how to judge each answer to it. */
+export interface PollPlan {
+  request: DiagRequest;
+  periodMs: number;
+  durationMs?: number;
+  retryMs?: number;
+  conclude(exchange: DiagExchange): Result;
+  /** Why the result would fail as a step, if it would. */
+  objection(result: Result): Failure | undefined;
+}
+
+/**
+ * The request as a poll makes it. One that suppresses its answer, or that any number of ECUs may answer, would hold its
+ * IDs for the whole timeout. So it ends after `soonMs`, once each ECU in `expected`, and at least one, has answered.
+ */
+export function hurried(request: DiagRequest, soonMs: number, expected: ReadonlySet<FrameKey>): DiagRequest {
+  const isSuppressed = suppressesResponse(request.request);
+  return {
+    ...request,
+    listenMs(answered): number {
+      const hasAll = isSuppressed || answered.size > 0 && answered.isSupersetOf(expected);
+      return hasAll ? Math.min(soonMs, request.timeoutMs) : request.timeoutMs;
+    },
+  };
+}
+
+/** Repeats a request, in slots that count from the first one, which its call has made. */
+export class Poll implements Work {
+  readonly finished: Promise<Account>;
+  readonly #call: ExchangeCall;
+  /** The ECUs that have answered so far. */
+  readonly #responders = new Set<FrameKey>();
+  readonly #counts = { sent: 0, answered: 0, missed: 0, failed: 0 };
+  readonly #endsAt: number;
+  readonly #slots: number;
+  #nextSlot = 1;
+  #underWay?: Promise<void>;
+  /** The call's own result tells of the first request, so these are of the later ones. */
+  #firstFailure?: Failure;
+  #lastFailure?: Failure;
+
+  constructor(
+    readonly job: Job,
+    readonly session: Session,
+    readonly plan: PollPlan,
+    first: Asked<Result>,
+    readonly startedAt: number,
+  ) {
+    const { periodMs, durationMs = Infinity } = plan;
+    const sent = new SendCounts();
+    // The first request has put the poll into the audit log.
+    sent.logged = Promise.resolve();
+    this.#call = { session, caller: job.caller, signal: job.signal, progress: () => {}, sent, partOf: job };
+    this.#endsAt = startedAt + durationMs;
+    this.#slots = Math.ceil(durationMs / periodMs);
+    this.#counts.sent++;
+    this.#lastFailure = this.#count(first);
+    // Only a stop ends it with an exception.
+    this.finished = this.#repeat().catch(() => {}).then(() => this.#windUp());
+  }
+
+  status(): Promise<Pick<Output<"status">, "polls">> {
+    const { request: { addressing, request }, periodMs, durationMs } = this.plan;
+    this.#skipTo(Math.floor(this.#position));
+    const poll = {
+      arb_id: arbId(addressing.request),
+      payload_hex: shorten(toHex(request), 33),
+      periodicity: periodMs,
+      remaining_ms: durationMs && Math.max(0, Math.round(this.#endsAt - now())),
+      ...this.#counts,
+      last_error: this.#lastFailure && shorten(spell(this.#lastFailure.message, "mcp"), 160),
+      by: describeCaller(this.job.caller),
+    };
+    return Promise.resolve({ polls: [poll] });
+  }
+
+  async account(thorough: boolean): Promise<Account> {
+    const { owner, signal } = this.job;
+    if (thorough && this.#underWay) await unlessAborted(this.#underWay, owner?.signal ?? signal).catch(() => {});
+    return { shortfall: this.#shortfall() };
+  }
+
+  /** The time since the first request, in slots. */
+  get #position(): number {
+    return (now() - this.startedAt) / this.plan.periodMs;
+  }
+
+  get #title(): string {
+    const { addressing, request } = this.plan.request;
+    return `The poll of ${shorten(toHex(request), 17)} on ${arbId(addressing.request)}`;
+  }
+
+  async #repeat(): Promise<void> {
+    while (this.#skipTo(Math.ceil(this.#position))) {
+      await sleep((this.#nextSlot - this.#position) * this.plan.periodMs, this.job.signal);
+      if (!this.#skipTo(Math.floor(this.#position))) return;
+      this.#nextSlot++;
+      await (this.#underWay = this.#request());
+      this.#underWay = undefined;
+    }
+  }
+
+  /** Counts the unused slots before this one as missed. False if the duration has no slot left. */
+  #skipTo(slot: number): boolean {
+    const skipped = Math.max(0, Math.min(slot, this.#slots) - this.#nextSlot);
+    this.#counts.missed += skipped;
+    this.#nextSlot += skipped;
+    return this.#nextSlot < this.#slots;
+  }
+
+  async #request(): Promise<void> {
+    const { job, plan: { request, periodMs, retryMs = 0, conclude } } = this;
+    const remainingMs = this.#endsAt - now();
+    // A request that is still waiting for its turn when the duration ends is never made.
+    const runOut = (): void => job.stop(new Failure("denied", "Its duration has ended."));
+    const timer = remainingMs < DAY_MS ? setTimeout(runOut, remainingMs) : undefined;
+    let hadTurn = false;
+    const onTurn = (): void => {
+      clearTimeout(timer);
+      if (now() >= this.#endsAt) runOut();
+      job.signal.throwIfAborted();
+      if (!hadTurn) this.#counts.sent++;
+      hadTurn = true;
+    };
+    const asking = { conclude, onTurn, retryMs: Math.min(retryMs, remainingMs) };
+    const failure = await ask(this.#call, hurried(request, Math.min(P2_MS, periodMs / 2), this.#responders), asking)
+      .then((asked) => this.#count(asked), (thrown) => this.#countFailure(Failure.from(thrown)));
+    clearTimeout(timer);
+    this.#firstFailure ??= failure;
+    this.#lastFailure = failure ?? this.#lastFailure;
+  }
+
+  #count({ result, exchange: { answers } }: Asked<Result>): Failure | undefined {
+    const answered = new Set(answers.map(({ key }) => key));
+    const [silent] = suppressesResponse(this.plan.request.request) ? [] : this.#responders.difference(answered);
+    for (const key of answered) this.#responders.add(key);
+    if (answered.size > 0) this.#counts.answered++;
+    const lapse = silent === undefined ? undefined : new Failure("timeout", `${arbId(silent)} did not answer.`);
+    const failure = this.plan.objection(result) ?? lapse;
+    if (failure) this.#counts.failed++;
+    return failure;
+  }
+
+  #countFailure(failure: Failure): Failure | undefined {
+    // The gate may know of a stop before the table of jobs does.
+    if (failure.reason === "emergency_stop" || failure.reason === "stopped") this.job.stop(failure);
+    if (this.job.signal.aborted) return undefined;
+    this.#counts.failed++;
+    return failure;
+  }
+
+  #shortfall(): Failure | undefined {
+    return this.#firstFailure?.with({ message: `${this.#title} failed. ${this.#firstFailure.message}` });
+  }
+
+  #windUp(): Account {
+    const { job, session, plan: { request: { addressing }, periodMs } } = this;
+    this.#skipTo(Math.floor(this.#position));
+    session.audit(job.caller, "poll_end", { arb_id: arbId(addressing.request), ...this.#counts });
+    const { sent, missed } = this.#counts;
+    const account = { frames: this.#call.sent.frames, shortfall: this.#shortfall() };
+    if (missed === 0) return account;
+    const cause = `${this.#title} missed ${missed} of ${sent + missed} slots of ${formatDuration(periodMs)}.`;
+    if (missed <= sent || missed * periodMs < LAPSE_MS) return { ...account, warnings: [cause] };
+    const hint = "The ECU, or other requests to it, took too long. Give a longer {{.periodicity}}.";
+    account.shortfall ??= new Failure("timeout", cause, hint, { reason: "slots_missed" });
+    return account;
+  }
+}
