@@ -4,6 +4,7 @@ import { dbc_check, dbc_edit } from "./verbs/dbc.ts";
 import { signal_discover } from "./verbs/discover.ts";
 import { j1939_request } from "./verbs/j1939.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
+import { diag_scan } from "./verbs/scan.ts";
 import { message_list, message_read, message_wait, schema, signal_history } from "./verbs/observe.ts";
 import { adapters_list, connect, disconnect, status } from "./verbs/session.ts";
 import { sequence_run, trace_play } from "./verbs/timed.ts";
@@ -24,6 +25,7 @@ const REGISTRY = {
   signal_history,
   signal_discover,
   diag_request,
+  diag_scan,
   j1939_request,
   sdo_request,
   trace_start,

@@ -99,6 +99,7 @@ async function describeSending(endpoint: Endpoint, context: CallContext): Promis
         ? ["a playback"]
         : [],
       ...status?.sequence?.running || status?.jobs?.some(({ kind }) => kind === "sequence") ? ["a sequence"] : [],
+      ...status?.jobs?.some(({ kind }) => kind === "scan") ? ["a scan"] : [],
       ...status?.polls?.map(({ arb_id }) => `a poll of ${arb_id}`) ?? [],
       ...status?.schedules?.map(({ arb_id }) => arb_id) ?? [],
     ];

@@ -86,7 +86,11 @@ export class Exchange {
 
   /** Sends the rest of an ISO-TP message, right after its first frame. Gives the time of its last frame. */
   async transmitRest(order: Omit<TransferOrder, "after">): Promise<number> {
-    const { time, after } = await this.session.gate.transfer({ ...order, after: this.#seen }, this.context, this.purpose);
+    const { time, after } = await this.session.gate.transfer(
+      { ...order, after: this.#seen },
+      this.context,
+      this.purpose,
+    );
     this.#seen = after;
     return time;
   }

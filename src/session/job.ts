@@ -65,9 +65,9 @@ export class Job {
     return this.#halt.signal;
   }
 
-  /** A request is its own call's work, and is under way at once. */
+  /** A request or a scan is its own call's work, and is under way at once. */
   get isChecking(): boolean {
-    return !this.work && this.kind !== "request";
+    return !this.work && this.kind !== "request" && this.kind !== "scan";
   }
 
   stop(cause: Failure): void {

@@ -42,6 +42,11 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
   schedules: { sends: true, isDivisible: true },
   request: { sends: true },
   on_block: { sends: true },
+  scan: {
+    sends: true,
+    takesTurns: true,
+    busy: () => ["A scan is running.", "Wait for it, or end it with {{message_stop}} of an ID in its range."],
+  },
   poll: { sends: true, takesTurns: true },
 };
 

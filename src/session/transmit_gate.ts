@@ -1,6 +1,14 @@
 import { ADAPTERS } from "../bus/adapters/catalog.ts";
 import type { Bus } from "../bus/bus.ts";
-import type { IssuedOrder, PlainFrame, PlaybackState, SendOrder, SendReceipt, TransferOrder, TransferReceipt } from "../bus/thread/protocol.ts";
+import type {
+  IssuedOrder,
+  PlainFrame,
+  PlaybackState,
+  SendOrder,
+  SendReceipt,
+  TransferOrder,
+  TransferReceipt,
+} from "../bus/thread/protocol.ts";
 import { arbId, FD, type Frame, type FrameKey, keyOf, REMOTE } from "../can/frame.ts";
 import { now } from "../common/clock.ts";
 import { Failure } from "../common/failure.ts";
@@ -15,6 +23,8 @@ import { type Intent, type LimitParts, SendLimits } from "./send_limits.ts";
 /** What a send is for: as a person who must confirm it is told, and as the audit log has it. */
 export interface Purpose extends Intent {
   text: string;
+  /** For a call that sends on many IDs: what one consent to all of it stands for. That allows nothing else on them. */
+  consentFor?: string;
   /** The details of the line that the gate logs when the call's first frame has gone out. */
   logged?(receipt: SendReceipt): Record<string, unknown>;
 }
@@ -250,7 +260,13 @@ export class TransmitGate {
       );
     }
     if (!purpose) return;
-    const { text, lifts } = purpose;
+    const { text, lifts, consentFor } = purpose;
+    if (consentFor !== undefined) {
+      return requireConsent(caller, `A person must confirm ${text}.`, {
+        token: [this.#sessionId, consentFor, lifts].join("/"),
+        question: `Allow ${text} on ${this.#parts.settings.adapter.name}? ${lifts ? LIFTED[lifts] : ""}`.trim(),
+      });
+    }
     requireConsent(caller, `A person must confirm the first send to ${arbId(key)}.`, {
       token: [this.#sessionId, arbId(key), lifts].join("/"),
       question: [

@@ -75,6 +75,13 @@ const CALLS = {
       assert.ok(answered <= wire.length && wire.length <= sent && sent + missed <= 10, `${wire.length} of ${sent}`);
     },
   }],
+  diag_scan: [{
+    args: { range: "0x710..0x712", allow_write: true, listen: 10, timeout: 10 },
+    id: "711",
+    takesMs: 110,
+    agrees: ({ wire, result }) =>
+      assert.deepEqual([wire.map((text) => text.slice(0, 3)), result.probed], [["710", "711", "712"], 3]),
+  }],
   j1939_request: [{
     args: { pgn: "DM2", source: 249, destination: 0, timeout: 200 },
     id: "18EA00F9",

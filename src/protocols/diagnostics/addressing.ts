@@ -1,4 +1,4 @@
-import { arbId, type FrameKey, isExtended } from "../../can/frame.ts";
+import { arbId, type FrameKey, isExtended, keyFor } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 
 export const FUNCTIONAL_ID = 0x7df;
@@ -9,6 +9,16 @@ export const ECU_COUNT = 8;
 // The PDU format byte of ISO 15765-2's 29-bit "normal fixed" IDs, which end in the target and the source address.
 const PHYSICAL_FORMAT = 0xda;
 const FUNCTIONAL_FORMAT = 0xdb;
+
+/** How far apart the 29-bit IDs of two neighbouring target addresses are. */
+export const ONE_TARGET = 0x100;
+
+/** Where ISO 15765-4 has a tester look for ECUs. The 29-bit ones show their own addresses by answering the last. */
+export const OBD_REQUEST_IDS: readonly FrameKey[] = [
+  FUNCTIONAL_ID,
+  ...Array.from({ length: ECU_COUNT }, (_, index) => FIRST_REQUEST_ID + index),
+  keyFor(0x18db33f1, true),
+];
 
 /** The IDs of one diagnostic exchange. */
 export interface Addressing {
@@ -28,10 +38,20 @@ export function isConventionalRequest(key: FrameKey): boolean {
   return key >= FUNCTIONAL_ID && key < FIRST_REQUEST_ID + ECU_COUNT;
 }
 
+/** Whether it is the conventional ID of a request to all ECUs. */
+export function isFunctional(key: FrameKey): boolean {
+  return key === FUNCTIONAL_ID || isExtended(key) && (key >> 16 & 0xff) === FUNCTIONAL_FORMAT;
+}
+
+/** Whether two conventional 29-bit request IDs differ at most in their target address. */
+export function sameButForTarget(a: FrameKey, b: FrameKey): boolean {
+  return isExtended(a) && isConventionalRequest(a) && (a & ~0xff00) === (b & ~0xff00);
+}
+
 /** Follows the conventions of ISO 15765-4, unless `reply` is given. */
 export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
   const format = isExtended(request) ? request >> 16 & 0xff : undefined;
-  if (request === FUNCTIONAL_ID || format === FUNCTIONAL_FORMAT) {
+  if (isFunctional(request)) {
     const first = format ? swapAddresses(request & ~0xffff00 | PHYSICAL_FORMAT << 16) : FIRST_REQUEST_ID + ECU_COUNT;
     const conventional = (key: FrameKey): boolean => key >= first && key < first + (format ? 0x100 : ECU_COUNT);
     if (reply !== undefined && !conventional(reply)) {

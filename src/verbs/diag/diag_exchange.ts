@@ -54,7 +54,7 @@ export interface Answer {
   elapsedMs: number;
 }
 
-export function frameOf({ flags }: DiagRequest, key: FrameKey, payload: Uint8Array): Frame {
+export function frameOf({ flags }: Pick<DiagRequest, "flags">, key: FrameKey, payload: Uint8Array): Frame {
   return { id: idOf(key), flags: flags | (isExtended(key) ? EXTENDED : 0), len: payload.length, data: payload };
 }
 

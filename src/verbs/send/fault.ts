@@ -9,7 +9,7 @@ import type { Input, Output } from "../../contract/registry.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { AT_ONCE, type Call, type Plan } from "../shared/plan.ts";
 import { frameResult, someWarnings } from "../shared/results.ts";
-import { refusalWarning } from "./dry_run.ts";
+import { refusalWarning } from "../shared/dry_run.ts";
 
 /** The call waits for the fault's last frame. */
 const MAX_FAULT_MS = 600_000;

@@ -19,7 +19,7 @@ import type { Session } from "../../session/session.ts";
 import { pagesOf, signalValues } from "./signal_values.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import type { Call, Plan } from "../shared/plan.ts";
-import { refusalWarning } from "./dry_run.ts";
+import { refusalWarning } from "../shared/dry_run.ts";
 
 type SendInput = Input<"message_send">;
 type Result = Output<"message_send">;

@@ -19,7 +19,7 @@ import { buildSendOrder } from "./send_order.ts";
 import { sendTarget } from "./send_target.ts";
 import { withBenchProtection } from "./bench_protection.ts";
 import { isMatch } from "../../bus/rules/id_match.ts";
-import { refusalWarning } from "./dry_run.ts";
+import { refusalWarning } from "../shared/dry_run.ts";
 
 type SendInput = Input<"message_send">;
 type Result = Output<"message_send">;

@@ -39,7 +39,7 @@ export async function reportStop(session: Session, caller: Caller, target: strin
   const hasEnded = (kind: JobKind): boolean =>
     receipt.jobs.some((job) => job.kind === kind) || kind === "playback" && !!receipt.endedPlayback;
   // The end of a run says that its blocks have ended.
-  const ended = (["playback", hasEnded("sequence") ? "sequence" : "on_block"] as const).filter(hasEnded);
+  const ended = (["playback", "scan", hasEnded("sequence") ? "sequence" : "on_block"] as const).filter(hasEnded);
   await session.audit(caller, "stop", {
     target,
     stopped,

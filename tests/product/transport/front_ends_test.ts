@@ -20,6 +20,7 @@ const SCRIPT = [
   ["signal_history", { select: "car.Drive", include_tx: true }],
   ["message_stop", { target: "car.Drive" }],
   ["diag_request", { target: "0x7E0", data: "3E80", timeout: 10 }],
+  ["diag_scan", { range: "0x7E5", listen: 1, timeout: 1 }],
   ["trace_stop", {}],
   ["message_read", {
     select: "M",
@@ -118,7 +119,7 @@ Deno.test("--tools lists only the sets that it names, and always the stop and st
   );
   assert.ok(sizeOf(core.tools) <= 20_000, `${sizeOf(core.tools)} characters`);
   assert.doesNotMatch(core.client.getInstructions(), /sequence_run/);
-  assert.equal(names(two), "diag_request j1939_request message_stop status");
+  assert.equal(names(two), "diag_request diag_scan j1939_request message_stop status");
   await assert.rejects(two.call("message_send", { target: "0x1", data: "" }), { code: -32602 });
   assert.equal((await bench.fails("invalid_argument", "--mcp", "--tools", "cor")).exit, 2);
 });

@@ -13,6 +13,7 @@ import { expectationLines } from "./expectation.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
+import { scanLines } from "./scan.ts";
 import { schemaLines } from "./schema.ts";
 import { safeStateLines, sendLines, stopLines } from "./sending.ts";
 import { sequenceLines } from "./sequence.ts";
@@ -73,6 +74,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   signal_history: historyLines,
   signal_discover: discoverLines,
   diag_request: diagnosticLines,
+  diag_scan: scanLines,
   j1939_request: j1939Lines,
   sdo_request: sdoLines,
   trace_start: (

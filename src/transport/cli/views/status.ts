@@ -116,7 +116,7 @@ export function statusLines(status: Status): string[] {
     ["playback", status.playback && `${playbackText(status.playback)}; by ${status.playback.by}`],
     ["sequence", status.sequence && sequenceSummary(status.sequence)],
     ...namedRuns(status).map((run) => [`sequence ${run.name}`, phrase([sequenceSummary(run), run.failure], "  ")]),
-    ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request")
+    ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request" || kind === "scan")
       .map(({ kind, state, path, by }) => [kind, phrase([state, path, `by ${by}`])]),
     ["left out", omittedText(status)],
     ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],
