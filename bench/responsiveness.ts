@@ -1,18 +1,25 @@
 import { sleep } from "../src/common/async.ts";
-import { Bench, fixture, output, PROGRAM } from "../scripts/harness/bench.ts";
+import { Bench, fixture, output, PROGRAM, ROOT, run } from "../scripts/harness/bench.ts";
 import { cpuMs, figure, medians, quantile, report, reportRatio } from "./measure.ts";
 
 export async function startup(): Promise<void> {
   await using bench = new Bench();
   await bench.json("connect", "virtual");
   const empty = PROGRAM.with(-1, bench.write("empty.js", ""));
-  const [bare, text, json, stop] = await medians(
+  await output("npm", "pack", ROOT, "--ignore-scripts", "--pack-destination", bench.folder);
+  const tarball = bench.path(bench.list().find((name) => name.endsWith(".tgz"))!);
+  await output("npm", "install", "-g", "--prefix", bench.path("prefix"), tarball);
+  const [bare, installed, text, json, stop] = await medians(
     60,
     () => output(...empty),
+    () => run([bench.path("prefix/bin/agent-can"), "status"], { env: bench.env }),
     () => bench.text("status"),
     () => bench.json("status"),
     () => bench.text("message", "stop", "--all"),
   );
+  reportRatio("Start-up", [["status, installed by npm", installed], ["an empty Deno program", bare]], " ms", {
+    atMost: 2.2,
+  });
   const commands: [string, number][] = [["status", text], ["status --json", json], ["message stop --all", stop]];
   for (const command of commands) {
     reportRatio("Start-up", [command, ["an empty Deno program", bare]], " ms", { atMost: 1.4 });

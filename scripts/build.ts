@@ -1,6 +1,7 @@
 // Bundles the program into dist/. The tests, the npm package and both kinds of executable all run this one bundle.
 import { fileURLToPath } from "node:url";
 import { bundleAssets } from "../src/transport/web/bundle_assets.ts";
+import { withoutBuilderPaths } from "./reproducible.ts";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = `${root}dist`;
@@ -25,19 +26,23 @@ await Promise.all([
   bundle("--code-splitting", "--external", "./sdk.ts", "--outdir", dist, "main.ts"),
   bundle("--output", `${dist}/sdk.js`, "src/transport/mcp/sdk.ts"),
 ]);
+
+const chunks = withoutBuilderPaths(
+  new Map([...Deno.readDirSync(dist)].map(({ name }) => [name, Deno.readTextFileSync(`${dist}/${name}`)])),
+);
+await Deno.remove(dist, { recursive: true });
+await Deno.mkdir(dist);
 // Without this, Deno would take the module type from whatever package.json lies above an unpacked copy.
 await Deno.writeTextFile(`${dist}/package.json`, '{ "type": "module" }\n');
 
-const names = [...Deno.readDirSync(dist)].map(({ name }) => name).sort();
-const chunks = names.map((name) => Deno.readTextFileSync(`${dist}/${name}`));
 // By this a front end tells a daemon of another build, whose guarantees may differ.
-const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(chunks.join())), 0, 5)
-  .toHex();
+const whole = new TextEncoder().encode([...chunks.values()].join());
+const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", whole), 0, 5).toHex();
 // The page goes into a chunk as one string, so that whatever carries the bundle carries the page.
 const assetsLiteral = JSON.stringify(JSON.stringify(assets));
-names.forEach((name, index) => {
+chunks.forEach((chunk, name) => {
   // Deno reads, before it runs anything, every chunk that a plain import("…") could reach. This keeps it from seeing them.
-  const code = chunks[index].replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))")
+  const code = chunk.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))")
     .replace(/ from "[^"]*\/sdk\.ts";/g, ' from "./sdk.js";');
   Deno.writeTextFileSync(
     `${dist}/${name}`,

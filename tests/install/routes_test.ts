@@ -65,11 +65,11 @@ testWith(
   },
 );
 
-testWith(["Unix", "git"], "a clone builds on a machine where Deno has fetched nothing yet", async () => {
+testWith(["Unix", "git"], "a clone builds the same bundle elsewhere, where Deno has fetched nothing yet", async () => {
   await using bench = new Bench();
   const options = { cwd: await freshCopy(bench), env: { DENO_DIR: bench.path("deno") } };
   await succeeds(run([Deno.execPath(), "task", "build"], options));
-  assert.ok(bench.list("source/dist").includes("main.js"));
+  await output("diff", "-rq", bench.path("source/dist"), join(ROOT, "dist"));
 });
 
 testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a packed tarball", async () => {
@@ -84,7 +84,18 @@ testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a packed
     bench.path(bench.list().find((name) => name.endsWith(".tgz"))),
   );
   await Deno.remove(bench.path("source"), { recursive: true });
-  await succeeds(script("smoke.ts", [bench.path("prefix/bin/agent-can")]));
+  const command = bench.path("prefix/bin/agent-can");
+  await succeeds(script("smoke.ts", [command]));
+
+  const version = await output(...PROGRAM, "--version");
+  Deno.mkdirSync(bench.path("no-node"));
+  Deno.symlinkSync((await output("sh", "-c", "command -v readlink")).trim(), bench.path("no-node/readlink"));
+  assert.equal(await succeeds(run([command, "--version"], { env: { PATH: bench.path("no-node") } })), version);
+  assert.equal(await output("node", command, "--version"), version);
+  for (const hardship of ["mkdir gone && cd gone && rmdir ../gone", "unset HOME XDG_CACHE_HOME DENO_DIR"]) {
+    const args = ["sh", "-c", `${hardship} && exec "$0" --version`, command];
+    assert.equal(await succeeds(run(args, { cwd: bench.folder })), version, hardship);
+  }
 });
 
 testWith(["Unix", "npm", "git"], "npm installs a working agent-can from a git repository", async () => {
