@@ -1,9 +1,10 @@
 // Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
-// Arguments pick among host, install, uml and qemu. With CI set, a skipped test counts as a failure.
-// The install routes download much and take minutes, so they run only in CI or by name.
+// Arguments pick among host, install, clients, uml and qemu. With CI set, a skipped test counts as a failure.
+// The install routes and the real MCP clients download much, so they run only in CI or by name.
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { bundleForGuest, guestCommand } from "./guests.ts";
+import { clientsCommand } from "./clients.ts";
 
 Deno.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
@@ -34,10 +35,17 @@ async function runSuite([program, ...args]: string[], shownAfter?: Promise<void>
 const named = Deno.args.filter((word) => !word.startsWith("-"));
 const wanted = (suite: string): boolean => named.length === 0 || named.includes(suite);
 
+function mayDownloadFor(suite: string): boolean {
+  if (named.includes(suite) || wanted(suite) && Deno.env.get("CI")) return true;
+  if (wanted(suite)) console.log(`Skipped tests/${suite}: it runs in CI, or by "npm test -- ${suite}".`);
+  return false;
+}
+
 if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
-if (named.includes("install") || wanted("install") && Deno.env.get("CI")) {
-  await runSuite([...DENO_TEST, "tests/install"]);
-} else if (wanted("install")) console.log('Skipped tests/install: it runs in CI, or by "npm test -- install".');
+if (mayDownloadFor("install")) await runSuite([...DENO_TEST, "tests/install"]);
+if (mayDownloadFor("clients")) {
+  await runSuite([...await clientsCommand() ?? [], ...DENO_TEST, "--parallel", "tests/clients"]);
+}
 const guestSuites: string[][] = [];
 for (const guest of (["uml", "qemu"] as const).filter(wanted)) {
   const folder = `tests/kernel/${guest}`;

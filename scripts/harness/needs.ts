@@ -12,6 +12,8 @@ const hasPython = (module) => existsSync(join("/usr/lib/python3/dist-packages", 
 const PRESENT = {
   // Only inside a guest: on a developer's own machine, can0 may be a real vehicle.
   "a CAN guest": () => Deno.env.get("AGENT_CAN_TEST_GUEST") === "1",
+  // Only where they can reach nothing but the loopback interface.
+  "the MCP clients": () => Deno.env.get("AGENT_CAN_TEST_CLIENTS") === "1",
   "the corpus": () => existsSync(CORPUS),
   "python-can": () => hasPython("can") && hasPython("serial"),
   canmatrix: () => hasPython("canmatrix"),

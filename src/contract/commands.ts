@@ -86,7 +86,9 @@ const OTHER_COMMANDS: Record<string, Command> = {
   },
   [MCP_COMMAND]: {
     summary: "Serve the verbs as MCP tools on standard input and output.",
-    details: "The flags set a ceiling that no tool call can lift, in whatever session the agent opens or joins.",
+    details: "The flags set a ceiling that no tool call can lift, in whatever session the agent opens or joins. " +
+      "An agent that may send must always be able to stop, so let your client call message_stop without asking. " +
+      'For Codex, put approval_mode = "approve" under [mcp_servers.agent-can.tools.message_stop] in its config.toml.',
     args: {
       bench: path("A bench file, read once, that every connect uses. Nothing is sent in a session opened without it."),
       read_only: toggle("Refuse every send and every change to an existing database, and list no tool that sends."),

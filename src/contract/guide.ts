@@ -27,6 +27,15 @@ export const WORKFLOW: string = [
   "By hand: {{message_wait}} takes a send's seq as {{.after}}; end with a safe command, {{message_stop}} and {{disconnect}}.",
 ].map((step, index) => `${index + 1}. ${step}`).join("\n");
 
-export const CAUTION =
-  "A frame can move a real machine: never guess an ID, a bitrate or a value. Schedules outlive the " +
-  "client that started them, unless given a {{.duration}}. The emergency stop is {{message_stop}} with {{.all}}.";
+const NEVER_GUESS = "A frame can move a real machine: never guess an ID, a bitrate or a value.";
+const EMERGENCY_STOP = "The emergency stop is {{message_stop}} with {{.all}}.";
+export const SCHEDULES_OUTLIVE = "Schedules outlive the client that started them, unless given a {{.duration}}.";
+
+export const CAUTION: string = [NEVER_GUESS, SCHEDULES_OUTLIVE, EMERGENCY_STOP].join(" ");
+
+/** All that an agent must know if it is told nothing else. */
+export const OPENING: string = [
+  "Test ECUs on a CAN bus, and read CAN logs. Begin with {{status}}.",
+  NEVER_GUESS,
+  EMERGENCY_STOP,
+].join(" ");

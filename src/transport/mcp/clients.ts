@@ -19,6 +19,8 @@ export interface ClientTraits {
   showsApps: boolean;
   /** A longer reply would reach its model broken. */
   maxReplyBytes?: number;
+  /** Its model may print the whole reply, so the text and the structured content both count towards that limit. */
+  countsBothCopies: boolean;
   /** Given structured content, it shows its model nothing else. */
   dropsImages: boolean;
 }
@@ -33,6 +35,7 @@ export function traitsOf(info?: Implementation, capabilities: ClientCapabilities
     showsForms: elicitation !== undefined && (elicitation.form !== undefined || elicitation.url === undefined),
     showsApps: app !== undefined && (!Array.isArray(app.mimeTypes) || app.mimeTypes.includes(APP_TYPE)),
     maxReplyBytes: CUTS_REPLIES.includes(name) ? UNCUT_BYTES : undefined,
+    countsBothCopies: name === "codex-mcp-client",
     dropsImages: name === "codex-mcp-client" || name === "claude-code" && isBefore(version, [2, 1, 128]),
   };
 }

@@ -3,7 +3,8 @@ import { sizeOf } from "../../verbs/shared/paging.ts";
 
 /** Series are thinned no further than they are by default; after that, lists are paged. */
 const FEWEST_POINTS = 100;
-const WARNING_BYTES = 400;
+/** Room for the warning, which a reply may hold twice. */
+const WARNING_BYTES = 800;
 
 export type Result = Record<string, unknown>;
 
@@ -11,6 +12,8 @@ export type Result = Record<string, unknown>;
 export interface Fit {
   maxBytes: number;
   offset: number;
+  /** How many bytes a result takes in the reply. */
+  bytesOf(result: Result): number;
   /** Gives the result of the same call with the default page size, if it is safe to make again. */
   withoutLimit?: () => Promise<Result>;
 }
@@ -19,7 +22,7 @@ export interface Fit {
  * Makes any verb's result short enough, and says how in a warning. It goes by the contract's shapes alone: a `series` is
  * thinned; the list that `total` counts is paged; in a result without pages, the longest list loses its end.
  */
-export async function fitResult(whole: Result, { maxBytes, offset, withoutLimit }: Fit): Promise<Result> {
+export async function fitResult(whole: Result, { maxBytes, offset, bytesOf, withoutLimit }: Fit): Promise<Result> {
   if (bytesOf(whole) <= maxBytes) return whole;
   const fits = (result: Result): boolean => bytesOf(result) <= maxBytes - WARNING_BYTES;
   const warned = ({ warnings = [], ...rest }: Result, ...changes: (string | false)[]): Result => ({
@@ -50,8 +53,13 @@ export async function fitResult(whole: Result, { maxBytes, offset, withoutLimit 
   return warned(thin, thinning, "this one may be broken (ask for less at a time)");
 }
 
-function bytesOf(result: Result): number {
-  return new TextEncoder().encode(JSON.stringify(result)).length;
+export function bytesOnce(value: unknown): number {
+  return new TextEncoder().encode(JSON.stringify(value)).length;
+}
+
+/** As structured content, and again as a quoted text. */
+export function bytesTwice(result: Result): number {
+  return bytesOnce(result) + bytesOnce(JSON.stringify(result));
 }
 
 /** The largest count that is good, or else the least. */

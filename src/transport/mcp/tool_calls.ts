@@ -10,7 +10,7 @@ import type { Endpoint } from "../../ipc/endpoint.ts";
 import { type Control, Dispatcher } from "../../client/dispatcher.ts";
 import { frontEndName, ownArguments } from "./clients.ts";
 import type { Conversation } from "./conversations.ts";
-import { fitResult, type Result } from "./fitting.ts";
+import { bytesOnce, bytesTwice, type Fit, fitResult, type Result } from "./fitting.ts";
 import type { OperatorCeiling } from "./operator_ceiling.ts";
 import { Resources } from "./resources.ts";
 import { clientFolder } from "./roots.ts";
@@ -53,11 +53,19 @@ export class ToolCalls {
     const own = ownArguments(given);
     const args = verb === "connect" ? await this.ceiling.fixConnect(own, this.#dispatcher) : own;
     const { image, ...whole } = await this.#run(verb, args, conversation);
-    const result = await this.#fitted(verb, args, whole, conversation);
     const images = typeof image === "string" ? [{ type: "image" as const, mimeType: "image/png", data: image }] : [];
+    const { dropsImages, countsBothCopies, maxReplyBytes = Infinity } = conversation.client;
+    const isStructured = images.length === 0 || !dropsImages;
+    const isTwice = isStructured && countsBothCopies;
+    let result = await this.#fitted(verb, args, whole, conversation, isTwice ? bytesTwice : bytesOnce);
+    let text = JSON.stringify(result);
+    if (isTwice && bytesTwice(result) > maxReplyBytes) {
+      result = await this.#fitted(verb, args, whole, conversation, bytesOnce);
+      text = JSON.stringify({ warnings: ["The result is too long to give twice. It is in structuredContent."] });
+    }
     return {
-      content: [{ type: "text", text: JSON.stringify(result) }, ...images, ...this.resources.linksFor(verb, result)],
-      ...(images.length === 0 || !conversation.client.dropsImages) && { structuredContent: result },
+      content: [{ type: "text", text }, ...images, ...this.resources.linksFor(verb, result)],
+      ...isStructured && { structuredContent: result },
     };
   }
 
@@ -95,7 +103,13 @@ export class ToolCalls {
     return result;
   };
 
-  #fitted(verb: VerbName, args: Args, whole: Result, conversation: Conversation): Result | Promise<Result> {
+  #fitted(
+    verb: VerbName,
+    args: Args,
+    whole: Result,
+    conversation: Conversation,
+    bytesOf: Fit["bytesOf"],
+  ): Result | Promise<Result> {
     const { maxReplyBytes: maxBytes } = conversation.client;
     // What came of sending cannot be asked for again, so none of it is left out.
     if (maxBytes === undefined || VERBS[verb].effect === "transmits") return whole;
@@ -106,7 +120,7 @@ export class ToolCalls {
       const { limit: _limit, points: _points, image: _image, ...rest } = args;
       return this.#run(verb, rest, conversation);
     };
-    return fitResult(whole, { maxBytes, offset, withoutLimit: canRepeat ? withoutLimit : undefined });
+    return fitResult(whole, { maxBytes, offset, bytesOf, withoutLimit: canRepeat ? withoutLimit : undefined });
   }
 
   async #baseFolder(): Promise<string> {

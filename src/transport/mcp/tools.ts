@@ -1,5 +1,5 @@
 import type { Tool, ToolAnnotations } from "@modelcontextprotocol/server";
-import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
+import { OPENING, SCHEDULES_OUTLIVE, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
 import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
 import { VERB_NAMES, type VerbName, VERBS } from "../../contract/registry.ts";
 import { commandOf, spell } from "../../contract/spelling.ts";
@@ -55,11 +55,14 @@ export function describeTool(name: VerbName, client: ClientTraits, fixed: string
   };
 }
 
-/** Claude Code keeps the first 2 KB, so the operator's limits come first. */
+/** Codex shows its model only the first line until it looks a tool up. Claude Code keeps the first 2 KB, so the operator's limits come next. */
 export function instructions(limits: string[], listed: VerbName[]): string {
   const unlisted = VERB_NAMES.filter((verb) => !listed.includes(verb));
   const workflow = WORKFLOW.split("\n").filter((step) => !unlisted.some((verb) => step.includes(`{{${verb}}}`)));
-  return spell([PITCH, ...limits, CAUTION, ...workflow, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"), "mcp");
+  return spell(
+    [OPENING, ...limits, SCHEDULES_OUTLIVE, ...workflow, SELECTOR_RULES, SCHEMA_OR_LIST, UNITS].join("\n"),
+    "mcp",
+  );
 }
 
 /** The verbs of some tool sets, or of all. An agent can always stop, and see what is going on. */

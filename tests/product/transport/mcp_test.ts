@@ -170,6 +170,13 @@ Deno.test("a client that cuts long replies gets pages and thinner series, and an
   const { messages: [huge], warnings } = await fitted("schema", { limit: 1 });
   assert.deepEqual([huge.next_signal_offset, /limit was ignored/.test(warnings[0])], [huge.signals.length, true]);
 
+  // Codex's model may be shown both copies of a result, and one message of this size fits only once.
+  const codex = await bench.mcp([], { name: "codex-mcp-client" });
+  const [paged, single] = [await codex.raw("schema", { offset: 1 }), await codex.raw("schema", { filter: "M0" })];
+  for (const reply of [paged, single]) assert.ok(JSON.stringify(reply).length <= 36_100);
+  assert.deepEqual(JSON.parse(paged.content[0].text), paged.structuredContent);
+  assert.deepEqual(single.structuredContent, await other.call("schema", { filter: "M0" }));
+
   const file = { select: "Engine", trace: writeRun(bench), dbc };
   const history = { ...file, points: 5000 };
   const [thin, full] = [await fitted("signal_history", history), await other.call("signal_history", history)];
