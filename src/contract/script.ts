@@ -13,7 +13,7 @@ import {
   type Script,
   type Test,
 } from "./script_model.ts";
-import { MAX_DEPTH, type OutlineLine, outlineOf, tooDeep } from "./script_outline.ts";
+import { MAX_DEPTH, type OutlineLine, outlineOf, tooDeep, withTestFirst } from "./script_outline.ts";
 import { hasComputedValues } from "./script_values.ts";
 import { Variables } from "./script_variables.ts";
 import { pathsOf, UsageFailure } from "./validation.ts";
@@ -68,6 +68,8 @@ class Parser {
   readonly #open: Repeat[] = [];
   /** Every block and include that is open. */
   readonly #keywords: string[] = [];
+  /** The current pass of each open `for`: whether it has begun a test, and else its first step. */
+  readonly #passes: { hasTest: boolean; firstStep?: Place }[] = [];
   readonly #files: ScriptSource[] = [];
   readonly #outlines = new Map<string | undefined, OutlineLine[]>();
   /** The last `test`, `setup` or `finally` line, and how many files were open at it. */
@@ -207,6 +209,7 @@ class Parser {
       this.#body.push(step);
       return;
     }
+    for (const pass of this.#passes) if (!pass.hasTest) pass.firstStep ??= step;
     this.#hasSteps ||= this.#section === this.#script.main;
     this.#emptyTests.delete(this.#test!);
     if (!this.#isTestWanted && step.verb === "on") this.#droppedBlocks.push(step);
@@ -233,7 +236,12 @@ class Parser {
     if (!/^[A-Za-z_]\w*$/.test(name ?? "") || preposition !== "in" || values.length === 0) {
       throw new UsageFailure("for takes a name, the word in, and values.", "Write it as: for RPM in 1000 2000 3000");
     }
-    for (const value of values) await this.variables.binding(name, value, () => this.#takeAll(line.body));
+    for (const [index, value] of values.entries()) {
+      const lines = withTestFirst(line.body, index === 0 ? line.leading : []);
+      this.#passes.push({ hasTest: false });
+      await this.variables.binding(name, value, () => this.#takeAll(lines));
+      this.#passes.pop();
+    }
   }
 
   async #include(line: OutlineLine): Promise<void> {
@@ -279,6 +287,7 @@ class Parser {
     if (this.#section === this.#setup && this.#open.some(({ body }) => body.length > 0)) {
       throw new UsageFailure("This test ends the setup in the middle of a repeat.", "Put an end before it.");
     }
+    this.#noteTestInPasses();
     if (++this.#testCount > MAX_TESTS) throw new Failure("limit", `A script may have ${MAX_TESTS} tests.`, "Split it.");
     const test = this.#test = { ...placeOf(line), name: this.#nameOf(line) };
     this.#section = script.main;
@@ -293,6 +302,17 @@ class Parser {
       );
     }
     for (const item of this.#setup?.body ?? []) this.#body.push(this.#copyOfSetup(item));
+  }
+
+  /** Steps cannot be moved into a test across a `repeat` or an `include`. */
+  #noteTestInPasses(): void {
+    for (const pass of this.#passes) {
+      if (!pass.hasTest && pass.firstStep) {
+        const cause = "This step stands above the first test of its for, so it would join the test before that one.";
+        throw atPlace(pass.firstStep, new UsageFailure(cause, "Move it below the test line."));
+      }
+      pass.hasTest = true;
+    }
   }
 
   /** A name is prose, in which an apostrophe opens nothing. The values of loops that it does not use are added. */

@@ -1,6 +1,6 @@
 import { Failure } from "../common/failure.ts";
 import { COMMANDS } from "./commands.ts";
-import { scriptLines } from "./script_lines.ts";
+import { scriptLines, VARIABLE } from "./script_lines.ts";
 import { atPlace, type Place } from "./script_model.ts";
 import { UsageFailure } from "./validation.ts";
 
@@ -19,10 +19,34 @@ export interface OutlineLine extends Place {
   /** How much of the text comes from its last line. */
   tailLength: number;
   body: OutlineLine[];
+  /** For a `for`: the lines above it, in an outer `for`, that belong to its first test. */
+  leading?: OutlineLine[];
 }
 
 export function tooDeep(): Failure {
   return new Failure("limit", `Blocks and includes nest ${MAX_DEPTH} deep.`, "Use fewer.");
+}
+
+/** One pass of a `for`, with the lines above its first test moved into that test. Else they would join the pass before. */
+export function withTestFirst(pass: OutlineLine[], leading: OutlineLine[] = []): OutlineLine[] {
+  const at = pass.findIndex(mayBeginTest);
+  const first = pass[at];
+  const above = [...leading, ...pass.slice(0, at)];
+  const below = pass.slice(at + 1);
+  if (first?.keyword === "test") return [first, ...above, ...below];
+  // Inside the inner loop, a variable of the same name would have another value.
+  const isMovable = first?.keyword === "for" && !above.some((line) => uses(line, first.text.split(/\s+/)[1]));
+  if (isMovable) return [{ ...first, leading: above }, ...below];
+  return [...leading, ...pass];
+}
+
+function uses({ text, body }: OutlineLine, variable: string): boolean {
+  return text.matchAll(VARIABLE).some(([, bare, braced]) => (bare ?? braced) === variable) ||
+    body.some((line) => uses(line, variable));
+}
+
+function mayBeginTest({ keyword, body }: OutlineLine): boolean {
+  return keyword === "test" || keyword === "include" || body.some(mayBeginTest);
 }
 
 /** Pairs each `repeat`, `for` and `on` of one file with its `end`. */

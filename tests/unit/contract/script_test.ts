@@ -162,6 +162,25 @@ Deno.test("for and setup are written out, and a glob picks among the tests", asy
   assert.deepEqual((await parseScript(repeated.join("\n"))).steps.map(({ times }) => times), [2, 2]);
 });
 
+Deno.test("a step above the first test of a for belongs to that test, and not to the one before or to the setup", async () => {
+  const script = ["setup", "sleep 9s", "for A in 1 2", "sleep ${A}s", "test at $A", "sleep 5s", "end"];
+  const second = ["at 2: sleep 9s", "at 2: sleep 2s", "at 2: sleep 5s"];
+  assert.deepEqual(await course(script), ["at 1: sleep 9s", "at 1: sleep 1s", "at 1: sleep 5s", ...second]);
+  assert.deepEqual(await course(script, [], { test: "at 2" }), second);
+  const nested = ["for A in 1 2", "sleep ${A}s", "for B in x y", "test $A$B", "sleep 5s", "end", "end"];
+  assert.deepEqual(
+    await course(nested),
+    [1, 2].flatMap((a) => [`${a}x: sleep ${a}s`, `${a}x: sleep 5s`, `${a}y: sleep 5s`]),
+  );
+  const repeated = ["for A in 1 2", "sleep 1s", "repeat 2", "test $A", "sleep 5s", "end", "end"];
+  const shadowed = ["for A in 1 2", "sleep ${A}s", "for A in 3 4", "test $A", "sleep 5s", "end", "end"];
+  for (const lines of [repeated, shadowed]) await assert.rejects(course(lines), { code: "invalid_argument", line: 2 });
+  const include = (file) => Promise.resolve({ text: "sleep 1ms", file, identity: file, include });
+  const text = "for A in 1 2\nsleep ${A}s\nfor B in x y\ninclude steps\nend\nend";
+  const { steps } = await parseSource({ text, include });
+  assert.deepEqual(steps.map(({ input }) => input.duration), [1000, 1, 1, 2000, 1, 1]);
+});
+
 Deno.test("a line where it cannot stand is refused with its number", async () => {
   const misplaced = [
     ["on 0x1", "test a", "sleep 1s", "end"],
