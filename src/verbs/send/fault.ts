@@ -50,8 +50,8 @@ export async function planFault(
   return {
     sends: { orders: [order], purpose },
     takesMs: { least: lastsMs - schedule.periodMs, most: lastsMs + AT_ONCE.most },
-    preview(): Result {
-      const refusal = gate.limits.refusal(key, caller);
+    async preview(): Promise<Result> {
+      const refusal = await gate.vet(order, caller, purpose);
       const frame = frameResult(
         { ...order.frame, flags: order.frame.flags | TX, unixMs: now() + wallOffset() },
         message,

@@ -5,6 +5,8 @@ import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { ReadAs } from "../../trace/read_as.ts";
+import { isRequestId } from "../../session/request_ids.ts";
+import { refusalWarning } from "../shared/dry_run.ts";
 import { AT_ONCE, type Call, type Outcome, type Plan } from "../shared/plan.ts";
 import { someWarnings } from "../shared/results.ts";
 import { rivalWarning } from "../shared/rivals.ts";
@@ -60,7 +62,10 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
     starts: { kind: "playback", path: plan.path, lastsMs: playingMs(plan) },
     takesMs: AT_ONCE,
     fingerprint: `${plan.frames} ${plan.digests.reduce(mix, 0)}`,
-    preview: () => ({ ...result, dry_run: true }),
+    async preview(): Promise<Result> {
+      const refused = refusalWarning(await interlockRefusal(plan, call));
+      return { ...result, dry_run: true, warnings: someWarnings(...result.warnings ?? [], refused) };
+    },
     run: () => play(plan, purpose, input, call).then(() => result),
   };
 }
@@ -75,7 +80,8 @@ async function play(plan: PlayPlan, purpose: Purpose, { speed, repeat }: PlayInp
   // From here on the gate refuses new schedules on these IDs, so this second look at the old ones cannot go stale.
   const playlist = session.gate.openPlayback(job, plan.samples, call, purpose);
   await refuseScheduled(plan, call);
-  await refuseByInterlock(plan, call);
+  const refusal = await interlockRefusal(plan, call);
+  if (refusal) throw refusal;
   await job.adopt(new Playback(plan, playlist, job, session)).started;
   const { frames, arb_ids } = describe(plan);
   await session.audit(caller, "play", { path: plan.path, frames, arb_ids, speed, repeat });
@@ -93,17 +99,21 @@ async function stopPlaying({ session: { jobs, stops, audit }, caller }: Call): P
 }
 
 /** What the bus thread would refuse at an ID's first frame is refused before any frame. */
-async function refuseByInterlock({ samples, openers }: PlayPlan, { session, caller }: Call): Promise<void> {
+async function interlockRefusal(
+  { samples, openers }: PlayPlan,
+  { session, caller }: Call,
+): Promise<Failure | undefined> {
   const { rules } = session.policy;
   const guarded = samples.filter((frame) =>
-    rules.safeState ? hasSafeState(rules, keyOf(frame)) : rules.guards.length > 0
+    rules.safeState
+      ? hasSafeState(rules, keyOf(frame))
+      : rules.guards.length > 0 && !isRequestId(keyOf(frame), false, session)
   );
   const orders = [
     ...guarded.slice(0, 1).map((frame) => ({ frame, isSample: true })),
     ...openers.map(({ frame, time }) => ({ frame, notBefore: now() + time })),
   ];
-  const refusal = (await Promise.all(orders.map((order) => session.gate.vet(order, caller)))).find(Boolean);
-  if (refusal) throw refusal;
+  return (await Promise.all(orders.map((order) => session.gate.vet(order, caller)))).find(Boolean);
 }
 
 /** Two senders of one ID would fight. */

@@ -83,3 +83,28 @@ Deno.test("a fault that cannot be put in whole is an error", async () => {
   await call("message_stop", { all: true });
   assert.equal((await cut).reason, "emergency_stop");
 });
+
+Deno.test("the dry runs of a playback and of a fault warn exactly when the real call is refused", async () => {
+  await using bench = new Bench();
+  const guard = '[guard.lost]\nselect = "0x7AA"\nsilent = "10m"';
+  const rig = socketcandRig(bench);
+  const { call, fails } = await bench.connected(rig.adapter, {
+    ...rig.args,
+    dbc: ["sim=builtin:sim"],
+    bench: bench.write("b.toml", guard),
+  });
+  // Guards do not cover the first frame's ID, which is one of requests.
+  const path = bench.write("in.log", "(1.0) can0 7E0#023E00\n(1.01) can0 7F0#01\n");
+  assert.equal((await call("trace_play", { path, dry_run: true })).warnings.length, 1);
+  assert.deepEqual([(await fails("denied", "trace_play", { path })).reason, rig.seen], ["guard_blocks", []]);
+  await rig.inject("7AA#00");
+  await call("message_wait", { select: "0x7AA", after: 0 });
+  assert.equal((await call("trace_play", { path, dry_run: true })).warnings, undefined);
+
+  await call("message_send", { target: "InverterCommand", data: "Enable=1 TargetSpeed=3000", periodicity: 20 });
+  const fault = { target: "InverterCommand", fault: "drop" };
+  const limited = await bench.mcp(["--allow-range", "InverterCommand.TargetSpeed=0..100"]);
+  assert.equal((await limited.call("message_send", { ...fault, dry_run: true })).warnings.length, 1);
+  assert.equal((await limited.fails("denied", "message_send", fault)).reason, "value_limit");
+  assert.equal((await call("message_send", { ...fault, dry_run: true })).warnings, undefined);
+});
