@@ -14,6 +14,9 @@ import {
   REMOTE,
 } from "../../../can/frame.ts";
 
+/** The answer to a command that is refused. */
+export const BELL = "\x07";
+
 /** By a line's letter, which is a capital for an extended ID. */
 const KINDS: Record<string, number> = { t: 0, r: REMOTE, d: FD, b: FD | BRS };
 const TIMESTAMP_DIGITS = 4;
@@ -45,6 +48,20 @@ export function parseFrame(line: string): Frame | undefined {
   };
   if (!isPossible(header) || !(fits(len) || fits(FD_LENGTHS[dlc]) || flags & REMOTE && fits(0))) return undefined;
   return { ...header, data: Uint8Array.fromHex(digits.slice(0, 2 * payloadLength(header))) };
+}
+
+/** Whether a client's line is meant as a frame to send, well formed or not. */
+export function isMeantAsFrame(line: string): boolean {
+  return /^[trdb]/i.test(line);
+}
+
+/** As `parseFrame`, for a frame that is to be sent. That has no timestamp, so any digit too many makes it no frame. */
+export function parseCommandedFrame(line: string): Frame | undefined {
+  // SavvyCAN sets bit 31 of an extended ID, and writes an FD frame's DLC in decimal.
+  const plain = line.replace(/(?<=^[TRDB])[89]/, (digit) => `${Number(digit) - 8}`)
+    .replace(/(?<=^[db].{3}|^[DB].{8})1[0-5](?=(?:..){16,}$)/, (dlc) => hexDigits(Number(dlc), 1));
+  const frame = parseFrame(plain);
+  return frame && formatFrame(frame).toUpperCase() === `${plain.toUpperCase()}\r` ? frame : undefined;
 }
 
 /** Whether a line that is no frame may be the remains of one. */

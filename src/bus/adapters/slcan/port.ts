@@ -4,9 +4,7 @@ import { causeOf, Failure } from "../../../common/failure.ts";
 import type { Frame } from "../../../can/frame.ts";
 import { TextLink } from "../shared/text_link.ts";
 import { isVersion } from "./firmware.ts";
-import { looksLikeFrame, parseFrame } from "./lines.ts";
-
-const BELL = "\x07";
+import { BELL, looksLikeFrame, parseFrame } from "./lines.ts";
 
 /** One thing that the firmware has said. */
 export type Saying =

@@ -3,14 +3,14 @@ import { now } from "../../../common/clock.ts";
 import { Failure, quote } from "../../../common/failure.ts";
 import { toHex } from "../../../common/hex.ts";
 import type { Adapter, AdapterInfo, BusEvents } from "../../adapter.ts";
-import { ERROR, EXTENDED, type Frame, idDigits, isPossible, keyOf } from "../../../can/frame.ts";
+import { ERROR, type Frame } from "../../../can/frame.ts";
 import { DeviceClock } from "../shared/device_clock.ts";
 import { CAN_ERR_BUSOFF, CAN_ERR_RESTARTED, describeErrorFrame } from "../shared/error_frames.ts";
 import { ReplyOrder } from "../shared/reply_order.ts";
 import { TextLink } from "../shared/text_link.ts";
 import { Echoes } from "./echoes.ts";
+import { ECHO, formatOpen, formatSend, HI, OK, parseLost, parseReceived, parseRefused, RAW_MODE } from "./elements.ts";
 
-const ECHO = "< echo >";
 const ANSWER_WITHIN_MS = 4000;
 /** A server without the echo command costs this much at each connect. */
 const ECHO_WITHIN_MS = 500;
@@ -24,9 +24,6 @@ const HOLD_REPLIES_MS = 250;
 const SERVER_BUFFER_FRAMES = 200;
 /** The protocol does not tell the bitrate, so sends are paced for this one unless another is given. */
 const ASSUMED_BITRATE = 250_000;
-
-const FRAME = /^< frame ([0-9a-f]{1,8}) (\d+\.\d+) ((?:[0-9a-f]{2} ?)*) *>$/i;
-const ERROR_FRAME = /^< error ([0-9a-f]{1,8}) (\d+\.\d+) >$/i;
 
 const HIDDEN_LOSS =
   "socketcand does not count frames that it loses, passes on no remote frames, and shows bus-off only if started with -e.";
@@ -86,7 +83,7 @@ export class RemoteBus implements Adapter {
   }
 
   async start(bus: string): Promise<this> {
-    for (const [command, expected] of [["", "< hi >"], [`< open ${bus} >`, "< ok >"], ["< rawmode >", "< ok >"]]) {
+    for (const [command, expected] of [["", HI], [formatOpen(bus), OK], [RAW_MODE, OK]]) {
       this.#link.write(command);
       await this.#link.until(() => this.#answers!.length > 0, ANSWER_WITHIN_MS);
       const answer = this.#answers!.shift();
@@ -120,8 +117,7 @@ export class RemoteBus implements Adapter {
 
   send(frame: Frame): boolean {
     if (this.#barriers.unconfirmed.length >= MOST_UNCONFIRMED) return false;
-    const fields = [idDigits(keyOf(frame)), frame.len, toHex(frame.data, frame.len, " ")].join(" ");
-    const text = `< send ${fields.trim()} >${this.echoes ? ECHO : ""}`;
+    const text = formatSend(frame) + (this.echoes ? ECHO : "");
     const sentAt = now();
     if (!this.#link.writeFrame(text, frame, this.info.bitrate ?? ASSUMED_BITRATE)) return false;
     if (this.echoes) this.#barriers.asked({ sentAt, sent: { frame, awaited: this.#order.expect(frame, sentAt) } });
@@ -157,12 +153,9 @@ export class RemoteBus implements Adapter {
 
   #take(element: string): void {
     if (element === ECHO) return this.#takeEcho();
-    const [, id, seconds, payload] = FRAME.exec(element) ?? ERROR_FRAME.exec(element) ?? [];
-    if (!id) return this.#takeOther(element);
-    const data = Uint8Array.fromHex(payload?.replaceAll(" ", "") ?? "");
-    const format = id.length > 3 ? EXTENDED : 0;
-    const frame = { id: parseInt(id, 16), flags: payload === undefined ? ERROR : format, len: data.length, data };
-    if (frame.flags !== ERROR && !isPossible(frame)) return this.#takeOther(element);
+    const received = parseReceived(element);
+    if (!received) return this.#takeOther(element);
+    const { frame, seconds } = received;
     if (this.#isPhantom(frame, seconds)) {
       throw new Failure(
         "adapter_error",
@@ -175,7 +168,7 @@ export class RemoteBus implements Adapter {
     this.#barriers.sawFrame(time);
     this.#watchBacklog(time);
     this.#followController(frame);
-    this.#order.frame(frame.id, frame.flags, frame.len, data, 0, time);
+    this.#order.frame(frame.id, frame.flags, frame.len, frame.data, 0, time);
   }
 
   /** When its interface goes down, the server passes on its buffer, last used to receive or to send, with the old time. */
@@ -214,8 +207,22 @@ export class RemoteBus implements Adapter {
     this.#order.confirm(sent.frame, this.#link.lastHeardAt, sent.awaited);
   }
 
+  /** A refusal comes just ahead of its frame's echo, which then confirms nothing. */
+  #takeRefusal(reason: string): void {
+    const cause = `${this.server} refused a frame, with the reason ${reason}.`;
+    const echo = this.#barriers.oldest;
+    if (!echo?.sent) return this.events.trouble(cause);
+    this.#order.forget(echo.sent.awaited);
+    echo.sent = undefined;
+    this.events.refused(cause);
+  }
+
   #takeOther(element: string): void {
-    if (element.startsWith("< fdframe ")) {
+    const refusal = parseRefused(element);
+    const lost = parseLost(element);
+    if (refusal) this.#takeRefusal(refusal);
+    else if (lost !== undefined) this.events.dropped(lost, `${this.server} says that it lost some.`);
+    else if (element.startsWith("< fdframe ")) {
       this.events.dropped(1, `${this.server} sent a CAN FD frame, which this adapter does not read.`);
     } else if (element.includes("frame")) {
       this.events.dropped(1, `${this.server} sent a garbled frame: ${quote(element)}.`);
