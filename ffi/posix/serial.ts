@@ -2,7 +2,7 @@ import type { ByteStream, SerialPortListing } from "../types.ts";
 import { check, closingOnFailure, IS_MACOS, LIBC_PATH } from "./libc.ts";
 import { descriptorStream, ioctl } from "./stream.ts";
 
-const termios = Deno.dlopen(LIBC_PATH, {
+export const termios = Deno.dlopen(LIBC_PATH, {
   open: { parameters: ["buffer", "i32"], result: "i32" },
   flock: { parameters: ["i32", "i32"], result: "i32" },
   tcgetattr: { parameters: ["i32", "buffer"], result: "i32" },
@@ -12,13 +12,13 @@ const termios = Deno.dlopen(LIBC_PATH, {
   cfsetspeed: { parameters: ["buffer", "u32"], result: "i32" },
 }).symbols;
 
-const O_RDWR = 2;
-const O_NOCTTY = IS_MACOS ? 0x20000 : 0x100;
+export const O_RDWR = 2;
+export const O_NOCTTY: number = IS_MACOS ? 0x20000 : 0x100;
 const O_NONBLOCK = IS_MACOS ? 0x4 : 0x800;
 const O_CLOEXEC = IS_MACOS ? 0x1000000 : 0x80000;
 const LOCK_EX_NB = 6;
 const LOCK_UN = 8;
-const TCSANOW = 0;
+export const TCSANOW = 0;
 const TCIOFLUSH = IS_MACOS ? 3 : 2;
 const IXOFF = IS_MACOS ? 0x400 : 0x1000;
 const CLOCAL_CREAD = IS_MACOS ? 0x8800 : 0x880;

@@ -18,6 +18,7 @@ export const REASONS = {
   inconclusive: "The evidence can neither prove nor disprove what was expected.",
   interference: "Another call sent on, took over or stopped something that the run had begun.",
   keeps_trying: "The frame has not gone out yet, but its schedule has the new data and goes on.",
+  malformed: "A client of `share` sent something as a frame that is none.",
   needs_allow_write: "The request may change the ECU, and the call lacks `allow_write`.",
   needs_message: "A name is that of another message's signal, and must be written as Message.Signal.",
   not_met: "The answer did not meet `expect`.",

@@ -50,6 +50,34 @@ const OTHER_COMMANDS: Record<string, Command> = {
       { does: "Look through a recording", args: { trace: "run.asc", dbc: ["sim=builtin:sim"] } },
     ],
   },
+  share: {
+    summary: "Let other programs, such as python-can or SavvyCAN, use the session's bus.",
+    details: "It is a socketcand server that only this machine can reach, and serves until interrupted. Clients only " +
+      "listen, unless {{.allow_tx}} is given. Their frames are held to the session's limits and guards, and after an " +
+      "emergency stop they cannot send until it is started again.",
+    args: {
+      port: integer("The port to listen on; by default, or with 0, any free one.", 0, 65_535),
+      pty: toggle("Also be an slcan adapter, on a pseudo-terminal whose path is printed. Not on Windows."),
+      bus: text(
+        "The name that socketcand clients open; by default the SocketCAN interface's, or else can0.",
+        "NAME",
+        15,
+      ),
+      allow_tx: {
+        ...texts(
+          "Let clients send on these IDs: selectors, or ranges such as 0x700..0x7FF. By default on none.",
+          "SELECTOR",
+          256,
+        ),
+        completes: "message",
+      },
+      allow_range: ranges("Refuse a client's frame that takes a signal out of its range, as in Command.Speed=0..3000."),
+    },
+    examples: [
+      { does: "Let programs listen on socketcand's usual port", args: { port: 29_536 } },
+      { does: "Lend the diagnostic IDs to a tool that speaks slcan", args: { pty: true, allow_tx: ["0x7DF..0x7E7"] } },
+    ],
+  },
   "guard reset": {
     summary: "Allow sending again after a guard of the bench file has tripped.",
     details:

@@ -29,7 +29,17 @@ export type Effect =
   | "transmits";
 
 /** What can go on by itself. A run's `schedules` count as one job; a `request` is any exchange of several frames. */
-export const JOB_KINDS = ["sequence", "playback", "trace", "schedules", "request", "on_block", "poll", "scan"] as const;
+export const JOB_KINDS = [
+  "sequence",
+  "playback",
+  "trace",
+  "schedules",
+  "request",
+  "on_block",
+  "poll",
+  "scan",
+  "share",
+] as const;
 
 export type JobKind = typeof JOB_KINDS[number];
 

@@ -12,7 +12,7 @@ import { loadFamilies } from "../verbs/families.ts";
 import { performCall } from "../verbs/mod.ts";
 import type { StopListener } from "./stop_listener.ts";
 import { resetGuards } from "../verbs/connect/guard_reset.ts";
-import { GUARD_RESET, type Request } from "../ipc/messages.ts";
+import { GUARD_RESET, type Request, SHARE } from "../ipc/messages.ts";
 import type { LatchPaths } from "../session/latches.ts";
 
 /** The answer to a connect that reached a daemon on its way out. When the socket closes, its front end starts another. */
@@ -27,6 +27,7 @@ export class Service implements Host {
   readonly #lifecycle = new Turns();
   /** Begun by the first connect, so that its handshake does not wait for them. */
   #verbsLoaded?: Promise<void>;
+  #shareLoaded?: Promise<typeof import("./share_steps.ts")>;
 
   /** `leave` gives up the sockets and the lock, and ends the process once the answers are out. */
   constructor(
@@ -46,6 +47,7 @@ export class Service implements Host {
       throw new Failure("session_conflict", cause, "Run {{disconnect}}, then {{connect}} again.");
     }
     if (verb === GUARD_RESET) return this.#lifecycle.take(() => resetGuards(this, context.caller));
+    if (verb === SHARE) return this.#share(args, context, gone);
     if (!isVerb(verb)) throw new Failure("invalid_argument", `There is no verb ${quote(verb)}.`);
     if (verb === "connect") return this.#lifecycle.take(() => this.#connect(args, context, gone));
     if (!this.session) await this.#lifecycle.take(() => Promise.resolve());
@@ -101,6 +103,12 @@ export class Service implements Host {
     const result = await disconnect(session, caller);
     this.#leave();
     return result;
+  }
+
+  async #share(args: Record<string, unknown>, context: CallContext, gone: AbortSignal): Promise<unknown> {
+    const { takeShareStep } = await (this.#shareLoaded ??= import("./share_steps.ts"));
+    if (!this.session) throw new Failure("not_connected", "There is no session.", "Start one with {{connect}}.");
+    return takeShareStep(this.session, args, context, gone);
   }
 
   get #isAbandoned(): boolean {

@@ -41,5 +41,7 @@ export const HEARTBEAT_MS = 1000;
 /** A daemon that says nothing for this long is hung. */
 export const SILENCE_LIMIT_MS = 8000;
 
-/** The one request that is no verb, so that neither an MCP tool nor a script's step can make it. */
+/** A request that is no verb, so that neither an MCP tool nor a script's step can make it. */
 export const GUARD_RESET = "guard_reset";
+/** The same goes for the requests of `share`. */
+export const SHARE = "share";

@@ -1,6 +1,6 @@
 import { LiveSource } from "../bus/live_source.ts";
 import type { SendOrder, SendReceipt, Snapshot, TransferOrder } from "../bus/thread/protocol.ts";
-import { type Frame, FrameEvent, type FrameKey } from "../can/frame.ts";
+import { type Frame, FrameEvent, type FrameKey, keyOf } from "../can/frame.ts";
 import { Failure } from "../common/failure.ts";
 import { type CallContext, ConsentNeeded } from "../contract/caller.ts";
 import type { Job } from "./job.ts";
@@ -33,6 +33,7 @@ export class Exchange {
   readonly job: Job;
   /** Why something that another node sent may not have been seen, if there is a reason. Known once `run` has ended. */
   blindSpot?: string;
+  readonly #sentOn = new Set<FrameKey>();
   readonly #source: LiveSource;
   /** The last frame of the history that has been dealt with. */
   #seen = 0;
@@ -50,6 +51,7 @@ export class Exchange {
     const { session, context } = this;
     try {
       await session.requests.run(lane, async () => {
+        using _ = session.requests.outsiders.reserve((key) => this.#sentOn.has(key));
         const before = await session.bus.snapshot();
         this.skipToNow();
         try {
@@ -81,6 +83,7 @@ export class Exchange {
 
   transmit(frame: Frame, notBefore?: number, carries?: SendOrder["carries"]): Promise<SendReceipt> {
     this.context.signal.throwIfAborted();
+    this.#sentOn.add(keyOf(frame));
     return this.session.gate.send({ frame: plainFrame(frame), notBefore, carries }, this.context, this.purpose);
   }
 

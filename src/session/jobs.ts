@@ -48,6 +48,7 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
     busy: () => ["A scan is running.", "Wait for it, or end it with {{message_stop}} of an ID in its range."],
   },
   poll: { sends: true, takesTurns: true },
+  share: { sends: true, isDivisible: true },
 };
 
 /** The refusal of a second job of a kind that runs one at a time; nothing for any other kind. */

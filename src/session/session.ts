@@ -54,6 +54,8 @@ export class Session {
   readonly stops: SessionStops;
   readonly gate: TransmitGate;
   readonly requests: RequestQueue = new RequestQueue();
+  /** The `share` commands that serve it. */
+  readonly shares: Set<{ status(): NonNullable<Output<"status">["shares"]>[number] }> = new Set();
   readonly #ending = new AbortController();
   readonly #filesInUse: Deno.FsFile[];
   readonly #indexTimer: ReturnType<typeof setInterval>;

@@ -7,6 +7,7 @@ import { commandOf } from "../../src/contract/spelling.ts";
 import { Bench, until } from "../../scripts/harness/bench.ts";
 import { testWith } from "../../scripts/harness/needs.ts";
 import { seeded } from "../../scripts/harness/random.ts";
+import { shareClient, startShare } from "../../scripts/harness/share.ts";
 import { whilePaused } from "../support/guarantees.ts";
 import { logOf } from "../support/replayed.ts";
 import { socketcandRig } from "../support/rigs.ts";
@@ -318,3 +319,45 @@ for (
     assert.doesNotMatch(bench.read("home/default.log"), /"bug"/);
   });
 }
+
+testWith(["Unix"], "What a peer saw of a shared client agrees with the audit log, whatever disturbs it.", async () => {
+  await using bench = new Bench();
+  const rig = socketcandRig(bench);
+  const agent = await bench.mcp();
+  const { below } = seeded(SEED);
+  const call = { verb: "share", id: "123", args: {} };
+  const frames = Array.from({ length: 150 }, (_, n) => `123#${`${n}`.padStart(4, "0")}`);
+  bench.write("large.log", "(1.0) can0 123#00\n".repeat(50_000));
+  await connect(rig, agent);
+  for (const [name, disturbance] of Object.entries(DISTURBANCES)) {
+    await disturbance.prepare?.({ bench, rig, agent });
+    const share = await startShare(bench, "--allow-tx", "0x123");
+    const client = await shareClient(bench, share);
+    const logged = bench.audit().length;
+    rig.seen.length = 0;
+    const wireNow = () => on(rig.seen, "123");
+    const answer = (async () => {
+      for (let next = 0; next < frames.length; next += 10) {
+        await client.post(...frames.slice(next, next + 10)).then(() => after(3));
+      }
+    })();
+    await after(below(30));
+    await disturbance.act({ bench, rig, agent, call, client: share, answer });
+    const beforeReply = wireNow().length;
+    await answer;
+    await client.write("< echo >");
+    await until("it has been dealt with", () => client.isClosed || client.heard.split("< echo >").length > 2);
+    await share.stop();
+    await disturbance.undo?.({ bench, agent });
+    await settle(rig, agent);
+
+    const wire = wireNow();
+    assert.deepEqual(wire, frames.filter((text) => wire.includes(text)), `with ${name}, they kept their order`);
+    if (disturbance.isStop && disturbance.covers(call, frames[0])) assert.equal(wire.length, beforeReply, name);
+    const left = () => bench.audit().slice(logged).find(({ event }) => event === "share_leave");
+    const { frames: sent, unconfirmed = 0 } = await until(`with ${name}, its leaving is logged`, left, 10_000);
+    assert.ok(wire.length >= sent && wire.length <= sent + unconfirmed, `${name}: ${wire.length} seen, ${sent} sent`);
+    if (name === "nothing") assert.equal(sent, frames.length);
+  }
+  assert.doesNotMatch(bench.read("home/default.log"), /"bug"/);
+});

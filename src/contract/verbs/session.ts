@@ -15,6 +15,30 @@ import { defineVerb, JOB_KINDS } from "../verb.ts";
 import { briefSequenceShape, playbackShape, sequenceShape } from "./timed.ts";
 import { ranges } from "../bench_arguments.ts";
 
+function shareShape() {
+  return z.object({
+    pid: z.number(),
+    port: z.number(),
+    pty: maybeText(),
+    checks_user: z.boolean(),
+    allow_tx: z.array(z.string()),
+    allow_range: maybeTexts(),
+    can_send: z.boolean(),
+    clients: z.array(z.object({
+      name: z.string(),
+      pid: maybeNumber(),
+      arb_ids: z.array(z.string()),
+      sent: z.number(),
+      unconfirmed: maybeNumber(),
+      refused: z.number(),
+      lost: z.number(),
+      left_out: maybeNumber(),
+      last_refusal: maybeText(),
+    })),
+    clients_omitted: maybeNumber(),
+  });
+}
+
 function statusShape() {
   const schedule = z.object({
     name: maybeText(),
@@ -87,6 +111,7 @@ function statusShape() {
     playback: z.optional(playbackShape()),
     sequence: z.optional(z.extend(sequenceShape(), { step: maybeText() })),
     sequences: z.optional(z.array(briefSequenceShape())),
+    shares: z.optional(z.array(shareShape())),
     jobs: z.optional(z.array(z.object({
       kind: z.enum(JOB_KINDS),
       state: z.enum(["checking", "running", "stopping"]),

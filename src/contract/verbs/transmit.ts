@@ -171,7 +171,7 @@ export const message_stop = defineVerb({
       safe_state_unsent: maybeTexts(),
       seq: maybeNumber(),
       unix_ms: maybeNumber(),
-      ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block", "scan"]))),
+      ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block", "scan", "share"]))),
       sessions: z.optional(z.array(z.object({ session: z.string(), stopped: z.array(z.string()) }))),
       warnings: maybeTexts(),
     }),

@@ -88,6 +88,15 @@ export function interfere(a: Addressing, b: Addressing): boolean {
   return a.request === b.request || a.isReply(b.reply) || b.isReply(a.reply);
 }
 
+/** Whether a frame on this identity could break an exchange off, or draw an answer that passes for its own. */
+export function disturbs(key: FrameKey, exchange: Addressing): boolean {
+  if (key === exchange.request || key === exchange.reply) return true;
+  if (!isConventionalRequest(key)) return false;
+  const other = addressingFor(key);
+  // A functional request reaches every ECU, whichever IDs it answers on.
+  return other.functional || interfere(other, exchange);
+}
+
 function swapAddresses(key: FrameKey): FrameKey {
   return key & ~0xffff | (key & 0xff) << 8 | key >> 8 & 0xff;
 }

@@ -2,16 +2,18 @@ import { Failure } from "../../common/failure.ts";
 import { printable, printableJson } from "../../common/printable.ts";
 import { VERSION } from "../../common/program.ts";
 import { isVerb, type Output, runsOnFiles, type VerbName, VERBS } from "../../contract/registry.ts";
-import { errorResult } from "../../contract/spelling.ts";
+import { errorResult, spell } from "../../contract/spelling.ts";
 import { parseArguments, UsageFailure } from "../../contract/validation.ts";
 import { anyEndpoint, chosenEndpoint, type Endpoint } from "../../ipc/endpoint.ts";
 import { Dispatcher } from "../../client/dispatcher.ts";
 import { findCommand, type Invocation, parseArgv } from "../../contract/grammar.ts";
 import { COMMANDS, commandsUnder, COMPLETE_FLAG, MCP_COMMAND } from "../../contract/commands.ts";
+import type { ShareAddress, ShareInput } from "../share/mod.ts";
 import type { Shell } from "./completions.ts";
 import { endWithLauncher } from "./launcher.ts";
 import { ProgressBar } from "./progress_bar.ts";
 import { errorText, Interrupted, interruptible, write } from "./terminal.ts";
+import { addressLines } from "./views/share.ts";
 import { renderResult } from "./views/mod.ts";
 
 const FAILED = 1;
@@ -73,6 +75,8 @@ async function run({ command, args, json, help, version, session }: Invocation):
       return 0;
     case "view":
       return runView(endpoint, input, json);
+    case "share":
+      return runShare(endpoint, input, json);
     case "guard reset": {
       const { guardReset } = await import("../../client/guard_reset.ts");
       const result = await guardReset(endpoint, { frontEnd: "cli", pid: Deno.pid });
@@ -116,6 +120,17 @@ async function runView(endpoint: Endpoint, input: Record<string, unknown>, json:
   const dispatcher = new Dispatcher(endpoint, () => ({ frontEnd: "view", pid: Deno.pid }));
   const announce = (url: string): void => void print(json ? { url } : `${url}\n`);
   await interruptible((signal) => serveView(dispatcher, endpoint.session, input, announce, signal));
+  return 0;
+}
+
+async function runShare(endpoint: Endpoint, input: ShareInput, json: boolean): Promise<0> {
+  const { serveShare } = await import("../share/mod.ts");
+  const tell = (news: string): void => void write(`${printable(spell(news, "cli"))}\n`, Deno.stderr);
+  const announce = (address: ShareAddress): void => {
+    print(json ? address : addressLines(address, input.allow_tx).map((line) => `${line}\n`).join(""));
+    for (const warning of address.warnings ?? []) tell(`warning: ${warning}`);
+  };
+  await interruptible((signal) => serveShare(cliDispatcher(endpoint), endpoint, input, { announce, tell }, signal));
   return 0;
 }
 

@@ -22,7 +22,7 @@ export function fitStatus(whole: Status, room: number): Status {
   const sequence = whole.sequence && { ...whole.sequence };
   const status = { ...whole, sequence };
   const lists = [
-    ...(["polls", "sequences", "jobs", "allow_tx", "allow_range", "allow_rate"] as const)
+    ...(["polls", "sequences", "shares", "jobs", "allow_tx", "allow_range", "allow_rate"] as const)
       .map((field) => listOf(field, status, field, status[field] as unknown[] | undefined)),
     listOf("guards", status, "guards", status.guards, ({ state }) => state === "tripped"),
     listOf("sequence.steps", sequence, "steps", sequence?.steps, ({ ok }) => !ok),

@@ -16,6 +16,7 @@ import type { Caller } from "../../contract/caller.ts";
 
 const MAX_IDS_SHOWN = 256;
 const MAX_JOBS_SHOWN = 20;
+const MAX_CLIENTS_SHOWN = 16;
 /** Characters that the other lists leave for the first page of schedules. */
 const LEAST_FOR_SCHEDULES = 2000;
 
@@ -55,6 +56,7 @@ export async function status(
     playback,
     sequence,
     sequences,
+    shares: session.shares.size > 0 ? sharesResult(session) : undefined,
     jobs: listed.length > 0 ? listed.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
     counters,
     bus: {
@@ -89,6 +91,16 @@ export async function status(
     reserved + sizeOf(result),
   );
   return { ...result, schedules: page, total, next_offset };
+}
+
+/** Where there is no room for every client, those that send are shown. */
+function sharesResult({ shares }: Session): Output<"status">["shares"] {
+  const most = Math.ceil(MAX_CLIENTS_SHOWN / shares.size);
+  return [...shares].map((share) => share.status()).map(({ clients, ...share }) => ({
+    ...share,
+    clients: clients.toSorted((a, b) => Math.sign(b.sent) - Math.sign(a.sent)).slice(0, most),
+    clients_omitted: clients.length > most ? clients.length - most : undefined,
+  }));
 }
 
 function jobResult(job: Job): NonNullable<Output<"status">["jobs"]>[number] {

@@ -37,9 +37,12 @@ export async function reportStop(session: Session, caller: Caller, target: strin
   const result = receiptResult(receipt);
   const { stopped, warnings = [] } = result;
   const hasEnded = (kind: JobKind): boolean =>
-    receipt.jobs.some((job) => job.kind === kind) || kind === "playback" && !!receipt.endedPlayback;
+    receipt.jobs.some((job) => job.kind === kind && job.signal.aborted) ||
+    kind === "playback" && !!receipt.endedPlayback;
   // The end of a run says that its blocks have ended.
-  const ended = (["playback", "scan", hasEnded("sequence") ? "sequence" : "on_block"] as const).filter(hasEnded);
+  const ended = (["playback", "scan", hasEnded("sequence") ? "sequence" : "on_block", "share"] as const).filter(
+    hasEnded,
+  );
   await session.audit(caller, "stop", {
     target,
     stopped,
@@ -49,7 +52,13 @@ export async function reportStop(session: Session, caller: Caller, target: strin
   const running = new Set([...receipt.running, ...session.jobs.ofKind("poll").flatMap(({ keys }) => [...keys])]);
   const others = stopped.length + ended.length === 0 ? [...running].map((key) => session.catalog.label(key)) : [];
   const missed = others.length > 0 && `Nothing was stopped, and these are still being sent: ${listSome(others)}.`;
-  return { ...result, ended: ended.length > 0 ? ended : undefined, warnings: someWarnings(...warnings, missed) };
+  const barred = receipt.jobs.some(({ kind, signal }) => kind === "share" && !signal.aborted) &&
+    "A client of the shared bus was sending on it, and cannot any more until it connects anew.";
+  return {
+    ...result,
+    ended: ended.length > 0 ? ended : undefined,
+    warnings: someWarnings(...warnings, barred || missed),
+  };
 }
 
 /** A J1939 message may be running from other addresses than its database's. */

@@ -37,7 +37,9 @@ export function stopLines({ stopped, seq, unix_ms, sessions, ended = [] }: Outpu
   const said = (ids: string[]): string =>
     ids.length > 0 ? `Stopped ${ids.join(", ")}.` : "There was no schedule to stop.";
   const last = seq === undefined ? [] : [`The last frame was seq ${seq}, at ${clockTime(unix_ms!)}.`];
-  const also = ended.map((what) => `Ended the ${what.replace("_", " ")}.`);
+  const also = ended.map((what) =>
+    what === "share" ? "Clients of the shared bus can no longer send." : `Ended the ${what.replace("_", " ")}.`
+  );
   if (!sessions) {
     return [[...stopped.length > 0 || also.length === 0 ? [said(stopped)] : [], ...also, ...last].join(" ")];
   }

@@ -7,6 +7,7 @@ import { paint } from "../terminal.ts";
 import { formatText, optionalDuration, pageFooter, payloadText, traceText } from "./parts.ts";
 import { playbackText } from "./playback.ts";
 import { sequenceSummary } from "./sequence.ts";
+import { shareFacts } from "./share.ts";
 
 type Status = Output<"status">;
 
@@ -118,6 +119,7 @@ export function statusLines(status: Status): string[] {
     ...namedRuns(status).map((run) => [`sequence ${run.name}`, phrase([sequenceSummary(run), run.failure], "  ")]),
     ...(status.jobs ?? []).filter(({ kind, state }) => state !== "running" || kind === "request" || kind === "scan")
       .map(({ kind, state, path, by }) => [kind, phrase([state, path, `by ${by}`])]),
+    ...shareFacts(status),
     ["left out", omittedText(status)],
     ["daemon", pid && `pid ${pid}, audit log ${audit_log}`],
   ];

@@ -42,6 +42,8 @@ export interface Heard {
 export class Prober {
   readonly #source: LiveSource;
   readonly #startedAt = now();
+  /** In this turn. */
+  readonly #probed = new Set<FrameKey>();
   #seen: number;
 
   constructor(readonly call: Call, readonly purpose: Purpose) {
@@ -56,7 +58,12 @@ export class Prober {
   }
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.call.session.requests.run(EVERY_LANE, work, this.call.signal);
+    const { requests } = this.call.session;
+    return requests.run(EVERY_LANE, async () => {
+      this.#probed.clear();
+      using _ = requests.outsiders.reserve((key) => this.#probed.has(key));
+      return await work();
+    }, this.call.signal);
   }
 
   skipToNow(): void {
@@ -65,6 +72,7 @@ export class Prober {
 
   /** Gives the time from which an answer can be this probe's. A driver may report a quick one ahead of our echo. */
   async send(key: FrameKey, question: Uint8Array): Promise<{ from: number; sentAt: number }> {
+    this.#probed.add(key);
     const from = now();
     const frame = plainFrame(frameOf(SCAN_FRAMES, key, new IsoTpSender(question, SCAN_FRAMES.link).nextFrame()));
     const { time } = await this.call.session.gate.send({ frame }, this.call, this.purpose);
