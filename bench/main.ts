@@ -9,6 +9,7 @@ import { files } from "./files.ts";
 import { native } from "./native.ts";
 import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
+import { share } from "./share.ts";
 import { stop } from "./stop.ts";
 import { idle, latency, startup, steps } from "./responsiveness.ts";
 
@@ -26,8 +27,20 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   steps,
   stop,
   idle,
+  share,
 };
-const IN_GUEST = ["receive", "unprivileged", "cpu", "periods", "loaded", "playback", "reactions", "guard", "soak"];
+const IN_GUEST = [
+  "receive",
+  "unprivileged",
+  "cpu",
+  "periods",
+  "loaded",
+  "playback",
+  "reactions",
+  "guard",
+  "sharing",
+  "soak",
+];
 
 Deno.chdir(ROOT);
 const known = [...Object.keys(ON_HOST), ...IN_GUEST];

@@ -2,6 +2,7 @@ import { guard } from "./guard.ts";
 import { playback } from "./playback.ts";
 import { reactions } from "./reactions.ts";
 import { cpu, receive, soak, unprivileged } from "./receiving.ts";
+import { sharing } from "./sharing.ts";
 import { loaded, periods } from "./timing.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -13,6 +14,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   playback,
   reactions,
   guard,
+  sharing,
   soak,
 };
 
