@@ -71,7 +71,7 @@ function wordsOf(search = ""): string[] {
   return search.toLowerCase().split(/[\s,]+/).filter(Boolean);
 }
 
-function senderTest({ definitions }: Catalog, sender?: string): (definition: Definition) => boolean {
+export function senderTest({ definitions }: Catalog, sender?: string): (definition: Definition) => boolean {
   if (sender === undefined) return () => true;
   const matches = globMatcher(sender);
   const nodes = [...new Set(definitions.flatMap(({ senders = [] }) => senders))];

@@ -11,6 +11,7 @@ export const REASONS = {
   disconnected: "The session was disconnected.",
   emergency_stop: "The emergency stop ended it, or came after the call was made.",
   not_silent: "The adapter cannot listen without acknowledging frames or flagging errors.",
+  faults_found: "A check of the traffic found a fault.",
   file_changed: "A file changed after it had been checked.",
   frames_late: "The adapter held frames of a schedule or a playback back, and confirmed them late.",
   frames_not_sent: "The adapter refused, or never confirmed, frames of a schedule or a playback.",

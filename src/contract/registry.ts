@@ -1,5 +1,6 @@
 import type { InputOf, JobKind, Verb } from "./verb.ts";
 import { sdo_request } from "./verbs/canopen.ts";
+import { message_check } from "./verbs/check.ts";
 import { dbc_check, dbc_edit } from "./verbs/dbc.ts";
 import { signal_discover } from "./verbs/discover.ts";
 import { j1939_request } from "./verbs/j1939.ts";
@@ -20,6 +21,7 @@ const REGISTRY = {
   message_list,
   message_read,
   message_wait,
+  message_check,
   message_send,
   message_stop,
   signal_history,

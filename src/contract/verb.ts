@@ -59,6 +59,7 @@ export type Family =
   | "j1939"
   | "canopen"
   | "discover"
+  | "check"
   | "dbc";
 
 /** Everything about a verb but what it does. Help, MCP tools, completions, the skill and the reference come from it. */

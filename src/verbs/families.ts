@@ -14,6 +14,7 @@ const FAMILIES: Record<Family, () => Promise<{ VERBS: VerbFamily }>> = {
   j1939: () => import("./j1939/mod.ts"),
   canopen: () => import("./canopen/mod.ts"),
   discover: () => import("./discover/mod.ts"),
+  check: () => import("./check/mod.ts"),
   dbc: () => import("./dbc/mod.ts"),
 };
 

@@ -15,7 +15,7 @@ const ORDER = [
   ...folders("src", "transport client daemon verbs"),
   folders("src/verbs", "sequence"),
   folders("src/verbs", "observe trace connect"),
-  folders("src/verbs", "send diag j1939 canopen discover dbc"),
+  folders("src/verbs", "send diag j1939 canopen discover check dbc"),
   folders("src/verbs", "shared"),
   ...folders("src", "session catalog ipc contract bus analysis sim trace dbc protocols can common"),
   "ffi/",

@@ -26,7 +26,7 @@ interface Scheme {
   solve(constant: number): Checksum | undefined;
 }
 
-interface Fit extends Pick<Field, "checksum" | "indexedBy"> {
+interface Fit extends Pick<Field, "checksum" | "indexedBy" | "fits"> {
   place: Place;
   /** Distinct payloads that bear it out. */
   count: number;
@@ -55,11 +55,11 @@ function* findAmong(frames: Frame[], traffic: Traffic, changing: Uint8Array): Wo
       if (fit) fits.push({ ...fit, rank: rankOf(fit, traffic.rows) });
     }
     if (fits.length === 0) continue;
-    const [{ place, count, checksum, indexedBy }] = fits.sort((a, b) => b.rank - a.rank);
+    const [{ place, count, rank: _, ...scheme }] = fits.sort((a, b) => b.rank - a.rank);
     // Every part of an XOR, or of a sum that comes to a constant, is the checksum of the others.
     const isClear = fits.length === 1 || fits[0].rank - fits[1].rank > 0.5;
     const confidence = Math.min(isClear ? 0.99 : 0.7, 1 - 1 / count);
-    const field: Field = { ...place, signed: false, kind: "checksum", confidence, checksum, indexedBy };
+    const field: Field = { ...place, signed: false, kind: "checksum", confidence, ...scheme };
     const others = fits.slice(1).filter(({ rank }) => fits[0].rank - rank <= 1.5).map(({ place }) => nameOf(place));
     const caveat = `${listSome(others, 4)} could be the checksum instead, and this a value.`;
     return yield* withMisfits(isClear ? field : doubted(field, caveat), traffic);
@@ -120,7 +120,9 @@ function* fitAt(place: Place, frames: Frame[], changing: Uint8Array): Work<Fit |
     if (!scheme.isCrc && scheme.hasConstant && others < 2) continue;
     const found = commonResidue(scheme, frames);
     if (!found || found.count < (scheme.isCrc && field.bitLength >= 8 ? MIN_FOR_CRC : MIN_FOR_SUM)) continue;
-    if (found.count > (best?.count ?? 0)) best = { place, count: found.count, checksum: scheme.solve(found.residue) };
+    if (found.count <= (best?.count ?? 0)) continue;
+    const fits = (frame: Frame): boolean => scheme.residue(frame) === found.residue;
+    best = { place, count: found.count, checksum: scheme.solve(found.residue), fits };
   }
   const isEndByte = field.bitLength === 8 && (field.lowByte === 0 || field.byteEnd === changing.length);
   return best ?? (isEndByte ? yield* fitDataIdList(place, frames) : undefined);
@@ -164,13 +166,12 @@ function* schemesFor(field: BitField): Generator<Scheme> {
       yield { residue: differs(solve(0)), hasConstant: true, isCrc: polynomial > 1, solve };
     }
   }
-  const parts = ({ data }: Frame): number[] =>
-    mask === 15 ? [...data].flatMap((byte) => [byte & 15, byte >> 4]) : [...data];
-  const sum = (frame: Frame): number => parts(frame).reduce((total, part) => total + part);
+  const sum = ({ data }: Frame): number =>
+    data.reduce((total, byte) => total + (mask === 15 ? (byte & 15) + (byte >> 4) : byte), 0);
   const unsendable = [
     (frame: Frame): number => sum(frame) & mask,
     (frame: Frame): number => sum(frame) - 2 * readBits(frame.data, field) & mask,
-    (frame: Frame): number => parts(frame).reduce((total, part) => total ^ part),
+    ({ data }: Frame): number => data.reduce((total, byte) => total ^ (mask === 15 ? byte & 15 ^ byte >> 4 : byte), 0),
   ];
   for (const residue of unsendable) yield { residue, hasConstant: true, solve: () => undefined };
 }

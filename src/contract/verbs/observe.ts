@@ -47,7 +47,7 @@ export const filter: Argument<string> = {
 const select = required(
   selector("The message: alias.Message to decode it, an ID such as 0x123 for raw frames, or pgn:65226."),
 );
-const include_tx = toggle(
+export const include_tx: Argument<boolean> = toggle(
   "Also take the frames that this session, or the recorder, sent.",
 );
 const source = integer("J1939 only: take frames from this source address alone.", 0, 255);

@@ -1,19 +1,18 @@
 // Resolves every name in a bench file, so that a mistake in it shows before the adapter is opened.
-import { idsOf, rangeRule, rateRule } from "../../session/signal_limits.ts";
+import { rangeRule, rateRule } from "../../session/signal_limits.ts";
 import type { RangeRule } from "../../bus/rules/rules.ts";
 import { arbId, type FrameKey } from "../../can/frame.ts";
 import { Catalog } from "../../catalog/catalog.ts";
 import { loadDbcs } from "../../catalog/dbc_files.ts";
-import { Failure, invalid, listSome } from "../../common/failure.ts";
-import type { EcuSettings, ProtectionSettings } from "../../contract/bench.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import type { EcuSettings } from "../../contract/bench.ts";
 import { sourceText } from "../../contract/database_sources.ts";
-import { parseInput } from "../../contract/validation.ts";
 import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
-import type { BenchFile, Placed } from "../../session/bench/bench_file.ts";
+import type { BenchFile } from "../../session/bench/bench_file.ts";
 import type { Policy } from "../../session/policy.ts";
 import { databasesFor, type Settings } from "../../session/settings.ts";
 import { paddingFrom } from "../../protocols/isotp/padding.ts";
-import { buildProtection, locate } from "../send/protection_order.ts";
+import { benchProtection } from "../shared/bench_protections.ts";
 import { guardRule } from "./guard_rules.ts";
 import { safeStateRule } from "./safe_state_rule.ts";
 
@@ -33,7 +32,7 @@ export async function benchPolicy(
   const rates = bench.rates.map(({ name, entry, settings }) => entry.read(() => rateRule(catalog, name, settings)));
   const shown = rates.map((rate) => ({ ...rate, min: -Number.MAX_VALUE, max: Number.MAX_VALUE, isForRate: true }));
   const ranges = [...own, ...given.rules.ranges, ...shown];
-  const protections = bench.protections.map((one) => one.entry.read(() => protectionOf(catalog, one)));
+  const protections = bench.protections.map((one) => one.entry.read(() => benchProtection(catalog, one)));
   const allowed = bench.root.children.get("allow_tx")?.read(() => catalog.resolveAll(bench.connect.allow_tx));
   return {
     allowed: narrowed(allowed, given.allowed),
@@ -71,19 +70,6 @@ function refuseWider({ name, min, max }: RangeRule, own: RangeRule[]): void {
   if (!limit) return;
   const cause = `The bench file limits ${name} to ${limit.min}..${limit.max}, and ${min}..${max} is wider.`;
   throw new Failure("denied", cause, ONLY_NARROWS, { reason: "policy" });
-}
-
-function protectionOf(catalog: Catalog, { name, settings }: Placed<ProtectionSettings>): Policy["protections"][number] {
-  const selection = catalog.select(name);
-  const { message } = selection;
-  if (!message) throw invalid("Only a send by a message's name is filled in.", "Name the message in place of its ID.");
-  const input = parseInput("message_send", { target: name, data: "", ...settings });
-  const [counter, checksum] = [input.counter, input.checksum].map((part) =>
-    part === undefined ? part : locate(part, selection)
-  );
-  const frame = { id: 0, flags: 0, len: message.len, data: new Uint8Array(message.len) };
-  if (buildProtection(frame, input, counter, checksum)) return { ids: idsOf(catalog, selection), settings };
-  throw invalid("It names neither a counter nor a checksum.", "Give one, or leave the table out.");
 }
 
 function ecuOf(catalog: Catalog, settings: EcuSettings): EcuSettings {

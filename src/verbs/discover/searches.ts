@@ -14,10 +14,11 @@ import { seconds } from "../../common/clock.ts";
 import { Failure, invalid, listSome, quote } from "../../common/failure.ts";
 import { fileFailure, regularFileSize } from "../../common/files.ts";
 import { decodeText } from "../../common/text_encoding.ts";
-import { formatDuration, parseDuration } from "../../common/units.ts";
+import { formatDuration } from "../../common/units.ts";
 import { referenceFile } from "../../contract/verbs/discover.ts";
 import { physicalValue } from "../../dbc/decode.ts";
 import { operandsAnywhere } from "../../catalog/signal_scope.ts";
+import { parseSpan } from "../shared/span_text.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 
 const MAX_CSV_BYTES = 16e6;
@@ -50,7 +51,7 @@ export interface Search {
 export function duringSearch(evidence: Evidence, during: string): Search {
   const { source, signal, isFile } = evidence;
   const zero = isFile ? 0 : evidence.moment;
-  const [from, to] = endsOf(during, isFile);
+  const [from, to] = parseSpan(during, "{{.during}}", isFile);
   const span = { from: zero + from, to: zero + to };
   const shown = (time: number): string => `${Number(seconds(time - zero).toFixed(3))}s`;
   const present = new Set<FrameKey>();
@@ -85,16 +86,6 @@ export function duringSearch(evidence: Evidence, during: string): Search {
     return { matches, warnings };
   }
   return { watch, rank, meaning: ({ score }) => ({ comment: `Changed during ${during}, score ${score.toFixed(2)}.` }) };
-}
-
-function endsOf(during: string, isFile: boolean): number[] {
-  const ends = during.split("..").map((end) => end.trim().replace(/^now$/, "-0"))
-    .map((end) => end.startsWith("-") ? -parseDuration(end.slice(1)) : parseDuration(end));
-  if (ends.length === 2 && ends[0] < ends[1] && (isFile ? ends[0] >= 0 : ends[1] <= 0)) return ends;
-  throw invalid(
-    `{{.during}} must be FROM..TO, the earlier first, not ${quote(during)}.`,
-    isFile ? "Use the file's time_s clock, as in 12s..14s." : "Live, count back from now, as in -5s..-2s or -3s..0.",
-  );
 }
 
 export async function likeSearch(evidence: Evidence, like: string): Promise<Search> {

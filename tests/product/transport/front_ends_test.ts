@@ -32,6 +32,7 @@ const SCRIPT = [
   ["disconnect", {}],
   ["trace_decode", { path: "run.asc", dbc: [`car=${fixture("car.dbc")}`], out: "run.csv" }],
   ["signal_discover", { trace: fixture("released/fd40b06/run.log") }],
+  ["message_check", { trace: fixture("released/fd40b06/run.log") }],
   ["dbc_edit", { path: "new.dbc", message: "Drive", copy_from: fixture("car.dbc") }],
   ["dbc_check", {
     path: fixture("released/336c39e/labels.dbc"),
@@ -181,6 +182,7 @@ Deno.test("tool schemas use only what every known client accepts, and annotation
   const harmless = tools.filter(({ annotations }) => !annotations.destructiveHint).map(({ name }) => name);
   assert.deepEqual(harmless.filter((name) => !readOnly.includes(name)), [
     "connect",
+    "message_check",
     "signal_history",
     "signal_discover",
     "trace_stop",

@@ -25,6 +25,7 @@ const CALLS = [
   ["signal_history", { select: "0x100" }, "plot", "svg", []],
   ["signal_discover", { ...FILE, like: "speed.csv#value" }, "out", "dbc", ["drive.log", "car.dbc", "speed.csv"]],
   ["signal_discover", {}, "out", "dbc", []],
+  ["message_check", { ...FILE, dbc: ["van=system.xml"] }, "report", "xml", ["system.xml"]],
   ["trace_start", {}, "path", "asc", []],
   ["sequence_run", { path: "run.seq" }, "report", "xml", ["run.seq"]],
   ["sequence_run", { script: "trace decode drive.log --dbc van=system.xml" }, "report", "xml", ["system.xml"]],

@@ -1,7 +1,7 @@
 import type { Output } from "../../../contract/registry.ts";
 import { phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
-import { pageFooter } from "./parts.ts";
+import { outcomeWord, pageFooter } from "./parts.ts";
 
 export function dbcCheckLines(result: Output<"dbc_check">): string[] {
   const { counts, problems, changes = [], fits = [] } = result;
@@ -33,13 +33,8 @@ export function dbcCheckLines(result: Output<"dbc_check">): string[] {
       text,
     ])),
     ...pageFooter(result),
-    `${outcome(result)}  ${summary}`,
+    `${outcomeWord(result)}  ${summary}`,
   ];
-}
-
-function outcome({ passed, inconclusive }: Output<"dbc_check">): string {
-  if (inconclusive) return paint("yellow", "INCONCLUSIVE");
-  return passed ? paint("green", "PASSED") : paint("red", "FAILED");
 }
 
 export function dbcEditLines({ path, written, diff }: Output<"dbc_edit">): string[] {

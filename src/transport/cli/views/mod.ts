@@ -10,6 +10,7 @@ import { decodeLines } from "./decode.ts";
 import { diagnosticLines } from "./diagnostics.ts";
 import { discoverLines } from "./discover.ts";
 import { expectationLines } from "./expectation.ts";
+import { findingLines } from "./findings.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
@@ -69,6 +70,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
     ...signals_absent ? [paint("yellow", `In no frame: ${signals_absent.join(", ")}`)] : [],
   ],
   message_wait: waitLines,
+  message_check: findingLines,
   message_send: sendLines,
   message_stop: (result) => [...stopLines(result), ...safeStateLines(result.safe_state)],
   signal_history: historyLines,

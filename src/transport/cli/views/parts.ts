@@ -2,6 +2,7 @@ import type { Output } from "../../../contract/registry.ts";
 import type { FrameResult } from "../../../contract/shapes.ts";
 import { formatDuration } from "../../../common/units.ts";
 import { indent, phrase, plural } from "../layout.ts";
+import { paint } from "../terminal.ts";
 
 // Pieces of text that several views share.
 
@@ -105,4 +106,9 @@ export function uncountedText(line: { remote_frames?: number; unjoined_packets?:
     remote_frames && plural(remote_frames, "remote frame"),
     unjoined_packets && `${plural(unjoined_packets, "fast packet")} that made no message`,
   ]);
+}
+
+export function outcomeWord({ passed, inconclusive }: { passed: boolean; inconclusive?: boolean }): string {
+  if (inconclusive) return paint("yellow", "INCONCLUSIVE");
+  return passed ? paint("green", "PASSED") : paint("red", "FAILED");
 }

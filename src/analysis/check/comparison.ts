@@ -1,0 +1,148 @@
+// How a recording differs from one that is known to be good.
+import { arbId, type FrameKey } from "../../can/frame.ts";
+import { listSome } from "../../common/failure.ts";
+import { formatDuration } from "../../common/units.ts";
+import { CYCLES_PER_DROPOUT } from "../cycle_time.ts";
+import type { Work } from "../discovery/work.ts";
+import { type Difference, differenceOf } from "./differences.ts";
+import { counted, type Finding, lengthOf } from "./finding.ts";
+import type { MessageWatch } from "./message_watch.ts";
+import type { MessagePortrait, Portrait } from "./portrait.ts";
+import { about, longestSeen, type Scene } from "./scene.ts";
+import { misplacedChanges } from "./state_order.ts";
+
+/** Weaker differences than this are only counted, in one note. */
+const LEAST_WEIGHT = 0.3;
+
+export interface Sides {
+  scene: Scene;
+  own: Portrait;
+  good: Portrait;
+  nameOf(key: FrameKey): string | undefined;
+}
+
+/** The recording's own findings, with those that the baseline shares made notes, and then what differs. */
+export function* compare(sides: Sides): Work<Finding[]> {
+  const { scene, own, good } = sides;
+  const findings = [...own.findings.map((finding) => excused(finding, sides)), ...comingsAndGoings(sides)];
+  const slight: Finding[] = [];
+  for (const watch of scene.survey.watches) {
+    const message = own.messages.get(watch.key);
+    const usual = good.messages.get(watch.key);
+    if (!message || !usual || message.isCarrier) continue;
+    findings.push(...formDifferences(watch, message, usual, sides));
+    const found = valueDifference(watch, message, usual, sides);
+    if (found) (found.weight < LEAST_WEIGHT ? slight : findings).push(found);
+    yield;
+  }
+  findings.push(...yield* misplacedChanges(scene.survey.watches, own, good));
+  if (slight.length < 2) return [...findings, ...slight];
+  const names = slight.sort((a, b) => b.weight - a.weight).map(({ name, keys, signal }) =>
+    `${name ?? arbId(keys[0])}.${signal}`
+  );
+  const text =
+    `${slight.length} messages have values at other levels than in the baseline, as temperatures, clocks and ` +
+    `distances do between any two runs: ${listSome(names, 8)}.`;
+  const keys = slight.flatMap(({ keys }) => keys);
+  return [...findings, {
+    kind: "differs",
+    isFault: false,
+    keys,
+    ...scene.span,
+    count: slight.length,
+    weight: 0.1,
+    text,
+  }];
+}
+
+function excused(finding: Finding, { good, scene }: Sides): Finding {
+  const { kind, keys, signal, identity, isFault } = finding;
+  const isShared = good.findings.some((one) =>
+    one.kind === kind && one.signal === signal && one.identity === identity && (one.isFault || !isFault) &&
+    keys.every((key) => one.keys.includes(key)) && (finding.count ?? 0) <= 2 * (one.count ?? 0)
+  );
+  if (!isShared || scene.isAsked && isFault) return finding;
+  return { ...finding, isFault: false, weight: finding.weight / 4, text: `${finding.text} The baseline has the same.` };
+}
+
+/** The messages that only one side has: one finding for the cyclic ones of each side, and one for the others. */
+function comingsAndGoings({ own, good, scene, nameOf }: Sides): Finding[] {
+  const lone = (kind: "missing" | "unexpected", has: Portrait, lacks: Portrait, seenMs: number): Finding[] => {
+    const only = [...has.messages.values()].filter(({ key }) =>
+      !lacks.messages.has(key) && !scene.survey.sent.has(key)
+    );
+    const isDue = ({ periodMs = Infinity }: MessagePortrait): boolean => CYCLES_PER_DROPOUT * periodMs < seenMs;
+    return [...Map.groupBy(only, isDue)].map(([isCyclic, group]): Finding => {
+      const names = listSome(group.map(({ key }) => nameOf(key) ?? arbId(key)), 8);
+      const count = group.reduce((total, { count }) => total + count, 0);
+      const here = { from: Math.min(...group.map(({ from }) => from)), to: Math.max(...group.map(({ to }) => to)) };
+      const sort = counted(group.length, isCyclic ? "cyclic message" : "rare or irregular message");
+      const where = kind === "missing" ? "in the baseline, and none here" : "here, and none in the baseline";
+      return {
+        kind,
+        isFault: isCyclic,
+        keys: group.map(({ key }) => key),
+        name: group.length === 1 ? nameOf(group[0].key) : undefined,
+        ...kind === "missing" ? scene.span : here,
+        count,
+        weight: 0.9,
+        text: `${sort} had ${counted(count, "frame")} ${where}: ${names}.`,
+      };
+    });
+  };
+  return [
+    ...lone("missing", good, own, longestSeen(scene.holes, scene.span)),
+    ...lone("unexpected", own, good, good.hasHoles ? 0 : lengthOf(good.span)),
+  ];
+}
+
+function formDifferences(
+  watch: MessageWatch,
+  message: MessagePortrait,
+  usual: MessagePortrait,
+  sides: Sides,
+): Finding[] {
+  const { from, to, periodMs = NaN, len, count } = message;
+  const common = { ...about(watch), from, to, count, weight: 0.8 };
+  const findings: Finding[] = [];
+  const hasOwn = (kind: string): boolean =>
+    sides.own.findings.some((one) => one.kind === kind && one.keys[0] === watch.key);
+  if (Math.abs(periodMs / (usual.periodMs ?? NaN) - 1) > Math.max(0.01, watch.options.tolerance) && !hasOwn("rate")) {
+    const text = `${watch.label} comes every ${formatDuration(periodMs)}, and in the baseline every ${
+      formatDuration(usual.periodMs!)
+    }.`;
+    findings.push({ kind: "rate", isFault: !sides.own.isLossy && !sides.good.isLossy, ...common, text });
+  }
+  if (len !== usual.len && periodMs && !hasOwn("length")) {
+    const text = `${watch.label} has ${counted(len, "byte")}, and in the baseline ${usual.len}.`;
+    findings.push({ kind: "length", isFault: true, ...common, text });
+  }
+  return findings;
+}
+
+/** The message's most telling difference, which names the others. */
+function valueDifference(
+  watch: MessageWatch,
+  message: MessagePortrait,
+  usual: MessagePortrait,
+  { own, good }: Sides,
+): Finding | undefined {
+  const isExplained = (name: string): boolean =>
+    own.findings.some(({ kind, keys, signal, isFault }) =>
+      isFault && kind === "spike" && keys[0] === watch.key && signal === name
+    );
+  const found = watch.probes.flatMap((probe): (Difference & { signal: string })[] => {
+    const { name } = probe.signal;
+    const here = message.values.get(name);
+    const there = usual.values.get(name);
+    const difference = here && there && !isExplained(name) && differenceOf(probe, here, there, message, good.span);
+    return difference ? [{ ...difference, signal: name }] : [];
+  }).sort((a, b) => Number(b.isFault) - Number(a.isFault) || b.weight - a.weight || a.from - b.from);
+  if (found.length === 0) return undefined;
+  const [first, ...rest] = found;
+  const others = rest.filter(({ weight }) => weight >= LEAST_WEIGHT).map(({ signal }) => signal);
+  const text = `${first.signal} of ${watch.label} ${first.text}${
+    others.length > 0 ? ` Also different: ${listSome(others, 6)}.` : ""
+  }`;
+  return { kind: "differs", ...about(watch), ...first, text };
+}

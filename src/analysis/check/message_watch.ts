@@ -1,0 +1,218 @@
+import { arbId, dlcFor, FD_LENGTHS, type FrameKey } from "../../can/frame.ts";
+import type { Protection } from "../../can/protection.ts";
+import { expectedLength } from "../../dbc/length.ts";
+import type { Message } from "../../dbc/model.ts";
+import type { Work } from "../discovery/work.ts";
+import { MessageStats } from "../message_stats.ts";
+import { rawField } from "../operand.ts";
+import { type Beat, learnBeat } from "./beat.ts";
+import { Block } from "./block.ts";
+import { ChecksumWatch } from "./checksum_watch.ts";
+import { CounterWatch } from "./counter_watch.ts";
+import { isQuantity, Probe } from "./probes.ts";
+import { learnChecksum, learnCounters } from "./protection_rules.ts";
+import { Stretches } from "./stretches.ts";
+import { TimingWatch } from "./timing_watch.ts";
+import { type Column, ValueWatch } from "./value_watch.ts";
+
+/** Of a longer message that no database describes, only these bytes are watched. */
+const MAX_RAW_BYTES = 64;
+/** Protection that one block does not show is looked for again in the block with this many times its number. */
+const RETRY_FACTOR = 16;
+const UNSTEADY_SHARE = 0.04;
+
+/** A counter and a checksum that a bench file names. */
+export interface NamedProtection extends Protection {
+  counterName?: string;
+  checksumName?: string;
+}
+
+/** What is known of a message before its frames are read. */
+export interface Subject {
+  key: FrameKey;
+  definition?: Message;
+  protection?: NamedProtection;
+  /** Of a message that is not wanted only the timing is watched, which tells a node's faults from the recorder's. */
+  isWanted: boolean;
+  /** Its frames carry a transport protocol, so their times and bytes follow no habit. */
+  isCarrier?: boolean;
+  /** It is a list, whose length and bytes follow no habit. */
+  hasOpenForm?: boolean;
+}
+
+export interface WatchOptions {
+  /** A share of the cycle time. */
+  tolerance: number;
+  /** Also watch flags and states, for a comparison. */
+  withStates?: boolean;
+}
+
+/** Everything that is checked in one message's frames. It learns their habits from its first block. */
+export class MessageWatch {
+  /** The same counts, cycle time and gaps that a list or a summary gives. */
+  readonly stats = new MessageStats();
+  /** The frames that have not been checked yet. */
+  block = new Block();
+  learned?: Beat;
+  timing?: TimingWatch;
+  readonly counters: CounterWatch[] = [];
+  checksum?: ChecksumWatch;
+  readonly probes: Probe[] = [];
+  /** Watches the number of times that the payload has changed, and so finds where all of it stood still. */
+  readonly payload = new ValueWatch();
+  usualLen = -1;
+  longestLen = 0;
+  /** Whether it came in several frames. */
+  isJoined = false;
+  readonly wrongLengths = new Stretches<{ len: number; expected: number }>();
+  #checked = 0;
+  #blocks = 0;
+  #nextLesson = 1;
+  #lastTime = -Infinity;
+  #lastPayload: Uint8Array = new Uint8Array(0);
+  #payloadChanges = 0;
+
+  constructor(readonly subject: Subject, readonly options: WatchOptions) {}
+
+  get key(): FrameKey {
+    return this.subject.key;
+  }
+
+  get label(): string {
+    return this.subject.definition?.name ?? arbId(this.key);
+  }
+
+  /** `whole` and `scratch` are columns with room for the block. */
+  *check(block: Block, whole: Column, scratch: Column): Work<void> {
+    const { isWanted, isCarrier } = this.subject;
+    this.longestLen = Math.max(this.longestLen, block.stride);
+    if (isCarrier) return;
+    if (!this.learned) this.#learnTiming(block);
+    this.timing?.take(block.times, block.count);
+    if (isWanted && !this.subject.hasOpenForm) {
+      if (this.#blocks++ === 0) this.#begin(block);
+      if (this.#blocks === this.#nextLesson) yield* this.#learnProtection(block);
+      this.#checkFrames(block, whole);
+      for (const counter of this.counters) counter.take(block, this.#checked, this.timing?.beat);
+      this.checksum?.take(block, this.#checked);
+      for (const probe of this.probes) {
+        probe.take(block, whole, scratch);
+        yield;
+      }
+    }
+    this.#checked += block.count;
+  }
+
+  finish(): void {
+    this.timing?.finish();
+    this.payload.finish();
+    for (const { watch } of this.probes) watch.finish();
+  }
+
+  /** Whether it is off its beat so often that, from a recorder that loses frames, no one time means anything. */
+  get isUnsteady(): boolean {
+    const { beat, gaps, missingFrames } = this.timing!;
+    return !!beat.isLoose || gaps >= 3 && missingFrames > UNSTEADY_SHARE * this.stats.count;
+  }
+
+  /** Whether the message keeps a beat, and that is not the database's. */
+  get isOffCycle(): boolean {
+    const cycleMs = this.subject.definition?.cycleMs;
+    if (!cycleMs || !this.learned) return false;
+    const doubtMs = 2 * this.learned.jitterMs / this.stats.count;
+    return Math.abs(this.learned.periodMs - cycleMs) > this.options.tolerance * cycleMs + doubtMs;
+  }
+
+  #learnTiming({ times, count }: Block): void {
+    const cycleMs = this.subject.definition?.cycleMs || undefined;
+    if (this.timing) return;
+    const learned = this.learned = learnBeat(times.subarray(0, count));
+    const { tolerance } = this.options;
+    // A wrong cycle is one finding, and the message is then held to the one that it keeps.
+    if (learned) {
+      this.timing = new TimingWatch(
+        learned,
+        this.isOffCycle ? learned.periodMs : cycleMs ?? learned.periodMs,
+        tolerance,
+      );
+    } else if (cycleMs) this.timing = new TimingWatch({ periodMs: cycleMs, jitterMs: 0 }, cycleMs, tolerance);
+  }
+
+  #begin({ lens, count }: Block): void {
+    const { definition, protection, key } = this.subject;
+    const counts = new Map<number, number>();
+    for (let row = 0; row < count; row++) counts.set(lens[row], (counts.get(lens[row]) ?? 0) + 1);
+    [this.usualLen] = [...counts].reduce((best, one) => one[1] > best[1] ? one : best);
+    if (definition?.signals.length) {
+      const probes = definition.signals.filter(({ type }) => type !== "opaque").map((signal) => new Probe(signal));
+      this.probes.push(...probes.filter((one) => this.options.withStates || one.hasLimits || isQuantity(one.signal)));
+    } else {
+      for (let byte = 0; byte < Math.min(this.usualLen, MAX_RAW_BYTES); byte++) {
+        this.probes.push(new Probe(rawField(`byte${byte}`, 8 * byte, 8), true));
+      }
+    }
+    const { counter, checksum, counterName = "", checksumName = "" } = protection ?? {};
+    if (counter) this.counters.push(new CounterWatch({ ...counter, name: counterName, standing: "named", step: 1 }));
+    if (!checksum) return;
+    const rule = { name: checksumName, field: checksum.field, len: definition!.len, checksum, counter: counter?.field };
+    this.checksum = new ChecksumWatch({ ...rule, standing: "named" }, key);
+  }
+
+  *#learnProtection(block: Block): Work<void> {
+    this.#nextLesson *= RETRY_FACTOR;
+    if (this.checksum && this.counters.length > 0 || this.usualLen > MAX_RAW_BYTES) return;
+    const rows = block.rowsOf(this.usualLen);
+    const found = this.checksum ? undefined : yield* learnChecksum(this.key, rows);
+    if (found) this.checksum = new ChecksumWatch(this.#named(found), this.key);
+    if (this.counters.length > 0) return;
+    const counters = yield* learnCounters(rows, this.checksum?.rule, this.learned?.periodMs);
+    this.counters.push(...counters.map((rule) => new CounterWatch(this.#named(rule))));
+  }
+
+  /** Gives a field the name of the database's signal in the same place, if there is one. */
+  #named<Rule extends { name: string; field: { lowByte: number; shift: number; bitLength: number } }>(
+    rule: Rule,
+  ): Rule {
+    const { lowByte, shift, bitLength } = rule.field;
+    const signal = this.subject.definition?.signals.find(({ field }) =>
+      field.lowByte === lowByte && field.shift === shift && field.bitLength === bitLength
+    );
+    return { ...rule, name: signal?.name ?? rule.name };
+  }
+
+  /** Checks the lengths and the payload as a whole, and fills in the column's times and links. */
+  #checkFrames(block: Block, column: Column): void {
+    const { count, stride, data, lens, times } = block;
+    const { definition } = this.subject;
+    const beat = this.timing?.beat;
+    const longestLink = beat ? 2.5 * beat.periodMs + beat.jitterMs : Infinity;
+    const varies = definition?.container !== undefined || definition?.branchLengths !== undefined;
+    const usual = definition?.len ?? this.usualLen;
+    for (let row = 0, at = 0; row < count; row++, at += stride) {
+      const len = lens[row];
+      column.times[row] = times[row];
+      column.linked[row] = Number(times[row] - this.#lastTime <= longestLink);
+      this.#lastTime = times[row];
+      const expected = varies ? expectedLength(definition!, block.payload(row), len) : usual;
+      if (len !== expected) this.#noteLength(row, times[row], len, expected);
+      let same = 0;
+      if (row > 0) { while (same < len && data[at + same] === data[at - stride + same]) same++; }
+      else while (same < len && data[same] === this.#lastPayload[same]) same++;
+      if (same < len) this.#payloadChanges++;
+      column.values[row] = this.#payloadChanges;
+    }
+    column.count = count;
+    this.#lastPayload = block.payload(count - 1).slice();
+    this.payload.take(column);
+  }
+
+  #noteLength(row: number, time: number, len: number, expected: number): void {
+    const { definition } = this.subject;
+    // CAN FD pads a frame to its next length, and a message that was joined from several frames has the length that it needs.
+    const isPadded = len > expected && len === (FD_LENGTHS[dlcFor(expected)] ?? len);
+    const isJoined = definition ? definition.j1939 && (definition.len > 8 || len > 8) && !definition.fd : false;
+    const isFilled = definition?.container !== undefined && len > expected;
+    if (isPadded || isJoined || isFilled || definition?.fast) return;
+    this.wrongLengths.add(this.#checked + row, time, () => ({ len, expected }));
+  }
+}

@@ -1,0 +1,56 @@
+import type { Bitrates } from "../../analysis/check/bus_watch.ts";
+import { judge } from "../../analysis/check/judge.ts";
+import { type Portrait, portraitOf } from "../../analysis/check/portrait.ts";
+import type { Scene } from "../../analysis/check/scene.ts";
+import { Survey } from "../../analysis/check/survey.ts";
+import { finish } from "../../analysis/discovery/work.ts";
+import type { Input } from "../../contract/registry.ts";
+import type { Evidence } from "../shared/evidence/evidence.ts";
+import type { Scope } from "./scope.ts";
+
+const DEFAULT_TOLERANCE_PERCENT = 10;
+
+/** A source, and the time that it can show. */
+export interface Setting {
+  evidence: Evidence;
+  rates: Bitrates;
+  /** Before this the source was not listening. It may be known only after a scan. */
+  beginsAt(): number;
+}
+
+export interface Examination {
+  scene: Scene;
+  portrait: Portrait;
+  /** Why the frames may not show all that was wrong. */
+  doubts: string[];
+}
+
+export type Settings = Pick<Input<"message_check">, "tolerance" | "include_tx" | "baseline" | "baseline_span">;
+
+/** Reads a span of a source, and finds what is wrong in it by itself. */
+export async function examine(
+  { evidence, rates, beginsAt }: Setting,
+  scope: Scope,
+  asked: { from?: number; to?: number },
+  settings: Settings,
+): Promise<Examination> {
+  const { source, signal, isFile, catalog } = evidence;
+  const to = isFile ? asked.to : asked.to ?? evidence.moment;
+  const survey = await new Survey({
+    ...rates,
+    subjectOf: scope.subjectOf,
+    spnName: catalog.spnName,
+    tolerance: (settings.tolerance ?? DEFAULT_TOLERANCE_PERCENT) / 100,
+    includeTx: settings.include_tx,
+    withStates: (settings.baseline ?? settings.baseline_span) !== undefined,
+    sharesThread: !isFile,
+  }).read(source, { from: asked.from, to }, signal);
+  // The oldest frames of a busy bus may have left the history, and that time is then not looked at.
+  const oldest = source.holes.firstOf("history_start")?.to ?? -Infinity;
+  const from = Math.min(Math.max(asked.from ?? -Infinity, beginsAt(), oldest), survey.bus.firstMs);
+  const end = Math.min(to ?? Infinity, evidence.moment);
+  const span = Number.isFinite(from) ? { from, to: Math.max(from, end) } : { from: 0, to: 0 };
+  const scene = { survey, span, holes: source.holes, isAsked: scope.isAsked };
+  const { findings, doubts, isLossy } = await finish(judge(scene), signal);
+  return { scene, portrait: portraitOf(scene, findings, isLossy), doubts };
+}

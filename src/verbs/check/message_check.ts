@@ -1,0 +1,110 @@
+import { mostTellingFirst } from "../../analysis/check/causes.ts";
+import { compare } from "../../analysis/check/comparison.ts";
+import type { Finding } from "../../analysis/check/finding.ts";
+import { finish } from "../../analysis/discovery/work.ts";
+import { arbId, type FrameKey } from "../../can/frame.ts";
+import { roundToMicros, seconds, wallOffset } from "../../common/clock.ts";
+import { Failure, listSome } from "../../common/failure.ts";
+import { checkCreatable } from "../../common/files.ts";
+import type { Input, Output } from "../../contract/registry.ts";
+import { paginate, sizeOf } from "../shared/paging.ts";
+import { type Report, writeReport } from "../shared/report.ts";
+import { someWarnings } from "../shared/results.ts";
+import type { Baseline } from "./baseline.ts";
+import { verdictsOf } from "./cases.ts";
+import { doubtsOf } from "./doubts.ts";
+import { examine, type Setting } from "./examination.ts";
+import { roll } from "./roll.ts";
+import type { Scope } from "./scope.ts";
+import { callThatShows } from "./showing.ts";
+
+const MOST_IDS_LISTED = 64;
+
+type Result = Output<"message_check">;
+
+export interface Check {
+  setting: Setting;
+  scope: Scope;
+  baseline?(): Promise<Baseline>;
+  report?: Report;
+}
+
+export async function messageCheck(input: Input<"message_check">, check: Check): Promise<Result> {
+  const { setting, scope, report } = check;
+  const { evidence } = setting;
+  const { catalog, isFile, signal } = evidence;
+  const startedAt = performance.now();
+  if (report) await checkCreatable(report.path, report.overwrite);
+  const examination = await examine(setting, scope, await evidence.span(input.window), input);
+  const remarks = await evidence.warnings();
+  const baseline = await check.baseline?.();
+  if (baseline?.portrait.messages.size === 0) throw emptyBaseline(input);
+
+  const { scene, portrait } = examination;
+  const { survey, span } = scene;
+  const nameOf = (key: FrameKey): string | undefined => scope.definitionsOf(key)?.[0]?.name;
+  const own = baseline
+    ? await finish(compare({ scene, own: portrait, good: baseline.portrait, nameOf }), signal)
+    : portrait.findings;
+  const attendance = roll(scope, scene, own, baseline !== undefined);
+  const findings = mostTellingFirst([...own, ...attendance.findings]);
+  const zero = isFile ? 0 : span.from;
+  const doubts = [...doubtsOf(examination, scope, zero, baseline), ...attendance.doubts];
+  const faults = findings.filter(({ isFault }) => isFault).length;
+  const watches = survey.watches.filter(({ subject }) => subject.isWanted);
+  const sent = [...survey.sent].filter((key) => scope.definitionsOf(key)).map(arbId);
+  const shared = watches.filter(({ key }) => scope.definitionsOf(key)!.length > 1).map(({ label }) => label);
+  const rest = {
+    faults,
+    checked: {
+      messages: watches.length,
+      frames: watches.reduce((total, { stats }) => total + stats.count, 0),
+      counters: watches.reduce((total, { counters }) => total + counters.length, 0),
+      checksums: watches.filter(({ checksum }) => checksum).length,
+    },
+    bus: survey.bus.load(span),
+    duration_s: seconds(roundToMicros(span.to - span.from)),
+    start_unix_ms: isFile ? undefined : roundToMicros(zero + wallOffset()),
+    report: report?.path,
+    warnings: someWarnings(
+      ...doubts,
+      sent.length > 0 &&
+        `Frames that this side sent itself were not checked: ${
+          listSome(sent, 5)
+        }. The argument include_tx takes them in.`,
+      shared.length > 0 && `Where several databases describe an ID, only one was used: ${listSome(shared, 5)}.`,
+      ...remarks,
+      ...baseline?.warnings.map((warning) => `Of the baseline: ${warning}`) ?? [],
+    ),
+  };
+  const describe = (finding: Finding): Result["findings"][number] => {
+    const { kind, isFault, keys, signal, from, to, count, text } = finding;
+    const name = finding.name ?? (keys.length === 1 ? catalog.describing(keys[0])[0]?.name : undefined);
+    return {
+      kind,
+      severity: isFault ? "fault" : "note",
+      arb_ids: keys.slice(0, MOST_IDS_LISTED).map(arbId),
+      arb_ids_omitted: Math.max(0, keys.length - MOST_IDS_LISTED) || undefined,
+      name,
+      signal,
+      from_s: seconds(roundToMicros(from - zero)),
+      to_s: seconds(roundToMicros(to - zero)),
+      count,
+      text: `${text} See: ${callThatShows(finding, input, scene)}`,
+    };
+  };
+  const passed = faults === 0 && doubts.length === 0;
+  if (report) {
+    const ms = performance.now() - startedAt;
+    const facts = { input, scene, findings, doubts, unseen: attendance.unseen, describe, passed, ms };
+    await writeReport(report, { ...verdictsOf(facts), warnings: rest.warnings });
+  }
+  const { page, ...paging } = paginate(findings, input, describe, sizeOf(rest));
+  return { passed, inconclusive: !passed && faults === 0 || undefined, findings: page, ...paging, ...rest };
+}
+
+function emptyBaseline({ filter, sender }: Input<"message_check">): Failure {
+  const whose = (filter ?? sender) === undefined ? "" : " of the messages that were asked for";
+  const hint = "Give a {{.baseline}} and a {{.baseline_span}} that hold a good run.";
+  return new Failure("not_found", `The baseline has no received frame${whose}.`, hint, { reason: "no_frames" });
+}
