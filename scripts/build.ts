@@ -1,6 +1,7 @@
 // Bundles the program into dist/. The tests, the npm package and both kinds of executable all run this one bundle.
 import { fileURLToPath } from "node:url";
 import { bundleAssets } from "../src/transport/web/bundle_assets.ts";
+import { withConstants } from "./constants.ts";
 import { withoutBuilderPaths } from "./reproducible.ts";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -40,7 +41,7 @@ const whole = new TextEncoder().encode([...chunks.values()].join());
 const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", whole), 0, 5).toHex();
 // The page goes into a chunk as one string, so that whatever carries the bundle carries the page.
 const assetsLiteral = JSON.stringify(JSON.stringify(assets));
-chunks.forEach((chunk, name) => {
+withConstants(chunks).forEach((chunk, name) => {
   // Deno reads, before it runs anything, every chunk that a plain import("…") could reach. This keeps it from seeing them.
   const code = chunk.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))")
     .replace(/ from "[^"]*\/sdk\.ts";/g, ' from "./sdk.js";');
