@@ -1,5 +1,5 @@
 // One executable, several modes. Each imports only what it needs, because start-up time is most of a CLI call.
-import type { ThreadName } from "./src/common/program.ts";
+import { enterProgram, type ThreadName } from "./src/common/program.ts";
 
 /** Each thread loads its code at once, and begins with the first message that it is sent. */
 const THREADS: Record<ThreadName, () => Promise<(startup: never) => unknown>> = {
@@ -7,8 +7,10 @@ const THREADS: Record<ThreadName, () => Promise<(startup: never) => unknown>> = 
   "agent-can-stop": async () => (await import("./src/daemon/stop_thread.ts")).runStopThread,
   "agent-can-work": async () => (await import("./src/verbs/work_thread.ts")).runWorkThread,
   "agent-can-input": async () => (await import("./src/transport/mcp/input_thread.ts")).runInputThread,
+  "agent-can-scan": async () => (await import("./src/trace/read/blocks/scan_thread.ts")).runScanThread,
 };
 
+enterProgram();
 const [mode, session, home] = Deno.args;
 
 if (Object.hasOwn(THREADS, self.name)) {

@@ -6,7 +6,19 @@ export const VERSION: string = manifest.version;
 export const BUILD: string = VERSION + "+UNBUNDLED";
 
 /** A Worker loads the entry module too, which tells from the Worker's name what it is to be. */
-export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input";
+export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input" | "agent-can-scan";
+
+let hasEntered = false;
+
+/** For the entry module to call. */
+export function enterProgram(): void {
+  hasEntered = true;
+}
+
+/** False where these modules were imported by another program, such as a test, which `startThread` would start again. */
+export function isProgram(): boolean {
+  return hasEntered;
+}
 
 /** The entry module doubles as every thread's, so a bundle or a compiled binary cannot be built without one. */
 export function startThread(name: ThreadName): Worker {

@@ -1,21 +1,29 @@
-import { type FrameEvent, MAX_STANDARD_ID, STRAY_TIME } from "../can/frame.ts";
-import type { Reach, Scan, Visit } from "../can/frame_source.ts";
+import { type FrameEvent, type FrameKey, MAX_STANDARD_ID, STRAY_TIME } from "../can/frame.ts";
+import type { Reach, Visit } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
 import { Failure } from "../common/failure.ts";
+import type { Census } from "./index/census.ts";
+import type { FileScan } from "./index/demand.ts";
+import type { Indexing, IndexingOptions } from "./index/indexing.ts";
+import type { LongFileSettings } from "./long_files.ts";
 import { DISORDER_MS } from "./read/losses.ts";
 import { TraceFile } from "./read/trace_file.ts";
 
 const PROGRESS_EVERY_MS = 200;
 export const MAX_CHANNELS = 256;
 
-export interface CursorOptions {
+export interface CursorOptions extends Pick<IndexingOptions, "finalStamp"> {
   /** Frames of other channels are passed over. */
   channel?: number;
   /** Words from `READ_AS_WORDS`, for a file that does not say how its numbers or times are written. */
   readAs?: readonly string[];
   /** What rests on the frames' times, if anything does. A file without times is then refused. */
   needsTimesFor?: string;
+  /** Which identities a scan that reassembles takes for fast packets. */
+  isFast?(key: FrameKey): boolean;
+  /** In the place of the program's own. */
+  longFiles?: LongFileSettings;
   signal?: AbortSignal;
   progress?(progress: { done: number; total: number; message: string }): void;
   /** Runs between reads, so that what was made of the frames so far can be written out. */
@@ -45,6 +53,7 @@ export class FileCursor {
   /** By standard ID: set it to 1 once its frames are known not to be wanted, and the reader may only count them. */
   readonly unwanted: Uint8Array = new Uint8Array(MAX_STANDARD_ID + 1);
   #visit!: Visit;
+  #census?: Census;
   #seq = 0;
   #reached = -Infinity;
   #answeredAt = Infinity;
@@ -62,18 +71,20 @@ export class FileCursor {
 
   /**
    * Reads to the end, or only a little past an answer that needs no more, since frames may be out of order. Passing the
-   * span is no reason to stop: the clock may step back into it, or the file end with a count of losses.
+   * span is no reason to stop: the clock may step back into it, or the file end with a count of losses. Only an
+   * index can tell that a part of the file has neither, nor any frame that the scan asks for.
    */
-  async read(visit: Visit, scan: Pick<Scan, "to" | "needsEveryHole">): Promise<Reach> {
-    const { signal, drain, readAs } = this.options;
+  async read(visit: Visit, scan: FileScan): Promise<Reach> {
+    const { signal, drain, readAs, longFiles } = this.options;
     const { extent } = this;
     this.#visit = visit;
-    await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs);
+    await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs, longFiles);
     this.#checkHasTimes();
-    // A landmark's time is wanted, whatever its ID.
-    if (extent.landmark.seq === 0) file.passOver(this.unwanted, (count, time) => this.#pass(count, time));
+    const indexing = await this.#openIndex(scan);
+    this.#letPass(indexing?.census);
     let more = true;
     while (more && !(this.#isPast(this.#answeredAt) && !scan.needsEveryHole)) {
+      if (indexing) this.#skip(indexing, scan);
       try {
         more = await file.advance();
       } catch (thrown) {
@@ -83,21 +94,52 @@ export class FileCursor {
         file.warnings.addUrgent(
           `the rest of the file was not read, and might show that this part has holes: ${thrown.message.slice(0, -1)}`,
         );
+        indexing?.abandon();
         break;
       }
+      if (more) indexing?.endBlock(this.#seq);
       signal?.throwIfAborted();
       await drain?.();
       this.#reportProgress();
     }
+    await indexing?.finish(!more);
     extent.lastTime = Math.max(extent.lastTime, this.#reached);
     extent.frames = Math.max(extent.frames, this.#seq);
     return { time: this.#reached, isAnswered: this.#answeredAt < Infinity, isEnd: !more };
+  }
+
+  async #openIndex(scan: FileScan): Promise<Indexing | undefined> {
+    const cache = this.file.blocks?.settings.cache;
+    return cache && (await import("./index/indexing.ts")).Indexing.open(this.file, cache, scan, this.options);
+  }
+
+  /** Lets the reader only count unwanted frames, once the census has had what it needs of them. */
+  #letPass(census?: Census): void {
+    this.#census = census;
+    // A landmark's time is wanted, whatever its ID.
+    if (this.extent.landmark.seq > 0) return;
+    this.file.passOver(this.unwanted, (count, time) => this.#pass(count, time), census?.noted);
+  }
+
+  #skip(indexing: Indexing, { needsEveryHole }: FileScan): void {
+    const { landmark, firstTime } = this.extent;
+    const isAnswered = this.#answeredAt < Infinity;
+    const before = landmark.seq > this.#seq ? landmark.seq : Infinity;
+    // A reading that is about to stop must stop at the same place, since it warns of what it has read.
+    const skipped = (!isAnswered || needsEveryHole) &&
+      indexing.skip(isAnswered, ({ lastSeq, earliestMs }) => lastSeq < before && earliestMs >= firstTime);
+    if (skipped) {
+      this.#seq = skipped.seq;
+      this.#reached = Math.max(this.#reached, skipped.latestMs);
+    }
+    if (indexing.census !== this.#census) this.#letPass(indexing.census);
   }
 
   readonly #take = (frame: FrameEvent): void => {
     const { extent } = this;
     const time = frame.time = toNanos(frame.time);
     frame.seq = ++this.#seq;
+    this.#census?.note(frame);
     if (frame.seq === extent.landmark.seq || this.#awaitsNeighbour) this.#placeLandmark(frame);
     if (frame.channel !== this.#lastChannel && extent.channels.size < MAX_CHANNELS) {
       extent.channels.add(this.#lastChannel = frame.channel);
@@ -114,6 +156,7 @@ export class FileCursor {
   #pass(count: number, time: number): void {
     this.#seq += count;
     this.#reached = Math.max(this.#reached, toNanos(time));
+    this.#census?.reach(toNanos(time));
   }
 
   #placeLandmark({ flags, time }: FrameEvent): void {

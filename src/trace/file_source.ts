@@ -18,8 +18,6 @@ export interface FileOptions extends CursorOptions {
   mixesChannels?: boolean;
   /** Hears of each hole that the file marks or shows, as it is read. */
   onHole?(hole: Hole): void;
-  /** Which identities a scan that reassembles takes for fast packets. */
-  isFast?(key: FrameKey): boolean;
 }
 
 /** A trace as a frame source. Each scan streams it from the start. */

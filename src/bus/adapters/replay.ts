@@ -1,5 +1,6 @@
 import { now } from "../../common/clock.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
+import { longFileSettings } from "../../trace/long_files.ts";
 import { TraceFile } from "../../trace/read/trace_file.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents } from "../adapter.ts";
 import { FrameEvent, PREJOINED, STRAY_TIME, TX } from "../../can/frame.ts";
@@ -19,6 +20,9 @@ export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions
     channel,
     (frame) => queue.push(new FrameEvent().copy(frame)),
     (hole) => holes.push(hole),
+    undefined,
+    // The bus thread must not wait for the disk, as a reading in blocks does.
+    { ...longFileSettings(), leastBytes: Infinity },
   ).catch((thrown) => {
     if (!(thrown instanceof Failure) || thrown.reason !== "needs_read_as") throw thrown;
     throw thrown.with({ hint: `Convert it first, with {{trace_decode}} and {{.out}}. ${thrown.hint}` });

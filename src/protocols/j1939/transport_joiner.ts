@@ -76,9 +76,7 @@ export class TransportJoiner {
     const destination = id >> 8 & 0xff;
     if (pgn > MAX_PGN || bytes === 0) return;
     this.#break(this.#find(slot, time), time, "was left for a new one");
-    // The transport's own priority says nothing of the message's.
-    const priority = id >> 26 === tp.TRANSPORT_PRIORITY ? DEFAULT_PRIORITY : id >> 26;
-    const key = keyOfRoute({ pgn: isAddressed(pgn) ? pgn & 0x3ff00 : pgn, source: id & 0xff, destination, priority });
+    const key = announcedKey(id, pgn);
     const kind = destination === GLOBAL_ADDRESS ? "broadcast" : "connection";
     const transfer = this.#begin(frame, { slot, key, kind }, bytes, tp.packetCount(bytes));
     if (!isEtp && data[3] !== tp.packetCount(bytes)) {
@@ -92,12 +90,7 @@ export class TransportJoiner {
     const transfer = this.#find(slot, time);
     if (!transfer) {
       // It does not say what it is a part of. The likeliest are what its sender last sent so, and its faults.
-      const faults = keyOfRoute({
-        pgn: GROUPS.DM1,
-        source: id & 0xff,
-        destination: GLOBAL_ADDRESS,
-        priority: DEFAULT_PRIORITY,
-      });
+      const faults = faultsKey(id);
       return this.#stray(frame, slot, this.#past.get(slot)?.key ?? faults, faults);
     }
     const index = transfer.offset + data[0] - 1;
@@ -201,4 +194,25 @@ export class TransportJoiner {
     this.#open.delete(slot);
     this.#bytes -= data.length;
   }
+}
+
+/** The identity that a transport's frame can bring a joiner to report, whether as a message or as a broken one. */
+export function keyToldBy({ id, len, data }: FrameEvent): FrameKey | undefined {
+  const carrier = id >> 8 & 0x3ff00;
+  if (carrier === tp.TP_DT || carrier === tp.ETP_DT) return faultsKey(id);
+  const pgn = tp.numberAt(data, 5, 3);
+  const announces = carrier === tp.ETP_CM ? data[0] === tp.ETP_RTS : data[0] === tp.BAM || data[0] === tp.RTS;
+  return len >= 8 && announces && pgn <= MAX_PGN ? announcedKey(id, pgn) : undefined;
+}
+
+function announcedKey(id: number, pgn: number): FrameKey {
+  // The transport's own priority says nothing of the message's.
+  const priority = id >> 26 === tp.TRANSPORT_PRIORITY ? DEFAULT_PRIORITY : id >> 26;
+  const destination = id >> 8 & 0xff;
+  return keyOfRoute({ pgn: isAddressed(pgn) ? pgn & 0x3ff00 : pgn, source: id & 0xff, destination, priority });
+}
+
+/** The DM1 of the node that sent a frame with this ID. */
+function faultsKey(id: number): FrameKey {
+  return keyOfRoute({ pgn: GROUPS.DM1, source: id & 0xff, destination: GLOBAL_ADDRESS, priority: DEFAULT_PRIORITY });
 }

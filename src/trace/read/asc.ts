@@ -16,9 +16,20 @@ import { setBareError, setErrorFromEcc } from "../error_detail.ts";
 import { BUS_OFF, OVERFLOW, parseAscHoleMark } from "../hole_marks.ts";
 import { tellsOfLoss } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
-import { FAST_ASC_LINE_BYTES, readAscLineFast } from "./asc_fast_path.ts";
+import {
+  type FrameRows,
+  LENGTH_MASK,
+  LENGTH_SHIFT,
+  ROW_FORM,
+  ROW_ID,
+  rowWords,
+  type ScanPlan,
+  TEXT_ROW,
+} from "./frame_rows.ts";
+import type { Tape } from "./tape.ts";
 
 const [ZERO, NINE, LOWER_X] = [48, 57, 120];
+const SCAN_PLAN: ScanPlan = { format: "asc" };
 
 /** Vector's ASC, and the dialects of python-can, can-utils and SavvyCAN. */
 export class AscReader extends TextReader {
@@ -30,28 +41,38 @@ export class AscReader extends TextReader {
   #hasNames = false;
   #hasDoubtedId = false;
 
-  protected override readByFastPath(bytes: Uint8Array, from: number): number {
-    if (this.#radix !== 16 || !this.proved) return from;
-    const { frame, output } = this;
-    const end = bytes.length - FAST_ASC_LINE_BYTES;
-    for (let next; from < end && (next = readAscLineFast(bytes, from, frame)) > 0; from = next) {
-      this.#setTime(frame.time);
-      this.line++;
-      output.emit(frame);
-    }
-    return from;
+  override get scanPlan(): ScanPlan | undefined {
+    return this.#radix === 16 && this.proved ? SCAN_PLAN : undefined;
   }
 
-  #setTime(seconds: number): void {
+  override get learnt(): unknown[] {
+    return [this.#radix, this.#inBlock, this.#hasNames];
+  }
+
+  override carry(tape: Tape): void {
+    super.carry(tape);
+    this.#seconds = tape.number(this.#seconds);
+    this.#offsetMs = tape.number(this.#offsetMs);
+  }
+
+  protected override placeRows({ words, times, length }: FrameRows, row: number): void {
+    while (row < length && words[row + ROW_ID] !== TEXT_ROW) {
+      times[row >> 1] = this.#timeOf(times[row >> 1]);
+      row += rowWords(words[row + ROW_FORM] >> LENGTH_SHIFT & LENGTH_MASK);
+    }
+  }
+
+  /** The time of the next line, from its seconds as they are written. */
+  #timeOf(seconds: number): number {
     this.#seconds = this.hasGaps ? this.#seconds + seconds : seconds;
-    this.frame.time = this.#seconds * 1000 + this.#offsetMs;
+    return this.#seconds * 1000 + this.#offsetMs;
   }
 
   protected readLine(): boolean {
     const { fields, frame } = this;
     const seconds = fields.decimal(0);
     if (Number.isNaN(seconds)) return this.#header(fields.text());
-    this.#setTime(seconds);
+    frame.time = this.#timeOf(seconds);
     if (this.#runsIntoAnother()) return false;
     frame.channel = fields.integer(1, 10);
     if (frame.channel >= 0) return this.#classic();

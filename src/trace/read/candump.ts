@@ -7,6 +7,7 @@ import {
   FD,
   isPossible,
   isPossibleOncePadded,
+  keyOf,
   MAX_EXTENDED_ID,
   MAX_PAYLOAD,
   REMOTE,
@@ -20,7 +21,8 @@ import { Interfaces } from "./interfaces.ts";
 import { LastLengths } from "./last_lengths.ts";
 import { isTerminalCapture, withoutEscapes } from "./stray_text.ts";
 import { TextReader } from "./text_reader.ts";
-import { CandumpFastPath, FAST_LINE_BYTES } from "./candump_fast_path.ts";
+import type { ScanPlan } from "./frame_rows.ts";
+import type { Tape } from "./tape.ts";
 
 const [HASH, OPEN, CLOSE, POINT, UNDERSCORE, LOWER_R, MINUS] = [..."#()._r-"].map((character) =>
   character.charCodeAt(0)
@@ -32,18 +34,12 @@ export class CandumpReader extends TextReader {
   #lastInterface: Uint8Array = new Uint8Array();
   #firstSecond?: number;
   #firstFraction = 0;
-  readonly #fastPath = new CandumpFastPath();
-  #view: DataView = new DataView(new ArrayBuffer());
-  /** Whether the fast path has learnt the line that `readLine` took last, and so shares its whole seconds. */
-  #canUseFastPath = false;
-  /** The whole seconds of the line that `readLine` took last, and where in the buffer their fraction begins. */
-  #second = 0;
-  #fractionAt = 0;
+  #scanPlan?: ScanPlan & { format: "candump" };
   #lastChannel = 1;
   #sumOfGaps = 0;
   /** SavvyCAN writes an FD frame with one `#`, like a classic one. */
   #hasBareFd = false;
-  readonly #lengths = new LastLengths();
+  override readonly lengths: LastLengths = new LastLengths();
   readonly #isUntimed: boolean;
   readonly #isCapture: boolean;
 
@@ -55,49 +51,23 @@ export class CandumpReader extends TextReader {
     if (untimed) markUntimed(output, untimed);
   }
 
-  protected override readByFastPath(bytes: Uint8Array, from: number): number {
-    if (!this.#canUseFastPath) return from;
-    const { frame, output } = this;
-    const fastPath = this.#fastPath;
-    const view = this.#viewOf(bytes);
-    const { passing } = output;
-    const unwanted = passing?.unwanted;
-    const end = bytes.byteOffset + bytes.length - FAST_LINE_BYTES;
-    let at = bytes.byteOffset + from;
-    // The channel and microseconds of the previous line, and how many unwanted frames have not been reported yet.
-    let channel = -1;
-    let direction = 0;
-    let micros = 0;
-    let passed = 0;
-    for (let next; at < end && (next = fastPath.read(view, at, frame)) > 0; at = next) {
-      this.line++;
-      this.#lengths.note(frame);
-      const follows = (frame.flags & TX) === direction && frame.channel === channel && fastPath.micros >= micros;
-      if (follows && unwanted && !(frame.flags & EXTENDED) && unwanted[frame.id]) passed++;
-      else {
-        if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel, direction);
-        passed = 0;
-        channel = frame.channel;
-        direction = frame.flags & TX;
-        frame.time = this.#timeAt(fastPath.micros);
-        output.emit(frame);
-      }
-      micros = fastPath.micros;
-    }
-    if (passed > 0) passing!.pass(passed, this.#timeAt(micros), channel, direction);
-    return at - bytes.byteOffset;
+  override get scanPlan(): ScanPlan | undefined {
+    if (this.#scanPlan?.channels.length === this.interfaces.count) return this.#scanPlan;
+    if (!this.proved || this.hasGaps || this.#isUntimed) return undefined;
+    const start = { firstSecond: this.#firstSecond!, firstFraction: this.#firstFraction };
+    return this.#scanPlan = { format: "candump", ...start, channels: this.interfaces.all };
   }
 
-  #timeAt(micros: number): number {
-    return (this.#second - this.#firstSecond! + (micros / 1e6 - this.#firstFraction)) * 1000;
+  override get learnt(): unknown[] {
+    return [this.interfaces.count, this.#firstSecond, this.#hasBareFd];
   }
 
-  #viewOf({ buffer }: Uint8Array): DataView {
-    return this.#view.buffer === buffer ? this.#view : this.#view = new DataView(buffer);
+  override carry(tape: Tape): void {
+    super.carry(tape);
+    this.#sumOfGaps = tape.number(this.#sumOfGaps);
   }
 
   protected readLine(): boolean {
-    this.#canUseFastPath = false;
     if (this.#frameLine()) return true;
     const line = withoutEscapes(this.lineText()).trim();
     return this.readDropCount(line) || this.#isCapture && this.readStrayText(line);
@@ -119,7 +89,7 @@ export class CandumpReader extends TextReader {
     if (!(id & CAN_ERR_FLAG)) {
       // After "##", the length is the one that a program gave to SocketCAN.
       const isSound = fields.bytes[hash + 1] === HASH ? isPossibleOncePadded : isPossible;
-      return isSound(frame) && this.#channel() && this.#learn() && this.emitFrame(isSound);
+      return isSound(frame) && this.#channel() && this.emitFrame(isSound);
     }
     if (!this.#channel()) return false;
     frame.flags = ERROR;
@@ -127,16 +97,6 @@ export class CandumpReader extends TextReader {
     if (hole) this.output.hole(hole);
     else this.output.emit(frame);
     return true;
-  }
-
-  /** Learning a line costs more than reading it, so the fast path learns only a line that it could have read. */
-  #learn(): true {
-    const { fields: { bytes, starts }, frame } = this;
-    if (this.hasGaps || this.#isUntimed || bytes[starts[0] + 1] === MINUS || frame.flags & ~(EXTENDED | TX)) {
-      return true;
-    }
-    this.#fastPath.learn(this.#viewOf(bytes), bytes, starts[0], this.#fractionAt, starts[1], starts[2], frame.channel);
-    return this.#canUseFastPath = true;
   }
 
   override finish(): void {
@@ -156,8 +116,6 @@ export class CandumpReader extends TextReader {
     const fraction = sign * fields.fractionAt(point + 1, to);
     if (fields.firstByte(0) !== OPEN || fields.lastByte(0) !== CLOSE || Number.isNaN(second + fraction)) return false;
     if (this.#isUntimed) return true;
-    this.#second = second;
-    this.#fractionAt = point + 1;
     if (this.#firstSecond === undefined) {
       [this.#firstSecond, this.#firstFraction] = [second, fraction];
       if (!this.hasGaps) this.output.startUnixMs = (second + fraction) * 1000;
@@ -216,7 +174,7 @@ export class CandumpReader extends TextReader {
   #isWhole(): boolean {
     const { frame } = this;
     if (this.unterminated && this.fields.count === 3) {
-      const before = frame.flags & REMOTE ? undefined : this.#lengths.of(frame);
+      const before = frame.flags & REMOTE ? undefined : this.lengths.of(frame);
       if (before !== undefined) {
         return frame.len >= before || frame.len === 8 && !(frame.flags & FD) && !this.#hasBareFd;
       }
@@ -227,7 +185,7 @@ export class CandumpReader extends TextReader {
         );
       }
     }
-    this.#lengths.note(frame);
+    this.lengths.note(keyOf(frame), frame.len);
     return true;
   }
 }

@@ -5,6 +5,7 @@ import { SAME_TIME_MS, seconds } from "../../common/clock.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Warnings } from "../../common/warnings.ts";
 import { DISORDER_MS } from "./losses.ts";
+import type { Tape } from "./tape.ts";
 
 /** Adapters with several receive buffers hand over one channel's frames this far out of order. */
 const JITTER_MS = 20;
@@ -36,6 +37,8 @@ interface Step {
 export class ClockSteps implements ClockCheck {
   /** Each step back that is more than frames out of order, up to the limit. */
   readonly holes: Hole[] = [];
+  /** How many places there have been where the clock went back, or may have. */
+  stepCount = 0;
   #steps: Step[] = [];
   #seq = 0;
   /** The latest time since the last step: of all frames, and of each stream. */
@@ -71,6 +74,19 @@ export class ClockSteps implements ClockCheck {
   /** The time of the last frame if that is also the latest so far, and else NaN. */
   get steadyAt(): number {
     return this.#strays === 0 && this.#lastTime === this.#reached ? this.#reached : NaN;
+  }
+
+  /** Whether no stray frame is waiting for the one that shows its place. */
+  get isSettled(): boolean {
+    return this.#strays === 0;
+  }
+
+  carry(tape: Tape): void {
+    this.#seq = tape.number(this.#seq);
+    this.#reached = tape.number(this.#reached);
+    this.#lastTime = tape.number(this.#lastTime);
+    this.#lastStream = tape.number(this.#lastStream);
+    tape.sparse(this.#streamReached, -Infinity);
   }
 
   finish(): void {
@@ -165,6 +181,7 @@ export class ClockSteps implements ClockCheck {
 
   #add(reachedMs: number, backMs: number, jitterMs: number): void {
     const step = { firstSeq: this.#seq, lastSeq: this.#seq, reachedMs, backMs, jitterMs };
+    this.stepCount++;
     if (this.#steps.push(step) <= MAX_STEPS) return;
     const older = this.#steps.splice(0, MAX_STEPS / 2);
     this.#steps.unshift(older.reduce((all, next) => ({

@@ -11,9 +11,14 @@ export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
   isPause?: boolean;
 }
 
+/** The frames of higher channels are always emitted. */
+export const COUNTED_CHANNELS = 128;
+
 export interface Passing {
   /** By standard ID: 1 once its frames are known not to be wanted. */
   readonly unwanted: Uint8Array;
+  /** If given, by `channel << 11 | id`: until it is 1, such a frame must be emitted though it is not wanted. */
+  readonly noted?: Uint8Array;
   /** So many of them followed the last emitted frame, in order, in its channel and direction, and within a second. The last was at `time`. */
   pass(count: number, time: number, channel: number, flags: number): void;
 }
@@ -22,7 +27,7 @@ export interface Passing {
 export interface TraceOutput {
   /** `frame` is reused for the next one. Its time is milliseconds since the start of the trace. */
   emit(frame: FrameEvent): void;
-  /** If given, a reader may count unwanted frames in place of emitting them. */
+  /** If given, a reader may count unwanted frames in place of emitting them. It may change with each frame that is emitted. */
   readonly passing?: Passing;
   /** A stretch in which, as the file says, frames may be missing. */
   hole(hole: Hole): void;

@@ -47,6 +47,10 @@ export class Interfaces {
     return this.#channels.size;
   }
 
+  get all(): [name: string, channel: number][] {
+    return [...this.#channels];
+  }
+
   /** Nothing if there are too many. `wanted` gives a new name's channel, in a format that has its own numbering. */
   channelOf(name: string, wanted?: (name: string) => number): number | undefined {
     if (this.#channels.has(name) || this.#channels.size >= MAX_INTERFACES) return this.#channels.get(name);
@@ -61,7 +65,7 @@ export class Interfaces {
 
   /** Says which name became which channel, unless every name's number tells. */
   explain(warnings: Warnings): void {
-    const channels = [...this.#channels];
+    const channels = this.all;
     // Only Linux counts from 0: "CAN 1" is channel 2, which nobody would expect.
     if (channels.every(([name, channel]) => ownChannel(name) === channel && /^[a-z]+\d+$/.test(name))) return;
     const told = channels.map(([name, channel]) => `interface ${quote(name)} is channel ${channel}`);

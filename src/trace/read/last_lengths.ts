@@ -1,4 +1,4 @@
-import { type Frame, keyOf } from "../../can/frame.ts";
+import { type Frame, type FrameKey, keyOf } from "../../can/frame.ts";
 
 const SLOTS = 4093;
 
@@ -11,11 +11,25 @@ export class LastLengths {
     return this.#slots[slot] === keyOf(frame) ? this.#slots[slot + 1] : undefined;
   }
 
-  note(frame: Frame): void {
-    const key = keyOf(frame);
+  note(key: FrameKey, len: number): void {
     const slot = slotOf(key);
     this.#slots[slot] = key;
-    this.#slots[slot + 1] = frame.len;
+    this.#slots[slot + 1] = len;
+  }
+
+  /** A copy as it is now, in the memory of an earlier one. */
+  copy(into: Int32Array = new Int32Array(2 * SLOTS)): Int32Array {
+    into.set(this.#slots);
+    return into;
+  }
+
+  /** A copy's keys and lengths, in turn. */
+  pack(copy: Int32Array): number[] {
+    return Array.from(copy).filter((value) => value >= 0);
+  }
+
+  unpack(packed: number[]): void {
+    for (let at = 0; at < packed.length; at += 2) this.note(packed[at], packed[at + 1]);
   }
 }
 

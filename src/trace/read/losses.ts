@@ -2,6 +2,7 @@ import { ERROR, type FrameEvent, STRAY_TIME } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { lossShownBy } from "../hole_marks.ts";
 import type { LossDetail } from "./format.ts";
+import type { Tape } from "./tape.ts";
 
 /** Loggers write frames this far out of order, and so a reading goes on for this long past its answer. */
 export const DISORDER_MS = 1000;
@@ -56,6 +57,12 @@ export class Losses {
     if (!this.#isQuiet) this.#report(time, channel);
     this.#lastTime = time;
     if (channel < CHANNELS) this.#heardAt[channel] = time;
+  }
+
+  carry(tape: Tape): void {
+    this.#lastTime = tape.number(this.#lastTime);
+    this.#lastErrorTime = tape.number(this.#lastErrorTime);
+    tape.sparse(this.#heardAt, 0);
   }
 
   /** The file has ended. No frame shows how long a loss that is still open went on. */

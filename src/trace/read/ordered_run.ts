@@ -17,6 +17,10 @@ export class OrderedRun {
 
   constructor(readonly onEnd: (count: number, time: number, channel: number, flags: number) => void) {}
 
+  get isOpen(): boolean {
+    return !Number.isNaN(this.#time);
+  }
+
   beginAfter(time: number): void {
     this.#time = time;
   }

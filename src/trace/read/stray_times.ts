@@ -2,6 +2,7 @@ import { FrameEvent, STRAY_TIME } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { DISORDER_MS } from "./losses.ts";
 import { DAY_MS } from "../../common/units.ts";
+import type { Tape } from "./tape.ts";
 
 /** The start of a file is judged by this many frames, of which under half may be stale. */
 const HEAD_FRAMES = 512;
@@ -61,6 +62,13 @@ export class StrayTimes {
   inTurn(action: () => void): void {
     if (this.isHolding) this.#held.at(-1)!.then.push(action);
     else action();
+  }
+
+  carry(tape: Tape): void {
+    this.#lastTime = tape.number(this.#lastTime);
+    this.#frames = tape.number(this.#frames);
+    this.#longestJump = tape.number(this.#longestJump);
+    tape.sparse(this.#heardAt, NaN);
   }
 
   finish(): void {

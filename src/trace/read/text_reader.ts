@@ -2,7 +2,12 @@ import { FrameEvent, isPossible } from "../../can/frame.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { Fields } from "./fields.ts";
 import type { TraceOutput, TraceReader } from "./format.ts";
+import { FrameRows, type LineScanner, ROW_WORDS, type ScanPlan } from "./frame_rows.ts";
+import type { LastLengths } from "./last_lengths.ts";
+import { RowEmitter } from "./row_emitter.ts";
+import { scannerFor } from "./scanners.ts";
 import { droppedCount, isPrompt, isProse, mayBeFrame, tellsOfLoss } from "./stray_text.ts";
+import type { Tape } from "./tape.ts";
 
 /** The longest real lines, of CAN XL frames, take about 6,000. */
 const MAX_LINE_BYTES = 65_536;
@@ -11,6 +16,8 @@ const MAX_KINDS_COUNTED = 12;
 /** More unreadable lines than this get a total as well. */
 const FEW_LINES = 5;
 const [CR, LF] = [13, 10];
+/** Few enough rows to stay in the processor's cache until they are emitted. */
+const OWN_ROW_BYTES = 1 << 14;
 
 /** What the formats of one frame to a line share: splitting lines, numbering them, and saying what was left out. */
 export abstract class TextReader implements TraceReader {
@@ -37,15 +44,71 @@ export abstract class TextReader implements TraceReader {
   protected hasGaps = false;
   protected endsCellsWithZero = false;
   protected decoder: TextDecoder = new TextDecoder();
+  /** Of a format that states no lengths. */
+  readonly lengths?: LastLengths;
+  readonly #ownRows = new FrameRows(new ArrayBuffer(OWN_ROW_BYTES));
+  readonly #emitter: RowEmitter;
+  #scanning?: { plan: ScanPlan; scanner: LineScanner };
 
-  constructor(protected readonly output: TraceOutput) {}
+  constructor(protected readonly output: TraceOutput) {
+    this.#emitter = new RowEmitter(output, this.frame);
+  }
+
+  /** Given while the format's fast path may be used. It is the same object for as long as it says the same. */
+  get scanPlan(): ScanPlan | undefined {
+    return undefined;
+  }
+
+  /**
+   * Given by a reader that can go on at another place in its file: all that it has learnt which decides how later lines
+   * are read, but for what `carry` has and what came with a warning.
+   */
+  get learnt(): unknown[] | undefined {
+    return undefined;
+  }
+
+  /** How many kinds of line have been passed over, and whether any has been a frame. */
+  get condition(): unknown[] {
+    return [this.learnt, this.#passedOver.size, this.proved, this.hasGaps];
+  }
+
+  /** How much of an unfinished line is waiting for the next bytes. */
+  get restBytes(): number {
+    return this.#bytes.length;
+  }
+
+  carry(tape: Tape): void {
+    this.line = tape.number(this.line);
+    this.#afterCr = tape.number(Number(this.#afterCr)) === 1;
+    for (const [kind, count] of this.#passedOver) this.#passedOver.set(kind, tape.number(count));
+  }
+
+  /** Takes these bytes for the unfinished line. */
+  replaceRest(bytes: Uint8Array): void {
+    this.#bytes = bytes;
+  }
 
   /** Deals with the line in `fields`, which is not blank. False if it cannot be read. */
   protected abstract readLine(): boolean;
 
-  /** Reads and counts the lines from `from` on that have the format's commonest shape, and gives where they end. */
-  protected readByFastPath(_bytes: Uint8Array, from: number): number {
-    return from;
+  /** Makes the times of rows that the fast path has read into those of frames, up to the next row of text. */
+  protected placeRows(_rows: FrameRows, _from: number): void {}
+
+  /** Reads all the whole lines that these bytes complete. */
+  feedText(bytes: Uint8Array): void {
+    this.feed(bytes);
+    this.step();
+  }
+
+  /** As `feedText`, for bytes that `scanBlock` has been over. */
+  feedScanned(bytes: Uint8Array, rows: FrameRows): void {
+    const { words } = rows;
+    for (let row = 0; row < rows.length; row = this.#emitRows(rows, row + ROW_WORDS)) {
+      const end = words[row + 1];
+      this.feedText(bytes.subarray(words[row], end));
+      // A line of that text may have changed how the next ones are to be read.
+      if (!this.scanPlan) return this.feedText(bytes.subarray(end));
+    }
   }
 
   feed(bytes: Uint8Array): void {
@@ -60,7 +123,7 @@ export abstract class TextReader implements TraceReader {
     const bytes = this.#bytes;
     let from = 0;
     while (true) {
-      if (!this.#afterCr) from = this.readByFastPath(bytes, from);
+      if (!this.#afterCr) from = this.#readByFastPath(bytes, from);
       const end = this.fields.split(bytes, from);
       if (end - from > MAX_LINE_BYTES) {
         throw new Failure(
@@ -147,6 +210,28 @@ export abstract class TextReader implements TraceReader {
   protected readPause(): true {
     if (this.proved) this.output.lost("The capture was stopped and begun again.", { isPause: true });
     return this.passOver("of other text");
+  }
+
+  /** Reads the lines from `from` on that have the format's commonest shape, and gives where they end. */
+  #readByFastPath(bytes: Uint8Array, from: number): number {
+    const plan = this.scanPlan;
+    if (!plan) return from;
+    if (this.#scanning?.plan !== plan) this.#scanning = { plan, scanner: scannerFor(plan) };
+    const rows = this.#ownRows;
+    do {
+      rows.length = 0;
+      from = this.#scanning.scanner.scan(bytes, from, rows);
+      if (rows.length > 0) this.#emitRows(rows, 0);
+    } while (rows.length >= rows.limit);
+    return from;
+  }
+
+  /** Gives the next row of text, or the end of the rows. */
+  #emitRows(rows: FrameRows, from: number): number {
+    this.placeRows(rows, from);
+    const end = this.#emitter.emit(rows, from, this.lengths);
+    this.line += this.#emitter.count;
+    return end;
   }
 
   #takeLine(from: number, end: number): void {

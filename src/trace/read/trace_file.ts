@@ -2,17 +2,22 @@ import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import { Failure } from "../../common/failure.ts";
 import { regularFileSize } from "../../common/files.ts";
+import { markedEncoding } from "../../common/text_encoding.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { binaryFormatOf } from "../formats.ts";
+import { type LongFileSettings, longFileSettings } from "../long_files.ts";
 import { ReadAs } from "../read_as.ts";
+import type { BlockFeed } from "./blocks/block_feed.ts";
 import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
 import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
-import { plainChannels } from "./interfaces.ts";
+import { type Interfaces, plainChannels } from "./interfaces.ts";
 import { CUT_OFF, Losses } from "./losses.ts";
 import { OrderedRun } from "./ordered_run.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 import { StrayTimes } from "./stray_times.ts";
+import { RestoringTape, type Tape } from "./tape.ts";
+import { TextReader } from "./text_reader.ts";
 
 /** Two weeks of a saturated bus as ASC. Memory does not depend on the size. */
 const MAX_TRACE_BYTES = 2 ** 40;
@@ -26,10 +31,12 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   bytesRead = 0;
   size = 0;
   unreadErrorDetail = 0;
+  /** Present if the file is long, and is text that can be read from the middle. */
+  blocks?: BlockFeed;
   readonly interfaces: Map<number, string> = new Map();
   readonly warnings: Warnings = new Warnings();
-  readonly clock: ClockSteps = new ClockSteps(this.warnings, (hole) => this.onHole(hole));
-  readonly #losses = new Losses((hole) => this.onHole(hole));
+  readonly clock: ClockSteps = new ClockSteps(this.warnings, (hole) => this.#report(hole));
+  readonly #losses = new Losses((hole) => this.#report(hole));
   readonly #strays = new StrayTimes({
     frame: (frame) => this.#passOn(frame),
     moveZero: (ms) => {
@@ -42,6 +49,8 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   #chunks!: Chunks;
   #reader!: TraceReader;
   #seeking?: SeekingReader;
+  #unplaced?: { interfaces: Interfaces; head: Uint8Array };
+  #holeCount = 0;
   #isGzipCut = false;
   #thrownByTaker?: unknown;
 
@@ -51,6 +60,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     emit: TraceOutput["emit"],
     hole: TraceOutput["hole"] = () => {},
     words?: readonly string[],
+    longFiles?: LongFileSettings,
   ): Promise<TraceFile> {
     const readAs = new ReadAs(words);
     const trace = new TraceFile(path, emit, hole);
@@ -60,7 +70,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     }
     trace.#file = fileChunks(path, (bytes) => trace.bytesRead += bytes);
     try {
-      await trace.#recognise(readAs);
+      await trace.#recognise(readAs, longFiles);
       for (const word of readAs.unused) {
         trace.warnings.addUrgent(`the file was not read as "${word}": its format or content settles that`);
       }
@@ -77,9 +87,43 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     readonly onHole: TraceOutput["hole"],
   ) {}
 
-  /** Frames that are held back to be judged must be seen whole, and so must those after them. */
+  /** Outside an ordered run, the checks of the times must see each frame. */
   get passing(): Passing | undefined {
-    return this.#strays.isHolding ? undefined : this.#passing;
+    return this.#passing && this.#run.isOpen ? this.#passing : undefined;
+  }
+
+  /** The channels of the file's `canN` interfaces, if it has others too. Setting them saves a search of the whole file. */
+  get reservedChannels(): number[] | undefined {
+    const reserved = this.#unplaced?.interfaces.reserved;
+    return reserved && [...reserved];
+  }
+
+  set reservedChannels(channels: number[] | undefined) {
+    if (this.#unplaced && channels) this.#unplaced.interfaces.reserved = new Set(channels);
+  }
+
+  /**
+   * Between two blocks: a text that changes whenever the reading finds or learns anything that `carry` does not have.
+   * Nothing while a frame or a loss is still to be judged.
+   */
+  get condition(): string | undefined {
+    if (this.#strays.isHolding || !this.#losses.isQuiet || !this.clock.isSettled) return undefined;
+    const found = [this.warnings.count, this.#holeCount, this.clock.stepCount, this.startUnixMs];
+    return [found, this.blocks!.reader.condition].join();
+  }
+
+  /** Between two blocks: saves or restores the reading's running numbers. Gives the length of the unfinished line. */
+  carry(tape: Tape): number {
+    const { reader } = this.blocks!;
+    this.unreadErrorDetail = tape.number(this.unreadErrorDetail);
+    for (const part of [reader, this.#strays, this.clock, this.#losses]) part.carry(tape);
+    return tape.number(reader.restBytes);
+  }
+
+  /** Goes on at a later block, with the numbers that `carry` saved there. The `condition` must be the same there. */
+  resume(block: number, state: ArrayLike<number>): void {
+    this.blocks!.jumpTo(block, this.carry(new RestoringTape(state)));
+    this.bytesRead = this.blocks!.bytesRead;
   }
 
   emit(frame: FrameEvent): void {
@@ -88,7 +132,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
-  passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void): void {
+  passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void, noted?: Uint8Array): void {
     const passInTurn = (count: number, readTime: number, channel: number, flags: number): void => {
       this.#run.end();
       this.#strays.inTurn(() => {
@@ -101,12 +145,12 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
       if (this.#run.add(count, time, channel, flags)) onPass(count, time);
       else passInTurn(count, time, channel, flags);
     };
-    this.#passing = { unwanted, pass };
+    this.#passing = { unwanted, noted, pass };
   }
 
   hole(hole: Hole): void {
     const strays = this.#strays;
-    strays.inTurn(() => this.onHole({ ...hole, from: hole.from - strays.zeroMs, to: hole.to - strays.zeroMs }));
+    strays.inTurn(() => this.#report({ ...hole, from: hole.from - strays.zeroMs, to: hole.to - strays.zeroMs }));
   }
 
   lost(cause: string, { at, ...detail }: LossDetail = {}): void {
@@ -118,7 +162,8 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   /** Emits a bounded number of frames, perhaps none. False once the file has ended. */
   async advance(): Promise<boolean> {
     try {
-      const more = await (this.#seeking?.advance() ?? this.#advanceStream());
+      const more =
+        await (this.blocks ? this.#advanceBlock(this.blocks) : this.#seeking?.advance() ?? this.#advanceStream());
       if (!more) this.#finish();
       return more;
     } catch (thrown) {
@@ -127,6 +172,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
+    this.blocks?.[Symbol.dispose]();
     await this.#file.return();
     await this.#seeking?.[Symbol.asyncDispose]();
   }
@@ -149,6 +195,11 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     this.#strays.pass(count, time, channel);
     this.clock.pass(count, time, channel, flags);
     this.#losses.hear(time, channel);
+  }
+
+  #report(hole: Hole): void {
+    this.#holeCount++;
+    this.onHole(hole);
   }
 
   #handOver(frame: FrameEvent): void {
@@ -175,8 +226,18 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     return !done;
   }
 
-  async #recognise(readAs: ReadAs): Promise<void> {
-    const [head, chunks] = await unpacked(this.#file, (warning) => {
+  async #advanceBlock(blocks: BlockFeed): Promise<boolean> {
+    // It was left until now because an index may know the outcome.
+    if (blocks.next === 0) await this.#searchInterfaces();
+    const more = await blocks.advance();
+    this.bytesRead = blocks.bytesRead;
+    // The checks are then up to date, and so is what `carry` saves.
+    this.#run.end();
+    return more;
+  }
+
+  async #recognise(readAs: ReadAs, longFiles: LongFileSettings = longFileSettings()): Promise<void> {
+    const [head, chunks, isPacked] = await unpacked(this.#file, (warning) => {
       this.warnings.addUrgent(warning);
       this.#isGzipCut = true;
     });
@@ -189,11 +250,19 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     }
     const { format, reader, unplaced } = await recognise(head, this.path, this, readAs);
     [this.format, this.#reader, this.#chunks] = [format, reader, binary ? chunks : asUtf8(chunks, head)];
-    if (unplaced) {
-      // A `can0` anywhere in the file has first claim on channel 1, so the file is searched before it is read.
-      const [, again] = await unpacked(fileChunks(this.path, () => {}), () => {});
-      unplaced.reserved = await plainChannels(asUtf8(again, head));
-    }
+    this.#unplaced = unplaced && { interfaces: unplaced, head };
+    const canResume = reader instanceof TextReader && reader.learnt && !isPacked && !markedEncoding(head);
+    if (!canResume || this.size < longFiles.leastBytes) return this.#searchInterfaces();
+    const { BlockFeed } = await import("./blocks/block_feed.ts");
+    this.blocks = await BlockFeed.open(this.path, this.size, reader, longFiles);
+  }
+
+  /** A `can0` anywhere in the file has first claim on channel 1, so the file is searched before it is read. */
+  async #searchInterfaces(): Promise<void> {
+    if (!this.#unplaced || this.#unplaced.interfaces.reserved) return;
+    const { interfaces, head } = this.#unplaced;
+    const [, again] = await unpacked(fileChunks(this.path, () => {}), () => {});
+    interfaces.reserved = await plainChannels(asUtf8(again, head));
   }
 
   /** Readers word their failures without knowing the path. */
@@ -203,8 +272,9 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 }
 
-/** The start of a file's content, and all of it. */
-async function unpacked(file: Chunks, onCut: (warning: string) => void): Promise<[Uint8Array, Chunks]> {
+/** The start of a file's content, all of it, and whether it had to be unpacked. */
+async function unpacked(file: Chunks, onCut: (warning: string) => void): Promise<[Uint8Array, Chunks, boolean]> {
   const [head, chunks] = await peek(file, HEAD_BYTES);
-  return head[0] === 0x1f && head[1] === 0x8b ? peek(gunzipped(chunks, onCut), HEAD_BYTES) : [head, chunks];
+  if (head[0] !== 0x1f || head[1] !== 0x8b) return [head, chunks, false];
+  return [...await peek(gunzipped(chunks, onCut), HEAD_BYTES), true];
 }

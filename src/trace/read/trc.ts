@@ -33,6 +33,10 @@ const UNIX_EPOCH_DAYS = 25_569;
 export class TrcReader extends TextReader {
   #columns = COLUMNS["1.0"];
 
+  override get learnt(): unknown[] {
+    return [this.#columns];
+  }
+
   protected readLine(): boolean {
     const { fields, frame } = this;
     if (fields.firstByte(0) === SEMICOLON) return this.#header(fields.text());

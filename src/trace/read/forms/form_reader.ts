@@ -1,4 +1,4 @@
-import { ERROR, FrameEvent, MAX_PAYLOAD, payloadLength, REMOTE } from "../../../can/frame.ts";
+import { ERROR, FrameEvent, keyOf, MAX_PAYLOAD, payloadLength, REMOTE } from "../../../can/frame.ts";
 import { invalid } from "../../../common/failure.ts";
 import { holeMarkedBy } from "../../hole_marks.ts";
 import type { TraceOutput } from "../format.ts";
@@ -23,7 +23,7 @@ const REMOTE_ENDINGS = ["remote request", "remote request frame"];
 export class FormReader extends TextReader {
   readonly interfaces: Interfaces = new Interfaces(this.output.interfaces);
   readonly #timeline: Timeline;
-  readonly #lengths = new LastLengths();
+  override readonly lengths: LastLengths = new LastLengths();
   /** How many rows were left out for each reason, and how many frames each doubt applies to. */
   readonly #leftOut = new Map<string, number>();
   readonly #doubts = new Map<string, number>();
@@ -153,7 +153,7 @@ export class FormReader extends TextReader {
     }
     const hole = frame.flags & ERROR ? holeMarkedBy(frame) : undefined;
     if (hole) return output.hole(hole);
-    if (!(frame.flags & (ERROR | REMOTE))) this.#lengths.note(frame);
+    if (!(frame.flags & (ERROR | REMOTE))) this.lengths.note(keyOf(frame), frame.len);
     output.emit(frame);
   }
 
@@ -175,7 +175,7 @@ export class FormReader extends TextReader {
     if (endsInQuotedData(line, row)) return true;
     if (row.length === undefined && row.dlc === undefined) {
       if (row.whole) return false;
-      if (frame.len < (this.#lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
+      if (frame.len < (this.lengths.of(frame) ?? (survey.isClassic ? 8 : MAX_PAYLOAD))) return false;
     } else if (frame.len === 0 && !(frame.flags & REMOTE)) {
       if (REMOTE_ENDINGS.some((words) => this.#rowIn(`${line.trimEnd()} ${words}`)?.remote === "1")) return false;
     }
