@@ -198,6 +198,8 @@ export class Catalog {
   /** The identities that a selector lets a send go to. */
   targets(selector: string): FrameKey[] {
     const raw = parseRawSelector(selector);
+    const link = this.files.find(({ alias }) => alias === selector)?.ecu?.link;
+    if (link && this.named(selector).length === 0) return [link.request];
     return raw === undefined ? this.named(selector).map(({ key }) => key) : [raw];
   }
 

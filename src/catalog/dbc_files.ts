@@ -1,11 +1,13 @@
-import { benchNamed } from "../sim/benches.ts";
+import { builtinDatabase } from "../sim/benches.ts";
 import { Failure } from "../common/failure.ts";
 import { fileFailure, regularFileSize } from "../common/files.ts";
+import { leadingBytes } from "../common/foreign_formats.ts";
 import type { DbcSource } from "../contract/database_sources.ts";
 import { decodeText } from "../common/text_encoding.ts";
 import { readDatabase } from "../dbc/database.ts";
 import { binaryFormatOf, textFormatOf } from "../trace/formats.ts";
-import type { Database, DatabaseFile } from "../dbc/model.ts";
+import type { ArchiveMember, Database, DatabaseFile } from "../dbc/model.ts";
+import { BENCH_ECU, parseLink } from "./ecu_links.ts";
 import { ParsedDatabases } from "./parsed_databases.ts";
 
 /** Enough to tell the format by, behind a licence in a comment. */
@@ -13,6 +15,8 @@ const HEAD_BYTES = 1 << 15;
 const CHUNK_BYTES = 1 << 18;
 /** No database is larger, so such a file is refused without being read through. */
 const MAX_KEPT_BYTES = 1 << 30;
+/** A PDX may hold flash data too, which is never unpacked. Its reader has a lower limit for what is. */
+const PDX_LIMITS = { members: 20_000, unpackedBytes: 2 ** 36 };
 
 export interface LoadedDbc extends DbcSource, Database {
   /** When the file was last changed, as it was loaded. */
@@ -48,7 +52,11 @@ export function dbcWarnings(files: LoadedDbc[], inAll = 20): string[] {
 function loadDbc(source: DbcSource): Promise<Database> {
   const { path } = source;
   return namingFile(path, async () => {
-    const parse = async (): Promise<Database> => readDatabase(await openDatabase(path), source);
+    const options = { ...source, link: source.ids === undefined ? undefined : parseLink(source.ids) };
+    const parse = async (): Promise<Database> =>
+      source.variant?.startsWith(BENCH_ECU)
+        ? (await import("./bench_identifiers.ts")).benchDatabase(path, await openDatabase(path), options)
+        : readDatabase(await openDatabase(path), options);
     if (!parsed) return await parse();
     const { size, chunks } = await openDatabase(path);
     if (size > MAX_KEPT_BYTES) return await parse();
@@ -68,8 +76,32 @@ export async function namingFile<T>(path: string, read: () => T | Promise<T>): P
 }
 
 export async function openDatabase(path: string): Promise<DatabaseFile> {
-  const bench = path.startsWith("builtin:") ? benchNamed(path.slice("builtin:".length)) : undefined;
-  return bench ? textFile(await bench.database()) : refuseTrace(await databaseFile(path));
+  const builtin = path.startsWith("builtin:") ? await builtinDatabase(path.slice("builtin:".length)) : undefined;
+  if (builtin !== undefined) return textFile(builtin);
+  const file = await databaseFile(path);
+  return leadingBytes(file.head).startsWith("PK\x03\x04")
+    ? { ...file, members: () => membersOf(path) }
+    : refuseTrace(file);
+}
+
+async function membersOf(path: string): Promise<ArchiveMember[]> {
+  const { listZip, unpack } = await import("../common/zip.ts");
+  const members = await listZip(path, PDX_LIMITS).catch((thrown) => Promise.reject(withoutPath(thrown, path)));
+  return members.map((member) => {
+    const { name, size } = member;
+    const chunks = (): AsyncIterable<Uint8Array> => unpack(member);
+    const open = async (): Promise<DatabaseFile> => {
+      for await (const head of chunks()) return { size, head: head.slice(0, HEAD_BYTES), chunks };
+      return { size, head: new Uint8Array(), chunks };
+    };
+    return { name, size, open };
+  });
+}
+
+/** `namingFile` puts the path in front, and a full stop behind. */
+function withoutPath(thrown: unknown, path: string): unknown {
+  if (!(thrown instanceof Failure) || thrown.code === "io_error") return thrown;
+  return thrown.with({ message: thrown.message.replace(path, "this ZIP archive").replace(/\.$/, "") });
 }
 
 function refuseTrace(file: DatabaseFile): DatabaseFile {
@@ -80,7 +112,7 @@ function refuseTrace(file: DatabaseFile): DatabaseFile {
   throw new Failure(
     "dbc_error",
     `line 1: this is ${format.title}, not a database`,
-    "It is a recording: give it as the trace, and a DBC, ARXML, KCD, SYM or EDS file as {{.dbc}}.",
+    "It is a recording: give it as the trace, and a DBC, ARXML, KCD, SYM, EDS, ODX or CDD file as {{.dbc}}.",
   );
 }
 

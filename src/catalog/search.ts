@@ -1,14 +1,13 @@
 import { Failure, quote } from "../common/failure.ts";
 import { didYouMean } from "../common/nearest.ts";
-import type { Input } from "../contract/registry.ts";
 import { filterTerms, globMatcher, hasWildcard, parseIdRange, parseRawSelector } from "../contract/selector.ts";
 import type { Signal } from "../dbc/model.ts";
 import { addressText, type Entry, fullName, identifier } from "../protocols/canopen/dictionary.ts";
 import type { Catalog, Definition } from "./catalog.ts";
+import { missingFrom, type Query, textsOf, wordsOf } from "./search_words.ts";
+import { findFaults, findServices, type FoundFault, type FoundService } from "./service_search.ts";
 
 const MAX_WORDS_TRIED = 12;
-
-type Query = Pick<Input<"schema">, "filter" | "signal" | "search" | "sender">;
 
 /** The messages that meet every part of a query, each with those of its signals that do. */
 export function findDefinitions(catalog: Catalog, { filter, signal, search, sender }: Query): [Definition, Signal[]][] {
@@ -56,19 +55,29 @@ export function findObjects(catalog: Catalog, { filter, signal, search, sender }
   });
 }
 
+export type Found = [Definition, Signal[]] | FoundObject | FoundService | FoundFault;
+
+/** All that a query finds. A name that only a service, or a service's value, has is no mistake. */
+export function findAll(catalog: Catalog, query: Query): Found[] {
+  const services = findServices(catalog, query);
+  const faults = findFaults(catalog, query);
+  try {
+    return [...findDefinitions(catalog, query), ...findObjects(catalog, query), ...services, ...faults];
+  } catch (thrown) {
+    const isUnknownName = thrown instanceof Failure && thrown.code === "not_found";
+    if (!isUnknownName || findServices(catalog, { ...query, search: undefined }).length === 0) throw thrown;
+    return services;
+  }
+}
+
 /** For a search that found nothing: which of its words would find something alone. */
 export function searchAdvice(catalog: Catalog, query: Query): string | undefined {
   const words = wordsOf(query.search).slice(0, MAX_WORDS_TRIED);
   if (words.length === 0) return undefined;
-  const finds = (search: string): boolean =>
-    findDefinitions(catalog, { ...query, search }).length + findObjects(catalog, { ...query, search }).length > 0;
+  const finds = (search: string): boolean => findAll(catalog, { ...query, search }).length > 0;
   const useful = words.filter((word) => word.length > 2 && finds(word));
   const advice = useful.length > 0 ? `Alone, these find something: ${useful.map(quote).join(", ")}.` : "Try a synonym.";
   return `A signal must have every word of a search. ${advice}`;
-}
-
-function wordsOf(search = ""): string[] {
-  return search.toLowerCase().split(/[\s,]+/).filter(Boolean);
 }
 
 export function senderTest({ definitions }: Catalog, sender?: string): (definition: Definition) => boolean {
@@ -78,13 +87,4 @@ export function senderTest({ definitions }: Catalog, sender?: string): (definiti
   if (nodes.some(matches) || hasWildcard(sender)) return ({ senders = [] }) => senders.some(matches);
   const hint = didYouMean(sender, nodes) || "The databases name no senders.";
   throw new Failure("not_found", `No message is sent by ${quote(sender)}.`, hint);
-}
-
-function textsOf({ name, comment, unit, table }: Signal): (string | undefined)[] {
-  return [name, comment, unit, ...table?.labels?.values() ?? []];
-}
-
-function missingFrom(texts: (string | undefined)[], words: string[]): string[] {
-  const text = texts.join("\n").toLowerCase();
-  return words.filter((word) => !text.includes(word));
 }

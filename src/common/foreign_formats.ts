@@ -16,6 +16,7 @@ function database(name: string): ForeignFormat {
 const DATABASES: Marks = [
   [/^\s*<.*<?AUTOSAR/s, database("an AUTOSAR ARXML file")],
   [/^\s*<.*NetworkDefinition/s, database("a Kayak KCD file")],
+  [/^\s*<.*<(ODX|CANDELA)\b/s, database("a diagnostic description")],
   [/^FormatVersion\s*=/m, database("a PEAK SYM file")],
   [/^\[(FileInfo|DeviceInfo)\]/im, database("a CANopen EDS or DCF file")],
 ];

@@ -40,6 +40,7 @@ export const REASONS = {
   side_effect: "An edit was refused, because it would also have changed something that it was not aimed at.",
   zero_limits: "An edit was refused, because it would have written limits of 0 to 0, which a DBC reads as no limits.",
   needs_node: "An EDS does not say which CANopen node it describes.",
+  needs_variant: "A description has several ECUs and none is named, or it has no variant of that name.",
   nothing_to_copy: "None of the selected messages can be copied into the DBC.",
   replaces_input: "An output is the same file as one that the call or its session reads.",
   needs_read_as: "A trace does not say how its numbers or times are written.",

@@ -3,12 +3,14 @@ import * as z from "zod/mini";
 import {
   type Argument,
   boundedText,
+  choice,
   duration,
   integer,
   MAX_PATH_LENGTH,
   required,
   selector,
   text,
+  toggle,
 } from "./arguments.ts";
 import type { InputOf } from "./verb.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
@@ -83,6 +85,34 @@ export const ECU_KEYS = {
   ),
 };
 
+function anyNumber(help: string): Argument<number> {
+  return { schema: () => z.number(), help, expects: "a number" };
+}
+
+/** One value in an identifier's data. */
+export const VALUE_KEYS = {
+  type: choice("What the value is; by default unsigned.", ["unsigned", "signed", "float", "bcd", "text", "bytes"]),
+  bytes: integer("How many bytes the value takes. Text or bytes without it run to the end of the answer.", 1, 4000),
+  at: integer("The value's first byte, where 0 follows the identifier; by default after the value before it.", 0, 4000),
+  little_endian: toggle("The value's lowest byte comes first; by default its highest."),
+  bits: text("In place of type, bytes, at and little_endian: a bit field of the data, such as bits7:12be.", "BITS", 40),
+  factor: anyNumber("The value is raw × factor + offset; by default 1."),
+  offset: anyNumber("The value at raw 0; by default 0."),
+  unit: text("The value's unit, such as degC.", "TEXT", 100),
+  min: anyNumber("The lowest value that may be written, in its unit."),
+  max: anyNumber("The highest value that may be written, in its unit."),
+  labels: lines("Names for raw values.", 1000, 'labels, as in ["0=OFF", "1=ON"]'),
+  comment: text("What it is, for schema to show and search.", "TEXT", 2000),
+};
+
+/** An identifier has the keys of its one value, or a table `signal.NAME` for each of several. */
+export const IDENTIFIER_KEYS = {
+  id: required(integer("The data identifier, as in 0xF190.", 0, 0xffff)),
+  service: integer("The service that reads it: by default 0x22; or 0x21, 0x1A or 0x01, whose id is one byte.", 1, 0x22),
+  writable: toggle("Also describe NAME_Write, which writes the same values with service 0x2E."),
+  ...VALUE_KEYS,
+};
+
 export const RANGE_VALUE: Argument<[number, number]> = {
   schema: () => z.tuple([z.number(), z.number()]).check(z.refine(([min, max]) => min <= max)),
   offered: () => z.array(z.number()).check(z.length(2)),
@@ -110,4 +140,5 @@ export const BENCH_TABLES = {
 export type ProtectionSettings = InputOf<typeof PROTECT_KEYS>;
 export type SafeStateSettings = InputOf<typeof SAFE_STATE_KEYS>;
 export type GuardSettings = InputOf<typeof GUARD_KEYS>;
+export type ValueSettings = InputOf<typeof VALUE_KEYS>;
 export type EcuSettings = InputOf<typeof ECU_KEYS>;

@@ -5,10 +5,12 @@ import {
   CONNECT_KEYS,
   ECU_KEYS,
   GUARD_KEYS,
+  IDENTIFIER_KEYS,
   PROTECT_KEYS,
   RANGE_VALUE,
   RATE_VALUE,
   SAFE_STATE_KEYS,
+  VALUE_KEYS,
 } from "./bench.ts";
 import { sourceOptionFields } from "./database_sources.ts";
 import { spell } from "./spelling.ts";
@@ -25,11 +27,11 @@ function valueSchema({ schema, offered = schema, help }: Argument): Schema {
   return { ...shapeOf(offered()), description: spell(help, "mcp") };
 }
 
-function tableSchema(keys: Arguments): Schema {
+function tableSchema(keys: Arguments, tables: Record<string, Schema> = {}): Schema {
   const entries = Object.entries(keys);
   return {
     type: "object",
-    properties: Object.fromEntries(entries.map(([name, argument]) => [name, valueSchema(argument)])),
+    properties: { ...Object.fromEntries(entries.map(([name, argument]) => [name, valueSchema(argument)])), ...tables },
     required: entries.filter(([, { required }]) => required).map(([name]) => name),
     additionalProperties: false,
   };
@@ -48,6 +50,7 @@ function dottedTableOf(entry: Schema): Schema {
 export function benchSchema(): Schema {
   const database = z.union([z.string(), z.strictObject({ path: z.string(), ...sourceOptionFields() })]);
   const list = shapeOf(z.array(z.string()));
+  const identifier = tableSchema(IDENTIFIER_KEYS, { signal: tableOf(tableSchema(VALUE_KEYS)) });
   const tables: Record<keyof typeof BENCH_TABLES, Schema> = {
     dbc: { anyOf: [tableOf(shapeOf(database)), list] },
     allow_range: { anyOf: [dottedTableOf(valueSchema(RANGE_VALUE)), list] },
@@ -55,7 +58,7 @@ export function benchSchema(): Schema {
     protect: dottedTableOf(tableSchema(PROTECT_KEYS)),
     safe_state: tableSchema(SAFE_STATE_KEYS),
     guard: tableOf({ ...tableSchema(GUARD_KEYS), oneOf: [{ required: ["where"] }, { required: ["silent"] }] }),
-    ecu: tableOf(tableSchema(ECU_KEYS)),
+    ecu: tableOf(tableSchema(ECU_KEYS, { did: tableOf(identifier) })),
   };
   const top = tableSchema(CONNECT_KEYS);
   const described = Object.entries(BENCH_TABLES).map((

@@ -12,6 +12,9 @@ export interface DbcSource {
   bus?: string;
   protocol?: Protocol;
   node?: number;
+  variant?: string;
+  /** A described ECU's request and reply IDs, as `parseLink` reads them. */
+  ids?: string;
 }
 
 type Options = Omit<DbcSource, "alias" | "path">;
@@ -37,6 +40,8 @@ const OPTIONS: { [Name in OptionName]-?: Option<NonNullable<Options[Name]>> } = 
     revive: (text) => text.toLowerCase(),
   },
   node: { schema: integer("", 1, 127).schema, usage: "@node:1..127" },
+  variant: { schema: () => boundedText(512), usage: "@variant:NAME" },
+  ids: { schema: () => boundedText(40), usage: "@ids:0x701/0x709" },
 };
 const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[];
 

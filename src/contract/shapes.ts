@@ -36,6 +36,17 @@ export function identityFields() {
   return { arb_id: z.string(), extended: z.boolean(), fd: z.boolean(), len: z.number() };
 }
 
+export function signalFields() {
+  const reading = {
+    value: value(),
+    unit: maybeText(),
+    label: maybeText(),
+    undecoded: maybeText(),
+    age_ms: maybeNumber(),
+  };
+  return { signals: z.optional(z.record(z.string(), z.object(reading))), signals_omitted: maybeNumber() };
+}
+
 export function frameShape() {
   return z.object({
     seq: maybeNumber(),
@@ -62,10 +73,7 @@ export function frameShape() {
       spn_uncertain: maybeFlag(),
     }))),
     name: maybeText(),
-    signals: z.optional(
-      z.record(z.string(), z.object({ value: value(), unit: maybeText(), label: maybeText(), age_ms: maybeNumber() })),
-    ),
-    signals_omitted: maybeNumber(),
+    ...signalFields(),
     age_ms: maybeNumber(),
   });
 }

@@ -8,6 +8,8 @@ import { chooseBuses, messagesOf } from "./formats/shared/buses.ts";
 import type { Bus } from "./formats/shared/drafts.ts";
 import { finishMessages } from "./formats/shared/finish.ts";
 import { ProblemLog } from "./problems.ts";
+import { finishDescription } from "./services/messages.ts";
+import type { EcuDescription, EcuLink } from "./services/model.ts";
 
 /** The largest real DBCs are a few megabytes, and are read whole. */
 const MAX_TEXT_BYTES = 64 << 20;
@@ -21,7 +23,11 @@ export interface ReadOptions {
   protocol?: Protocol;
   /** The CANopen node that an EDS or DCF describes. */
   node?: number;
-  /** The options are for several files at once, so `node` and `bus` are passed over by a format that has neither. */
+  /** The ECU variant of an ODX, PDX or CDD file. */
+  variant?: string;
+  /** How that ECU is reached, in place of what the file says. */
+  link?: EcuLink;
+  /** The options are for several files at once, so each is passed over by a format that lacks it. */
   isOneOfSeveral?: boolean;
 }
 
@@ -30,7 +36,7 @@ export function parseDbc(text: string, options: ReadOptions = {}, problems: Prob
   return asOneBus(dbcContent(text, options, problems), options, problems);
 }
 
-/** Reads a DBC, ARXML, KCD, SYM, EDS or DCF file, whichever its content shows it to be. */
+/** Reads a DBC, ARXML, KCD, SYM, EDS, DCF, ODX, PDX or CDD file, whichever its content shows it to be. */
 export async function readDatabase(
   file: DatabaseFile,
   options: ReadOptions = {},
@@ -52,21 +58,34 @@ export async function readBuses(
 }
 
 /** What a file holds, before any of its buses is read. */
-export interface Content extends Pick<Database, "objects"> {
+export interface Content extends Pick<Database, "objects" | "ecu"> {
   buses: Bus[];
   /** Present if it is a DBC. */
   dbcText?: string;
 }
 
 export async function readContent(file: DatabaseFile, options: ReadOptions, problems: ProblemLog): Promise<Content> {
-  const format = formatOf(file.head, options.encoding);
+  const content = await contentOf(file, options, problems);
+  if (content.ecu) content.ecu.link = options.link ?? content.ecu.link;
+  else if ((options.variant ?? options.link) !== undefined && !options.isOneOfSeveral) {
+    throw new Failure("dbc_error", "it is not an ODX, PDX or CDD file", "Leave out the variant and the IDs.");
+  }
+  return content;
+}
+
+async function contentOf(file: DatabaseFile, options: ReadOptions, problems: ProblemLog): Promise<Content> {
+  const format = file.members ? "pdx" : formatOf(file.head, options.encoding);
   if (format !== "eds" && options.node !== undefined && !options.isOneOfSeveral) {
     throw new Failure("dbc_error", "it is not an EDS or DCF, so it has no node ID", "Leave out the node.");
   }
+  if (format === "pdx") {
+    const { pdxDescription } = await import("./formats/pdx/mod.ts");
+    return { buses: [], ecu: await pdxDescription(await file.members!(), options, problems) };
+  }
   if (format === "xml") {
-    checkSize(file, MAX_XML_BYTES, "an ARXML or KCD file");
-    const { xmlBuses } = await import("./formats/xml/mod.ts");
-    return { buses: await xmlBuses(file, problems, options.encoding) };
+    checkSize(file, MAX_XML_BYTES, "an ARXML, KCD, ODX or CDD file");
+    const read = await (await import("./formats/xml/mod.ts")).readXmlDatabase(file, options, problems);
+    return Array.isArray(read) ? { buses: read } : { buses: [], ecu: read };
   }
   const text = textOf(await textContent(file), problems, options.encoding);
   if (format === "dbc") return dbcContent(text, options, problems);
@@ -136,13 +155,26 @@ function textOf(bytes: Uint8Array, problems: ProblemLog, encoding?: string): str
 }
 
 function asOneBus(
-  { buses, objects, dbcText }: Content,
+  { buses, objects, ecu, dbcText }: Content,
   options: ReadOptions,
   problems: ProblemLog,
 ): Database {
+  if (ecu) return describedDatabase(ecu, problems);
   const messages = finishMessages(messagesOf(chooseBuses(buses, options), problems), problems, options.protocol);
   if (messages.length === 0 && dbcText === undefined) throw noMessages(problems);
   return { messages, objects, warnings: problems.warnings };
+}
+
+export function describedDatabase(ecu: EcuDescription, problems: ProblemLog): Database {
+  if (ecu.services.length + ecu.faultTexts.size > 0) {
+    return { messages: finishDescription(ecu, problems), ecu, warnings: problems.warnings };
+  }
+  const causes = problems.warnings.list(3).join("; ");
+  throw new Failure(
+    "dbc_error",
+    `${ecu.variant} has no service that can be read${causes && ` (${causes})`}`,
+    "Give the whole PDX: several ODX files are not joined.",
+  );
 }
 
 /** Only a DBC may be empty: it is how a new one begins. */

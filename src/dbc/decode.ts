@@ -21,7 +21,7 @@ function readContained(signal: Signal, bytes?: Uint8Array): Raw | undefined {
 }
 
 /** Kept apart from `readRaw` so that signals without a branch pay nothing for the closure. */
-function isOnBranch(signal: Signal, data: Uint8Array, len: number): boolean {
+export function isOnBranch(signal: Pick<Signal, "branch">, data: Uint8Array, len: number): boolean {
   return isActive(signal, (selector) => {
     const raw = readField(selector, data, len);
     return raw === undefined ? raw : Number(raw);
@@ -45,9 +45,19 @@ function readField({ field, type, negatives }: Signal, data: Uint8Array, len: nu
     case "float64":
       floatBits.setBigUint64(0, readWideBits(data, field));
       return floatBits.getFloat64(0);
+    case "bcd":
+      return decimalDigits(readWideBits(data, field));
     case "opaque":
+    case "text":
+    case "bytes":
       return undefined;
   }
+}
+
+/** Nothing if some four bits are no decimal digit. */
+function decimalDigits(pattern: bigint): Raw | undefined {
+  const digits = pattern.toString(16);
+  return /^\d+$/.test(digits) ? toRaw(BigInt(digits)) : undefined;
 }
 
 function withRareSign(pattern: bigint, bits: number, negatives: Signal["negatives"]): bigint {

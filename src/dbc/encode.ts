@@ -98,11 +98,11 @@ export function encodePayload(
   );
 }
 
-function refuseMissing(message: Message, missing: Signal[]): void {
+export function refuseMissing(message: Pick<Message, "name">, missing: Signal[], canProtect = true): void {
   if (missing.length === 0) return;
   const detailed = missing.map((signal) => `${signal.name} (${describeAccepted(signal)})`).join("; ");
   const list = detailed.length < 9000 ? detailed : listSome(missing.map(({ name }) => name), 300);
-  const protection = missing.some(({ name }) => /crc|checks|chk|count|cnt|alive/i.test(name))
+  const protection = canProtect && missing.some(({ name }) => /crc|checks|chk|count|cnt|alive/i.test(name))
     ? " For a rolling counter or a checksum, use {{.counter}}, {{.checksum}} and {{.checksum_type}} instead."
     : "";
   const branches = missing.some(({ isSelector }) => isSelector)
@@ -115,7 +115,7 @@ function refuseMissing(message: Message, missing: Signal[]): void {
   );
 }
 
-function refuseInactive(signal?: Signal): void {
+export function refuseInactive(signal?: Signal): void {
   if (!signal?.branch) return;
   const { selector, ranges } = signal.branch;
   throw new Failure(
@@ -125,7 +125,11 @@ function refuseInactive(signal?: Signal): void {
   );
 }
 
-function pack(message: Message, len: number, raws: Map<Signal, Raw>): Uint8Array {
+export function pack(
+  message: Pick<Message, "name" | "j1939" | "signals" | "unusedBits">,
+  len: number,
+  raws: Map<Signal, Raw>,
+): Uint8Array {
   const { j1939, signals, unusedBits } = message;
   // J1939 says that unused bits are ones. The room past `len` catches signals that overhang the message.
   const data = new Uint8Array(signals.reduce((end, { field }) => Math.max(end, field.byteEnd), len));
@@ -148,6 +152,7 @@ function pack(message: Message, len: number, raws: Map<Signal, Raw>): Uint8Array
 }
 
 function bitPattern(signal: Signal, raw: Raw): bigint {
+  if (signal.type === "bcd") return BigInt(`0x${raw}`);
   if (!isFloat(signal)) return BigInt.asUintN(signal.field.bitLength, BigInt(raw));
   const bits = new DataView(new ArrayBuffer(8));
   if (signal.type === "float64") bits.setFloat64(0, Number(raw));

@@ -9,7 +9,9 @@ const NOT_A_MEASUREMENT = /count|checksum|crc|address|reserved|identity|sequence
 
 /** The database's label for a value, or else its protocol's. */
 export function labelOf(signal: Signal, raw: Raw): string | undefined {
-  return signal.table?.labels?.get(raw) ?? specialLabel(signal, raw);
+  const { table } = signal;
+  return table?.labels?.get(raw) ?? table?.spans?.find(([low, high]) => raw >= low && raw <= high)?.[2] ??
+    specialLabel(signal, raw);
 }
 
 export function specialLabel({ special }: Signal, raw: Raw): string | undefined {

@@ -3,14 +3,26 @@ import { isFloat, type Signal, toRaw, type Value } from "./model.ts";
 
 /** The lowest and highest raw value that an integer signal's bits can hold. */
 export function rawBounds({ type, field }: Signal): [bigint, bigint] {
+  if (type === "bcd") return [0n, 10n ** BigInt(field.bitLength >> 2) - 1n];
   const span = 1n << BigInt(field.bitLength);
   return type === "signed" ? [-span / 2n, span / 2n - 1n] : [0n, span - 1n];
 }
 
 /** The physical values that the bits can hold, as in `-40..215`. */
 export function describeWidth(signal: Signal): string {
+  if (signal.type === "text" || signal.type === "bytes") return describeBlock(signal);
   const ends = rawBounds(signal).map((raw) => signal.scale.physical(toRaw(raw)));
   return (signal.scale.factor < 0 ? ends.reverse() : ends).join("..");
+}
+
+/** As in `17 bytes of text` or `1..4 bytes in hex`. */
+function describeBlock({ type, block, field }: Signal): string {
+  if (!block) return `${field.bitLength} bits in hex`;
+  const { minBytes, maxBytes } = block;
+  const lengths = minBytes === maxBytes
+    ? minBytes
+    : `${minBytes}${maxBytes === Infinity ? " or more" : `..${maxBytes}`}`;
+  return `${lengths} byte${lengths === 1 ? "" : "s"} ${type === "text" ? "of text" : "in hex"}`;
 }
 
 /** The physical value that the DBC says a signal starts with. */

@@ -1,67 +1,14 @@
-import type { BitField } from "../can/bit_field.ts";
 import type { FrameKey } from "../can/frame.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Dictionary } from "../protocols/canopen/dictionary.ts";
-import type { Raw } from "./numbers.ts";
-import type { Scale } from "./scale.ts";
+import type { EcuDescription } from "./services/model.ts";
+import type { Container, Signal } from "./signal.ts";
 
 export { type Raw, toRaw, type Value } from "./numbers.ts";
-
-/** `opaque` is a type or a scaling that the model does not have. It is never decoded. */
-export type SignalType = "unsigned" | "signed" | "float32" | "float64" | "opaque";
+export type * from "./signal.ts";
 
 /** The protocols whose messages are matched by parameter group. */
 export type Protocol = "j1939" | "nmea2000";
-
-export interface ValueTable {
-  /** Label text by raw value; nothing if there is none. */
-  readonly labels?: Map<Raw, string>;
-}
-
-export interface Signal {
-  name: string;
-  type: SignalType;
-  /** How a signed value is written, if not in two's complement. Such a signal is only decoded. */
-  negatives?: "ones_complement" | "sign_magnitude";
-  startBit: number;
-  bigEndian: boolean;
-  field: BitField;
-  scale: Scale;
-  /** Absent where the file gives none, or only a placeholder. */
-  range?: { min: number; max: number };
-  unit: string;
-  table?: ValueTable;
-  /** Raw, as the file gives it. */
-  initial?: number;
-  comment?: string;
-  /** J1939's number for the parameter, by which fault codes name it. */
-  spn?: number;
-  /** The raw values from which on it reports an error, and that it is not available, in place of a measurement. */
-  special?: { errorFrom: number; absentFrom: number };
-  isSelector: boolean;
-  /** The signal is present only while `selector` is present and its raw value lies in one of the ranges. */
-  branch?: { selector: Signal; ranges: [number, number][] };
-  /** The signal is present only while its frame holds this PDU. `startBit` and `field` then count from that PDU's start. */
-  pdu?: ContainedPdu;
-}
-
-/** An AUTOSAR container: any of its PDUs, in any order, each after a header that gives its ID and its length. */
-export interface Container {
-  idBytes: number;
-  lengthBytes: number;
-  bigEndian: boolean;
-  /** The bytes of the frame that it takes: the first, and the one after the last. */
-  start: number;
-  end: number;
-  pdus: Omit<ContainedPdu, "container">[];
-}
-
-export interface ContainedPdu {
-  name: string;
-  id: number;
-  cycleMs?: number;
-  container: Container;
-}
 
 /** Says that a message is no frame, but the data of a positive diagnostic answer. */
 export interface Answer {
@@ -110,6 +57,8 @@ export interface Database {
   messages: Message[];
   /** Those of a CANopen node, from an EDS or DCF. */
   objects?: Dictionary;
+  /** The diagnostic services of an ECU, from an ODX, PDX or CDD file. */
+  ecu?: EcuDescription;
   warnings: Warnings;
 }
 
@@ -120,6 +69,15 @@ export interface DatabaseFile {
   head: Uint8Array;
   /** Its content, from the start each time. A chunk is good only until the next is asked for. */
   chunks(): AsyncIterable<Uint8Array>;
+  /** The files in it, if it is a zip. */
+  members?(): Promise<ArchiveMember[]>;
+}
+
+export interface ArchiveMember {
+  name: string;
+  /** In bytes, unpacked. */
+  size: number;
+  open(): Promise<DatabaseFile>;
 }
 
 /** Whether only some frames of its message have the signal. Its bits then cannot be read without a look at others. */

@@ -27,6 +27,12 @@ export const BENCHES: Record<string, Bench> = {
   },
 };
 
+/** The text of the database that `builtin:NAME` names: a bench's own, or the description of one of `sim`'s ECUs. */
+export async function builtinDatabase(name: string): Promise<string | undefined> {
+  if (name === "inverter" || name === "battery") return (await import("./descriptions.ts")).ECU_DESCRIPTIONS[name];
+  return await benchNamed(name)?.database();
+}
+
 export function benchNamed(name: string): Bench | undefined {
   return Object.hasOwn(BENCHES, name) ? BENCHES[name] : undefined;
 }

@@ -1,5 +1,6 @@
 import { NEGATIVE_RESPONSE, POSITIVE_OFFSET } from "../protocols/diagnostics/services.ts";
 import type { Battery } from "./battery.ts";
+import { batteryServices, inverterServices, type MakersServices, word } from "./described_services.ts";
 import type { Inverter, InverterFault } from "./inverter.ts";
 
 const VIN = "SIMAGENTCAN000001";
@@ -20,7 +21,7 @@ const STORED = 0x2c;
 const ACTIVE = 0x2f;
 
 /** What a simulated ECU has to tell. */
-export interface EcuData {
+export interface EcuData extends MakersServices {
   name: string;
   pids(): Record<number, number[]>;
   troubleCodes(): { code: number[]; status: number }[];
@@ -30,6 +31,7 @@ export interface EcuData {
 export function inverterData(inverter: Inverter): EcuData {
   return {
     name: "Inverter",
+    ...inverterServices(inverter),
     pids: () => ({ 0x05: [Math.round(inverter.temperature + 40)], 0x0c: word(4 * Math.abs(inverter.rpm)) }),
     troubleCodes: () =>
       [...inverter.storedFaults].map((fault) => ({
@@ -43,6 +45,7 @@ export function inverterData(inverter: Inverter): EcuData {
 export function batteryData(battery: Battery): EcuData {
   return {
     name: "Battery",
+    ...batteryServices(battery),
     pids: () => ({ 0x42: word(13_800), 0x5b: [Math.round(255 * battery.charge)] }),
     troubleCodes: () => [],
     clear: () => {},
@@ -52,7 +55,7 @@ export function batteryData(battery: Battery): EcuData {
 /** An ECU's whole response to a request. */
 export function respond(ecu: EcuData, request: Uint8Array): number[] {
   const [service, ...parameters] = request;
-  const result = serve(ecu, service, parameters);
+  const result = ecu.serve?.(service, parameters) ?? serve(ecu, service, parameters);
   return typeof result === "number" ? [NEGATIVE_RESPONSE, service, result] : [service + POSITIVE_OFFSET, ...result];
 }
 
@@ -101,8 +104,9 @@ function serve(ecu: EcuData, service: number, parameters: number[]): number[] | 
         0xf197: ecu.name,
       };
       const records = parameters.flatMap((high, at) => {
-        const text = at % 2 === 0 && identifiers[high << 8 | parameters[at + 1]];
-        return text ? [high, parameters[at + 1], ...ascii(text)] : [];
+        const id = high << 8 | parameters[at + 1];
+        const data = id in identifiers ? ascii(identifiers[id]) : ecu.identifiers()[id];
+        return at % 2 === 0 && data ? [high, parameters[at + 1], ...data] : [];
       });
       return records.length > 0 ? records : OUT_OF_RANGE;
     }
@@ -121,10 +125,6 @@ function pidRecord(ecu: EcuData, pid: number): number[] {
   // The last bit of a map says that the next map exists.
   const bits = above.reduce((map, other) => map | 1 << Math.max(0, pid + 32 - other), 0);
   return [pid, ...word(bits >>> 16), ...word(bits & 0xffff)];
-}
-
-function word(value: number): number[] {
-  return [Math.round(value) >> 8, Math.round(value) & 0xff];
 }
 
 function ascii(text: string): Uint8Array {

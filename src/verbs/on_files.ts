@@ -62,9 +62,7 @@ export async function planOnFiles(
   sessionDbc: () => DbcSource[] | Promise<DbcSource[]>,
 ): Promise<Plan<unknown>> {
   const { dbc = [], bench } = input as { dbc?: DbcSource[]; bench?: string };
-  const named = dbc.length > 0 || bench === undefined
-    ? dbc
-    : await benchDatabases(bench, pathsOf(verb, input), context.caller);
+  const named = bench === undefined ? dbc : await benchDatabases(bench, pathsOf(verb, input), context.caller, dbc);
   const borrows = named.length === 0 && bench === undefined && VERBS[verb].runsIn === "daemon";
   const edits = Object.values(VERBS[verb].args).some(({ edited }) => edited);
   // A daemon that does not answer must not keep a file from being edited.

@@ -58,7 +58,8 @@ export function expectOfAnswer<Answer>(text: string, names: AnswerNames<Answer>)
 
 function valueNamed<Answer>(name: string, { values, bytesOf, others }: AnswerNames<Answer>): AnswerValue<Answer> {
   const fold = (text: string): string => text.toLowerCase().replaceAll("_", "");
-  const found = values.find((value) => fold(value.name) === fold(name)) ?? (bytesOf && partOfBytes(name, bytesOf));
+  const found = values.find((value) => value.name === name) ??
+    values.find((value) => fold(value.name) === fold(name)) ?? (bytesOf && partOfBytes(name, bytesOf));
   if (found) return found;
   if (others) return others(name);
   const known = values.map((value) => value.name);

@@ -78,7 +78,7 @@ export const dbc_check = defineVerb({
   summary: "Check a database, compare it with an older one, or fit it to a trace.",
   details:
     "It needs no session. passed is false if a problem is an error, or with inconclusive if the check cannot tell. A change is breaking if frames now read otherwise, or a name is gone.",
-  notes: "It reads DBC, ARXML, KCD, SYM, EDS and DCF files.",
+  notes: "It reads DBC, ARXML, KCD, SYM, EDS, DCF, ODX, PDX and CDD files.",
   effect: "reads",
   family: "dbc",
   toolSet: "dbc",
@@ -92,6 +92,7 @@ export const dbc_check = defineVerb({
     bitrate: bitrate("The bit/s that the cycle times must fit in. Default: the file's, else 1M.", 1_000_000),
     bitrate_data: bitrate("The bit/s of the CAN FD data phase, as in 2M. Default: the file's.", 20e6),
     bus: text("Only this bus of an ARXML or KCD file. Default: each.", "NAME", MAX_WORD_LENGTH),
+    variant: text("The ECU variant of an ODX, PDX or CDD file. Default: its base variant.", "NAME", MAX_WORD_LENGTH),
     node: integer("The CANopen node that an EDS describes.", 1, 127),
     protocol: choice("Match extended IDs by PGN, though the file does not say so.", ["j1939", "nmea2000"]),
     encoding,

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { duration, integer, required, selector, text, toggle } from "../arguments.ts";
-import { maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
+import { maybeFlag, maybeNumber, maybeText, maybeTexts, signalFields } from "../shapes.ts";
 import { DAY_MS } from "../../common/units.ts";
 import { defineVerb } from "../verb.ts";
 import { condition, expectationFields } from "../expression_arguments.ts";
@@ -20,10 +20,16 @@ export const diag_request = defineVerb({
   args: {
     target: required(
       selector(
-        "The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1. Or an ECU of the bench file.",
+        "The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1. Or an ECU of the bench file, or the alias of an ODX or CDD.",
       ),
     ),
-    data: required(text("The request in hex: the service and its parameters, without ISO-TP framing.", "HEX", 200_000)),
+    data: required(
+      text(
+        "The request in hex, without ISO-TP framing; or a described service's name, then Name=value for each value.",
+        "REQUEST",
+        200_000,
+      ),
+    ),
     reply: selector("The ID that the ECU answers on; by default the conventional one for {{.target}}."),
     timeout: duration("How long to wait for the response to begin; by default 1s.", 1, TEN_MINUTES_MS),
     pending_timeout: duration(
@@ -57,7 +63,7 @@ export const diag_request = defineVerb({
     brs: toggle("Send the request in CAN FD frames with the faster data phase."),
     expect: condition(
       "A condition that every answer must meet; the result adds met and measured. It may use positive, nrc, len, " +
-        "byteN, bit fields, ascii, dtc_count, has_dtc(P0A3C), elapsed_ms and PID names such as engine_speed.",
+        "byteN, bit fields, ascii, dtc_count, has_dtc(P0A3C), elapsed_ms and named values such as engine_speed.",
     ),
   },
   positional: ["target", "data"],
@@ -99,6 +105,7 @@ export const diag_request = defineVerb({
         z.array(
           z.object({
             code: z.string(),
+            text: maybeText(),
             raw_hex: maybeText(),
             failure_type: maybeText(),
             status: maybeText(),
@@ -122,6 +129,8 @@ export const diag_request = defineVerb({
       nrc_code: maybeText(),
       ascii: maybeText(),
       decoded: z.optional(decoded),
+      name: maybeText(),
+      ...signalFields(),
       elapsed_ms: z.number(),
     });
     return z.object({
@@ -144,6 +153,7 @@ export const diag_request = defineVerb({
     { does: "OBD-II engine speed, from any ECU", args: { target: "0x7DF", data: "010C" } },
     { does: "OBD-II stored fault codes", args: { target: "0x7DF", data: "03" } },
     { does: "Poll the engine speed", args: { target: "0x7E0", data: "010C", periodicity: "100ms", duration: "10s" } },
+    { does: "A service of the description loaded as door", args: { target: "door", data: "Voltage_Read" } },
     { does: "Clear the fault codes", args: { target: "0x7E0", data: "14FFFFFF", allow_write: true } },
   ],
 });

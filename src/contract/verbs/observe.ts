@@ -104,7 +104,7 @@ export const schema = defineVerb({
     filter,
     signal: text("Only the signals whose names match this glob.", "GLOB"),
     search: text(
-      "Only the signals, and CANopen objects, that have all of these words in their names, comments, units or " +
+      "Only the signals, CANopen objects, services and fault codes that have all of these words in their names, comments, units or " +
         "labels.",
       "WORDS",
     ),
@@ -128,7 +128,7 @@ export const schema = defineVerb({
   output: () => {
     const signal = z.object({
       name: z.string(),
-      type: z.enum(["unsigned", "signed", "float32", "float64", "opaque"]),
+      type: z.enum(["unsigned", "signed", "float32", "float64", "opaque", "bcd", "text", "bytes"]),
       start_bit: z.number(),
       bit_len: z.number(),
       byte_order: z.enum(["little_endian", "big_endian"]),
@@ -147,7 +147,15 @@ export const schema = defineVerb({
       multiplexer_ranges: z.optional(z.array(z.array(z.number()))),
       pdu: maybeText(),
       pdu_id: maybeNumber(),
+      min_bytes: maybeNumber(),
+      max_bytes: maybeNumber(),
+      undecoded: maybeText(),
     });
+    const signalPage = {
+      signals_text: maybeText(),
+      signals: z.optional(z.array(signal)),
+      next_signal_offset: maybeNumber(),
+    };
     const message = z.object({
       name: z.string(),
       alias: z.string(),
@@ -159,10 +167,20 @@ export const schema = defineVerb({
       senders: maybeTexts(),
       container: z.optional(z.enum(["short_header", "long_header"])),
       damaged: maybeText(),
-      signals_text: maybeText(),
-      signals: z.optional(z.array(signal)),
-      next_signal_offset: maybeNumber(),
+      answer_hex: maybeText(),
+      any_id: maybeFlag(),
+      ...signalPage,
     });
+    const service = z.object({
+      name: z.string(),
+      alias: z.string(),
+      request_hex: z.string(),
+      needs_allow_write: maybeFlag(),
+      comment: maybeText(),
+      response_text: maybeText(),
+      ...signalPage,
+    });
+    const fault = z.object({ alias: z.string(), code: maybeText(), raw_hex: z.string(), text: z.string() });
     const object = z.object({
       alias: z.string(),
       node: z.number(),
@@ -179,6 +197,8 @@ export const schema = defineVerb({
     return z.object({
       messages: z.optional(z.array(message)),
       objects: z.optional(z.array(object)),
+      services: z.optional(z.array(service)),
+      faults: z.optional(z.array(fault)),
       note: maybeText(),
       script: maybeText(),
       ...pageFields(),

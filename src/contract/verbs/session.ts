@@ -194,7 +194,9 @@ export const connect = defineVerb({
     bitrate: bitrate("The bus's bitrate, as in 500k. Needed unless the adapter has one set already.", 1e6),
     bitrate_data: bitrate("The bitrate of the CAN FD data phase, as in 2M. It implies {{.fd}}.", 20e6),
     fd: toggle("Open the bus as CAN FD; by default it is classic CAN."),
-    dbc: dbcSources("Databases to load: DBC, ARXML, KCD, SYM or EDS files. Their messages are named alias.Message."),
+    dbc: dbcSources(
+      "Databases to load: DBC, ARXML, KCD, SYM, EDS, ODX, PDX or CDD files. Their messages are named alias.Message.",
+    ),
     check: toggle("Open no session: listen briefly, and report whether the adapter works. It can find the bitrate."),
     read_only: toggle("Refuse every send, and make the adapter listen-only where it can be."),
     allow_tx: {

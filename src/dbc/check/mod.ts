@@ -1,10 +1,11 @@
 import type { Dictionary } from "../../protocols/canopen/dictionary.ts";
-import { type Content, dbcContent, noMessages, readContent, type ReadOptions } from "../database.ts";
+import { type Content, dbcContent, describedDatabase, noMessages, readContent, type ReadOptions } from "../database.ts";
 import { Outline } from "../formats/dbc/outline.ts";
 import { chooseBuses, messagesOf } from "../formats/shared/buses.ts";
 import { finishMessages } from "../formats/shared/finish.ts";
 import type { DatabaseFile, Message } from "../model.ts";
 import { type DatabaseProblem, isError, ProblemLog } from "../problems.ts";
+import type { EcuDescription } from "../services/model.ts";
 import { checkAttributeRanges } from "./attribute_ranges.ts";
 import { checkBusLoad } from "./bus_load.ts";
 import { OverlapCheck } from "./overlaps.ts";
@@ -21,6 +22,7 @@ export interface CheckedDatabase {
   /** The bitrates are those that the file states. */
   buses: { name?: string; bitrate?: number; dataBitrate?: number; messages: Message[] }[];
   objects?: Dictionary;
+  ecu?: EcuDescription;
   /** Errors first, and then by line. */
   problems: DatabaseProblem[];
 }
@@ -44,6 +46,11 @@ function checkContent(
   problems: ProblemLog,
   outline?: Outline,
 ): CheckedDatabase {
+  if (content.ecu) {
+    // A description may lay values over each other, and may repeat a label, on purpose.
+    const { messages } = describedDatabase(content.ecu, problems);
+    return { buses: [{ messages }], ecu: content.ecu, problems: sortedProblems(problems) };
+  }
   const overlaps = new OverlapCheck(problems);
   const buses = chooseBuses(content.buses, options).map((bus) => {
     const messages = finishMessages(messagesOf([bus], problems), problems, options.protocol);
@@ -59,10 +66,13 @@ function checkContent(
     checkReferences(outline, problems);
     checkAttributeRanges(outline, problems);
   } else if (buses.every(({ messages }) => messages.length === 0)) throw noMessages(problems);
+  return { buses, objects: content.objects, problems: sortedProblems(problems) };
+}
+
+function sortedProblems(problems: ProblemLog): DatabaseProblem[] {
   // A definition that several buses share has its problems once.
   const distinct = new Map(problems.all.map((problem) => [`${problem.line} ${problem.text}`, problem]));
-  const sorted = [...distinct.values()].sort((a, b) =>
+  return [...distinct.values()].sort((a, b) =>
     Number(isError(b)) - Number(isError(a)) || (a.line ?? 0) - (b.line ?? 0)
   );
-  return { buses, objects: content.objects, problems: sorted };
 }

@@ -1,9 +1,11 @@
 import { arbId } from "../../can/frame.ts";
+import { toHex } from "../../common/hex.ts";
 import { addressText, type Dictionary, type Entry, fullName } from "../../protocols/canopen/dictionary.ts";
 import type { CheckedDatabase } from "../check/mod.ts";
 import type { Message } from "../model.ts";
 import { describeRanges } from "../multiplexing.ts";
 import { addition, type Aspect, type Change, commentChange, differences, pairUp, removal } from "./change.ts";
+import { compareDescriptions } from "./services.ts";
 import { compareSignals } from "./signals.ts";
 
 type CheckedBus = CheckedDatabase["buses"][number];
@@ -21,6 +23,7 @@ const BUS_ASPECTS = ([["bitrate", "bitrate"], ["data bitrate", "dataBitrate"]] a
 const MESSAGE_ASPECTS: Aspect<Message>[] = [
   { name: "name", describe: ({ name }) => name, breaking: true },
   { name: "ID", describe: ({ key }) => arbId(key), breaking: true },
+  { name: "answer", describe: ({ answer }) => answer && toHex(answer.prefix), breaking: true },
   { name: "length", describe: describeLength, breaking: true },
   { name: "frame format", describe: ({ fd }) => fd ? "CAN FD" : "classic", breaking: true },
   { name: "bit rate switch", describe: ({ brs }) => brs ? "on" : "off", breaking: true },
@@ -58,10 +61,12 @@ const OBJECT_ASPECTS: Aspect<Entry>[] = [
 
 /** What the newer of two databases means otherwise than the older, breaking changes first. */
 export function compareDatabases(old: CheckedDatabase, current: CheckedDatabase): Change[] {
+  const names = new Set([...old.buses, ...current.buses].flatMap(({ messages }) => messages.map(({ name }) => name)));
   const changes = [
     ...compareBitrates(old.buses, current.buses),
     ...compareBuses(old.buses, current.buses),
     ...compareObjects(old.objects, current.objects),
+    ...old.ecu && current.ecu ? compareDescriptions(old.ecu, current.ecu, (name) => names.has(name)) : [],
   ];
   return changes.sort((a, b) => Number(b.breaking) - Number(a.breaking));
 }
@@ -71,7 +76,7 @@ export function compareMessages(old: Message[], current: Message[]): Change[] {
   const { pairs, removed, added } = pairUp(old, current, [
     ({ name, key }) => `${key} ${name}`,
     ({ name }) => name,
-    ({ key }) => key,
+    ({ key, answer }) => answer ? `${key} ${answer.prefix}` : key,
     (message) => message.signals.map(({ name }) => name).join() || message,
   ]);
   return [

@@ -53,8 +53,12 @@ export function copyMessages(text: string, messages: Message[], source: CheckedD
 }
 
 /** A DBC has no way to say that a message must not be sent, so one that cannot be is not copied. */
-function obstacleTo({ name, key, container, damage, signals }: Message, present: Message[]): string | undefined {
+function obstacleTo(
+  { name, key, container, answer, damage, signals }: Message,
+  present: Message[],
+): string | undefined {
   if (container) return "a DBC cannot hold a container of PDUs";
+  if (answer) return "it is the data of a diagnostic answer, and no frame";
   if (damage) return damage;
   if (!isFrame({ name: toName(name) })) return "a DBC keeps that name for signals that are in no message";
   const opaque = signals.find(({ type }) => type === "opaque");

@@ -23,6 +23,8 @@ export function troubleCodeFormat(format: number): string {
 export interface TroubleCode {
   /** As SAE J2012 would name it. A UDS list does not say whether the ECU uses that format. */
   code: string;
+  /** What the ECU's description calls it. */
+  text?: string;
   raw_hex?: string;
   failure_type?: string;
   status?: string;

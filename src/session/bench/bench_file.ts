@@ -1,8 +1,7 @@
 // Reads a bench file and checks its form. What its names mean is settled later, once its databases are loaded.
 import { dirname, resolve } from "node:path";
-import { Failure, invalid, quote } from "../../common/failure.ts";
+import { Failure } from "../../common/failure.ts";
 import { fileFailure, regularFileSize } from "../../common/files.ts";
-import { didYouMean } from "../../common/nearest.ts";
 import { decodeText } from "../../common/text_encoding.ts";
 import * as keys from "../../contract/bench.ts";
 import { MAX_LIMITS, type NamedRange, parseRange } from "../../contract/bench_arguments.ts";
@@ -10,19 +9,20 @@ import type { BenchIdentity } from "../../contract/caller.ts";
 import type { DbcSource } from "../../contract/database_sources.ts";
 import type { Input } from "../../contract/registry.ts";
 import { mapPaths, parseArgument } from "../../contract/validation.ts";
-import type { Arguments, InputOf } from "../../contract/verb.ts";
 import { connect } from "../../contract/verbs/session.ts";
 import { expandHome } from "../../ipc/endpoint.ts";
-import { type Entry, parseEntries } from "./toml_entries.ts";
+import { type Entry, parseEntries } from "../../contract/toml_entries.ts";
+import {
+  MAX_BENCH_BYTES,
+  named,
+  type Placed,
+  readTable,
+  requireCount,
+  requireTable,
+  unknownKey,
+} from "../../contract/bench_tables.ts";
 
-const MAX_BENCH_BYTES = 256 << 10;
-
-/** Settings, and where the file has them. */
-export interface Placed<Settings> {
-  name: string;
-  entry: Entry;
-  settings: Settings;
-}
+export type { Placed };
 
 export interface BenchFile extends BenchIdentity {
   text: string;
@@ -57,6 +57,9 @@ export async function parseBench(path: string, text: string): Promise<BenchFile>
   const top = readTable(root, keys.CONNECT_KEYS, Object.keys(keys.BENCH_TABLES));
   const absolute = (given: string): string => resolve(dirname(path), expandHome(given));
   const safeState = table("safe_state");
+  for (const ecu of table("ecu")?.children.values().filter(({ children }) => children.has("did")) ?? []) {
+    (await import("../../catalog/bench_identifiers.ts")).benchServices(ecu);
+  }
   const bytes = new TextEncoder().encode(`${path}\0${text}`);
   return {
     path,
@@ -73,11 +76,13 @@ export async function parseBench(path: string, text: string): Promise<BenchFile>
     )),
     safeState: safeState && { name: "", entry: safeState, settings: readTable(safeState, keys.SAFE_STATE_KEYS) },
     guards: named(table("guard"), keys.GUARD_KEYS, keys.MAX_GUARDS),
-    ecus: named(table("ecu"), keys.ECU_KEYS, MAX_LIMITS).map(({ settings: { key_command, ...rest }, ...place }) => {
-      const [program, ...words] = key_command ?? [];
-      const command = program && [/[\\/]/.test(program) ? absolute(program) : program, ...words];
-      return { ...place, settings: { ...rest, ...command && { key_command: command } } };
-    }),
+    ecus: named(table("ecu"), keys.ECU_KEYS, MAX_LIMITS, ["did"]).map(
+      ({ settings: { key_command, ...rest }, ...place }) => {
+        const [program, ...words] = key_command ?? [];
+        const command = program && [/[\\/]/.test(program) ? absolute(program) : program, ...words];
+        return { ...place, settings: { ...rest, ...command && { key_command: command } } };
+      },
+    ),
   };
 }
 
@@ -86,46 +91,6 @@ export function filesOfBench({ path, connect, ecus }: BenchFile): string[] {
   const paths = [path, ...ecus.flatMap(({ settings }) => settings.key_command?.slice(0, 1) ?? [])];
   mapPaths("connect", connect, (named) => paths[paths.push(named) - 1]);
   return paths;
-}
-
-function requireTable(entry: Entry, form: string): void {
-  if (!entry.isTable) throw entry.blame(invalid("This must be a table.", `Write ${form} on a line of its own.`));
-}
-
-/** `tables` are the keys that someone else reads. */
-function readTable<Args extends Arguments>(table: Entry, args: Args, tables: string[] = []): InputOf<Args> {
-  requireTable(table, `[${table.keys.join(".")}]`);
-  const settings: Record<string, unknown> = {};
-  for (const [name, entry] of table.children) {
-    if (tables.includes(name)) continue;
-    if (!Object.hasOwn(args, name)) throw entry.blame(unknownKey(entry, [...Object.keys(args), ...tables]));
-    settings[name] = entry.read(() => parseArgument(name, args[name], entry.whole));
-  }
-  const lacking = Object.keys(args).find((name) => args[name].required && settings[name] === undefined);
-  if (lacking) throw table.blame(invalid(`It needs the key ${lacking}.`, args[lacking].help));
-  return settings as InputOf<Args>;
-}
-
-function unknownKey({ name, keys: path }: Entry, valid: string[]): Failure {
-  const isMisplaced = path.length > 1 && Object.hasOwn(keys.CONNECT_KEYS, name);
-  const hint = isMisplaced ? "That key belongs at the top, above the first [table]." : didYouMean(name, valid);
-  return invalid(`There is no key ${quote(name)} here.`, hint);
-}
-
-function named<Args extends Arguments>(table: Entry | undefined, args: Args, most: number): Placed<InputOf<Args>>[] {
-  if (!table) return [];
-  const form = `[${table.name}.NAME]`;
-  requireTable(table, form);
-  requireCount(table, table.children.size, most);
-  return [...table.children].map(([name, entry]) => {
-    requireTable(entry, form);
-    if (/^\p{L}[\p{L}\p{N}_ -]{0,63}$/u.test(name)) return { name, entry, settings: readTable(entry, args) };
-    throw entry.blame(invalid("That is no name.", "Begin with a letter, and use up to 64 letters, digits, _ or -."));
-  });
-}
-
-function requireCount(table: Entry, count: number, most: number): void {
-  if (count > most) throw table.blame(new Failure("limit", `It has ${count} entries, and ${most} is the limit.`));
 }
 
 function isValue(entry: Entry): boolean {

@@ -44,11 +44,11 @@ async function recordingOf(
 ): Promise<Recording | undefined> {
   const { trace, dbc, bench, channel, read_as } = file;
   if (trace !== undefined) {
-    const usual = async (): Promise<Recording["dbc"]> =>
-      bench !== undefined
-        ? await benchDatabases(resolve(expandHome(bench)), [], dispatcher.caller())
-        : (await dispatcher.call("status", { limit: 1 })).dbc?.map(sourceOf) ?? [];
-    return { trace, dbc: dbc?.length ? dbc : await usual(), channel, read_as };
+    const databases = async (): Promise<Recording["dbc"]> => {
+      if (bench !== undefined) return await benchDatabases(resolve(expandHome(bench)), [], dispatcher.caller(), dbc);
+      return dbc?.length ? dbc : (await dispatcher.call("status", { limit: 1 })).dbc?.map(sourceOf) ?? [];
+    };
+    return { trace, dbc: await databases(), channel, read_as };
   }
   const [stray] = Object.keys(file);
   if (stray === undefined) return undefined;

@@ -9,6 +9,8 @@ import type { EcuSettings } from "../../contract/bench.ts";
 import { sourceText } from "../../contract/database_sources.ts";
 import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
 import type { BenchFile } from "../../session/bench/bench_file.ts";
+import { withBenchEcus } from "../../session/bench/ecu_sources.ts";
+import { withAliasResolved } from "../../catalog/ecus.ts";
 import type { Policy } from "../../session/policy.ts";
 import { databasesFor, type Settings } from "../../session/settings.ts";
 import { paddingFrom } from "../../protocols/isotp/padding.ts";
@@ -48,10 +50,12 @@ export async function benchPolicy(
 }
 
 /** The file's names mean what its own databases say, so that connecting with others cannot move its limits. */
-async function catalogOf({ connect, root }: BenchFile, settings: Settings, sessions: Catalog): Promise<Catalog> {
-  const own = databasesFor(connect);
+async function catalogOf(bench: BenchFile, settings: Settings, sessions: Catalog): Promise<Catalog> {
+  const { connect, root } = bench;
+  const named = databasesFor(connect);
+  const own = withBenchEcus(named, bench);
   const isSame = own.map(sourceText).join() === settings.dbc.map(sourceText).join();
-  if (own.length === 0 || isSame) return sessions;
+  if (named.length === 0 || isSame) return sessions;
   return new Catalog(
     await loadDbcs(own).catch((thrown) => Promise.reject((root.children.get("dbc") ?? root).blame(thrown))),
   );
@@ -72,7 +76,8 @@ function refuseWider({ name, min, max }: RangeRule, own: RangeRule[]): void {
   throw new Failure("denied", cause, ONLY_NARROWS, { reason: "policy" });
 }
 
-function ecuOf(catalog: Catalog, settings: EcuSettings): EcuSettings {
+function ecuOf(catalog: Catalog, given: EcuSettings): EcuSettings {
+  const settings = withAliasResolved(catalog, given);
   const target = catalog.select(settings.target).key;
   const reply = settings.reply === undefined ? undefined : catalog.select(settings.reply).key;
   addressingFor(target, reply);

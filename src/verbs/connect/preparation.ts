@@ -30,7 +30,9 @@ export async function requestedSettings(input: Input<"connect">, caller: Caller)
   if (input.adapter === undefined && whole.adapter !== undefined) {
     bench.root.children.get("adapter")!.read(() => settingsFrom({ adapter: whole.adapter }));
   }
-  return { ...settingsFrom(whole), bench };
+  const settings = settingsFrom(whole);
+  const { withBenchEcus } = await import("../../session/bench/ecu_sources.ts");
+  return { ...settings, dbc: withBenchEcus(settings.dbc, bench), bench };
 }
 
 async function benchFor({ bench: path }: Input<"connect">, { ceiling }: Caller): Promise<BenchFile | undefined> {

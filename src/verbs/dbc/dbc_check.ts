@@ -25,6 +25,12 @@ export async function dbcCheck(input: Input<"dbc_check">, context: CallContext):
     );
   }
   const database = await checkFile(path, { ...input, dataBitrate, isOneOfSeveral: against !== undefined });
+  if (database.ecu && trace !== undefined) {
+    throw invalid(
+      `${path} describes an ECU's services and no frames, so it cannot be scored against a trace.`,
+      "{{trace_decode}} with it as {{.dbc}} shows the answers that it decodes.",
+    );
+  }
   const old = against === undefined ? undefined : await checkFile(against, { ...input, isOneOfSeveral: true });
   const fitting = trace === undefined ? undefined : await fitFile(database, input, context);
   const unread = old?.problems.filter(({ rule }) => rule === "unreadable" || rule === "invalid_id").length;

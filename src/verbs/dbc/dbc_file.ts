@@ -15,8 +15,10 @@ export async function readDbc(path: string, encoding?: string): Promise<Uint8Arr
 
 async function dbcBytes(path: string, encoding?: string): Promise<Uint8Array> {
   const file = await openDatabase(path);
-  if (formatOf(file.head, encoding) === "dbc") return textContent(file);
-  const hint = "Convert it first: give a new .dbc as the path, and this file as {{.copy_from}}.";
+  if (!file.members && formatOf(file.head, encoding) === "dbc") return textContent(file);
+  const hint = file.members || /\.(odx(-d)?|cdd)$/i.test(path)
+    ? "Change a description in the tool that made it, or add identifiers in the bench file."
+    : "Convert it first: give a new .dbc as the path, and this file as {{.copy_from}}.";
   throw new Failure("dbc_error", "it is not a DBC, and only a DBC can be edited", hint);
 }
 

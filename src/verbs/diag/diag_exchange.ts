@@ -24,6 +24,7 @@ import {
   onlyReads,
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
+import type { DescribedAnswers } from "./described_answers.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
 
@@ -40,6 +41,8 @@ export interface DiagRequest {
   timeoutMs: number;
   /** The most that response-pending, or anything else that keeps coming, may add to the timeout. */
   pendingLimitMs: number;
+  /** What the loaded descriptions know of its answers. */
+  described?: DescribedAnswers;
   /** P2*, where the ECU has stated its own. */
   pendingExtensionMs?: number;
   /** The least time between our consecutive frames, if the ECU asks for less. */
@@ -143,7 +146,7 @@ export class DiagExchange extends Exchange {
     responder.done = problem !== undefined;
     if (!message) return;
     const answer = { key, message, elapsedMs: Math.max(0, frame.time - this.#sentAt) };
-    if (!answers(this.plan.request, message)) {
+    if (!answers(this.plan.request, message) && !this.plan.described?.accepts(message)) {
       if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
     } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
       const { timeoutMs, pendingExtensionMs = 0 } = this.plan;

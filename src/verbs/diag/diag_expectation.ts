@@ -9,6 +9,7 @@ import { code, NEGATIVE_RESPONSE } from "../../protocols/diagnostics/services.ts
 import type { TroubleCode } from "../../protocols/diagnostics/trouble_codes.ts";
 import { arbId } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
+import type { DescribedAnswers } from "./described_answers.ts";
 import type { Answer } from "./diag_exchange.ts";
 
 type Interpreted = Answer & Interpretation;
@@ -28,20 +29,24 @@ const OF_SESSION_CONTROL: Named[] = [
 ];
 
 /** Parses `expect` for this request, and gives the function that applies it to one answer. */
-export function diagExpectation(text: string, request: Uint8Array): (answer: Answer) => Finding {
+export function diagExpectation(
+  text: string,
+  request: Uint8Array,
+  described?: DescribedAnswers,
+): (answer: Answer) => Finding {
+  const own = described?.values() ?? [];
   const apply = expectOfAnswer(text, {
-    values: [...COMMON, ...request[0] === 0x10 ? OF_SESSION_CONTROL : [], ...pidValues(request)],
+    values: [...COMMON, ...request[0] === 0x10 ? OF_SESSION_CONTROL : [], ...pidValues(request), ...own],
     bytesOf: ({ message }) => message,
     functions: { has_dtc: hasDtc },
   });
   return (answer) => {
     const meaning = interpret(request, answer.message);
     const label = arbId(answer.key);
-    return {
-      ...apply({ ...answer, ...meaning }),
-      label,
-      doubts: meaning.warning ? [`${label}: ${meaning.warning}`] : [],
-    };
+    const accepted = described?.accepts(answer.message) && { positive: true };
+    const finding = apply({ ...answer, ...meaning, ...accepted });
+    const doubt = meaning.warning ?? described?.doubt(answer);
+    return { ...finding, label, doubts: doubt ? [`${label}: ${doubt}`] : [] };
   };
 }
 

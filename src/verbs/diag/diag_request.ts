@@ -1,7 +1,7 @@
 import { arbId, BRS, FD, MAX_PAYLOAD } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { Failure, shorten } from "../../common/failure.ts";
-import { parseHex, toHex } from "../../common/hex.ts";
+import { toHex } from "../../common/hex.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { formatDuration } from "../../common/units.ts";
@@ -19,6 +19,8 @@ import type { Session } from "../../session/session.ts";
 import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 import { diagExpectation } from "./diag_expectation.ts";
+import { DescribedAnswers } from "./described_answers.ts";
+import { descriptionsFor, requestBytes, resolveEcu } from "./named_request.ts";
 import { ask } from "./ask.ts";
 import { pollPurpose, startPoll } from "./start_poll.ts";
 import { paddingFrom } from "../../protocols/isotp/padding.ts";
@@ -34,7 +36,7 @@ type Result = Output<"diag_request">;
 export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<Result> {
   const plan = requestFrom(call.session, input);
   const { request, addressing, timeoutMs, pendingLimitMs } = plan;
-  const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request);
+  const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request, plan.described);
   const refusal = call.session.gate.limits.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
   refuseRepeatedWrite(request, input);
@@ -90,10 +92,15 @@ function failureBy({ arb_id, nrc, unrelated }: Result["responses"][number]): Fai
     : negativeResponse(`${start} answered ${nrc ?? "something else"}.`);
 }
 
-function requestFrom({ catalog, policy }: Session, given: Input<"diag_request">): DiagRequest {
-  const ecu = policy.ecus.get(given.target);
-  const input = { ...ecu, ...given, target: ecu?.target ?? given.target };
-  const request = parseHex(input.data);
+function requestFrom(session: Session, given: Input<"diag_request">): DiagRequest {
+  const { catalog } = session;
+  const input = resolveEcu(session, given);
+  const addressing = addressingFor(
+    catalog.select(input.target).key,
+    input.reply === undefined ? undefined : catalog.select(input.reply).key,
+  );
+  const ecus = descriptionsFor(catalog, given.target, addressing, input.reply_ext_address ?? input.ext_address);
+  const { request, named } = requestBytes(catalog, ecus, input.data);
   if (request.length === 0) {
     throw new Failure(
       "invalid_argument",
@@ -104,10 +111,6 @@ function requestFrom({ catalog, policy }: Session, given: Input<"diag_request">)
   if (request.length > MAX_REQUEST_BYTES) {
     throw new Failure("limit", `The request is over the limit of ${MAX_REQUEST_BYTES} bytes.`, "Send it in parts.");
   }
-  const addressing = addressingFor(
-    catalog.select(input.target).key,
-    input.reply === undefined ? undefined : catalog.select(input.reply).key,
-  );
   const fd = input.fd ?? input.brs ?? false;
   if (input.brs && !fd) {
     throw new Failure("invalid_argument", "{{.brs}} needs CAN FD, but {{.fd}} is false.", "Leave {{.fd}} out.");
@@ -136,6 +139,7 @@ function requestFrom({ catalog, policy }: Session, given: Input<"diag_request">)
     flags,
     timeoutMs: input.timeout ?? DEFAULT_TIMEOUT_MS,
     pendingLimitMs: input.pending_timeout ?? DEFAULT_PENDING_LIMIT_MS,
+    described: new DescribedAnswers(catalog, request, addressing, ecus, named),
   };
 }
 
@@ -170,7 +174,9 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
   if (shown.length === 0 && !suppressed) throw silence(plan);
   const doubts: string[] = [];
   const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => {
-    const { warning, ...meaning } = interpret(request, message);
+    const standard = interpret(request, message);
+    const { warning, ...meaning } = shown === answers && plan.described?.describe({ key, message }, standard) ||
+      standard;
     if (warning) doubts.push(`${arbId(key)}: ${warning}`);
     const disowned = shown === unrelated && { positive: false, unrelated: true };
     return {
@@ -186,7 +192,7 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
   const mayHaveMissed = blindSpot !== undefined && (addressing.functional || answers.length === 0);
   return {
     responses: tooLarge
-      ? responses.map((response) => ({ ...response, ascii: undefined, decoded: undefined }))
+      ? responses.map((response) => ({ ...response, ascii: undefined, decoded: undefined, signals: undefined }))
       : responses,
     suppressed: suppressed || undefined,
     incomplete: failures.size > 0 || mayHaveMissed || undefined,

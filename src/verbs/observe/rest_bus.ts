@@ -7,7 +7,7 @@ import type { Signal, Value } from "../../dbc/model.ts";
 import { isActive } from "../../dbc/multiplexing.ts";
 import { rawRange } from "../../dbc/range.ts";
 import type { Catalog, Definition } from "../../catalog/catalog.ts";
-import { MAX_PAGES } from "../send/signal_values.ts";
+import { MAX_PAGES } from "../shared/signal_values.ts";
 import { sendCommand } from "./send_command.ts";
 
 export const REST_BUS_HEADER = [

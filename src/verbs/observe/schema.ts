@@ -1,5 +1,8 @@
 import { arbId, isExtended } from "../../can/frame.ts";
 import { shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
+import { onlyReads } from "../../protocols/diagnostics/services.ts";
+import type { FoundFault, FoundService } from "../../catalog/service_search.ts";
 import { printable } from "../../common/printable.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { describeWidth, initialValue } from "../../dbc/limits.ts";
@@ -11,7 +14,7 @@ import { jsonValue } from "../../protocols/canopen/values.ts";
 import { pgnOf } from "../../protocols/j1939/identifier.ts";
 import type { Catalog, Definition } from "../../catalog/catalog.ts";
 import { dbcWarnings } from "../../catalog/dbc_files.ts";
-import { findDefinitions, findObjects, type FoundObject, searchAdvice } from "../../catalog/search.ts";
+import { findAll, findDefinitions, type Found, type FoundObject, searchAdvice } from "../../catalog/search.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, paginate, sizeOf, takeFitting } from "../shared/paging.ts";
 import { REST_BUS_FOOTER, REST_BUS_HEADER, restBusLines } from "./rest_bus.ts";
 import type { Session } from "../../session/session.ts";
@@ -19,10 +22,12 @@ import type { Session } from "../../session/session.ts";
 /** They must fit beside a full page. */
 const MAX_WARNINGS = 4;
 const MAX_SENDERS_SHOWN = 32;
+const MAX_PREFIX_SHOWN = 64;
 const MAX_LABELS_IN_LINE = 12;
 
 type MessageResult = NonNullable<Output<"schema">["messages"]>[number];
 type ObjectResult = NonNullable<Output<"schema">["objects"]>[number];
+type ServiceResult = NonNullable<Output<"schema">["services"]>[number];
 type SignalResult = NonNullable<MessageResult["signals"]>[number];
 
 export function schema({ catalog, bus }: Session, input: Input<"schema">): Output<"schema"> {
@@ -36,10 +41,9 @@ export function schemaOfFiles(catalog: Catalog, input: Input<"schema">): Output<
 }
 
 function describeCatalog(catalog: Catalog, input: Input<"schema">, isFd: boolean): Output<"schema"> {
-  const found = findDefinitions(catalog, input);
   if (input.script) {
     const { page, ...paging } = paginate(
-      found,
+      findDefinitions(catalog, input),
       input,
       ([definition]) => restBusLines(catalog, definition, isFd),
       500,
@@ -49,16 +53,21 @@ function describeCatalog(catalog: Catalog, input: Input<"schema">, isFd: boolean
     return { script: `${[REST_BUS_HEADER, ...page, rest, REST_BUS_FOOTER].filter(Boolean).join("\n\n")}\n`, ...paging };
   }
   const budget = input.limit === undefined ? DEFAULT_BUDGET : LARGEST_BUDGET;
-  // The objects follow the messages in one list, so that one offset pages through both.
-  const { page, ...paging } = paginate(
-    [...found, ...findObjects(catalog, input)],
-    input,
-    (item) => "entry" in item ? describeObject(item) : describeFound(item, input, budget),
-  );
-  const objects = page.filter((item) => "object" in item);
+  const describe = (item: Found): MessageResult | ObjectResult | ServiceResult | FoundFault => {
+    if (Array.isArray(item)) return describeFound(item, input, budget);
+    if ("entry" in item) return describeObject(item);
+    return "service" in item
+      ? describeService(item, input, budget)
+      : { ...item, text: shorten(item.text, budget / 20) };
+  };
+  // All else follows the messages in one list, so that one offset pages through the whole.
+  const { page, ...paging } = paginate(findAll(catalog, input), input, describe);
+  const some = <T>(items: T[]): T[] | undefined => items.length > 0 ? items : undefined;
   return {
     messages: page.filter((item) => "arb_id" in item),
-    objects: objects.length > 0 ? objects : undefined,
+    objects: some(page.filter((item) => "object" in item)),
+    services: some(page.filter((item) => "request_hex" in item)),
+    faults: some(page.filter((item) => "raw_hex" in item)),
     note: paging.total === 0 ? searchAdvice(catalog, input) : undefined,
     ...paging,
   };
@@ -70,15 +79,43 @@ function describeFound(
   budget: number,
 ): MessageResult {
   const result = describeMessage(definition, budget);
+  return input.brief ? result : { ...result, ...signalPage(picked, input, budget - sizeOf(result) - 100, budget) };
+}
+
+/** A service's signals are the values that its request needs. Those of its response are given in short. */
+function describeService(
+  { alias, service, values, results }: FoundService,
+  input: Input<"schema">,
+  budget: number,
+): ServiceResult {
+  const { name, comment, request: { prefix } } = service;
+  const result = {
+    name: `${alias}.${name}`,
+    alias,
+    request_hex: toHex(prefix, Math.min(prefix.length, MAX_PREFIX_SHOWN)),
+    needs_allow_write: !onlyReads(prefix) || undefined,
+    comment: comment && shorten(comment, budget / 20),
+  };
   if (input.brief) return result;
+  const lines = takeFitting(results, budget / 4, signalLine);
+  const more = results.length > lines.length ? [`and ${results.length - lines.length} more`] : [];
+  const whole = { ...result, response_text: [...lines, ...more].join("\n") || undefined };
+  return { ...whole, ...signalPage(values, input, budget - sizeOf(whole) - 100, budget) };
+}
+
+function signalPage(
+  picked: Signal[],
+  input: Input<"schema">,
+  room: number,
+  budget: number,
+): Pick<MessageResult, "signals" | "signals_text" | "next_signal_offset"> {
   const offset = input.signal_offset ?? 0;
   const remaining = picked.slice(offset);
-  const room = budget - sizeOf(result) - 100;
   const lines = input.compact ? takeFitting(remaining, room, signalLine) : undefined;
   const signals = lines ? undefined : takeFitting(remaining, room, (signal) => describeSignal(signal, budget));
   const { length } = (lines ?? signals)!;
   const next_signal_offset = length < remaining.length ? offset + length : undefined;
-  return { ...result, signals, signals_text: lines?.join("\n"), next_signal_offset };
+  return { signals, signals_text: lines?.join("\n"), next_signal_offset };
 }
 
 function describeObject({ alias, node, entry }: FoundObject): ObjectResult {
@@ -92,7 +129,7 @@ function describeObject({ alias, node, entry }: FoundObject): ObjectResult {
 
 /** No one comment or value table may take more than a share of the reply; with a `limit`, the shares are vast. */
 function describeMessage(definition: Definition, budget: number): MessageResult {
-  const { name, alias, key, fd, len, brs, j1939, cycleMs, senders, comment, damage, container } = definition;
+  const { name, alias, key, fd, len, brs, j1939, cycleMs, senders, comment, damage, container, answer } = definition;
   return {
     name,
     alias,
@@ -106,6 +143,8 @@ function describeMessage(definition: Definition, budget: number): MessageResult 
     senders: senders?.length ? senders.slice(0, MAX_SENDERS_SHOWN).map((node) => shorten(node, 64)) : undefined,
     comment: comment ? shorten(comment, budget / 20) : undefined,
     damaged: damage,
+    answer_hex: answer && toHex(answer.prefix),
+    any_id: answer?.isOnAnyId || undefined,
     container: container && (container.idBytes === 3 ? "short_header" : "long_header"),
   };
 }
@@ -136,6 +175,9 @@ function describeSignal(signal: Signal, budget: number): SignalResult {
     multiplexer_ranges: branch?.ranges,
     pdu: pdu?.name,
     pdu_id: pdu?.id,
+    min_bytes: signal.block?.minBytes,
+    max_bytes: signal.block?.maxBytes === Infinity ? undefined : signal.block?.maxBytes,
+    undecoded: signal.undecoded,
   };
 }
 
@@ -152,6 +194,7 @@ function signalLine(signal: Signal): string {
       ...labels.slice(0, MAX_LABELS_IN_LINE).map(([raw, text]) => `${labelledValue(signal, raw)}=${shorten(text, 40)}`),
       labels.length > MAX_LABELS_IN_LINE && `(${labels.length - MAX_LABELS_IN_LINE} more labels)`,
       isSelector && "(selector)",
+      signal.undecoded && `(not decoded: ${signal.undecoded})`,
       pdu && `in PDU ${pdu.name}`,
       branch && `if ${branch.selector.name} is ${shorten(describeRanges(branch.ranges), 80)}`,
     ].filter(Boolean).join(" "),

@@ -3,7 +3,7 @@ import type { Selection } from "../../catalog/catalog.ts";
 import type { Input } from "../../contract/registry.ts";
 import { findSignal } from "../../dbc/encode.ts";
 import type { Policy } from "../../session/policy.ts";
-import { pagesOf, signalValues } from "./signal_values.ts";
+import { pagesOf, signalValues } from "../shared/signal_values.ts";
 
 type SendInput = Input<"message_send">;
 

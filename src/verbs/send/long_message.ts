@@ -16,7 +16,7 @@ import { frameResult, someWarnings } from "../shared/results.ts";
 import { addressInUse } from "../shared/j1939_addresses.ts";
 import { Exchange, requestSends } from "../../session/exchange.ts";
 import type { Session } from "../../session/session.ts";
-import { pagesOf, signalValues } from "./signal_values.ts";
+import { pagesOf, signalValues } from "../shared/signal_values.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import type { Call, Plan } from "../shared/plan.ts";
 import { refusalWarning } from "../shared/dry_run.ts";

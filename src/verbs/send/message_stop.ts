@@ -1,4 +1,6 @@
+import { arbId } from "../../can/frame.ts";
 import type { Catalog, Selection } from "../../catalog/catalog.ts";
+import { linkOfAlias } from "../../catalog/ecus.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import type { Caller } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
@@ -75,7 +77,8 @@ async function stopSelected({ stops, jobs }: Session, { key, covers }: Selection
 
 /** A name that is both an ECU's and a message's stops both. */
 function selectionToStop({ catalog, policy }: Session, target: string): Selection {
-  const requestId = policy.ecus.get(target)?.target;
+  const link = linkOfAlias(catalog, target);
+  const requestId = policy.ecus.get(target)?.target ?? (link && arbId(link.request));
   if (requestId === undefined) return messageToStop(catalog, target);
   const ecu = catalog.select(requestId);
   if (catalog.named(target).length !== 1) return ecu;

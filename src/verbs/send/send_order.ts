@@ -19,7 +19,7 @@ import type { Input } from "../../contract/registry.ts";
 import { encodeMessage } from "../../dbc/encode.ts";
 import type { Selection } from "../../catalog/catalog.ts";
 import { buildProtection, locate } from "../shared/protection_order.ts";
-import { pagesOf, signalValues } from "./signal_values.ts";
+import { pagesOf, signalValues } from "../shared/signal_values.ts";
 
 type SendInput = Input<"message_send">;
 

@@ -21,7 +21,7 @@ import { rawOfLabel } from "../../dbc/value.ts";
 import { withoutPriority } from "../../protocols/j1939/identifier.ts";
 import type { Session } from "../../session/session.ts";
 import { sendTarget } from "../send/send_target.ts";
-import { pagesOf, signalValues } from "../send/signal_values.ts";
+import { pagesOf, signalValues } from "../shared/signal_values.ts";
 
 type SendInput = Input<"message_send">;
 

@@ -7,6 +7,7 @@ import { roundToMicros, seconds } from "../../common/clock.ts";
 import { toHex } from "../../common/hex.ts";
 import type { Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
+import { readBlock } from "../../dbc/blocks.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { labelOf } from "../../dbc/labels.ts";
 import type { Message, Raw, Signal } from "../../dbc/model.ts";
@@ -56,10 +57,20 @@ export function frameResult(frame: FrameLike & { seq?: number; unixMs: number },
   const raw = { seq: frame.seq, unix_ms: roundToMicros(frame.unixMs), direction, ...content } as const;
   if (!message) return raw;
   const data = frame.data instanceof Uint8Array ? frame.data : Uint8Array.from(frame.data);
-  const values = message.signals.flatMap((signal) =>
-    valueEntry(signal.name, signal, readRaw(signal, data, payloadLength(frame)))
+  return { ...raw, name: message.name, ...signalsResult(message.signals, data, payloadLength(frame)) };
+}
+
+/** The values of those signals that a payload carries. */
+export function signalsResult(
+  signals: Signal[],
+  data: Uint8Array,
+  len: number,
+): Pick<FrameResult, "signals" | "signals_omitted"> {
+  return fitting(
+    signals.flatMap((signal) =>
+      blockEntry(signal, data, len) ?? valueEntry(signal.name, signal, readRaw(signal, data, len))
+    ),
   );
-  return { ...raw, name: message.name, ...fitting(values) };
 }
 
 interface DecodingOptions {
@@ -96,7 +107,7 @@ export function decodedFrameResult(
       valueEntry(latched ? name : `${selected.label}.${name}`, signal, raw, roundToMicros(Math.max(0, at - seenAt)))
     ),
     ...[...signals, ...fields.map(({ signal }) => signal)].flatMap((one) =>
-      valueEntry(one.name, one, valueIn(frame, one))
+      blockEntry(one, frame.data, payloadLength(frame)) ?? valueEntry(one.name, one, valueIn(frame, one))
     ),
   ];
   const hasValues = feed.message !== undefined || values.length + asked.length > 0;
@@ -116,6 +127,11 @@ export function valueIn(frame: FrameEvent, signal: Derived): Raw | undefined {
 }
 
 type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];
+
+function blockEntry(signal: Signal, data: Uint8Array, len: number): ValueEntry[] | undefined {
+  const value = readBlock(signal, data, len);
+  return value === undefined ? value : [[signal.name, { value, undecoded: signal.undecoded }]];
+}
 
 function valueEntry(name: string, signal: Signal, raw: Raw | undefined, age_ms?: number): ValueEntry[] {
   if (raw === undefined) return [];

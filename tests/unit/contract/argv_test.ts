@@ -5,7 +5,7 @@ import { globMatcher, parseRawSelector } from "../../../src/contract/selector.ts
 import { commandOf } from "../../../src/contract/spelling.ts";
 import { parseInput } from "../../../src/contract/validation.ts";
 import { arbId } from "../../../src/can/frame.ts";
-import { signalValues } from "../../../src/verbs/send/signal_values.ts";
+import { signalValues } from "../../../src/verbs/shared/signal_values.ts";
 import { formatArgv, parseArgv } from "../../../src/contract/grammar.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { ROOT } from "../../../scripts/harness/bench.ts";
 import { benchSchema } from "../../../src/contract/bench_schema.ts";
 import { parseBench } from "../../../src/session/bench/bench_file.ts";
-import { parseEntries } from "../../../src/session/bench/toml_entries.ts";
+import { parseEntries } from "../../../src/contract/toml_entries.ts";
 import { settingsFrom } from "../../../src/session/settings.ts";
 import { resolveNames } from "../../../src/verbs/connect/preparation.ts";
 import { AjvJsonSchemaValidator } from "@modelcontextprotocol/sdk/validation/ajv-provider.js";

@@ -5,7 +5,7 @@ import { parseScript } from "../../../src/contract/script.ts";
 import { parseDbc } from "../../../src/dbc/database.ts";
 import { encodeMessage } from "../../../src/dbc/encode.ts";
 import { restBusLines } from "../../../src/verbs/observe/rest_bus.ts";
-import { pagesOf, signalValues } from "../../../src/verbs/send/signal_values.ts";
+import { pagesOf, signalValues } from "../../../src/verbs/shared/signal_values.ts";
 
 const PIECES = [
   ..."aAb1_-. =,/\\#$*?;|&<>{}[]()'\"‘’‚“”„é速\t\n\u200B\u00A0\u202E\u2028",

@@ -47,7 +47,7 @@ export function readConversion(method: Element, document: ArxmlDocument): Conver
 }
 
 /** The factor and the offset of a scale; nothing if it is no straight line. */
-function straightLine(scale: Element): [number, number] | undefined {
+export function straightLine(scale: Element): [number, number] | undefined {
   if (scale.child("COMPU-CONST") || scale.child("COMPU-GENERIC-MATH")) return undefined;
   const terms = (tag: string): number[] | undefined =>
     scale.child(tag)?.all("V").map(({ text }) => Number(numbers.exact(text, "a coefficient")));

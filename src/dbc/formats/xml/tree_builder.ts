@@ -3,7 +3,7 @@ import { Element, type Role, type Shape } from "./element.ts";
 
 const MAX_DEPTH = 256;
 /** A system description of 100 MB has about a million that are kept. */
-const MAX_ELEMENTS = 12_000_000;
+export const MAX_ELEMENTS = 12_000_000;
 const MAX_TEXT_LENGTH = 65_536;
 const MAX_SHARED_TEXTS = 50_000;
 

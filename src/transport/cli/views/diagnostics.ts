@@ -1,6 +1,6 @@
 import type { Output } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../common/units.ts";
-import { indent, phrase, plural } from "../layout.ts";
+import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { spacedHex } from "./parts.ts";
 
@@ -32,20 +32,34 @@ function responseLines({ responses, suppressed, warnings }: Output<"diag_request
     const bytes = payload_hex.length > 128 ? payload_hex : spacedHex(payload_hex);
     return [
       phrase([arb_id, service, outcome, `(${formatDuration(elapsed_ms)})`], "  "),
-      ...indent([...meaning(response), bytes]),
+      ...indent([...meaning(response), ...valueLines(response), bytes]),
     ];
   });
 }
 
-function meaning({ ascii, decoded = {} }: Response): string[] {
+function valueLines({ signals = {}, signals_omitted, decoded }: Response): string[] {
+  // The standard's PIDs have been shown under their own names.
+  if (decoded?.pids?.every(({ name }) => name)) return [];
+  const rows = Object.entries(signals).map(([name, { value, unit, label, undecoded }]) => [
+    name,
+    phrase(
+      [label === undefined ? value : `${label} (${value})`, unit, undecoded && `(not decoded: ${undecoded})`],
+      " ",
+    ),
+  ]);
+  return [...table(rows), ...signals_omitted ? [`and ${signals_omitted} more values`] : []];
+}
+
+function meaning({ ascii, decoded = {}, signals }: Response): string[] {
   const { identifier, name, data_hex, pids = [], tests = [], dtcs, dtc_count, dtc_format, session } = decoded;
   const lines = [
-    phrase([phrase([identifier, name], " "), ascii ? `"${ascii}"` : data_hex], ": "),
+    signals ? "" : phrase([phrase([identifier, name], " "), ascii ? `"${ascii}"` : data_hex], ": "),
     ...pids.flatMap(pidLines),
     ...tests.map(testLine),
-    ...(dtcs ?? []).map(({ code, raw_hex, failure_type, status, flags }) =>
+    ...(dtcs ?? []).map(({ code, raw_hex, failure_type, status, flags, text }) =>
       phrase([
         code,
+        text,
         failure_type && `type ${failure_type}`,
         status && `status ${status}`,
         flags?.join(", "),

@@ -6,20 +6,62 @@ import { formatText, optionalDuration, pageFooter } from "./parts.ts";
 
 type Message = NonNullable<Output<"schema">["messages"]>[number];
 type CanopenObject = NonNullable<Output<"schema">["objects"]>[number];
+type Service = NonNullable<Output<"schema">["services"]>[number];
 type Signal = NonNullable<Message["signals"]>[number];
 
 export function schemaLines(result: Output<"schema">): string[] {
-  const { messages = [], objects = [], script } = result;
+  const { messages = [], objects = [], services = [], faults = [], script } = result;
   if (script) return [script.trimEnd()];
-  if (messages.length + objects.length === 0) return [`No message definitions. ${result.note ?? ""}`.trimEnd()];
-  return [...definitionLines(messages), ...objectLines(objects), ...pageFooter(result)];
+  if (messages.length + objects.length + services.length + faults.length === 0) {
+    return [`No message definitions. ${result.note ?? ""}`.trimEnd()];
+  }
+  const faultRows = faults.map(({ alias, code, raw_hex, text }) => [alias, code, `0x${raw_hex}`, text]);
+  return [
+    ...definitionLines(messages),
+    ...objectLines(objects),
+    ...serviceLines(services),
+    ...faults.length > 0 ? table(faultRows, ["ECU", "FAULT", "RAW", "TEXT"]) : [],
+    ...pageFooter(result),
+  ];
+}
+
+function serviceLines(services: Service[]): string[] {
+  const remark = ({ needs_allow_write }: Service): string | undefined =>
+    needs_allow_write ? "needs --allow-write" : undefined;
+  if (services.some((one) => (one.signals ?? one.signals_text) === undefined)) {
+    return table(services.map((one) => [one.name, one.request_hex, remark(one)]), ["SERVICE", "REQUEST", ""]);
+  }
+  return services.flatMap((service) => {
+    const { name, request_hex, comment, response_text } = service;
+    const answer = response_text ? ["Its answer has:", ...indent(response_text.split("\n"))] : [];
+    return [
+      `${paint("bold", name)}  ${phrase([`request ${request_hex}`, remark(service)])}`,
+      ...indent([...comment ? [paint("dim", comment)] : [], ...signalLines(service), ...answer]),
+    ];
+  });
+}
+
+function signalLines({ signals = [], signals_text, next_signal_offset: more }: Message | Service): string[] {
+  const rest = more === undefined ? [] : [`More signals: --signal-offset ${more}`];
+  return [...signals_text?.split("\n").filter(Boolean) ?? table(signals.map(signalCells)), ...rest];
+}
+
+function idText({ arb_id, any_id }: Message): string {
+  return any_id ? "any ID" : arb_id;
 }
 
 function definitionLines(messages: Message[]): string[] {
   if (messages.every((one) => (one.signals ?? one.signals_text) !== undefined)) return messages.flatMap(messageLines);
   const rows = messages.map((
     one,
-  ) => [one.name, one.arb_id, one.len, formatText(one), optionalDuration(one.cycle_ms), one.damaged && "DAMAGED"]);
+  ) => [
+    one.name,
+    idText(one),
+    one.len,
+    one.answer_hex ? `after ${one.answer_hex}` : formatText(one),
+    optionalDuration(one.cycle_ms),
+    one.damaged && "DAMAGED",
+  ]);
   return table(rows, ["NAME", "ID", "LEN", "FORMAT", "CYCLE", ""]);
 }
 
@@ -38,10 +80,10 @@ function objectLines(objects: CanopenObject[]): string[] {
 }
 
 function messageLines(message: Message): string[] {
-  const { name, arb_id, len, pgn, cycle_ms, comment, damaged, signals = [], next_signal_offset: more } = message;
+  const { name, len, pgn, cycle_ms, comment, damaged, answer_hex } = message;
   const facts = phrase([
-    arb_id,
-    plural(len, "byte"),
+    idText(message),
+    plural(len, "byte") + (answer_hex ? ` after ${answer_hex} in an answer` : ""),
     formatText(message),
     message.container && `container with a ${message.container.replace("_", " ")} before each PDU`,
     pgn !== undefined && `PGN ${pgn}`,
@@ -51,10 +93,9 @@ function messageLines(message: Message): string[] {
   const notes = [damaged && `DAMAGED: ${damaged}`, comment && paint("dim", comment)].filter((note) =>
     note !== undefined
   );
-  const rest = more === undefined ? [] : [`More signals: --signal-offset ${more}`];
   return [
     `${paint("bold", name)}  ${facts}`,
-    ...indent([...notes, ...message.signals_text?.split("\n") ?? table(signals.map(signalCells)), ...rest]),
+    ...indent([...notes, ...signalLines(message)]),
   ];
 }
 
@@ -64,8 +105,13 @@ function signalCells(signal: Signal): string[] {
   return [
     name,
     phrase([min !== undefined && `${min}..${max}`, unit], " "),
-    `${type} ${start_bit}:${bit_len}${byte_order === "big_endian" ? " big-endian" : ""}`,
+    signal.min_bytes === undefined
+      ? `${type} ${start_bit}:${bit_len}${byte_order === "big_endian" ? " big-endian" : ""}`
+      : `${type} from byte ${start_bit / 8}, length ${
+        [...new Set([signal.min_bytes, signal.max_bytes ?? ""])].join("..")
+      }`,
     phrase([
+      signal.undecoded && `not decoded: ${signal.undecoded}`,
       factor !== 1 && `factor ${factor}`,
       offset !== 0 && `offset ${offset}`,
       initial !== undefined && `initial ${initial}`,

@@ -1,5 +1,6 @@
 import { arbId, EXTENDED, keyOf, payloadLength, TX } from "../../../can/frame.ts";
 import { seconds } from "../../../common/clock.ts";
+import { readBlock } from "../../../dbc/blocks.ts";
 import { decodeSignals } from "../../../dbc/decode.ts";
 import { labelOf } from "../../../dbc/labels.ts";
 import type { Message, Signal } from "../../../dbc/model.ts";
@@ -19,8 +20,9 @@ export function csvRows(): Export {
   const [received, sent] = [pool.add(",rx,0x"), pool.add(",tx,0x")];
   const formatOf = (signal: Signal): ValueFormat => {
     const [before, after] = [`${textCell(signal.name)},`, `,${textCell(signal.unit)},`];
+    const isText = signal.type === "text" || signal.type === "bytes";
     const format = (value: number | string, label = ""): string =>
-      `${before}${numberCell(value)}${after}${textCell(label)}\n`;
+      `${before}${isText ? textCell(String(value)) : numberCell(value)}${after}${textCell(label)}\n`;
     return { signal, format, around: [before, `${after}\n`] };
   };
   const prepare = ({ name, signals }: Message) => ({
@@ -67,6 +69,12 @@ export function valueRows(table: Table): Export {
         const exact = typeof value === "string" && Number.isFinite(Number(value)) ? value : undefined;
         table.add(out, [...start, definition.name, signal.name, value, signal.unit, labelOf(signal, raw), exact]);
       });
+      for (const signal of definition.answer ? definition.signals : []) {
+        const text = readBlock(signal, frame.data, payloadLength(frame));
+        if (text !== undefined) {
+          table.add(out, [...start, definition.name, signal.name, undefined, "", undefined, text]);
+        }
+      }
     }
   };
   return {

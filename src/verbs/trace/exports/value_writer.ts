@@ -1,3 +1,4 @@
+import { readBlock } from "../../../dbc/blocks.ts";
 import { physicalValue, readRaw } from "../../../dbc/decode.ts";
 import { labelOf } from "../../../dbc/labels.ts";
 import { isConditional, type Raw, type Signal, type Value } from "../../../dbc/model.ts";
@@ -91,9 +92,9 @@ export class ValueWriter {
   ): void {
     const { signal, around } = format;
     const raw = readRaw(signal, data, len);
-    if (raw === undefined) return;
-    const value = physicalValue(signal, raw);
-    const label = labelOf(signal, raw);
+    const value = raw === undefined ? readBlock(signal, data, len) : physicalValue(signal, raw);
+    if (value === undefined) return;
+    const label = raw === undefined ? undefined : labelOf(signal, raw);
     out.words(lead, 0, leadLength);
     if (label !== undefined || typeof value !== "number") out.unicode(format.format(value, label));
     else if (around) {
@@ -129,7 +130,10 @@ export class ValueWriter {
     }
     const { factor, offset, decimals } = signal.scale.whole;
     if (decimals > MAX_DECIMALS || Math.abs(factor) * count + Math.abs(offset) >= 2 ** 31) return row;
-    const labelled = [...table?.labels?.keys() ?? [], special?.errorFrom ?? count].filter((raw: Raw) => raw >= 0);
+    const spanStarts = table?.spans?.map(([low]) => low > 0 ? low : 0) ?? [];
+    const labelled = [...table?.labels?.keys() ?? [], ...spanStarts, special?.errorFrom ?? count].filter((raw: Raw) =>
+      raw >= 0
+    );
     row[GENERAL_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
     row[FACTOR] = factor;
     row[OFFSET] = offset;

@@ -1,5 +1,5 @@
 import { type AST, getStaticTOMLValue, ParseError, parseTOML } from "toml-eslint-parser";
-import { Failure } from "../../common/failure.ts";
+import { Failure } from "../common/failure.ts";
 
 /** One value of a TOML file, with the place that an error about it should name. */
 export class Entry {

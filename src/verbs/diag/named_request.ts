@@ -1,0 +1,86 @@
+// Turns the names of an ECU, of a service and of its values into IDs and bytes.
+import type { Catalog } from "../../catalog/catalog.ts";
+import { type DescribedEcu, describedEcus, ecuOfAlias, ecusAnswering, withAliasResolved } from "../../catalog/ecus.ts";
+import { Failure, listSome, quote } from "../../common/failure.ts";
+import { parseHex } from "../../common/hex.ts";
+import { didYouMean } from "../../common/nearest.ts";
+import type { EcuSettings } from "../../contract/bench.ts";
+import { encodeRequest } from "../../dbc/services/codec.ts";
+import type { Service } from "../../dbc/services/model.ts";
+import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
+import type { Session } from "../../session/session.ts";
+import { signalValues } from "../shared/signal_values.ts";
+
+/** A service, and the description that it is of. */
+export interface NamedService {
+  ecu: DescribedEcu;
+  service: Service;
+}
+
+/** The arguments, laid over the settings of the bench's ECU or the description that `target` names. */
+export function resolveEcu<Given extends Pick<EcuSettings, "target">>(
+  { catalog, policy }: Pick<Session, "catalog" | "policy">,
+  given: Given,
+): Given & EcuSettings {
+  const ecu = policy.ecus.get(given.target);
+  return ecu ? { ...ecu, ...given, target: ecu.target } : withAliasResolved(catalog, given);
+}
+
+/** The descriptions of the ECU that is asked: the one that `target` names, and those that have its IDs. */
+export function descriptionsFor(
+  catalog: Catalog,
+  target: string,
+  addressing: Addressing,
+  address?: number,
+): DescribedEcu[] {
+  const own = ecuOfAlias(catalog, target);
+  const byIds = addressing.functional ? [] : ecusAnswering(catalog, addressing.reply, address);
+  return [
+    ...own ? [own] : [],
+    ...byIds.filter(({ alias, link }) => alias !== own?.alias && link!.request === addressing.request),
+  ];
+}
+
+/** The bytes that `data` means: hex, or a service's name and its values. */
+export function requestBytes(
+  catalog: Catalog,
+  ecus: DescribedEcu[],
+  data: string,
+): { request: Uint8Array; named?: NamedService } {
+  const [, word = "", rest] = /^\s*(\S+)(.*)$/s.exec(data) ?? [];
+  const isHex = /^[\sx0-9a-f,.:]*$/i.test(data);
+  const named = serviceNamed(catalog, ecus, word);
+  if (named && isHex && word.length % 2 === 0) {
+    const hint = `Write ${named.ecu.alias}.${word} for the service, or 0x${word} for the bytes.`;
+    throw new Failure("ambiguous", `${quote(word)} is hex, and also the name of a service.`, hint);
+  }
+  if (named) return { request: encodeRequest(named.service, signalValues(rest, named.service.name)), named };
+  if (isHex || !/^\p{L}/u.test(word) || describedEcus(catalog).length === 0) return { request: parseHex(data) };
+  throw unknownService(catalog, ecus, word);
+}
+
+/** `alias.Service` is of any description, so that one with no IDs, or another ECU's, can be used on purpose. */
+function serviceNamed(catalog: Catalog, ecus: DescribedEcu[], word: string): NamedService | undefined {
+  const dot = word.indexOf(".");
+  const qualifier = dot < 0 ? undefined : ecuOfAlias(catalog, word.slice(0, dot));
+  const name = qualifier ? word.slice(dot + 1) : word;
+  const spelt = (fold: (text: string) => string): NamedService[] =>
+    (qualifier ? [qualifier] : ecus).flatMap((ecu) =>
+      ecu.services.filter((service) => fold(service.name) === fold(name)).map((service) => ({ ecu, service }))
+    );
+  const exact = spelt(String);
+  const found = exact.length > 0 ? exact : spelt((text) => text.toLowerCase());
+  if (found.length <= 1) return found[0];
+  const names = listSome(found.map(({ ecu, service }) => `${ecu.alias}.${service.name}`));
+  throw new Failure("ambiguous", `${quote(word)} is the name of ${names}.`, "Give one of those.");
+}
+
+function unknownService(catalog: Catalog, ecus: DescribedEcu[], word: string): Failure {
+  const isQualified = ecus.length === 0 || word.includes(".");
+  const names = (isQualified ? describedEcus(catalog) : ecus).flatMap(({ alias, services }) =>
+    services.map(({ name }) => isQualified ? `${alias}.${name}` : name)
+  );
+  const whose = ecus.length > 0 ? ecus.map(({ alias }) => alias).join(" or ") : "this target, which no description has";
+  const hint = `${didYouMean(word, names)} {{schema}} lists the services.`.trim();
+  return new Failure("not_found", `${quote(word)} is neither hex nor a service of ${whose}.`, hint);
+}
