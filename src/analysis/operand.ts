@@ -4,6 +4,7 @@ import {
   FAST,
   type FrameEvent,
   type FrameKey,
+  isDiagnostic,
   keyOf,
   MAX_PAYLOAD,
   payloadLength,
@@ -11,11 +12,13 @@ import {
   TX,
   WHOLE,
 } from "../can/frame.ts";
-import type { Scan } from "../can/frame_source.ts";
+import type { DiagnosticSender, Scan } from "../can/frame_source.ts";
+import { senderText, topicOf } from "../can/topic.ts";
 import { Failure, quote } from "../common/failure.ts";
 import { readRaw } from "../dbc/decode.ts";
 import type { Message, Raw, Signal } from "../dbc/model.ts";
 import { Scale } from "../dbc/scale.ts";
+import { pidAfter } from "../protocols/diagnostics/answer_parts.ts";
 import { MAX_TP_BYTES } from "../protocols/j1939/transport.ts";
 import { type Fault, faultsOf, isFaultList, mayHideFaults } from "../protocols/j1939/faults.ts";
 
@@ -32,6 +35,8 @@ export interface MessageStream {
   isGroup?: boolean;
   /** It may come in several frames. */
   isExtended?: boolean;
+  /** Given if it is of diagnostic messages. */
+  diagnostic?: DiagnosticSender;
 }
 
 /** A value that a question names: a signal, a byte, a bit field or the length. */
@@ -122,7 +127,9 @@ export function inputsOf(operand: Operand): Operand[] {
 
 /** Every frame that may belong to one of the feeds. */
 export function scanOf(feeds: MessageStream[]): Scan {
+  const diagnostics = feeds.flatMap(({ diagnostic }) => diagnostic ?? []);
   return {
+    diagnostics: diagnostics.length > 0 ? diagnostics : undefined,
     covers: feeds.length === 1 ? feeds[0].covers : (key) => feeds.some((feed) => feed.covers(key)),
     includeTx: feeds.some(({ includeTx }) => includeTx),
     reassemble: feeds.some(({ isExtended }) => isExtended),
@@ -130,7 +137,7 @@ export function scanOf(feeds: MessageStream[]): Scan {
   };
 }
 
-/** A series or a latest value that mixed two J1939 senders would be neither's. */
+/** A series or a latest value that mixed two J1939 senders, or two ECUs' answers, would be neither's. */
 export class OneSender {
   #key?: FrameKey;
 
@@ -138,6 +145,7 @@ export class OneSender {
 
   check(frame: FrameEvent): void {
     const [first, key] = [this.#key ??= keyOf(frame), keyOf(frame)];
+    if (isDiagnostic(key)) return this.#checkDiagnostic(first, key);
     if (((first ^ key) & 0xff) === 0) return;
     const list = [first, key].map((one) => `${one & 0xff} (${arbId(one)})`).join(", ");
     throw new Failure(
@@ -145,5 +153,21 @@ export class OneSender {
       `${this.label} comes from more than one source address: ${list}.`,
       "Pick one with {{.source}} where the verb has it, or write Message@ADDRESS.Signal.",
     );
+  }
+
+  #checkDiagnostic(first: FrameKey, key: FrameKey): void {
+    if (first === key) return;
+    if (senderText(first) !== senderText(key)) {
+      throw new Failure(
+        "ambiguous",
+        `${this.label} comes from more than one ECU: ${senderText(first)}, ${senderText(key)}.`,
+        `Pick one, as in obd:0x0C@${senderText(first)} or diag:${senderText(first)}.`,
+        { reason: "several_ecus" },
+      );
+    }
+    // An ECU may be asked for one PID both by OBD-II and by UDS.
+    const [pid, otherPid] = [first, key].map((one) => pidAfter(topicOf(one).prefix ?? []));
+    if (pid !== undefined && pid === otherPid) return;
+    throw new Failure("ambiguous", `${this.label} is more than one identifier.`, "Name one, as in obd:0x0C.");
   }
 }

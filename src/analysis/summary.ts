@@ -1,4 +1,15 @@
-import { arbId, FAST, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, REMOTE, WHOLE } from "../can/frame.ts";
+import {
+  arbId,
+  FAST,
+  type FrameEvent,
+  type FrameKey,
+  isDiagnostic,
+  keyOf,
+  MAX_STANDARD_ID,
+  REMOTE,
+  WHOLE,
+} from "../can/frame.ts";
+import { compareKeys, topicOf } from "../can/topic.ts";
 import { seconds } from "../common/clock.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Message } from "../dbc/model.ts";
@@ -7,9 +18,11 @@ import { RawRanges } from "./raw_ranges.ts";
 
 /** One identity, as one definition describes it or as none does. */
 export interface SummaryLine {
+  key: FrameKey;
   facts: {
     name?: string;
     arb_id: string;
+    ext_address?: number;
     count: number;
     /** How many of them were joined from several frames. */
     reassembled?: number;
@@ -54,7 +67,7 @@ class Tally {
     const { flags } = frame;
     if (flags & (REMOTE | FAST) && this.#setsAside(frame)) return;
     this.stats.add(frame);
-    if (flags & WHOLE) this.wholes++;
+    if (flags & WHOLE && (frame.parts > 1 || !isDiagnostic(this.key))) this.wholes++;
     if (this.ranges.length === 0) return;
     if (frame.len < this.definitions[0].len && !(frame.flags & WHOLE)) this.shortFrames++;
     for (let index = 0; index < this.ranges.length; index++) this.ranges[index].add(frame.data, frame.len, frame.time);
@@ -79,6 +92,7 @@ class Tally {
       { firstMs: 0, lastMs: 0 };
     return {
       arb_id: arbId(this.key),
+      ext_address: topicOf(this.key).address,
       count,
       reassembled: this.wholes || undefined,
       remote_frames: this.remoteFrames || undefined,
@@ -119,15 +133,20 @@ export class Summary {
 
   /** Every identity that came, wanted or not. */
   get seen(): FrameKey[] {
-    return [...this.#tallies.keys()];
+    return [...this.#tallies.keys()].filter((key) => !isDiagnostic(key));
   }
 
   /** `endMs` is when the recording ends. */
   lines(endMs: number): SummaryLine[] {
     return this.#sorted().flatMap((tally): SummaryLine[] => {
+      const { key } = tally;
       const facts = tally.facts(endMs);
-      if (tally.definitions.length === 0) return [{ facts }];
-      return tally.definitions.map(({ name }, index) => ({ facts: { name, ...facts }, ranges: tally.ranges[index] }));
+      if (tally.definitions.length === 0) return [{ key, facts }];
+      return tally.definitions.map(({ name }, index) => ({
+        key,
+        facts: { name, ...facts },
+        ranges: tally.ranges[index],
+      }));
     });
   }
 
@@ -162,6 +181,6 @@ export class Summary {
 
   #sorted(): Tally[] {
     const tallies = [...this.#tallies.values()].filter((tally): tally is Tally => tally?.isEmpty === false);
-    return tallies.sort((a, b) => a.key - b.key);
+    return tallies.sort((a, b) => compareKeys(a.key, b.key));
   }
 }

@@ -1,12 +1,28 @@
-import { MessageStats } from "../analysis/message_stats.ts";
-import { ERROR, FAST, FrameEvent, type FrameKey, isExtended, keyOf, REMOTE, TX, WHOLE } from "../can/frame.ts";
+import {
+  DIAGNOSTIC,
+  ERROR,
+  FAST,
+  FrameEvent,
+  type FrameKey,
+  isExtended,
+  keyOf,
+  REMOTE,
+  TX,
+  WHOLE,
+} from "../can/frame.ts";
 import type { Holes } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
+import type { AnswerSplitter } from "../protocols/diagnostics/answer_parts.ts";
+import { DiagnosticListener } from "../protocols/diagnostics/listening/listener.ts";
 import { ADDRESS_CLAIMED } from "../protocols/j1939/groups.ts";
 import { hasPgn } from "../protocols/j1939/identifier.ts";
 import { Reassembler } from "../protocols/j1939/reassembler.ts";
 import { MAX_TP_BYTES } from "../protocols/j1939/transport.ts";
+import { LatestDiagnostics } from "./latest_diagnostics.ts";
+import { FrameTrack, newestOf, type Observation, trackNameOf, tracksOf } from "./observation.ts";
 import type { Ring } from "./ring.ts";
+
+export { type FrameTrack, newestOf, type Observation, tracksOf };
 
 /** Every standard ID, and far more extended ones than a real bus has. */
 export const MAX_IDENTITIES = 16_384;
@@ -18,49 +34,15 @@ const MAX_CLAIMS = 256;
 /** Frames this recent may still be on their way to the ring. */
 const LAG_MS = 100;
 
-/** The frames of one identity, kind and direction. */
-export class FrameTrack {
-  readonly latest: FrameEvent = new FrameEvent();
-  readonly stats: MessageStats = new MessageStats();
-
-  add(frame: FrameEvent): void {
-    this.stats.add(frame);
-    this.latest.copy(frame);
-  }
-}
-
-/** What has been seen of one identity. */
-export interface Observation {
-  key: FrameKey;
-  /** Of the messages that this identity's fast packets make, which are kept apart from the packets. */
-  isJoined: boolean;
-  rx?: FrameTrack;
-  tx?: FrameTrack;
-  /** Remote frames only ask for the message, and so are kept apart from it. */
-  remoteRx?: FrameTrack;
-  remoteTx?: FrameTrack;
-}
-
-export function tracksOf({ rx, tx, remoteRx, remoteTx }: Observation): FrameTrack[] {
-  return [rx, tx, remoteRx, remoteTx].filter((track) => track !== undefined);
-}
-
-/** The track with the newest frame. */
-export function newestOf(tracks: FrameTrack[]): FrameTrack | undefined {
-  return tracks.toSorted((a, b) => b.latest.seq - a.latest.seq)[0];
-}
-
-function trackNameOf({ flags }: FrameEvent): "rx" | "tx" | "remoteRx" | "remoteTx" {
-  if (flags & REMOTE) return flags & TX ? "remoteTx" : "remoteRx";
-  return flags & TX ? "tx" : "rx";
-}
-
 /** The latest frame of each identity, derived from the ring and kept after the frame has left it. */
 export class LatestIndex {
   /** Identities dropped to stay within the limit. */
   forgotten = 0;
   /** Frames that were overwritten before they could be counted here. */
   uncounted = 0;
+  /** Diagnostic messages are no frames of the bus, and are kept apart from them. */
+  readonly diagnostics: LatestDiagnostics = new LatestDiagnostics();
+  readonly #listener: DiagnosticListener;
   readonly #observations = new Map<FrameKey, Observation>();
   /** Reused, so that a flood of random IDs makes no garbage. */
   readonly #spareTracks: FrameTrack[] = [];
@@ -79,7 +61,15 @@ export class LatestIndex {
     readonly isKnown: (key: FrameKey) => boolean,
     readonly isFast: (key: FrameKey) => boolean = () => false,
     holes?: Holes,
+    readonly answers?: AnswerSplitter,
   ) {
+    this.#listener = new DiagnosticListener({
+      links: this.diagnostics.links,
+      answers,
+      since: () => this.#firstTime,
+      losses: holes,
+      onUnread: () => this.diagnostics.isIncomplete = true,
+    });
     this.#reassembler = new Reassembler({ isFast, since: () => this.#firstTime, losses: holes });
   }
 
@@ -97,7 +87,8 @@ export class LatestIndex {
   get brokenTransfers(): number {
     this.catchUp();
     this.#reassembler.expire(now() - LAG_MS);
-    return this.#reassembler.broken;
+    this.#listener.expire(now() - LAG_MS);
+    return this.#reassembler.broken + this.#listener.broken;
   }
 
   get(key: FrameKey): Observation | undefined {
@@ -121,12 +112,14 @@ export class LatestIndex {
         const whole = this.#reassembler.take(frame);
         this.record(frame);
         if (whole) this.record(whole);
+        for (const message of this.#listener.take(frame)) this.record(message);
       }
     }
   }
 
   /** Takes the next frame, or a message that was joined from frames. */
   record(frame: FrameEvent): void {
+    if (frame.flags & DIAGNOSTIC) return this.diagnostics.add(frame);
     if (frame.flags & WHOLE) return this.#addWhole(frame);
     if (frame.len === 8 && !(frame.flags & (TX | REMOTE)) && hasPgn(keyOf(frame), ADDRESS_CLAIMED)) {
       this.#noteClaim(frame);

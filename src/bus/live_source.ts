@@ -9,6 +9,8 @@ import { type LatestIndex, tracksOf } from "./latest_index.ts";
 
 /** On a silent bus, how soon a scan notices that it has been cancelled. */
 const NOTICE_ABORT_MS = 100;
+/** A session is one bus. */
+const LIVE_CHANNEL = 1;
 
 /** The history and the frames still to come, as one call sees them. */
 export class LiveSource implements FrameSource {
@@ -28,12 +30,14 @@ export class LiveSource implements FrameSource {
   }
 
   get hasBrokenTransfers(): boolean {
-    return this.index.brokenTransfers > 0;
+    return this.index.brokenTransfers > 0 || this.index.diagnostics.isIncomplete;
   }
 
   latest(scan: Scan): FrameEvent[] {
     const unwanted = unwantedFlags(scan);
-    return this.index.all().filter(({ key }) => scan.covers(key))
+    return [...this.index.all(), ...scan.diagnostics ? this.index.diagnostics.all() : []].filter(({ key }) =>
+      scan.covers(key)
+    )
       .flatMap(tracksOf).map(({ latest }) => latest)
       .filter(({ flags }) => !(flags & unwanted))
       .map((frame) => new FrameEvent().copy(frame))
@@ -51,13 +55,15 @@ export class LiveSource implements FrameSource {
     // A message whose first parts have left the history is known only to the index.
     const hasLeft = (frame: FrameEvent): boolean => (frame.flags & WHOLE ? frame.firstSeq : frame.seq) < oldest;
     if (scan.withStale && this.latest(scan).some((frame) => hasLeft(frame) && visit(frame))) return;
+    index.catchUp();
+    const links = index.diagnostics.links.fork();
     const parts: Scan = {
       ...scan,
-      covers: partsOf(scan),
+      covers: partsOf(scan, (key) => !links.isOrdinary(LIVE_CHANNEL, key)),
       includeTx: true,
       withStale: false,
       // A transfer that ends within the span may have begun before it.
-      withEarlier: scan.withEarlier || index.hasTransfers,
+      withEarlier: scan.withEarlier || index.hasTransfers || scan.diagnostics !== undefined,
       get to(): number | undefined {
         return scan.to;
       },
@@ -67,6 +73,8 @@ export class LiveSource implements FrameSource {
       isFast: index.isFast,
       since: () => since,
       losses: bus.holes,
+      links,
+      answers: index.answers,
       onHole: (hole) => holes.add(hole),
     });
     const start = scan.withEarlier ? 0 : this.#startOf(scan);

@@ -18,6 +18,8 @@ export const FAST = 2048;
 export const PREJOINED = 4096;
 /** The time that a trace gives the frame does not fit its place in the file, so nothing may be measured by it. */
 export const STRAY_TIME = 8192;
+/** With `WHOLE`: a message that ISO-TP carried, or the data of one identifier in it. Its `topic` is part of its identity. */
+export const DIAGNOSTIC = 16384;
 
 export const MAX_STANDARD_ID = 0x7ff;
 export const MAX_EXTENDED_ID = 0x1fffffff;
@@ -35,6 +37,13 @@ export interface Frame {
   data: Uint8Array;
 }
 
+/** The request that a diagnostic response answers. */
+export interface DiagnosticRequest {
+  key: FrameKey;
+  seq: number;
+  message: Uint8Array;
+}
+
 /** A frame with its place in time. Hot paths refill one of these instead of making an object per frame. */
 export class FrameEvent implements Frame {
   seq = 0;
@@ -50,6 +59,9 @@ export class FrameEvent implements Frame {
   parts = 0;
   firstSeq = 0;
   destination?: number = undefined;
+  /** Of a `DIAGNOSTIC` message: the number of its `Topic`, and the request that it answers, if that was seen. */
+  topic = 0;
+  request?: DiagnosticRequest = undefined;
 
   copy(from: FrameEvent): this {
     this.seq = from.seq;
@@ -61,6 +73,8 @@ export class FrameEvent implements Frame {
     this.len = from.len;
     if (from.flags & WHOLE) {
       [this.parts, this.firstSeq, this.destination] = [from.parts, from.firstSeq, from.destination];
+      this.topic = from.topic;
+      this.request = from.request;
       if (from.len > this.data.length) this.data = new Uint8Array(from.len);
     }
     for (let index = 0; index < from.len; index++) this.data[index] = from.data[index];
@@ -88,17 +102,29 @@ export function dlcOf({ flags, len }: Pick<Frame, "flags" | "len">): number {
   return dlcFor(len) + (flags >> EXCESS_DLC_SHIFT & 7);
 }
 
-/** A frame's identity, its ID and format, as one small integer. */
+/** A frame's identity, its ID and format, as one small integer. A diagnostic message adds its topic above bit 32. */
 export type FrameKey = number;
 
 const EXTENDED_KEY = 0x20000000;
+export const TOPIC_STEP = 2 ** 32;
 
 export function keyFor(id: number, extended: boolean): FrameKey {
   return extended ? id | EXTENDED_KEY : id;
 }
 
-export function keyOf({ id, flags }: Pick<Frame, "id" | "flags">): FrameKey {
-  return flags & EXTENDED ? id | EXTENDED_KEY : id;
+export function keyOf(frame: Pick<Frame, "id" | "flags"> & { topic?: number }): FrameKey {
+  const { id, flags } = frame;
+  const key = flags & EXTENDED ? id | EXTENDED_KEY : id;
+  return flags & DIAGNOSTIC ? key + frame.topic! * TOPIC_STEP : key;
+}
+
+export function isDiagnostic(key: FrameKey): boolean {
+  return key >= TOPIC_STEP;
+}
+
+/** The identity of the frames that carried a diagnostic message. Any other is its own. */
+export function busKeyOf(key: FrameKey): FrameKey {
+  return key & (EXTENDED_KEY | MAX_EXTENDED_ID);
 }
 
 export function idOf(key: FrameKey): number {
@@ -106,7 +132,7 @@ export function idOf(key: FrameKey): number {
 }
 
 export function isExtended(key: FrameKey): boolean {
-  return key >= EXTENDED_KEY;
+  return (key & EXTENDED_KEY) !== 0;
 }
 
 /** The ID in three digits, or eight if extended: how candump, SLCAN and socketcand all tell the formats apart. */

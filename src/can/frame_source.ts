@@ -1,5 +1,11 @@
-import { ERROR, type FrameEvent, type FrameKey, REMOTE, TX, WHOLE } from "./frame.ts";
-import type { Holes } from "./holes.ts";
+import { DIAGNOSTIC, ERROR, type FrameEvent, type FrameKey, REMOTE, TX, WHOLE } from "./frame.ts";
+import type { Hole, Holes } from "./holes.ts";
+
+/** Whose diagnostic messages are meant: those on one ID, perhaps with one extended address. Empty, it means anyone's. */
+export interface DiagnosticSender {
+  key?: FrameKey;
+  address?: number;
+}
 
 /** Which frames a question needs. Times are milliseconds on the source's own clock. */
 export interface Scan {
@@ -12,6 +18,12 @@ export interface Scan {
   withErrors?: boolean;
   /** Also show each message that J1939 transport or fast packets complete, after its last part and with its number. */
   reassemble?: boolean;
+  /** With `reassemble`: show ISO-TP's messages too. An ID that is named here needs no proof that it carries them. */
+  diagnostics?: readonly DiagnosticSender[];
+  /** In a file, learn which IDs carry ISO-TP on the way and not in a pass before. Their first messages may be missed. */
+  skipsSurvey?: boolean;
+  /** Hears of each ISO-TP message that never came whole, by the identity that it would have had. */
+  onBrokenMessage?(key: FrameKey, hole: Hole): void;
   /** Begin after the frame of this number. */
   after?: number;
   /** Begin at this time. With neither, begin with the oldest frame. */
@@ -27,9 +39,9 @@ export interface Scan {
 }
 
 /** The flags of the frames that a scan passes over. */
-export function unwantedFlags({ includeTx, withoutRemote, withErrors, reassemble }: Scan): number {
+export function unwantedFlags({ includeTx, withoutRemote, withErrors, reassemble, diagnostics }: Scan): number {
   return (withErrors ? 0 : ERROR) | (includeTx ? 0 : TX) | (withoutRemote ? REMOTE : 0) |
-    (reassemble ? 0 : WHOLE);
+    (reassemble ? 0 : WHOLE) | (diagnostics ? 0 : DIAGNOSTIC);
 }
 
 /** Gets a frame that is only good during the call, and returns true once it has seen enough. */

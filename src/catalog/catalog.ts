@@ -1,7 +1,9 @@
-import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
+import { arbId, type FrameKey, idOf, isDiagnostic, isExtended } from "../can/frame.ts";
+import type { DiagnosticSender } from "../can/frame_source.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { hexDigits } from "../common/hex.ts";
 import { didYouMean } from "../common/nearest.ts";
+import { isDiagnosticSelector, parseDiagnosticSelector } from "../contract/diagnostic_selector.ts";
 import {
   filterTerms,
   globMatcher,
@@ -10,8 +12,10 @@ import {
   parsePgnSelector,
   parseRawSelector,
 } from "../contract/selector.ts";
+import { asAnswer } from "../dbc/long_answers.ts";
 import { Matcher } from "../dbc/matcher.ts";
-import type { Message, Signal } from "../dbc/model.ts";
+import type { Signal } from "../dbc/model.ts";
+import { code } from "../protocols/diagnostics/services.ts";
 import { isFastPacket } from "../protocols/j1939/fast_packet.ts";
 import { parsePgn } from "../protocols/j1939/groups.ts";
 import {
@@ -23,25 +27,13 @@ import {
   pgnOf,
   sourceAddress,
 } from "../protocols/j1939/identifier.ts";
+import { Answers } from "./answers.ts";
 import type { LoadedDbc } from "./dbc_files.ts";
+import { selectAnswer, selectDiagnostic, senderOf } from "./diagnostic_selection.ts";
+import { pidsWithValue } from "./pid_messages.ts";
+import type { Definition, Selection } from "./selection.ts";
 
-/** A message whose `name` is `alias.Message`. */
-export interface Definition extends Message {
-  alias: string;
-  bareName: string;
-}
-
-/** One message, named by a selector. From here on everything is raw, and `message` only decodes and encodes. */
-export interface Selection {
-  label: string;
-  /** What a send goes to. */
-  key: FrameKey;
-  message?: Definition;
-  /** Only a J1939 message covers more than its own key. */
-  covers(key: FrameKey): boolean;
-  isGroup?: boolean;
-  isExtended: boolean;
-}
+export type { Definition, Selection };
 
 /** Any number of messages. `definition` is absent for a frame that no DBC describes. */
 export type Filter = (key: FrameKey, definition?: Definition) => boolean;
@@ -51,6 +43,7 @@ const MAX_REMEMBERED = 65_536;
 /** The loaded DBCs, and what selectors mean against them. */
 export class Catalog {
   readonly definitions: Definition[];
+  readonly answers: Answers;
   readonly #matchers = new Map<string, Matcher<Definition>>();
   readonly #byName: Map<string, Definition>;
   readonly #fast = new Map<FrameKey, boolean>();
@@ -59,7 +52,7 @@ export class Catalog {
   constructor(readonly files: LoadedDbc[]) {
     this.definitions = files.flatMap(({ alias, messages }) => {
       const named = messages.map((message) => ({
-        ...message,
+        ...asAnswer(message),
         name: `${alias}.${message.name}`,
         alias,
         bareName: message.name,
@@ -67,11 +60,13 @@ export class Catalog {
       this.#matchers.set(alias, new Matcher(named));
       return named;
     });
+    this.answers = new Answers(this.definitions.filter(({ answer }) => answer));
     this.#byName = new Map(this.definitions.map((definition) => [definition.name, definition]));
   }
 
   /** Every definition, of any alias, that describes the frame. */
   describing(key: FrameKey): Definition[] {
+    if (isDiagnostic(key)) return this.answers.describing(key);
     return [...this.#matchers.values()].flatMap((matcher) => matcher.match(key));
   }
 
@@ -110,11 +105,25 @@ export class Catalog {
 
   /** What a list of selectors lets through. */
   filter(list?: string): Filter {
-    if (list === undefined) return () => true;
+    if (list === undefined) return isListed;
     const included = this.#termsOf(list).included.map((selector) => this.#filterBy(selector));
     const isExcluded = this.exclusion(list);
     return (key, definition) =>
-      (included.length === 0 || included.some((takes) => takes(key, definition))) && !isExcluded(key, definition);
+      (included.length === 0 ? isListed(key, definition) : included.some((takes) => takes(key, definition))) &&
+      !isExcluded(key, definition);
+  }
+
+  /** Whose diagnostic messages a list of selectors may let through; nothing if it cannot let any through. */
+  diagnosticsFor(list?: string): DiagnosticSender[] | undefined {
+    const { included } = this.#termsOf(list);
+    const senders = included.length === 0 ? [{}] : included.flatMap((selector): DiagnosticSender[] => {
+      const diagnostic = parseDiagnosticSelector(selector);
+      if (diagnostic) return [diagnostic.sender];
+      const takes = this.#filterBy(selector);
+      const answers = this.answers.definitions.filter((one) => takes(one.key, one));
+      return [...new Map(answers.map(senderOf).map((sender) => [`${sender.key}/${sender.address}`, sender])).values()];
+    });
+    return senders.length > 0 ? senders : undefined;
   }
 
   /** What the `!` entries of a list leave out. A message that is left out by name does not come back as raw frames. */
@@ -140,10 +149,14 @@ export class Catalog {
 
   /** A glob may match nothing, but a plain name that does not exist is a mistake. */
   #filterBy(selector: string): Filter {
-    const range = parseIdRange(selector);
-    if (range) return (key) => idOf(key) >= idOf(range.first) && idOf(key) <= idOf(range.last);
-    const raw = parseRawSelector(selector);
-    if (raw !== undefined) return (key) => idOf(key) === idOf(raw);
+    const diagnostic = parseDiagnosticSelector(selector);
+    if (diagnostic) return selectDiagnostic(this.answers, diagnostic).covers;
+    const raw = parseIdRange(selector) ? undefined : parseRawSelector(selector);
+    const range = raw === undefined ? parseIdRange(selector) : { first: raw, last: raw };
+    if (range) {
+      return (key, definition) =>
+        idOf(key) >= idOf(range.first) && idOf(key) <= idOf(range.last) && isListed(key, definition);
+    }
     const pgn = this.#pgnNamed(selector);
     if (pgn !== undefined) return (key) => hasPgn(key, pgn);
     const matches = new Set(this.named(selector));
@@ -151,10 +164,23 @@ export class Catalog {
     return (_, definition) => definition !== undefined && matches.has(definition);
   }
 
+  /** As `select`, but it may also be of diagnostic messages. */
+  selectToRead(selector: string, source?: number): Selection {
+    const diagnostic = parseDiagnosticSelector(selector);
+    const [first, ...others] = diagnostic || /^(0x|pgn:)/i.test(selector) ? [] : this.named(selector);
+    if (!diagnostic && (!first?.answer || others.length > 0)) return this.select(selector, source);
+    if (source !== undefined) {
+      throw new Failure("invalid_argument", `${selector} is not a J1939 message's name.`, "Leave out {{.source}}.");
+    }
+    return diagnostic ? selectDiagnostic(this.answers, diagnostic) : selectAnswer(this.answers, first);
+  }
+
   select(selector: string, source?: number): Selection {
+    if (isDiagnosticSelector(selector)) throw onlyRead(selector);
     const [raw, pgn] = [parseRawSelector(selector), this.#pgnNamed(selector)];
     if (pgn !== undefined) return this.#selectGroup(pgn, source);
     const message = raw === undefined ? this.#only(selector) : undefined;
+    if (message?.answer) throw onlyRead(message.name);
     if (source !== undefined && !message?.j1939) {
       throw new Failure("invalid_argument", `${selector} is not a J1939 message's name.`, "Leave out {{.source}}.");
     }
@@ -200,7 +226,7 @@ export class Catalog {
     const raw = parseRawSelector(selector);
     const link = this.files.find(({ alias }) => alias === selector)?.ecu?.link;
     if (link && this.named(selector).length === 0) return [link.request];
-    return raw === undefined ? this.named(selector).map(({ key }) => key) : [raw];
+    return raw === undefined ? this.named(selector).filter(({ answer }) => !answer).map(({ key }) => key) : [raw];
   }
 
   /** The targets of all the selectors. One that matches nothing is a mistake, not an empty list. */
@@ -225,6 +251,8 @@ export class Catalog {
         listSome(owners, 5)
       }. Select the message; {{.signals}} and {{.where}} take signals.`;
     }
+    const [pid] = pidsWithValue(selector);
+    if (pid !== undefined) return `That is a value of OBD-II's: select obd:${code(pid)}.`;
     if (selector.includes("=")) return "The message comes first, and then its values.";
     if (/^\d{1,9}$/.test(selector)) {
       return `An ID is written in hex with 0x before it. Decimal ${selector} is 0x${
@@ -247,6 +275,19 @@ export class Catalog {
       "Name one of them.",
     );
   }
+}
+
+/** A diagnostic message that nothing describes is let through only by a selector for such messages. */
+function isListed(key: FrameKey, definition?: Definition): boolean {
+  return definition !== undefined || !isDiagnostic(key);
+}
+
+function onlyRead(name: string): Failure {
+  return new Failure(
+    "invalid_argument",
+    `${name} is a diagnostic message and no frame of the bus, so it can only be read.`,
+    "{{diag_request}} asks an ECU for it. Here, give an ID or the name of an ordinary message.",
+  );
 }
 
 function fromAddress(source?: number): string {

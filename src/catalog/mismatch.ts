@@ -5,7 +5,7 @@ import { arbId, type FrameKey, idOf, isExtended } from "../can/frame.ts";
 import { now } from "../common/clock.ts";
 import { listSome } from "../common/failure.ts";
 import { Matcher } from "../dbc/matcher.ts";
-import type { Message } from "../dbc/model.ts";
+import { isAnswer, type Message } from "../dbc/model.ts";
 import { pgnOf } from "../protocols/j1939/identifier.ts";
 import type { Catalog } from "./catalog.ts";
 import type { LoadedDbc } from "./dbc_files.ts";
@@ -17,7 +17,8 @@ export function mismatches(files: LoadedDbc[], seen: FrameKey[]): string[] {
   if (seen.length === 0) return [];
   return files.filter(({ messages }) => {
     const matcher = new Matcher(messages);
-    return !seen.some((key) => matcher.match(key).length > 0);
+    // A description of answers is not wrong for a bus on which nobody has asked yet.
+    return !messages.some(isAnswer) && !seen.some((key) => matcher.match(key).length > 0);
   }).slice(0, 5).map((file) =>
     `The database ${file.alias} matches none of the frames seen. ${
       mismatchReason(file.messages, seen, `${file.alias}@protocol:j1939=PATH, or protocol:nmea2000`)

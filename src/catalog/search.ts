@@ -6,6 +6,8 @@ import { addressText, type Entry, fullName, identifier } from "../protocols/cano
 import type { Catalog, Definition } from "./catalog.ts";
 import { missingFrom, type Query, textsOf, wordsOf } from "./search_words.ts";
 import { findFaults, findServices, type FoundFault, type FoundService } from "./service_search.ts";
+import { keyOfAnswer } from "./diagnostic_selection.ts";
+import { allPidMessages } from "./pid_messages.ts";
 
 const MAX_WORDS_TRIED = 12;
 
@@ -18,9 +20,10 @@ export function findDefinitions(catalog: Catalog, { filter, signal, search, send
     .flatMap((selector) => parseRawSelector(selector) ?? [])
     .flatMap((key) => catalog.describing(key).filter((one) => !isExcluded(key, one)));
   const isSender = senderTest(catalog, sender);
-  const candidates = catalog.definitions.filter((one) =>
-    (wanted(one.key, one) || byPgn.includes(one)) && isSender(one)
-  );
+  const isWanted = (one: Definition): boolean =>
+    wanted(one.key, one) || byPgn.includes(one) || one.answer !== undefined && wanted(keyOfAnswer(one), one);
+  const candidates = [...catalog.definitions, .../\bobd:/i.test(filter ?? "") ? allPidMessages() : []]
+    .filter((one) => isWanted(one) && isSender(one));
   const isNamed = globMatcher(signal ?? "*");
   if (signal && !hasWildcard(signal) && !candidates.some(({ signals }) => signals.some(({ name }) => isNamed(name)))) {
     const names = candidates.flatMap(({ signals }) => signals.map(({ name }) => name));

@@ -1,10 +1,14 @@
 import { DerivedSignals } from "../analysis/expression/derived_signals.ts";
+import { diagnosticSignal } from "../analysis/diagnostic_signals.ts";
 import { BYTES, type MessageStream, type Operand, rawSignal } from "../analysis/operand.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { globMatcher, hasWildcard } from "../contract/selector.ts";
 import { findSignal } from "../dbc/encode.ts";
 import type { Signal } from "../dbc/model.ts";
-import type { Catalog, Selection } from "./catalog.ts";
+import { code } from "../protocols/diagnostics/services.ts";
+import type { Catalog } from "./catalog.ts";
+import { pidsWithValue } from "./pid_messages.ts";
+import { isSameSelection, type Selection } from "./selection.ts";
 
 /** The message that a question selects, and what the names in its `where` and `signals` mean. */
 export class SignalScope {
@@ -19,7 +23,7 @@ export class SignalScope {
     input: { select: string; source?: number; include_tx?: boolean; remote?: boolean; let?: string[] },
     showsPolls = false,
   ) {
-    this.selected = { ...catalog.select(input.select, input.source), includeTx: input.include_tx };
+    this.selected = { ...catalog.selectToRead(input.select, input.source), includeTx: input.include_tx };
     if (input.remote) this.selected.remoteFrames = "only";
     else if (showsPolls && !this.selected.message) this.selected.remoteFrames = "also";
     this.derived = new DerivedSignals(input.let, (name) => this.#inFrames(name));
@@ -63,10 +67,10 @@ export class SignalScope {
     if (dot <= 0 || this.selected.message?.signals.some((signal) => signal.name === name)) {
       return [this.selected, name, ""];
     }
-    const [, selector, address] = /^(.*?)(?:@(\d{1,3}|0x[0-9a-f]{1,2}))?$/is.exec(name.slice(0, dot))!;
-    const selection = this.catalog.select(selector, address === undefined ? address : Number(address));
-    const isSelected = address === undefined && selection.key === this.selected.key &&
-      selection.message === this.selected.message;
+    const owner = name.slice(0, dot);
+    const [, selector = owner, address] = /^(?!obd:|did:)(.*)@(\d{1,3}|0x[0-9a-f]{1,2})$/is.exec(owner) ?? [];
+    const selection = this.catalog.selectToRead(selector, address === undefined ? address : Number(address));
+    const isSelected = address === undefined && isSameSelection(selection, this.selected);
     // Another message's value is what was last on the bus, whoever sent it: it is often the session's own command.
     if (!this.#others.has(selection.label)) this.#others.set(selection.label, { ...selection, includeTx: true });
     return [
@@ -76,10 +80,10 @@ export class SignalScope {
     ];
   }
 
-  #signal({ message, label }: MessageStream, name: string): Signal {
+  #signal({ message, label, diagnostic }: MessageStream, name: string): Signal {
     const isIt = (signal: Signal): boolean => signal.name.toLowerCase() === name.toLowerCase();
     if (message?.signals.some(isIt)) return findSignal(message, name);
-    const raw = rawSignal(name);
+    const raw = rawSignal(name) ?? (diagnostic && diagnosticSignal(name));
     if (raw) return raw;
     const owners = this.catalog.definitions.filter(({ signals }) => signals.some(isIt));
     if (message && owners.length === 0) return findSignal(message, name);
@@ -107,6 +111,7 @@ function qualify(catalog: Catalog, pattern: string): string[] {
   const matches = globMatcher(bare);
   const owners = catalog.named(selector).filter(({ signals }) => signals.some(({ name }) => matches(name)));
   const names = owners.map(({ name, bareName }) => `${catalog.files.length > 1 ? name : bareName}.${bare}`);
+  if (names.length === 0 && dot <= 0) names.push(...pidsWithValue(bare).map((pid) => `obd:${code(pid)}.${bare}`));
   if (names.length === 0) {
     const hint = catalog.files.length > 0
       ? "Write Message.Signal, Message.* or a raw field such as 0x123.byte0."

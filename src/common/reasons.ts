@@ -44,6 +44,7 @@ export const REASONS = {
   nothing_to_copy: "None of the selected messages can be copied into the DBC.",
   replaces_input: "An output is the same file as one that the call or its session reads.",
   needs_read_as: "A trace does not say how its numbers or times are written.",
+  several_ecus: "Several ECUs sent the diagnostic message, and the question needs one.",
   no_frames: "No frame of the message came in the span that was asked about.",
   value_limit: "A frame would take a signal out of its `allow_range`, or would not show that it is within it.",
   rate_limit: "A frame would move a signal away from zero faster than `allow_rate` lets it.",

@@ -73,6 +73,16 @@ export function frameShape() {
       spn_uncertain: maybeFlag(),
     }))),
     name: maybeText(),
+    // Of a diagnostic message. `decoded` is as in a response to diag_request, whose schema spells it out.
+    ext_address: maybeNumber(),
+    service: maybeText(),
+    positive: maybeFlag(),
+    nrc: maybeText(),
+    nrc_code: maybeText(),
+    request_hex: maybeText(),
+    ascii: maybeText(),
+    decoded: z.optional(z.looseObject({}) as z.ZodMiniType<object>),
+    warning: maybeText(),
     ...signalFields(),
     age_ms: maybeNumber(),
   });

@@ -1,13 +1,15 @@
 import { type FrameKey, isExtended } from "../can/frame.ts";
 import { NULL_ADDRESS, pgnOf, sourceAddress } from "../protocols/j1939/identifier.ts";
-import type { Message } from "./model.ts";
+import { isAnswer, type Message } from "./model.ts";
 
 /** Finds the messages of one DBC that describe a frame. */
 export class Matcher<T extends Message> {
   readonly #byKey: Map<FrameKey, T[]>;
   readonly #byPgn: Map<number, T[]>;
 
-  constructor(messages: T[]) {
+  /** The messages that are diagnostic answers describe no frame. */
+  constructor(all: T[]) {
+    const messages = all.filter((message) => !isAnswer(message));
     this.#byKey = Map.groupBy(messages, ({ key }) => key);
     this.#byPgn = Map.groupBy(messages.filter(({ j1939 }) => j1939), ({ key }) => pgnOf(key));
   }

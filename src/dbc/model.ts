@@ -27,6 +27,8 @@ export interface Message {
   key: FrameKey;
   /** Such a message is only decoded, and its `key` is the ID that the answer comes on. */
   answer?: Answer;
+  /** In a DBC's message that is a whole diagnostic answer, the byte that holds the service. See `asAnswer`. */
+  serviceByte?: number;
   /** In bytes. Where frames differ in length, the longest. */
   len: number;
   /** Where multiplexer branches differ in length. The first that applies counts, and one with no branch always does. */
@@ -83,6 +85,11 @@ export interface ArchiveMember {
 /** Whether only some frames of its message have the signal. Its bits then cannot be read without a look at others. */
 export function isConditional({ branch, pdu }: Signal): boolean {
   return branch !== undefined || pdu !== undefined;
+}
+
+/** Whether the message is a diagnostic answer, or the data of one, and so no frame. */
+export function isAnswer({ answer, serviceByte }: Message): boolean {
+  return answer !== undefined || serviceByte !== undefined;
 }
 
 export function isFloat({ type }: Signal): boolean {

@@ -87,7 +87,13 @@ export class Session {
       trip,
       unsent,
     );
-    this.latest = new LatestIndex(bus.ring, (key) => catalog.describing(key).length > 0, catalog.isFast, bus.holes);
+    this.latest = new LatestIndex(
+      bus.ring,
+      (key) => catalog.describing(key).length > 0,
+      catalog.isFast,
+      bus.holes,
+      catalog.answers,
+    );
     this.stops = new SessionStops(bus, barrier, this.jobs);
     this.gate = new TransmitGate(this);
     this.#filesInUse = loadedFiles(settings).flatMap((path) => markInUse(path) ?? []);

@@ -3,6 +3,8 @@ import type { ClockCheck, Cursor, FrameSource, Scan, Visit } from "../can/frame_
 import { type Hole, Holes } from "../can/holes.ts";
 import { SAME_TIME_MS, seconds } from "../common/clock.ts";
 import { Failure, invalid, listSome } from "../common/failure.ts";
+import type { AnswerSplitter } from "../protocols/diagnostics/answer_parts.ts";
+import { KnownLinks } from "../protocols/diagnostics/listening/known_links.ts";
 import { joinedCursor } from "../protocols/joined_cursor.ts";
 import { type CursorOptions, Extent, FileCursor, type Landmark } from "./file_cursor.ts";
 import type { TraceFile } from "./read/trace_file.ts";
@@ -18,6 +20,8 @@ export interface FileOptions extends CursorOptions {
   mixesChannels?: boolean;
   /** Hears of each hole that the file marks or shows, as it is read. */
   onHole?(hole: Hole): void;
+  /** What the databases say of diagnostic answers. */
+  answers?: AnswerSplitter;
 }
 
 /** A trace as a frame source. Each scan streams it from the start. */
@@ -28,6 +32,9 @@ export class FileSource implements FrameSource {
   hasEnded = false;
   /** How many transfers of the last scan's identities were never whole, and the first of them. */
   broken?: { count: number; first: Hole };
+  /** Which IDs carry ISO-TP, as far as scans for diagnostic messages have shown. */
+  readonly links: KnownLinks = new KnownLinks();
+  #isSurveyed = false;
   readonly #extent = new Extent();
   /** The holes in which frames were lost, as against those of broken transfers. */
   readonly #losses = new Holes();
@@ -97,13 +104,28 @@ export class FileSource implements FrameSource {
   }
 
   async scan(scan: Scan, visit: Visit): Promise<void> {
+    if (!scan.skipsSurvey) await this.survey(scan);
+    await this.#read(scan, visit);
+  }
+
+  /** Finds the IDs that carry ISO-TP, if a scan needs that. One may be proved to only long after its first message. */
+  async survey({ diagnostics }: Scan): Promise<void> {
+    if (!diagnostics || this.#isSurveyed) return;
+    await this.#read({ covers: () => false, reassemble: true, diagnostics }, () => {}, true);
+  }
+
+  async #read(scan: Scan, visit: Visit, isSurvey = false): Promise<void> {
     const { channel, mixesChannels } = this.options;
     const reading = new FileCursor(this.path, this.options, this.#extent, (hole) => this.#addHole(hole));
-    const filter = this.#filter = new ScanFilter(scan, visit, reading, channel === undefined && !mixesChannels);
+    const mayBeIsoTp = (key: FrameKey): boolean =>
+      scan.diagnostics !== undefined && (!this.#isSurveyed || this.links.has(key));
+    const checksChannels = channel === undefined && !mixesChannels;
+    const filter = this.#filter = new ScanFilter(scan, visit, reading, checksChannels, mayBeIsoTp);
     const frames: Cursor = (take) => reading.read(take, scan);
-    const cursor = scan.reassemble ? this.#joined(frames, scan) : frames;
+    const cursor = scan.reassemble ? this.#joined(frames, scan, isSurvey) : frames;
     const { isEnd } = await cursor(filter.take);
-    if (isEnd) this.#end();
+    this.#isSurveyed ||= isSurvey || isEnd && scan.diagnostics !== undefined;
+    if (isEnd && !isSurvey) this.#end();
   }
 
   settle(): Promise<void> {
@@ -136,17 +158,20 @@ export class FileSource implements FrameSource {
     throw invalid(`${this.path} is not in order of time. ${cause}`, hint, { reason: "clock_steps_back" });
   }
 
-  #joined(frames: Cursor, scan: Scan): Cursor {
+  #joined(frames: Cursor, scan: Scan, isSurvey: boolean): Cursor {
     const { from = -Infinity, to = Infinity } = scan;
     this.broken = undefined;
     return joinedCursor(frames, scan, {
       isFast: this.options.isFast ?? (() => false),
       since: () => this.firstTime,
       losses: this.#losses,
-      onHole: (hole) => {
+      links: this.links,
+      answers: this.options.answers,
+      onHole: (hole, isBroken) => {
+        if (isSurvey) return;
         this.holes.add(hole);
         // One that the end of the file cuts off was not broken on the bus.
-        if (hole.to >= from && hole.to < Infinity && hole.from <= to) {
+        if (isBroken && hole.to >= from && hole.to < Infinity && hole.from <= to) {
           (this.broken ??= { count: 0, first: hole }).count++;
         }
       },

@@ -1,4 +1,14 @@
-import { arbId, ERROR, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID, TX, WHOLE } from "../can/frame.ts";
+import {
+  arbId,
+  ERROR,
+  type FrameEvent,
+  type FrameKey,
+  isDiagnostic,
+  keyOf,
+  MAX_STANDARD_ID,
+  TX,
+  WHOLE,
+} from "../can/frame.ts";
 import { type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Failure } from "../common/failure.ts";
 import { type FileCursor, MAX_CHANNELS } from "./file_cursor.ts";
@@ -23,12 +33,13 @@ export class ScanFilter {
   readonly #from: number;
   readonly #channelOf = new Map<FrameKey, number>();
 
-  /** With `checksChannels`, an identity that is found on two channels is an error. */
+  /** With `checksChannels`, an identity that is found on two channels is an error. `mayBeIsoTp` marks the frames that must be read for their messages. */
   constructor(
     readonly scan: Scan,
     readonly visit: Visit,
     readonly cursor: FileCursor,
     readonly checksChannels: boolean,
+    readonly mayBeIsoTp: (key: FrameKey) => boolean,
   ) {
     const { after = 0, from = -Infinity } = scan.withEarlier ? {} : scan;
     this.#covers = scan.covers;
@@ -57,7 +68,8 @@ export class ScanFilter {
   };
 
   #passOver(key: FrameKey): false {
-    if (key <= MAX_STANDARD_ID) this.cursor.unwanted[key] = 1;
+    if (isDiagnostic(key)) return false;
+    if (key <= MAX_STANDARD_ID && !this.mayBeIsoTp(key)) this.cursor.unwanted[key] = 1;
     if (this.others && this.others.add(key).size > MAX_OTHERS) this.others = undefined;
     return false;
   }

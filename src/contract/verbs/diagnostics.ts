@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { duration, integer, required, selector, text, toggle } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts, signalFields } from "../shapes.ts";
 import { DAY_MS } from "../../common/units.ts";
+import { decodedShape } from "../diagnostic_shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { condition, expectationFields } from "../expression_arguments.ts";
 
@@ -69,56 +70,6 @@ export const diag_request = defineVerb({
   positional: ["target", "data"],
   needs: { duration: ["periodicity"] },
   output: () => {
-    const pid = z.object({
-      pid: z.string(),
-      name: maybeText(),
-      value: maybeNumber(),
-      unit: maybeText(),
-      label: maybeText(),
-      other_values: z.optional(
-        z.array(z.object({ name: z.string(), value: maybeNumber(), unit: maybeText(), label: maybeText() })),
-      ),
-      freeze_frame: maybeNumber(),
-      supported: maybeTexts(),
-      lamp_on: maybeFlag(),
-      data_hex: maybeText(),
-      undecoded_hex: maybeText(),
-    });
-    const test = z.object({
-      monitor: z.string(),
-      name: maybeText(),
-      test: z.string(),
-      value: z.number(),
-      min: z.number(),
-      max: z.number(),
-      unit: maybeText(),
-      unknown_scaling: maybeText(),
-      passed: maybeFlag(),
-    });
-    const decoded = z.object({
-      identifier: maybeText(),
-      name: maybeText(),
-      data_hex: maybeText(),
-      pids: z.optional(z.array(pid)),
-      tests: z.optional(z.array(test)),
-      dtcs: z.optional(
-        z.array(
-          z.object({
-            code: z.string(),
-            text: maybeText(),
-            raw_hex: maybeText(),
-            failure_type: maybeText(),
-            status: maybeText(),
-            flags: maybeTexts(),
-          }),
-        ),
-      ),
-      dtc_count: maybeNumber(),
-      dtc_format: maybeText(),
-      session: maybeText(),
-      p2_ms: maybeNumber(),
-      p2_extended_ms: maybeNumber(),
-    });
     const response = z.object({
       arb_id: z.string(),
       payload_hex: z.string(),
@@ -128,7 +79,7 @@ export const diag_request = defineVerb({
       nrc: maybeText(),
       nrc_code: maybeText(),
       ascii: maybeText(),
-      decoded: z.optional(decoded),
+      decoded: z.optional(decodedShape()),
       name: maybeText(),
       ...signalFields(),
       elapsed_ms: z.number(),

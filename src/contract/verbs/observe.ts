@@ -241,6 +241,7 @@ export const message_list = defineVerb({
         count: z.number(),
         remote_frames: maybeNumber(),
         unjoined_packets: maybeNumber(),
+        ext_address: maybeNumber(),
         last_seen_unix_ms: z.number(),
         age_ms: z.number(),
         cycle_ms: maybeNumber(),

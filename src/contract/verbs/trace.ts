@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { duration, outputPath, paging, path, required, signalNames, toggle } from "../arguments.ts";
 import { dbcSources } from "../database_sources.ts";
 import { maybeNumber, maybeText, maybeTexts, pageFields, traceFields, value } from "../shapes.ts";
+import { conversationShape } from "../diagnostic_shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
 import { definitions } from "../expression_arguments.ts";
@@ -78,7 +79,7 @@ export const trace_decode = defineVerb({
       0.1,
       86_400_000,
     ),
-    reassemble: toggle("In a .jsonl export, add a line for each J1939 or NMEA 2000 message that took several frames."),
+    reassemble: toggle("In a .jsonl export, add a line for each joined J1939, NMEA 2000 or ISO-TP message."),
     overwrite: toggle("Replace the {{.out}} file if it exists."),
     ...paging(),
   },
@@ -100,6 +101,8 @@ export const trace_decode = defineVerb({
           z.object({ count: z.number(), min: maybeNumber(), max: maybeNumber(), unknown: maybeNumber() }),
         ),
       ),
+      diagnostics: z.optional(z.array(conversationShape())),
+      diagnostics_omitted: maybeNumber(),
       out: maybeText(),
       rows: maybeNumber(),
       note: maybeText(),
@@ -107,6 +110,7 @@ export const trace_decode = defineVerb({
         name: maybeText(),
         arb_id: z.string(),
         count: z.number(),
+        ext_address: maybeNumber(),
         reassembled: maybeNumber(),
         remote_frames: maybeNumber(),
         unjoined_packets: maybeNumber(),

@@ -48,6 +48,18 @@ export function sameButForTarget(a: FrameKey, b: FrameKey): boolean {
   return isExtended(a) && isConventionalRequest(a) && (a & ~0xff00) === (b & ~0xff00);
 }
 
+/** Whether ISO 15765-4 keeps this identity for responses. With 29 bits, requests have the same form. */
+export function isConventionalReply(key: FrameKey): boolean {
+  if (isExtended(key)) return (key >> 16 & 0x3ff) === PHYSICAL_FORMAT;
+  return key >= FIRST_REQUEST_ID + ECU_COUNT && key < FIRST_REQUEST_ID + 2 * ECU_COUNT;
+}
+
+/** Where ISO 15765-4 puts the answer to a request for one ECU. */
+export function conventionalReply(request: FrameKey): FrameKey | undefined {
+  if (isExtended(request)) return (request >> 16 & 0xff) === PHYSICAL_FORMAT ? swapAddresses(request) : undefined;
+  return request >= FIRST_REQUEST_ID && request < FIRST_REQUEST_ID + ECU_COUNT ? request + ECU_COUNT : undefined;
+}
+
 /** Follows the conventions of ISO 15765-4, unless `reply` is given. */
 export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
   const format = isExtended(request) ? request >> 16 & 0xff : undefined;
@@ -70,12 +82,9 @@ export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
       flowControlFor: (key) => format ? swapAddresses(key) : key - ECU_COUNT,
     };
   }
-  const isObd = request >= FIRST_REQUEST_ID && request < FIRST_REQUEST_ID + ECU_COUNT;
-  const swapped = format === PHYSICAL_FORMAT ? swapAddresses(request) : undefined;
-  const only = reply ?? (isObd ? request + ECU_COUNT : swapped);
+  const only = reply ?? conventionalReply(request);
   if (only === undefined) {
-    const isReply = request - ECU_COUNT >= FIRST_REQUEST_ID && request - ECU_COUNT < FIRST_REQUEST_ID + ECU_COUNT;
-    const hint = isReply
+    const hint = isConventionalReply(request)
       ? `It is itself a reply ID; that ECU's requests go to ${arbId(request - ECU_COUNT)}.`
       : "Give {{.reply}}.";
     throw new Failure("invalid_argument", `No convention gives the reply ID of ${arbId(request)}.`, hint);

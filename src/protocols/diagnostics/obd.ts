@@ -1,6 +1,6 @@
 // Splits an answer to OBD-II mode 01 or 02 into its PIDs. Nothing in the answer marks where a PID's data ends.
 import { toHex } from "../../common/hex.ts";
-import { MAXIMA_PID, pidDefinition, type PidMeaning } from "./obd_pids.ts";
+import { pidDefinition, type PidMeaning, statedMaxima } from "./obd_pids.ts";
 import { code } from "./services.ts";
 
 export interface PidReading extends Partial<PidMeaning> {
@@ -40,8 +40,7 @@ export function pidReadings(
   const headerBytes = isFreezeFrame ? 2 : 1;
   const records = bestSplit(body, requested.filter((_, at) => at % headerBytes === 0), headerBytes);
   const dataOf = ({ start, end }: PidRecord): Uint8Array => body.subarray(start, end);
-  const stated = records.find(({ pid, obstacle }) => pid === MAXIMA_PID && !obstacle);
-  const maxima = stated ? dataOf(stated) : new Uint8Array(4);
+  const maxima = statedMaxima((pid) => records.filter((one) => one.pid === pid && !one.obstacle).map(dataOf)[0]);
   const pids = records.map((record): PidReading => {
     const { pid, start, obstacle } = record;
     const header = { pid: code(pid), ...isFreezeFrame && { freeze_frame: body[start - 1] } };
@@ -51,6 +50,19 @@ export function pidReadings(
   });
   const { pid, obstacle } = records.at(-1)!;
   return { pids, warning: obstacle && WARNINGS[obstacle]?.(code(pid)) };
+}
+
+/** The data of each PID in an answer to mode 01, and whether that is all that it holds. */
+export function pidData(
+  body: Uint8Array,
+  requested: Uint8Array,
+): { pids: { pid: number; data: Uint8Array }[]; isComplete: boolean } {
+  const records = bestSplit(body, requested, 1);
+  const sure = records.filter(({ obstacle }) => !obstacle || obstacle === "unknown" || obstacle === "cut_short");
+  return {
+    pids: sure.map(({ pid, start, end }) => ({ pid, data: body.subarray(start, end) })),
+    isComplete: sure.length === records.length || records.at(-1)!.obstacle === "not_requested",
+  };
 }
 
 /** Tries each fuel trim with one byte and with two, and takes the split that has only requested PIDs and uses up the bytes. */
@@ -87,7 +99,11 @@ function split(body: Uint8Array, requested: Uint8Array, headerBytes: number, wid
     else if (at > 0) return at >= paddingAt ? records : endingWith("not_requested");
     const definition = pidDefinition(pid);
     if (!definition) return endingWith(awaited.length > 0 ? "unknown_among_others" : "unknown");
-    const end = start + definition.bytes + Number(widened.includes(pid));
+    if (definition.isLengthOpen && awaited.some((other) => body.includes(other, start + definition.bytes))) {
+      return endingWith("unknown_among_others");
+    }
+    const least = start + definition.bytes + Number(widened.includes(pid));
+    const end = definition.isLengthOpen ? Math.max(least, body.length) : least;
     if (end > body.length) return endingWith("cut_short");
     records.push({ pid, start, end });
   }

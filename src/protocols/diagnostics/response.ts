@@ -1,9 +1,11 @@
 import { toHex } from "../../common/hex.ts";
+import { standardLength } from "./answer_parts.ts";
+import { extendedData, type FaultRecords, type IdentifierKnowledge, snapshotList, snapshots } from "./fault_records.ts";
 import { type PidReading, pidReadings } from "./obd.ts";
 import { monitorResults, type MonitorTest } from "./obd_monitors.ts";
 import { isSupportMap, supportMap, wordAt } from "./obd_pids.ts";
 import { code, NEGATIVE_RESPONSE, negativeCodeName, sameService, serviceName, sessionName } from "./services.ts";
-import { obdTroubleCodes, type TroubleCode, troubleCodeFormat, troubleCodes } from "./trouble_codes.ts";
+import { obdTroubleCodes, troubleCodeFormat, troubleCodes } from "./trouble_codes.ts";
 
 /** The standard identifiers of ISO 14229 that testers commonly read. */
 const IDENTIFIERS: Record<number, string> = {
@@ -38,14 +40,15 @@ const SPACE = 32;
 /** The sub-functions of ReadDTCInformation that answer with a count, and those that answer with a list. */
 const DTC_COUNTS = [0x01, 0x07, 0x11, 0x12];
 const DTC_LISTS = [0x02, 0x0a, 0x0b, 0x0c, 0x0d, 0x0e, 0x0f, 0x13, 0x15];
+/** In a request for what was stored with a fault code, after the service, the sub-function and the code. */
+const RECORD_NUMBER_AT = 5;
 
-export interface Decoded {
+export interface Decoded extends NonNullable<FaultRecords["decoded"]> {
   identifier?: string;
   name?: string;
   data_hex?: string;
   pids?: PidReading[];
   tests?: MonitorTest[];
-  dtcs?: TroubleCode[];
   dtc_count?: number;
   dtc_format?: string;
   session?: string;
@@ -67,7 +70,11 @@ export interface Interpretation {
 type Details = Pick<Interpretation, "ascii" | "decoded" | "warning">;
 
 /** What a response means, as far as the standards say. A malformed one is left undecoded, never guessed at. */
-export function interpret(request: Uint8Array, response: Uint8Array): Interpretation {
+export function interpret(
+  request: Uint8Array,
+  response: Uint8Array,
+  known: IdentifierKnowledge = { lengthOf: standardLength },
+): Interpretation {
   if (response[0] === NEGATIVE_RESPONSE) {
     const nrc = response.at(2);
     return {
@@ -77,11 +84,11 @@ export function interpret(request: Uint8Array, response: Uint8Array): Interpreta
     };
   }
   return sameService(request, response)
-    ? { positive: true, service: serviceName(request[0]), ...details(request, response.subarray(1)) }
+    ? { positive: true, service: serviceName(request[0]), ...details(request, response.subarray(1), known) }
     : { positive: false };
 }
 
-function details(request: Uint8Array, body: Uint8Array): Details {
+function details(request: Uint8Array, body: Uint8Array, known: IdentifierKnowledge): Details {
   const word = (at: number): number => wordAt(body, at);
   if (body.length === 0) return {};
   switch (request[0]) {
@@ -110,6 +117,9 @@ function details(request: Uint8Array, body: Uint8Array): Details {
         },
       };
     case 0x19:
+      if (body[0] === 0x03) return snapshotList(body.subarray(1));
+      if (body[0] === 0x04) return snapshots(body.subarray(1), request.at(RECORD_NUMBER_AT), known);
+      if (body[0] === 0x06) return extendedData(body.subarray(1), request.at(RECORD_NUMBER_AT));
       if (DTC_COUNTS.includes(body[0]) && body.length >= 5 && !body.subarray(5).some(Boolean)) {
         return { decoded: { dtc_count: word(3), dtc_format: troubleCodeFormat(body[2]) } };
       }
@@ -155,7 +165,7 @@ function vehicleInformation(body: Uint8Array): Details {
 }
 
 /** Printable ASCII less its filler. One or two such bytes are as likely to be a number. */
-function asText(bytes: Uint8Array): string | undefined {
+export function asText(bytes: Uint8Array): string | undefined {
   const end = bytes.findLastIndex((byte) => byte !== 0 && byte !== 0xff) + 1;
   const content = bytes.subarray(0, end);
   return end > 2 && content.every((byte) => byte >= 32 && byte < 127) && new TextDecoder().decode(content).trim() ||

@@ -11,6 +11,7 @@ export const P2_MS = 50;
 const SESSION_CONTROL = 0x10;
 const ECU_RESET = 0x11;
 const ROUTINE_CONTROL = 0x31;
+const TRANSFER_DATA = 0x36;
 const TESTER_PRESENT = 0x3e;
 /** KWP2000 has no suppress bit, but this parameter of tester-present. */
 const KWP_NO_RESPONSE = 0x02;
@@ -175,9 +176,22 @@ export function answers(request: Uint8Array, response: Uint8Array): boolean {
   return echoes.length === 0 || echoes.some((echo) => echo.every((byte, index) => byte === response[1 + index]));
 }
 
+/** Whether a response that `answers` a request also says more than chance would: it refuses it, or repeats its subject. */
+export function repeatsRequest(request: Uint8Array, response: Uint8Array): boolean {
+  return response[0] === NEGATIVE_RESPONSE || response.length > 1 && expectedEchoes(request).length > 0;
+}
+
+/** How many of a request's first bytes say what it asks for. The rest are values, such as data to write or a key. */
+export function subjectLength(request: Uint8Array): number {
+  const [service] = request;
+  if (READS.has(service)) return request.length;
+  return service === TRANSFER_DATA ? 1 : 1 + (expectedEchoes(request)[0]?.length ?? 0);
+}
+
 /** What a positive response may begin with, after its service; nothing where the standards do not say. */
 function expectedEchoes(request: Uint8Array): number[][] {
-  const [service, ...parameters] = request;
+  const [service] = request;
+  const parameters = [...request.subarray(1, TAKES_A_LIST.has(service) ? undefined : 4)];
   if (parameters.length === 0) return [];
   if (HAS_SUBFUNCTION.has(service)) {
     const routine = service === ROUTINE_CONTROL ? parameters.slice(1, 3) : [];

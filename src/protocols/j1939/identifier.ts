@@ -1,4 +1,4 @@
-import { type FrameKey, idOf, isExtended, keyFor } from "../../can/frame.ts";
+import { type FrameKey, idOf, isDiagnostic, isExtended, keyFor } from "../../can/frame.ts";
 
 export const GLOBAL_ADDRESS = 255;
 /** The address of a node that has none. Databases write it for "any sender". */
@@ -18,7 +18,7 @@ export function pgnOf(key: FrameKey): number {
 }
 
 export function hasPgn(key: FrameKey, pgn: number): boolean {
-  return isExtended(key) && pgnOf(key) === pgn;
+  return isExtended(key) && pgnOf(key) === pgn && !isDiagnostic(key);
 }
 
 export function sourceAddress(key: FrameKey): number {
@@ -35,7 +35,7 @@ export function priorityOf(key: FrameKey): number {
 
 /** The same for all the frames of one group between two nodes, whatever their priority. */
 export function withoutPriority(key: FrameKey): FrameKey {
-  return key & ~(7 << 26);
+  return isDiagnostic(key) ? key : key & ~(7 << 26);
 }
 
 export interface Route {

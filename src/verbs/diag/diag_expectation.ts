@@ -3,7 +3,7 @@ import { type AnswerValue, expectOfAnswer } from "../../analysis/expression/answ
 import type { Finding } from "../../analysis/expression/expectation.ts";
 import { unquoted } from "../../analysis/expression/scanner.ts";
 import { invalid, quote } from "../../common/failure.ts";
-import { pidDefinition, type PidValue } from "../../protocols/diagnostics/obd_pids.ts";
+import { pidDefinition, type PidValue, signalName } from "../../protocols/diagnostics/obd_pids.ts";
 import { interpret, type Interpretation } from "../../protocols/diagnostics/response.ts";
 import { code, NEGATIVE_RESPONSE } from "../../protocols/diagnostics/services.ts";
 import type { TroubleCode } from "../../protocols/diagnostics/trouble_codes.ts";
@@ -86,18 +86,14 @@ function pidValues([mode, ...asked]: Uint8Array): Named[] {
   return asked.filter((_, at) => at % mode === 0).flatMap((pid): Named[] => {
     const definition = pidDefinition(pid);
     if (!definition) return [];
-    const sample = definition.decode(
-      new Uint8Array(definition.bytes + (definition.mayAddBank ? 1 : 0)),
-      new Uint8Array(4),
-    );
     const readingOf = ({ decoded }: Interpreted) => decoded?.pids?.find((one) => one.pid === code(pid));
     const valuesOf = (reading?: Partial<PidValue> & { other_values?: PidValue[] }): Partial<PidValue>[] =>
       reading ? [reading, ...reading.other_values ?? []] : [];
-    const values = valuesOf(sample).map(({ name }): Named => ({
-      name: name!.toLowerCase().replaceAll("'", "").replace(/[^a-z0-9]+/g, "_"),
+    const values = definition.fields.map(({ name }): Named => ({
+      name: signalName({ name }),
       read: (answer) => valuesOf(readingOf(answer)).find((value) => value.name === name)?.value,
     }));
     const lamp: Named = { name: "lamp_on", type: "flag", read: (answer) => readingOf(answer)?.lamp_on };
-    return sample.lamp_on === undefined ? values : [...values, lamp];
+    return values.map((value) => value.name === lamp.name ? lamp : value);
   });
 }

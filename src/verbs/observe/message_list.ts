@@ -1,4 +1,6 @@
-import { type FrameKey, isExtended, REMOTE, TX, WHOLE } from "../../can/frame.ts";
+import { DIAGNOSTIC, type FrameKey, isDiagnostic, isExtended, REMOTE, TX, WHOLE } from "../../can/frame.ts";
+import { compareKeys, topicOf } from "../../can/topic.ts";
+import { selectorOf } from "../../catalog/diagnostic_selection.ts";
 import { now, roundToMicros } from "../../common/clock.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { filterTerms } from "../../contract/selector.ts";
@@ -58,9 +60,14 @@ export async function listFile(evidence: FileEvidence, input: ListInput): Promis
   const { from, to } = input;
   const latest = new LatestIndex(undefined, (key) => catalog.describing(key).length > 0);
   // A transfer's packets have another ID than its message, and address claims are wanted whatever the filter.
-  const { wants } = new MessageFilter(catalog, input.filter);
+  const { wants, diagnostics } = new MessageFilter(catalog, input.filter);
   const covers = input.filter === undefined ? () => true : (key: FrameKey) => isExtended(key) || wants(key);
-  await source.scan({ covers, includeTx: true, reassemble: true, from, to }, (frame) => latest.record(frame));
+  // Most files have no diagnostics, and are then read only once.
+  const skipsSurvey = filterTerms(input.filter).included.length === 0;
+  await source.scan(
+    { covers, includeTx: true, reassemble: true, diagnostics, skipsSurvey, from, to },
+    (frame) => latest.record(frame),
+  );
   const { moment } = evidence;
   const since = from ?? source.firstTime;
   const warnings = [
@@ -77,7 +84,7 @@ function messageList(traffic: Traffic, input: ListInput): Output<"message_list">
   const wanted = new MessageFilter(catalog, filter);
   // Only an ID, a range or a PGN in the filter lets raw frames through.
   const showRaw = input.allow_raw || filterTerms(filter).included.length > 0 || catalog.files.length === 0;
-  const observations = latest.all().sort((a, b) => a.key - b.key);
+  const observations = [...latest.all(), ...latest.diagnostics.all()].sort((a, b) => compareKeys(a.key, b.key));
   const joined = new Set(observations.filter(({ isJoined }) => isJoined).map(({ key }) => key));
   const entries: Entry[] = [];
   let hiddenRaw = 0;
@@ -131,9 +138,10 @@ function lineOf(
   const { latest: frame, stats } = newestOf(data) ?? newestOf(remote)!;
   const hasCome = data.length > 0 && !isUnjoined;
   return {
-    name: definition?.name,
+    name: definition?.name ?? (isDiagnostic(observation.key) ? selectorOf(observation.key) : undefined),
+    ext_address: topicOf(observation.key).address,
     ...identityResult(frame),
-    pgn: definition?.j1939 || frame.flags & WHOLE ? pgnOf(observation.key) : undefined,
+    pgn: definition?.j1939 || (frame.flags & (WHOLE | DIAGNOSTIC)) === WHOLE ? pgnOf(observation.key) : undefined,
     parts: frame.flags & WHOLE ? frame.parts : undefined,
     count: hasCome ? countIn(data) : 0,
     remote_frames: countIn(remote) || undefined,

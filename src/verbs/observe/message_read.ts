@@ -65,7 +65,7 @@ async function read(
     ...decodedFrameResult(one, selected, asked, {
       derived,
       isFile,
-      spnName: evidence.catalog.spnName,
+      catalog: evidence.catalog,
       at: count === undefined ? moment : undefined,
     }),
     age_ms: Math.round(Math.max(0, moment - one.frame.time)),

@@ -61,7 +61,7 @@ async function wait(
     one &&
     decodedFrameResult(one, selected, operands, {
       isFile,
-      spnName: evidence.catalog.spnName,
+      catalog: evidence.catalog,
       tested: condition.operands,
       derived,
     });

@@ -21,6 +21,7 @@ import { someWarnings } from "../shared/results.ts";
 import type { Operand } from "../../analysis/operand.ts";
 import type { Outcome, Plan } from "../shared/plan.ts";
 import { judgeExpectation, withJudgement } from "../shared/expectations.ts";
+import { forEachEcu } from "./each_ecu.ts";
 import { copiesDoubt, filterDoubt, judgeHistoryExpectation } from "./history_expectation.ts";
 
 const DEFAULT_POINTS = 100;
@@ -55,7 +56,13 @@ export function planHistory(evidence: Evidence, input: HistoryInput): Plan<Outpu
   const resolve = (name: string): Operand => operands.find((one) => one.name === name) ?? scope.operand(name);
   const where = input.where === undefined ? undefined : parseCondition(input.where, (name) => scope.operand(name));
   const check = input.expect === undefined ? undefined : new HistoryCheck(input.expect, resolve);
-  return { run: () => summarise(evidence, input, { selected, operands, areNamed, where, check }) };
+  const run = () =>
+    summarise(evidence, input, { selected, operands, areNamed, where, check }).catch(async (thrown) => {
+      const perEcu = await forEachEcu(thrown, evidence, input, scope);
+      if (!perEcu) throw thrown;
+      return planHistory(evidence, perEcu).run();
+    });
+  return { run };
 }
 
 /** As a step, it keeps each signal's figures and leaves out the series. */

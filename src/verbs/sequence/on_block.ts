@@ -1,4 +1,4 @@
-import type { Catalog } from "../../catalog/catalog.ts";
+import type { Catalog, Selection } from "../../catalog/catalog.ts";
 import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
@@ -25,15 +25,19 @@ export interface BlockCounts {
 
 /** The reads of a block's own message that stand at its top. A later frame must not hide from them the one that set it off. */
 function readsOfFrame({ trigger, steps }: OnBlock, catalog: Catalog): Set<Step> {
-  const { key } = catalog.select(trigger.select, trigger.source);
+  const watched = catalog.selectToRead(trigger.select, trigger.source);
   const reads = new Set<Step>();
   for (const step of commandsIn(steps)) {
     if (step.verb !== "message_read") break;
     const input = step.input as Input<"message_read">;
     if (input.expect === undefined || runsOnFiles("message_read", input)) continue;
-    if (catalog.select(input.select, input.source).key === key) reads.add(step);
+    if (isSameSource(catalog.selectToRead(input.select, input.source), watched)) reads.add(step);
   }
   return reads;
+}
+
+function isSameSource(one: Selection, other: Selection): boolean {
+  return one.diagnostic || other.diagnostic ? one.label === other.label : one.key === other.key;
 }
 
 /** An `on` block that runs beside its script, one occasion at a time. */

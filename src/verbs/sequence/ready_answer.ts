@@ -14,7 +14,8 @@ export function answerOf({ trigger, steps }: OnBlock, catalog: Catalog): Step | 
   const input = first.input as Input<"message_send">;
   if (input.periodicity !== undefined || input.fault || input.dry_run) return undefined;
   // A message with an extended ID may take several frames.
-  const isSingle = !catalog.select(trigger.select, trigger.source).isExtended && !sendTarget(catalog, input).isExtended;
+  const isSingle = !catalog.selectToRead(trigger.select, trigger.source).isExtended &&
+    !sendTarget(catalog, input).isExtended;
   return isSingle ? first : undefined;
 }
 

@@ -1,18 +1,30 @@
 import { belongsTo, type Derived, type MessageStream, type Operand, rawIn } from "../../analysis/operand.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import type { FrameWithReadings } from "../../analysis/wait.ts";
-import { arbId, BRS, ESI, EXTENDED, FD, type FrameEvent, keyOf, payloadLength, REMOTE, TX } from "../../can/frame.ts";
+import {
+  arbId,
+  BRS,
+  DIAGNOSTIC,
+  ESI,
+  EXTENDED,
+  FD,
+  type FrameEvent,
+  keyOf,
+  payloadLength,
+  REMOTE,
+  TX,
+} from "../../can/frame.ts";
 import type { Holes } from "../../can/holes.ts";
 import { roundToMicros, seconds } from "../../common/clock.ts";
 import { toHex } from "../../common/hex.ts";
 import type { Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
-import { readBlock } from "../../dbc/blocks.ts";
-import { physicalValue, readRaw } from "../../dbc/decode.ts";
-import { labelOf } from "../../dbc/labels.ts";
 import type { Message, Raw, Signal } from "../../dbc/model.ts";
 import type { TraceState } from "../../session/recorder.ts";
-import { j1939Result, type SpnNames } from "./j1939_results.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { diagnosticResult } from "./diagnostic_results.ts";
+import { j1939Result } from "./j1939_results.ts";
+import { blockEntry, signalValues, type ValueEntry, valueEntry } from "./value_entries.ts";
 import { takeFitting } from "./paging.ts";
 import { Failure } from "../../common/failure.ts";
 
@@ -66,16 +78,12 @@ export function signalsResult(
   data: Uint8Array,
   len: number,
 ): Pick<FrameResult, "signals" | "signals_omitted"> {
-  return fitting(
-    signals.flatMap((signal) =>
-      blockEntry(signal, data, len) ?? valueEntry(signal.name, signal, readRaw(signal, data, len))
-    ),
-  );
+  return fitting(signalValues({ signals }, data, len));
 }
 
 interface DecodingOptions {
   isFile: boolean;
-  spnName?: SpnNames;
+  catalog: Catalog;
   /** The time that other messages' values are of, if not the frame's. */
   at?: number;
   /** What a condition looked at. It is shown even if it is no signal. */
@@ -89,7 +97,7 @@ export function decodedFrameResult(
   { frame, readings }: FrameWithReadings,
   selected: MessageStream,
   asked: Operand[],
-  { isFile, spnName, at = frame.time, tested = [], derived = [] }: DecodingOptions,
+  { isFile, catalog, at = frame.time, tested = [], derived = [] }: DecodingOptions,
 ): FrameResult {
   // A condition over several messages can come true on a frame of any of them.
   const feed = [selected, ...readings.map(({ operand }) => operand.feed)].find((one) => belongsTo(frame, one)) ??
@@ -100,7 +108,11 @@ export function decodedFrameResult(
       !latched
     )
     : [];
-  const signals = own.length > 0 ? own.map(({ signal }) => signal) : feed.message?.signals ?? [];
+  const diagnostic = frame.flags & DIAGNOSTIC ? diagnosticResult(frame, catalog) : undefined;
+  // A selector may take in several ECUs, of which its message describes one.
+  const isDescribed = !diagnostic || catalog.describing(keyOf(frame)).some(({ name }) => name === feed.message?.name);
+  const message = isDescribed ? feed.message : undefined;
+  const signals = own.length > 0 ? own.map(({ signal }) => signal) : message?.signals ?? [];
   const others = readings.filter(({ operand }) => operand.latched || feed !== selected);
   const values = [
     ...others.flatMap(({ operand: { name, signal, latched }, raw, at: seenAt }) =>
@@ -109,13 +121,14 @@ export function decodedFrameResult(
     ...[...signals, ...fields.map(({ signal }) => signal)].flatMap((one) =>
       blockEntry(one, frame.data, payloadLength(frame)) ?? valueEntry(one.name, one, valueIn(frame, one))
     ),
+    ...message || own.length > 0 ? [] : Object.entries(diagnostic?.signals ?? {}),
   ];
-  const hasValues = feed.message !== undefined || values.length + asked.length > 0;
+  const hasValues = message !== undefined || values.length + asked.length > 0;
   return {
     ...frameResult(frame),
-    ...j1939Result(frame, feed.isGroup, spnName),
+    ...diagnostic ?? j1939Result(frame, feed.isGroup, catalog.spnName),
     time_s: isFile ? seconds(frame.time) : undefined,
-    name: feed.message?.name,
+    name: message?.name ?? diagnostic?.name,
     ...hasValues && fitting(values),
   };
 }
@@ -124,23 +137,6 @@ export function decodedFrameResult(
 export function valueIn(frame: FrameEvent, signal: Derived): Raw | undefined {
   const raw = rawIn(frame, signal);
   return signal.derive && Number.isNaN(raw) ? undefined : raw;
-}
-
-type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];
-
-function blockEntry(signal: Signal, data: Uint8Array, len: number): ValueEntry[] | undefined {
-  const value = readBlock(signal, data, len);
-  return value === undefined ? value : [[signal.name, { value, undecoded: signal.undecoded }]];
-}
-
-function valueEntry(name: string, signal: Signal, raw: Raw | undefined, age_ms?: number): ValueEntry[] {
-  if (raw === undefined) return [];
-  return [[name, {
-    value: physicalValue(signal, raw),
-    unit: signal.unit || undefined,
-    label: labelOf(signal, raw),
-    age_ms,
-  }]];
 }
 
 function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_omitted"> {

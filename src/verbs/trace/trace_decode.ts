@@ -1,4 +1,17 @@
-import { ERROR, FAST, type FrameEvent, type FrameKey, keyOf, PREJOINED, STRAY_TIME, WHOLE } from "../../can/frame.ts";
+import {
+  busKeyOf,
+  DIAGNOSTIC,
+  ERROR,
+  FAST,
+  type FrameEvent,
+  type FrameKey,
+  isDiagnostic,
+  keyOf,
+  PREJOINED,
+  STRAY_TIME,
+  WHOLE,
+} from "../../can/frame.ts";
+import type { Scan } from "../../can/frame_source.ts";
 import type { Hole } from "../../can/holes.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { seconds } from "../../common/clock.ts";
@@ -6,6 +19,7 @@ import { invalid, listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import type { CallContext } from "../../contract/caller.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import type { Definition } from "../../catalog/catalog.ts";
 import type { Message } from "../../dbc/model.ts";
 import { FileSource } from "../../trace/file_source.ts";
 import { writtenKindFor } from "../../trace/formats.ts";
@@ -13,9 +27,11 @@ import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { dbcWarnings } from "../../catalog/dbc_files.ts";
+import { selectorOf } from "../../catalog/diagnostic_selection.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
 import { mismatches, poorFits } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
+import { DiagnosticPass } from "./diagnostic_pass.ts";
 import type { Export, MakeExport } from "./exports/export.ts";
 import { exportFor } from "./exports/frames.ts";
 import { runSteps, type Write, WRITE_AT_BYTES } from "./exports/table.ts";
@@ -43,7 +59,7 @@ export async function planDecode(input: Input<"trace_decode">, call: FileCall): 
   const derived = new DerivedSignals(input.let, namesAnywhere(catalog));
   const isTable = out !== undefined && (input.signals?.length || derived.all.length > 0);
   const makeTable = isTable ? await tableFor(out) : undefined;
-  const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input.reassemble);
+  const makeExport = out === undefined || makeTable ? undefined : await exportFor(out, catalog, input);
   const decoding = new Decoding(input, catalog, derived.all, makeExport);
   const check = async (mayRead: boolean) =>
     mayRead && await checkTrace(input.path, fileOptions(input, catalog, call), input);
@@ -66,6 +82,7 @@ export async function planDecode(input: Input<"trace_decode">, call: FileCall): 
 /** One pass over a trace, which both summarises and exports it. */
 class Decoding {
   readonly #summary: Summary;
+  readonly #diagnostics: DiagnosticPass;
   readonly #sample = new TrafficSample();
   readonly #text = new LineBuffer();
   /** How many frames each of the export's caveats applies to. */
@@ -76,6 +93,7 @@ class Decoding {
   /** Whether the export ends in an error frame that tells of a loss by itself. */
   #showsLoss = false;
   #prejoinedHole = { from: 0, to: 0 };
+  #lastPickedSeq = 0;
   #frames = 0;
   #errorFrames = 0;
   #undecoded = 0;
@@ -90,6 +108,7 @@ class Decoding {
   ) {
     const filter = new MessageFilter(catalog, input.filter);
     this.#summary = new Summary((key) => filter.definitionsOf(key));
+    this.#diagnostics = new DiagnosticPass(input, catalog, filter);
   }
 
   run(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
@@ -105,6 +124,7 @@ class Decoding {
 
   async #decode(context: CallContext, write?: Write): Promise<Output<"trace_decode">> {
     const { path, from, to, filter } = this.input;
+    let isExporting = false;
     let writing: Promise<void> | undefined;
     const source = this.#source = new FileSource(path, {
       ...fileOptions(this.input, this.catalog, context),
@@ -115,23 +135,32 @@ class Decoding {
         await writing;
         (writing = write(this.#text.exchange())).catch(() => {});
       }),
-      onHole: (hole) => this.#exportHole(hole),
+      onHole: (hole) => isExporting && this.#exportHole(hole),
     });
     if (this.derived.length > 0) this.#derivedRanges = new DerivedRanges(this.derived, source.holes);
     const inputs = this.derived.flatMap(({ inputs }) => inputs);
     const isWanted = (key: FrameKey): boolean =>
-      this.#summary.mayWant(key) || inputs.some(({ feed }) => feed.covers(key));
+      (isDiagnostic(key) ? this.#wantsDiagnostic(key) : this.#summary.mayWant(key)) ||
+      inputs.some(({ feed }) => feed.covers(key));
     const covers = filter === undefined ? () => true : isWanted;
-    await source.scan(
-      { covers, includeTx: true, withErrors: true, reassemble: true, from, to },
-      (frame) => this.#take(frame, filter),
-    ).finally(() => writing);
+    const diagnostics = this.#diagnostics.scanOptions(inputs.flatMap(({ feed }) => feed.diagnostic ?? []));
+    const scan: Scan = { covers, includeTx: true, withErrors: true, reassemble: true, ...diagnostics, from, to };
+    // A pass that comes first, to find the diagnostics, must leave no marks in the export.
+    if (!scan.skipsSurvey) await source.survey(scan);
+    isExporting = this.makeExport !== undefined;
+    await source.scan(scan, (frame) => this.#take(frame, filter)).finally(() => writing);
+    isExporting = false;
     source.checkSpan(from, to);
     const target = this.#begunExport();
     if (write && target?.finish) await runSteps(target.finish(this.#text), this.#text, write, context.signal);
     await write?.(this.#text.unicode(target?.footer ?? "").take());
+    await this.#diagnostics.catchUp(source, scan);
     context.signal.throwIfAborted();
     return this.#result();
+  }
+
+  #wantsDiagnostic(key: FrameKey): boolean {
+    return this.#diagnostics.filter.wants(key) || this.#diagnostics.needs(key);
   }
 
   /** Kept small, with all that is rare in other methods, so that V8 inlines the summary's work into it. */
@@ -140,6 +169,7 @@ class Decoding {
     if (flags & ERROR) return this.#takeError(frame, filter);
     this.#derivedRanges?.add(frame);
     const definitions = this.#summary.add(frame);
+    if (flags & DIAGNOSTIC) return this.#takeDiagnostic(frame, definitions);
     if (!definitions) return;
     // With a filter, the few IDs that are left say nothing of a whole database.
     if (this.#frames < FIT_FRAMES && filter === undefined) this.#sample.add(frame);
@@ -147,6 +177,33 @@ class Decoding {
     this.#frames++;
     this.#noteTime(frame);
     if (this.makeExport) this.#exportFrame(frame, definitions);
+  }
+
+  #takeDiagnostic(message: FrameEvent, definitions?: Message[]): void {
+    const diagnostics = this.#diagnostics;
+    const key = keyOf(message);
+    diagnostics.take(message);
+    const isPicked = definitions !== undefined && diagnostics.isPicked(key);
+    if (isPicked) this.#countPicked(message);
+    if (!this.makeExport) return;
+    if (/\.jsonl$/i.test(this.input.out!)) {
+      if (diagnostics.hasLine(message, definitions)) this.#exportWhole(message, definitions ?? []);
+      return;
+    }
+    // An export by the user's databases has OBD-II's standard values only if they are asked for.
+    const exported = definitions?.filter((one) =>
+      isPicked || this.catalog.answers.definitions.includes(one as Definition)
+    );
+    if (exported?.length) this.#exportWhole(message, exported);
+    else if (isPicked) this.#undecoded++;
+  }
+
+  /** The frames that carried it count as the filter's, unless they are counted by their ID or by another of its parts. */
+  #countPicked(message: FrameEvent): void {
+    this.#noteTime(message);
+    if (message.seq === this.#lastPickedSeq || this.#diagnostics.filter.wants(busKeyOf(keyOf(message)))) return;
+    this.#lastPickedSeq = message.seq;
+    this.#frames += message.parts;
   }
 
   #takeError(frame: FrameEvent, filter?: string): void {
@@ -258,6 +315,8 @@ class Decoding {
       );
     }
     this.#summary.warnInto(warnings);
+    const diagnostics = this.#diagnostics.result();
+    const lines = this.#summary.lines(endMs);
     const result = {
       format,
       frames: this.#frames,
@@ -270,23 +329,26 @@ class Decoding {
         ...describeHoles(holes.between(input.from ?? -Infinity, endMs).filter(({ marked }) => marked), 0),
         ...mismatches(this.catalog.files, this.#summary.seen),
         ...poorFits(this.catalog.files, this.#sample.ids),
+        ...this.#diagnostics.warnings,
         ...warnings.list(10),
         ...dbcWarnings(this.catalog.files),
       ],
       derived: this.#derivedRanges?.result(),
+      ...diagnostics,
       out: input.out,
-      note: this.catalog.files.length > 0
+      note: this.catalog.files.length > 0 || diagnostics.diagnostics || lines.some(({ key }) => isDiagnostic(key))
         ? undefined
         : "No dbc was given, so nothing is decoded. For a trace of the sim, give sim=builtin:sim.",
     };
     const budget = input.limit === undefined ? DEFAULT_BUDGET - sizeOf(result) : LARGEST_BUDGET;
     const { page, ...paging } = paginate(
-      this.#summary.lines(endMs),
+      lines,
       input,
-      ({ facts, ranges }) => {
+      ({ key, facts, ranges }) => {
         const all = ranges?.entries() ?? [];
         const shown = takeFitting(all, budget, (entry) => entry);
         return {
+          name: isDiagnostic(key) ? selectorOf(key) : undefined,
           ...facts,
           signals: ranges && Object.fromEntries(shown),
           signals_omitted: all.length - shown.length || undefined,

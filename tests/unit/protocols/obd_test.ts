@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { parseHex as hex } from "../../../src/common/hex.ts";
-import { pidDefinition } from "../../../src/protocols/diagnostics/obd_pids.ts";
+import { allPidMessages } from "../../../src/catalog/pid_messages.ts";
+import { decodeValues } from "../../../src/dbc/decode.ts";
+import { pidDefinition, signalName } from "../../../src/protocols/diagnostics/obd_pids.ts";
 import { interpret } from "../../../src/protocols/diagnostics/response.ts";
 
 const meaning = (request, response) => interpret(hex(request), hex(response));
@@ -47,7 +49,8 @@ Deno.test("a fuel trim takes the bytes that leave only the PIDs asked for", () =
 
 Deno.test("any answer to any PIDs is split as it was made, or the doubt is told", () => {
   const random = seeded(1979);
-  const known = Array.from({ length: 256 }, (_, pid) => pid).filter(pidDefinition);
+  const known = Array.from({ length: 256 }, (_, pid) => pid).filter(pidDefinition)
+    .filter((pid) => !pidDefinition(pid).isLengthOpen);
   const trims = known.filter((pid) => pidDefinition(pid).mayAddBank);
   let doubted = 0;
   for (let round = 0; round < 3000; round++) {
@@ -115,4 +118,50 @@ Deno.test("zeros in place of counted fault codes are no proof that there is no f
   assert.deepEqual(read("430201330000"), [["P0133"], true]);
   assert.deepEqual(read("430101330000"), [["P0133"], false]);
   assert.deepEqual(read("430000000000"), [[], false]);
+});
+
+Deno.test("a PID gives only the values that its first byte says the engine has", () => {
+  assert.deepEqual(valuesOf("0167", "41 67 02 FF 82"), [[90]]);
+  assert.deepEqual(valuesOf("0167", "41 67 00 FF FF"), [["not supported"]]);
+  assert.deepEqual(valuesOf("0170", "41 70 07 0C80 0CA0 0000 0000 02"), [[100, 101, "closed loop"]]);
+  assert.deepEqual(valuesOf("017A", "41 7A 01 FF9C 0000 0000"), [[-1]]);
+  // Editions differ on its length, so a PID after it cannot be found.
+  assert.deepEqual(valuesOf("01680D", "41 68 01 50 00 0D 20"), ["0150000D20"]);
+});
+
+Deno.test("every PID's signals give the values of its decoding", () => {
+  const random = seeded(1979);
+  for (const { name, answer: { prefix: [, pid] }, signals } of allPidMessages()) {
+    assert.equal(new Set(signals.map((signal) => signal.name)).size, signals.length, name);
+    if (pid <= 3 || pid % 32 === 0) continue;
+    for (let round = 0; round < 8; round++) {
+      const data = random.bytes(Math.max(...signals.map(({ field }) => field.byteEnd)));
+      const first = pidDefinition(pid).decode(data, new Uint8Array(5));
+      const decoded = [first, ...first.other_values ?? []].filter(({ value }) => value !== undefined);
+      const values = [...decodeValues({ signals }, data, data.length)];
+      assert.deepEqual(values.map(([signal]) => signal), decoded.map(signalName), name);
+      values.forEach(([, value], index) => assert.ok(Math.abs(value - decoded[index].value) < 1e-4, name));
+    }
+  }
+});
+
+Deno.test("snapshots and extended data are split only where the lengths are known", () => {
+  const snapshots = (request, response) => meaning(request, response).decoded.snapshots;
+  const speeds = [{ identifier: "0xF40C", data_hex: "0FA0" }, { identifier: "0xF40D", data_hex: "20" }];
+  assert.deepEqual(snapshots("1904012300FF", "5904 0123002F 0102 F40C0FA0 F40D20 0201 F40D20"), [
+    { record: 1, identifiers: speeds },
+    { record: 2, identifiers: speeds.slice(1) },
+  ]);
+  // The example of ISO 14229-1: the last identifier of the one record takes the rest.
+  assert.deepEqual(snapshots("190412345602", "5904 12345624 0201 4711 A666075020"), [
+    { record: 2, identifiers: [{ identifier: "0x4711", data_hex: "A666075020" }] },
+  ]);
+  const all = meaning("1904123456FF", "5904 12345624 0201 4711 A666075020");
+  assert.deepEqual([all.decoded.snapshots[0].undecoded_hex, typeof all.warning], ["4711A666075020", "string"]);
+  assert.equal(snapshots("1904012300FF", "5904 0123002F 0101 F40C0F")[0].undecoded_hex, "F40C0F");
+  assert.deepEqual(snapshots("1903", "5903 01230001"), [{ record: 1, code: "P0123", raw_hex: "012300" }]);
+  const extended = (request, response) => meaning(request, response).decoded.extended_data;
+  assert.deepEqual(extended("190612345605", "5906 12345624 05 17107900"), [{ record: 5, data_hex: "17107900" }]);
+  assert.deepEqual(extended("1906123456FF", "5906 12345624 05 171079"), [{ record: 5, undecoded_hex: "171079" }]);
+  assert.deepEqual(extended("1906123456FF", "5906 12345624"), []);
 });

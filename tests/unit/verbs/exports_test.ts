@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { FrameEvent } from "../../../src/can/frame.ts";
+import { Catalog } from "../../../src/catalog/catalog.ts";
 import { parseDbc } from "../../../src/dbc/database.ts";
 import { decodeSignals } from "../../../src/dbc/decode.ts";
 import { labelOf } from "../../../src/dbc/labels.ts";
@@ -32,7 +33,7 @@ Deno.test("the prepared text of the CSV and JSON lines exports is what plain dec
     frame,
     message,
   ) => (target.write(out, frame, [message]), new TextDecoder().decode(out.take()));
-  const [csv, json] = [csvRows(), new JsonLines(() => undefined)];
+  const [csv, json] = [csvRows(), new JsonLines(new Catalog([]))];
   for (let round = 0; round < 300; round++) {
     const message = randomMessage(random);
     for (let count = 0; count < 20; count++) {

@@ -4,6 +4,7 @@ import type { ProblemLog, Rule } from "../../problems.ts";
 import { MAX_DEFINITIONS_PER_ID } from "../shared/bounds.ts";
 import { type Bus, isFrame, type MessageDraft, type SignalDraft } from "../shared/drafts.ts";
 import { linkBranches } from "./branches.ts";
+import { noteLongAnswer } from "./long_answer.ts";
 import { recogniseNmea2000 } from "./nmea2000.ts";
 import {
   type Annotation,
@@ -109,8 +110,7 @@ class MessageBuilder {
     const format = this.#label(FRAME_FORMAT, FRAME_FORMATS);
     const bitRateSwitch = this.#label(BIT_RATE_SWITCH);
     const signals = this.#placedSignals();
-    if (this.problems.isCheck) this.#checkFormat(format);
-    return {
+    const draft: MessageDraft = {
       line,
       name: this.#name,
       id: id < 2 * EXTENDED_FLAG ? id % EXTENDED_FLAG : id,
@@ -126,6 +126,9 @@ class MessageBuilder {
       damage: this.#damage ? [this.#damage] : [],
       unsupported: [],
     };
+    const noted = noteLongAnswer(draft, /^ISO-?TP$/i.test(this.#label("TransportProtocolType")), this.problems);
+    if (this.problems.isCheck && noted.serviceByte === undefined) this.#checkFormat(format);
+    return noted;
   }
 
   get #name(): string {

@@ -73,4 +73,5 @@ export const USED_ATTRIBUTES: ReadonlySet<string> = new Set([
   "SPN",
   "SystemMessageLongSymbol",
   "SystemSignalLongSymbol",
+  "TransportProtocolType",
 ]);

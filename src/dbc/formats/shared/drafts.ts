@@ -30,6 +30,7 @@ export interface MessageDraft {
   len: number;
   branchLengths?: { branch?: Branch; len: number }[];
   container?: Container;
+  serviceByte?: number;
   fd?: boolean;
   brs?: boolean;
   protocol?: Protocol;

@@ -66,7 +66,9 @@ export function finishMessages(drafts: MessageDraft[], problems: ProblemLog, pro
     const j1939 = follows !== undefined;
     const fd = draft.fd || len > 8 && !j1939;
     // A container's length is only the most that it may hold.
-    if (!j1939 && !draft.container && !isPossible({ id: 0, flags: fd ? FD : 0, len })) {
+    if (
+      !j1939 && !draft.container && draft.serviceByte === undefined && !isPossible({ id: 0, flags: fd ? FD : 0, len })
+    ) {
       problems.add("invalid_length", `${name} is ${len} bytes long, which no frame is`, line, subject);
     }
     if (j1939 && len > 8 && draft.branchLengths) {
@@ -75,6 +77,7 @@ export function finishMessages(drafts: MessageDraft[], problems: ProblemLog, pro
     const message: Message = {
       ...signals.finish(draft),
       container: draft.container,
+      serviceByte: draft.serviceByte,
       damage: reportFaults(draft, problems) ?? (draft.isOpaqueFast ? OPAQUE_FAST : undefined),
       name: names.take(name, line),
       key,

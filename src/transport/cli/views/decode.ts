@@ -1,7 +1,8 @@
 import type { Output } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../common/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
-import { optionalDuration, pageFooter, uncountedText } from "./parts.ts";
+import { conversationLines } from "./conversations.ts";
+import { addressedId, optionalDuration, pageFooter, uncountedText } from "./parts.ts";
 
 type Summary = Output<"trace_decode">["messages"][number];
 
@@ -10,7 +11,7 @@ export function decodeLines(result: Output<"trace_decode">): string[] {
   const rows = messages.map((
     one,
   ) => [
-    one.arb_id,
+    addressedId(one.arb_id, one.ext_address),
     one.name,
     one.count,
     optionalDuration(one.cycle_ms),
@@ -36,6 +37,7 @@ export function decodeLines(result: Output<"trace_decode">): string[] {
       ])
     ),
     ...pageFooter(result),
+    ...conversationLines(result),
     ...[out && `Wrote ${result.rows === undefined ? "" : `${plural(result.rows, "row")} to `}${out}`, note].flatMap((
       line,
     ) => line ?? []),

@@ -1,11 +1,11 @@
 import type { Output } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../common/units.ts";
-import { indent, phrase, plural, table } from "../layout.ts";
+import { indent, phrase, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
+import { meaningLines } from "./diagnostic_parts.ts";
 import { spacedHex } from "./parts.ts";
 
 type Response = Output<"diag_request">["responses"][number];
-type Decoded = NonNullable<Response["decoded"]>;
 
 export function diagnosticLines(result: Output<"diag_request">): string[] {
   const { attempts = 1, periodicity, duration, replaced } = result;
@@ -32,7 +32,7 @@ function responseLines({ responses, suppressed, warnings }: Output<"diag_request
     const bytes = payload_hex.length > 128 ? payload_hex : spacedHex(payload_hex);
     return [
       phrase([arb_id, service, outcome, `(${formatDuration(elapsed_ms)})`], "  "),
-      ...indent([...meaning(response), ...valueLines(response), bytes]),
+      ...indent([...meaningLines(response), ...valueLines(response), bytes]),
     ];
   });
 }
@@ -48,54 +48,4 @@ function valueLines({ signals = {}, signals_omitted, decoded }: Response): strin
     ),
   ]);
   return [...table(rows), ...signals_omitted ? [`and ${signals_omitted} more values`] : []];
-}
-
-function meaning({ ascii, decoded = {}, signals }: Response): string[] {
-  const { identifier, name, data_hex, pids = [], tests = [], dtcs, dtc_count, dtc_format, session } = decoded;
-  const lines = [
-    signals ? "" : phrase([phrase([identifier, name], " "), ascii ? `"${ascii}"` : data_hex], ": "),
-    ...pids.flatMap(pidLines),
-    ...tests.map(testLine),
-    ...(dtcs ?? []).map(({ code, raw_hex, failure_type, status, flags, text }) =>
-      phrase([
-        code,
-        text,
-        failure_type && `type ${failure_type}`,
-        status && `status ${status}`,
-        flags?.join(", "),
-        raw_hex && `(raw ${raw_hex})`,
-      ], "  ")
-    ),
-    dtcs?.length === 0 ? "No fault codes." : "",
-    dtcs?.length === 0 || dtc_count === undefined ? "" : plural(dtc_count, "fault code"),
-    dtc_format ? `Codes are in the format ${dtc_format}.` : "",
-    session ? `In the ${session} session.` : "",
-  ];
-  return lines.filter(Boolean);
-}
-
-function pidLines(reading: NonNullable<Decoded["pids"]>[number]): string[] {
-  const { pid, name, supported, lamp_on, data_hex, undecoded_hex, freeze_frame, other_values = [] } = reading;
-  const title = phrase([pid, name, freeze_frame !== undefined && `(freeze frame ${freeze_frame})`], " ");
-  const content = phrase([
-    valueText(reading),
-    supported?.join(" "),
-    data_hex,
-    undecoded_hex && `${undecoded_hex} (undecoded)`,
-    lamp_on && "(lamp on)",
-  ], " ");
-  return [`${title}: ${content}`, ...indent(other_values.map((other) => `${other.name}: ${valueText(other)}`))];
-}
-
-function valueText({ value, unit, label }: { value?: number; unit?: string; label?: string }): string {
-  return label ?? phrase([value, unit], " ");
-}
-
-function testLine(result: NonNullable<Decoded["tests"]>[number]): string {
-  const { monitor, name, test, value, min, max, unit, unknown_scaling, passed } = result;
-  const title = `${phrase([monitor, name], " ")}, test ${test}`;
-  if (passed === undefined) return `${title}: not run`;
-  const scale = unknown_scaling ? `(raw, of the unknown scale ${unknown_scaling})` : unit;
-  const verdict = passed ? "passed" : paint("red", "failed");
-  return `${title}: ${phrase([value, scale], " ")}, limits ${min} to ${max}, ${verdict}`;
 }

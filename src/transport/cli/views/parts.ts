@@ -1,13 +1,21 @@
 import type { Output } from "../../../contract/registry.ts";
 import type { FrameResult } from "../../../contract/shapes.ts";
 import { formatDuration } from "../../../common/units.ts";
+import type { DecodedResult } from "../../../contract/diagnostic_shapes.ts";
+import { hexDigits } from "../../../common/hex.ts";
 import { indent, phrase, plural } from "../layout.ts";
 import { paint } from "../terminal.ts";
+import { meaningLines } from "./diagnostic_parts.ts";
 
 // Pieces of text that several views share.
 
 export function spacedHex(hex: string): string {
   return hex.replace(/..(?!$)/g, "$& ");
+}
+
+/** An ID as a selector has it, with any extended address. */
+export function addressedId(id: string, address?: number): string {
+  return address === undefined ? id : `${id}/0x${hexDigits(address, 2)}`;
 }
 
 export function payloadText({ payload_hex, remote, len }: Pick<FrameResult, "payload_hex" | "remote" | "len">): string {
@@ -44,8 +52,11 @@ export function frameLines(frame: FrameResult): string[] {
   const { seq, unix_ms, time_s, direction, arb_id, name, age_ms, signals_omitted } = frame;
   const heading = phrase([
     seq !== undefined && `seq ${seq}  ${time_s === undefined ? clockTime(unix_ms) : fileTime(time_s)}  ${direction}`,
-    arb_id,
+    addressedId(arb_id, frame.ext_address),
     name,
+    frame.service,
+    frame.nrc && `negative: ${frame.nrc} (${frame.nrc_code})`,
+    frame.request_hex && `answers ${spacedHex(frame.request_hex)}:`,
     frame.pgn !== undefined && routeText(frame),
     formatText(frame),
     payloadText(frame),
@@ -56,7 +67,15 @@ export function frameLines(frame: FrameResult): string[] {
     ...signalTexts(frame),
     signals_omitted && `and ${signals_omitted} more; pick some with --signals`,
   ], "  ");
-  return [heading, ...indent([...signals ? [signals] : [], ...faultLines(frame)])];
+  // The values of PIDs are among the signals too.
+  const { pids, ...others }: DecodedResult = frame.decoded ?? {};
+  const meaning = meaningLines({
+    ascii: frame.ascii,
+    signals: frame.signals,
+    decoded: { ...others, pids: pids?.filter(({ value }) => !signals || value === undefined) },
+  });
+  if (frame.warning) meaning.push(frame.warning);
+  return [heading, ...indent([...meaning, ...signals ? [signals] : [], ...faultLines(frame)])];
 }
 
 function routeText({ pgn, source, destination, parts }: FrameResult): string {

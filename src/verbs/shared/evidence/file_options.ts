@@ -22,7 +22,7 @@ const TIMED = [
 /** How a call's arguments say that its trace is to be read. */
 export function fileOptions(
   input: { channel?: number; read_as?: string[] },
-  { isFast }: Pick<Catalog, "isFast">,
+  { isFast, answers }: Pick<Catalog, "isFast"> & Pick<FileOptions, "answers">,
   { signal, progress }: Pick<CallContext, "signal" | "progress">,
 ): FileOptions {
   const [timed] = Object.entries(input).find(([name, value]) => TIMED.includes(name) && (value || value === 0)) ?? [];
@@ -31,6 +31,7 @@ export function fileOptions(
     readAs: input.read_as,
     needsTimesFor: timed && `{{.${timed}}}`,
     isFast,
+    answers,
     signal,
     progress,
   };

@@ -96,7 +96,10 @@ export class LiveEvidence implements Evidence {
   }
 
   hasSent({ covers }: MessageStream): boolean {
-    return this.session.latest.all().some(({ key, tx, remoteTx }) => (tx ?? remoteTx) && covers(key));
+    const { latest } = this.session;
+    return [...latest.all(), ...latest.diagnostics.all()].some(({ key, tx, remoteTx }) =>
+      (tx ?? remoteTx) && covers(key)
+    );
   }
 
   mismatches(alias: string): string[] {
@@ -107,6 +110,9 @@ export class LiveEvidence implements Evidence {
     const when = this.#windowMs === undefined ? "" : ` in the last ${formatDuration(this.#windowMs)}`;
     let hint = "{{message_list}} shows what has been seen, and {{message_wait}} waits for it.";
     if (feed.message) hint = this.mismatches(feed.message.alias)[0] ?? hint;
+    if (feed.diagnostic) {
+      hint = "An ECU answers only when asked: {{diag_request}} asks once, or with {{.periodicity}} polls.";
+    }
     if (this.hasSent(feed) && !feed.includeTx) hint = "Only this session has sent it: pass {{.include_tx}}.";
     if (this.source.latest(feed).length > 0) hint = "{{message_read}} gives its latest frame.";
     return new Failure("not_found", `No frame of ${feed.label} has been received${when}.`, hint, {

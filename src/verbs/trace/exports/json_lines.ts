@@ -1,21 +1,26 @@
 import {
+  DIAGNOSTIC,
   dlcOf,
   ERROR,
   EXTENDED,
   FD,
   type FrameEvent,
+  keyOf,
   payloadLength,
   PREJOINED,
   TX,
   WHOLE,
 } from "../../../can/frame.ts";
+import { topicOf } from "../../../can/topic.ts";
+import type { Catalog } from "../../../catalog/catalog.ts";
 import { seconds } from "../../../common/clock.ts";
 import { hexDigits, toHex } from "../../../common/hex.ts";
 import { printableJson } from "../../../common/printable.ts";
 import type { Message, Signal } from "../../../dbc/model.ts";
 import { hasDetail } from "../../../trace/error_detail.ts";
 import type { LineBuffer } from "../../../trace/write/line_buffer.ts";
-import { j1939Result, type SpnNames } from "../../shared/j1939_results.ts";
+import { diagnosticResult } from "../../shared/diagnostic_results.ts";
+import { j1939Result } from "../../shared/j1939_results.ts";
 import { contentResult } from "../../shared/results.ts";
 import { direction, type Export } from "./export.ts";
 import { StringPool } from "./string_pool.ts";
@@ -46,7 +51,7 @@ export class JsonLines implements Export {
   };
   readonly #prepared = new Map<Message, Prepared>();
 
-  constructor(readonly spnName: SpnNames, readonly reassemble = false) {}
+  constructor(readonly catalog: Catalog, readonly reassemble = false) {}
 
   write(out: LineBuffer, frame: FrameEvent, definitions: Message[]): void {
     if (definitions.length === 0) this.#start(out, frame).byte(CLOSE).byte(NEWLINE);
@@ -54,7 +59,24 @@ export class JsonLines implements Export {
   }
 
   whole(out: LineBuffer, frame: FrameEvent, definitions: Message[]): void {
-    if (this.reassemble || frame.flags & PREJOINED) this.write(out, frame, definitions);
+    if (frame.flags & DIAGNOSTIC) this.#diagnostic(out, frame, definitions);
+    else if (this.reassemble || frame.flags & PREJOINED) this.write(out, frame, definitions);
+  }
+
+  /** An identifier's data is written as any message is, and a whole message with all that is known of it. */
+  #diagnostic(out: LineBuffer, frame: FrameEvent, definitions: Message[]): void {
+    if (definitions.length > 0) return this.write(out, frame, definitions);
+    const { signals, ...meaning } = diagnosticResult(frame, this.catalog);
+    const entries = Object.entries(signals ?? {});
+    const labels = entries.flatMap(([name, { label }]) => label === undefined ? [] : [[name, label]]);
+    out.unicode(`${
+      printableJson({
+        ...this.#fieldsOf(frame),
+        ...meaning,
+        signals: signals && Object.fromEntries(entries.map(([name, { value }]) => [name, value])),
+        labels: labels.length > 0 ? Object.fromEntries(labels) : undefined,
+      })
+    }\n`);
   }
 
   /** The fields of the frame itself, without the closing brace. */
@@ -79,8 +101,12 @@ export class JsonLines implements Export {
         { error_class: `0x${hexDigits(frame.id, 8)}`, error_data_hex: toHex(frame.data, frame.len) };
       return { ...place, error_frame: true, ...detail };
     }
+    if (frame.flags & DIAGNOSTIC) {
+      const transport = { ext_address: topicOf(keyOf(frame)).address, parts: frame.parts };
+      return { ...place, direction: direction(frame), ...contentResult(frame), ...transport };
+    }
     const dlc = !(frame.flags & (FD | WHOLE)) && dlcOf(frame) > 8 ? dlcOf(frame) : undefined;
-    const group = (this.reassemble || (frame.flags & PREJOINED) > 0) && j1939Result(frame, false, this.spnName);
+    const group = (this.reassemble || (frame.flags & PREJOINED) > 0) && j1939Result(frame, false, this.catalog.spnName);
     return { ...place, direction: direction(frame), ...contentResult(frame), dlc, ...group };
   }
 
@@ -101,13 +127,13 @@ export class JsonLines implements Export {
     const pool = this.#pool;
     // In the order of an object's keys, which puts names that are numbers first.
     const ordered = Object.values(Object.fromEntries(signals.map((signal) => [signal.name, signal])));
-    const keyOf = (signal: Signal): string => `${printableJson(signal.name)}:`;
+    const memberOf = (signal: Signal): string => `${printableJson(signal.name)}:`;
     const valueFormat = (signal: Signal): ValueFormat => {
-      const key = keyOf(signal);
+      const key = memberOf(signal);
       return { signal, format: (value) => `${key}${printableJson(value)},`, around: [key, ","] };
     };
     const labelFormat = (signal: Signal): ValueFormat => {
-      const key = keyOf(signal);
+      const key = memberOf(signal);
       return { signal, format: (_, label) => label === undefined ? "" : `${key}${printableJson(label)},` };
     };
     return {

@@ -1,0 +1,98 @@
+import { busKeyOf, type FrameKey } from "../can/frame.ts";
+import { isSamePrefix, topicOf } from "../can/topic.ts";
+import {
+  type AnswerParts,
+  type AnswerSplitter,
+  DID_ANSWER,
+  pidAfter,
+  type Replier,
+  standardLength,
+  standardParts,
+} from "../protocols/diagnostics/answer_parts.ts";
+import { isPositive } from "../protocols/diagnostics/messages.ts";
+import type { Definition } from "./selection.ts";
+import { pidMessage } from "./pid_messages.ts";
+
+/** What the loaded databases and the standards say of the data in diagnostic answers. */
+export class Answers implements AnswerSplitter {
+  readonly #byPrefix: Map<string, Definition[]>;
+  readonly #prefixLengths: number[];
+  readonly #replyIds: Set<FrameKey>;
+
+  /** `definitions` are those that have an `answer`. */
+  constructor(readonly definitions: Definition[]) {
+    this.#byPrefix = Map.groupBy(definitions, ({ answer }) => answer!.prefix.join());
+    this.#prefixLengths = [...new Set(definitions.map(({ answer }) => answer!.prefix.length))];
+    this.#replyIds = new Set(definitions.filter(({ answer }) => !answer!.isOnAnyId).map(({ key }) => key));
+  }
+
+  isReplyId(key: FrameKey): boolean {
+    return this.#replyIds.has(key);
+  }
+
+  /** The databases' definitions of the data after a prefix, whichever ECU they are for. */
+  after(prefix: readonly number[]): Definition[] {
+    return this.#byPrefix.get(prefix.join()) ?? [];
+  }
+
+  /** The definitions of a diagnostic identity. Whole messages have none. */
+  describing(key: FrameKey): Definition[] {
+    const { address, prefix } = topicOf(key);
+    return prefix ? this.#of({ key: busKeyOf(key), address }, prefix) : [];
+  }
+
+  split(from: Replier, response: Uint8Array, request?: Uint8Array): AnswerParts {
+    const standard = standardParts(response, request, (identifier) => this.lengthOf(from, identifier));
+    for (const length of this.#prefixLengths) {
+      const prefix = [...response.subarray(0, length)];
+      const isNew = prefix.length === length && !standard.parts.some((part) => isSamePrefix(part.prefix, prefix));
+      // An answer that could not be split is not all the data of its first identifier.
+      if (!isNew || !standard.isComplete && length > 0 || this.#described(from, prefix).length === 0) continue;
+      standard.parts.push({ prefix, data: response.subarray(length) });
+    }
+    return standard;
+  }
+
+  /** The data of each identifier in a response, with its definitions. A negative one has none. */
+  in(
+    key: FrameKey,
+    response: Uint8Array,
+    { request, address }: { request?: Uint8Array; address?: number } = {},
+  ): { data: Uint8Array; definitions: Definition[] }[] {
+    if (!isPositive(response)) return [];
+    const from = { key: busKeyOf(key), address };
+    const { parts } = this.split(from, response, request);
+    return parts.map(({ prefix, data }) => ({ data, definitions: this.#of(from, prefix) }));
+  }
+
+  /** The definitions of one ECU's data identifier. */
+  ofIdentifier(from: Replier, identifier: number): Definition[] {
+    return this.#of(from, didPrefix(identifier));
+  }
+
+  /** How long an identifier's data is, if that is fixed and all that describe it agree. */
+  lengthOf(from: Replier, identifier: number): number | undefined {
+    const described = this.#described(from, didPrefix(identifier));
+    if (described.length === 0) return standardLength(identifier);
+    const [{ len }] = described;
+    return described.every((one) => one.len === len && !one.answer!.isLengthOpen) ? len : undefined;
+  }
+
+  #of(from: Replier, prefix: readonly number[]): Definition[] {
+    const pid = pidAfter(prefix);
+    const standard = pid === undefined ? undefined : pidMessage(pid);
+    return [...this.#described(from, prefix), ...standard ? [standard] : []];
+  }
+
+  #described(from: Replier, prefix: readonly number[]): Definition[] {
+    return this.after(prefix).filter((definition) => isFor(definition, from));
+  }
+}
+
+export function didPrefix(identifier: number): number[] {
+  return [DID_ANSWER, identifier >> 8, identifier & 0xff];
+}
+
+function isFor({ key, answer }: Definition, from: Replier): boolean {
+  return (answer!.isOnAnyId || key === from.key) && (answer!.address ?? from.address) === from.address;
+}

@@ -1,0 +1,110 @@
+// Decides whether one ID carries ISO-TP. Many ordinary frames are well-formed ISO-TP by chance, so form alone proves nothing.
+import type { FrameEvent, FrameKey } from "../../../can/frame.ts";
+import { topicNumber } from "../../../can/topic.ts";
+import { IsoTpStream, type StreamEvents } from "../../isotp/stream.ts";
+import type { AddressingMode } from "./known_links.ts";
+
+/** An ID that has gone on for this many frames with no diagnostic message is ordinary. A 4 KB message takes 586. */
+const PATIENCE_FRAMES = 1024;
+
+/**
+ * Why an ID might carry ISO-TP before its traffic has proved it.
+ * - `named`: the user says that it does.
+ * - `expected`: a standard or a description does. One diagnostic message is then enough.
+ */
+export type Standing = "named" | "expected" | "unknown";
+
+/** The messages of one ID, and with extended addressing of one address. */
+export class Stream extends IsoTpStream {
+  /** The stream whose request this one last answered. */
+  partner?: Stream;
+  #topic?: number;
+
+  constructor(readonly reading: Reading, events: StreamEvents<Stream>, address?: number) {
+    super(events, address);
+  }
+
+  get link(): Link {
+    return this.reading.link;
+  }
+
+  /** That of its whole messages. */
+  get topic(): number {
+    return this.#topic ??= topicNumber(this.address)!;
+  }
+}
+
+/** An ID's frames, read with one kind of addressing. */
+export class Reading {
+  wellFormed = 0;
+  illFormed = 0;
+  /** How many of its messages have the form of a request or a response. */
+  plausible = 0;
+  /** Whether a message or a broken one has passed, while this was not taken to be the right reading. */
+  hasMissed = false;
+  readonly #streams = new Map<number | undefined, Stream>();
+
+  constructor(readonly link: Link, readonly mode: AddressingMode, readonly events: StreamEvents<Stream>) {}
+
+  get score(): number {
+    return this.plausible - this.illFormed;
+  }
+
+  get isHopeless(): boolean {
+    if (this.link.standing === "named") return false;
+    if (this.link.standing === "expected") return this.illFormed > PATIENCE_FRAMES + this.wellFormed;
+    return this.illFormed > 0 || this.plausible === 0 && this.wellFormed > PATIENCE_FRAMES;
+  }
+
+  take(frame: FrameEvent): void {
+    const address = this.mode === "extended" ? frame.data[0] : undefined;
+    let stream = this.#streams.get(address);
+    if (!stream) this.#streams.set(address, stream = new Stream(this, this.events, address));
+    if (stream.take(frame)) this.wellFormed++;
+    else this.illFormed++;
+  }
+}
+
+/** One ID on one channel, which is read with both kinds of addressing until one is proved. */
+export class Link {
+  #readings: Reading[];
+  #isProved: boolean;
+
+  constructor(
+    readonly channel: number,
+    readonly key: FrameKey,
+    readonly standing: Standing,
+    events: StreamEvents<Stream>,
+    known?: AddressingMode,
+  ) {
+    const modes: AddressingMode[] = known ? [known] : ["normal", "extended"];
+    this.#readings = modes.map((mode) => new Reading(this, mode, events));
+    this.#isProved = known !== undefined;
+  }
+
+  get isOrdinary(): boolean {
+    return this.#readings.length === 0;
+  }
+
+  /** The reading whose messages count, if the ID is taken to carry ISO-TP. */
+  get chosen(): Reading | undefined {
+    const [first, second] = this.#readings;
+    if (this.#isProved) return first;
+    const best = second && second.score > first.score ? second : first;
+    if (this.standing === "named") return best;
+    const isCredible = this.standing === "expected" && best?.plausible > 0 && best.illFormed <= best.wellFormed;
+    return isCredible ? best : undefined;
+  }
+
+  take(frame: FrameEvent): void {
+    for (const reading of this.#readings) reading.take(frame);
+    if (this.#isProved || !this.#readings.some(({ isHopeless }) => isHopeless)) return;
+    this.#readings = this.#readings.filter(({ isHopeless }) => !isHopeless);
+  }
+
+  prove(reading: Reading): void {
+    if (this.#isProved || !this.#readings.includes(reading)) return;
+    this.#readings = [reading];
+    this.#isProved = true;
+  }
+}

@@ -1,0 +1,36 @@
+import type { FrameResult } from "../../contract/shapes.ts";
+import { readBlock } from "../../dbc/blocks.ts";
+import { physicalValue, readRaw } from "../../dbc/decode.ts";
+import { labelOf } from "../../dbc/labels.ts";
+import type { Message, Raw, Signal } from "../../dbc/model.ts";
+
+/** One member of a result's `signals`. */
+export type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];
+
+/** None if there is no value. */
+export function valueEntry(name: string, signal: Signal, raw: Raw | undefined, age_ms?: number): ValueEntry[] {
+  if (raw === undefined) return [];
+  return [[name, {
+    value: physicalValue(signal, raw),
+    unit: signal.unit || undefined,
+    label: labelOf(signal, raw),
+    age_ms,
+  }]];
+}
+
+/** Nothing unless the signal is text or bytes, and is there. */
+export function blockEntry(signal: Signal, data: Uint8Array, len: number): ValueEntry[] | undefined {
+  const value = readBlock(signal, data, len);
+  return value === undefined ? value : [[signal.name, { value, undecoded: signal.undecoded }]];
+}
+
+/** Each of a message's signals that the first `len` bytes hold. */
+export function signalValues(
+  { signals }: Pick<Message, "signals">,
+  data: Uint8Array,
+  len: number = data.length,
+): ValueEntry[] {
+  return signals.flatMap((signal) =>
+    blockEntry(signal, data, len) ?? valueEntry(signal.name, signal, readRaw(signal, data, len))
+  );
+}
