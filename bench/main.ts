@@ -41,18 +41,22 @@ const IN_GUEST = [
   "sharing",
   "soak",
 ];
+/** These need the emulated controllers and the kernel's ISO-TP. */
+const IN_QEMU = ["flash"];
 
 Deno.chdir(ROOT);
-const known = [...Object.keys(ON_HOST), ...IN_GUEST];
+const known = [...Object.keys(ON_HOST), ...IN_GUEST, ...IN_QEMU];
 const wanted = Deno.args.length > 0 ? Deno.args : known;
 const unknown = wanted.find((name) => !known.includes(name));
 if (unknown) throw new Error(`There is no benchmark ${unknown}; there are ${known.join(", ")}.`);
 
 for (const name of wanted) await ON_HOST[name]?.();
 
-const forGuest = wanted.filter((name) => IN_GUEST.includes(name));
-if (forGuest.length > 0) {
-  const [program, ...args] = await guestCommand(Deno.env.get("BENCH_GUEST") === "qemu" ? "qemu" : "uml") ?? [];
+const usualGuest = Deno.env.get("BENCH_GUEST") === "qemu" ? "qemu" : "uml";
+for (const [guest, all] of [[usualGuest, IN_GUEST], ["qemu", IN_QEMU]] as const) {
+  const names = wanted.filter((name) => all.includes(name));
+  if (names.length === 0) continue;
+  const [program, ...args] = await guestCommand(guest) ?? [];
   if (!program) throw new Error("No guest with CAN can boot here. .ci/run installs what it needs.");
   args.push(
     Deno.execPath(),
@@ -60,7 +64,8 @@ if (forGuest.length > 0) {
     "-A",
     "--no-config",
     await bundleForGuest("bench", ["bench/guest/main.ts"]),
-    ...forGuest,
+    ...names,
   );
-  Deno.exit((await new Deno.Command(program, { args, env: { WITH_CAN_TIMEOUT: "3600" } }).spawn().status).code);
+  const { code } = await new Deno.Command(program, { args, env: { WITH_CAN_TIMEOUT: "3600" } }).spawn().status;
+  if (code !== 0) Deno.exit(code);
 }

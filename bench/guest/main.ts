@@ -1,3 +1,4 @@
+import { flash } from "./flash.ts";
 import { guard } from "./guard.ts";
 import { playback } from "./playback.ts";
 import { reactions } from "./reactions.ts";
@@ -16,6 +17,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   guard,
   sharing,
   soak,
+  flash,
 };
 
 for (const name of Deno.args) await BENCHMARKS[name]();

@@ -1,5 +1,13 @@
 /** The words that an error's `reason` may be, and what each means. They are released, so none may be renamed. */
 export const REASONS = {
+  address_limit: "An image has data outside the bench file's `allow_address`.",
+  bad_image: "A firmware image is damaged, or can be read in more than one way.",
+  bad_status: "The ECU answered a step of a flash positively, but with a status that does not mean success.",
+  guard_armed: "A guard is armed, so no flash may begin.",
+  key_command: "The bench file's `key_command` gave no key.",
+  key_rejected: "The ECU rejected the key. It must not be tried again.",
+  no_key_command: "The bench file names no `key_command` for the ECU.",
+  needs_reply: "No convention gives the ID that the ECU answers on.",
   bad_expression: "A condition or an expression cannot be parsed.",
   bitrate_needed: "The adapter has no bitrate of its own, and none was given.",
   bitrate_unavailable: "The adapter cannot run at that bitrate.",

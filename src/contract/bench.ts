@@ -12,6 +12,7 @@ import {
   text,
   toggle,
 } from "./arguments.ts";
+import type { FlashSettings } from "./flash_keys.ts";
 import type { InputOf } from "./verb.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
 import { connect } from "./verbs/session.ts";
@@ -79,7 +80,8 @@ export const ECU_KEYS = {
     "brs",
   ]),
   key_command: lines(
-    "The program that turns a seed into a key, and its arguments. No verb runs it yet.",
+    "The program that turns a seed into a key, and its arguments. It gets the level in decimal and the seed in hex " +
+      "after those, and prints the key in hex.",
     64,
     'words, as in ["./seed-to-key"]',
   ),
@@ -134,11 +136,11 @@ export const BENCH_TABLES = {
   protect: "For each message, the counter and checksum to fill in.",
   safe_state: "What is sent after the emergency stop, a disconnect or a trip.",
   guard: "Conditions that end all sending, each under a name of its own.",
-  ecu: "How to reach each ECU with diag request, under a name of its own.",
+  ecu: "How to reach each ECU with diag request and diag flash, under a name of its own.",
 };
 
 export type ProtectionSettings = InputOf<typeof PROTECT_KEYS>;
 export type SafeStateSettings = InputOf<typeof SAFE_STATE_KEYS>;
 export type GuardSettings = InputOf<typeof GUARD_KEYS>;
 export type ValueSettings = InputOf<typeof VALUE_KEYS>;
-export type EcuSettings = InputOf<typeof ECU_KEYS>;
+export type EcuSettings = InputOf<typeof ECU_KEYS> & { flash?: FlashSettings };

@@ -13,6 +13,7 @@ import {
   VALUE_KEYS,
 } from "./bench.ts";
 import { sourceOptionFields } from "./database_sources.ts";
+import { FLASH_KEYS } from "./flash_keys.ts";
 import { spell } from "./spelling.ts";
 import type { Arguments } from "./verb.ts";
 
@@ -58,7 +59,12 @@ export function benchSchema(): Schema {
     protect: dottedTableOf(tableSchema(PROTECT_KEYS)),
     safe_state: tableSchema(SAFE_STATE_KEYS),
     guard: tableOf({ ...tableSchema(GUARD_KEYS), oneOf: [{ required: ["where"] }, { required: ["silent"] }] }),
-    ecu: tableOf(tableSchema(ECU_KEYS, { did: tableOf(identifier) })),
+    ecu: tableOf(
+      tableSchema(ECU_KEYS, {
+        did: tableOf(identifier),
+        flash: { ...tableSchema(FLASH_KEYS), description: "How to flash this ECU." },
+      }),
+    ),
   };
   const top = tableSchema(CONNECT_KEYS);
   const described = Object.entries(BENCH_TABLES).map((

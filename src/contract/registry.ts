@@ -3,6 +3,7 @@ import { sdo_request } from "./verbs/canopen.ts";
 import { message_check } from "./verbs/check.ts";
 import { dbc_check, dbc_edit } from "./verbs/dbc.ts";
 import { signal_discover } from "./verbs/discover.ts";
+import { diag_flash } from "./verbs/flash.ts";
 import { j1939_request } from "./verbs/j1939.ts";
 import { diag_request } from "./verbs/diagnostics.ts";
 import { diag_scan } from "./verbs/scan.ts";
@@ -28,6 +29,7 @@ const REGISTRY = {
   signal_discover,
   diag_request,
   diag_scan,
+  diag_flash,
   j1939_request,
   sdo_request,
   trace_start,

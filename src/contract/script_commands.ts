@@ -30,6 +30,7 @@ export async function parseCommand(words: string[], substitutions: Substitution[
   if (session !== undefined || args.everywhere) {
     throw new UsageFailure("A step cannot reach another session.", "Give --session to the run itself.");
   }
+  if (args.background) throw new UsageFailure("A step cannot go on in the background.", "Take the flag out.");
   if (typeof args.data === "string") refuseRestructuredData(args.data, substitutions);
   return { verb, input: parseInput(verb, args) };
 }

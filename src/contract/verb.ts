@@ -39,12 +39,13 @@ export const JOB_KINDS = [
   "poll",
   "scan",
   "share",
+  "flash",
 ] as const;
 
 export type JobKind = typeof JOB_KINDS[number];
 
 /** The sets of tools that `--mcp --tools` picks among. */
-export const TOOL_SETS = ["core", "test", "analysis", "diag", "j1939", "canopen", "dbc"] as const;
+export const TOOL_SETS = ["core", "test", "analysis", "diag", "flash", "j1939", "canopen", "dbc"] as const;
 
 export type ToolSet = typeof TOOL_SETS[number];
 
@@ -56,6 +57,7 @@ export type Family =
   | "trace"
   | "sequence"
   | "diag"
+  | "flash"
   | "j1939"
   | "canopen"
   | "discover"

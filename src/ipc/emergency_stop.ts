@@ -100,6 +100,7 @@ async function describeSending(endpoint: Endpoint, context: CallContext): Promis
         : [],
       ...status?.sequence?.running || status?.jobs?.some(({ kind }) => kind === "sequence") ? ["a sequence"] : [],
       ...status?.jobs?.some(({ kind }) => kind === "scan") ? ["a scan"] : [],
+      ...status?.flash?.running ? ["a flash"] : [],
       ...status?.polls?.map(({ arb_id }) => `a poll of ${arb_id}`) ?? [],
       ...status?.shares?.some(({ can_send }) => can_send) ? ["whatever the clients of its share send"] : [],
       ...status?.schedules?.map(({ arb_id }) => arb_id) ?? [],

@@ -39,6 +39,11 @@ export const JOB_TRAITS: Record<JobKind, Traits> = {
     sends: false,
     busy: (path = "another file") => [`A trace is already being written to ${path}.`, "End it with {{trace_stop}}."],
   },
+  flash: {
+    sends: true,
+    isRemembered: true,
+    busy: (path = "Another image") => [`${path} is being flashed.`, "Wait for its end, which {{status}} shows."],
+  },
   schedules: { sends: true, isDivisible: true },
   request: { sends: true },
   on_block: { sends: true },

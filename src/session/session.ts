@@ -96,7 +96,9 @@ export class Session {
     );
     this.stops = new SessionStops(bus, barrier, this.jobs);
     this.gate = new TransmitGate(this);
-    this.#filesInUse = loadedFiles(settings).flatMap((path) => markInUse(path) ?? []);
+    // A word of a key_command may name a device, which must not be opened.
+    const bench = settings.bench && { path: settings.bench.path };
+    this.#filesInUse = loadedFiles({ ...settings, bench }).flatMap((path) => markInUse(path) ?? []);
     this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
   }
 

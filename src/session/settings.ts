@@ -3,6 +3,7 @@ import { sameBitrate } from "../bus/adapters/shared/bitrates.ts";
 import { benchNamed } from "../sim/benches.ts";
 import { Failure } from "../common/failure.ts";
 import { type DbcSource, sourceText } from "../contract/database_sources.ts";
+import type { Caller } from "../contract/caller.ts";
 import type { Input } from "../contract/registry.ts";
 import type { BenchFile } from "./bench/bench_file.ts";
 import { BENCH_FILE_NAME } from "../contract/bench_arguments.ts";
@@ -19,6 +20,17 @@ export interface Settings {
   allowTx?: string[];
   allowRange?: string[];
   bench?: BenchFile;
+  /** A person has given the bench file, at the command line or as a flag of an MCP server. No MCP call chose it alone. */
+  isBenchTrusted?: boolean;
+}
+
+export function isGivenByPerson({ frontEnd, ceiling }: Caller): boolean {
+  return frontEnd === "cli" || ceiling?.bench !== undefined;
+}
+
+/** Whether the programs that the session's bench file names may be run. */
+export function trustsBench({ bench, isBenchTrusted = false }: Settings, { ceiling }: Caller): boolean {
+  return isBenchTrusted || bench !== undefined && ceiling?.bench?.digest === bench.digest;
 }
 
 export function settingsFrom(input: Input<"connect">): Settings {
@@ -55,12 +67,12 @@ export function databasesFor(
   return kind === "sim" && benchNamed(name) ? [{ alias: "sim", path: `builtin:${name}` }] : [];
 }
 
-/** The files that a session reads: its bench file, its databases, and the trace that it replays. */
+/** The files that a session reads: its bench file and key programs, its databases, and the trace that it replays. */
 export function loadedFiles(
-  { dbc, adapter, bench }: Pick<Settings, "dbc" | "adapter"> & { bench?: { path: string } },
+  { dbc, adapter, bench }: Pick<Settings, "dbc" | "adapter"> & { bench?: { path: string; keyFiles?: string[] } },
 ): string[] {
   const replayed = adapter.kind === "replay" ? [adapter.channel] : [];
-  return [...dbc.map(({ path }) => path), ...replayed, ...bench ? [bench.path] : []];
+  return [...dbc.map(({ path }) => path), ...replayed, ...bench ? [bench.path, ...bench.keyFiles ?? []] : []];
 }
 
 /** How a request differs from what a session has, as one phrase each. A bitrate that is left out asks for none in particular. */

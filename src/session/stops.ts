@@ -97,8 +97,8 @@ export class SessionStops {
 
   async #answer(receipt: Promise<StopReceipt>, caller: Caller, jobs: Job[]): Promise<Stopped> {
     const raisedAt = Date.now();
-    // A poll, and a message that goes out in packets, have no schedule by which the bus thread could name them.
-    const transfers = jobs.flatMap(({ kind, keys }) => kind === "request" || kind === "poll" ? [...keys] : []);
+    // A poll, a flash, and a message that goes out in packets have no schedule by which the bus thread could name them.
+    const transfers = jobs.flatMap(({ kind, keys }) => ["request", "poll", "flash"].includes(kind) ? [...keys] : []);
     const { stopped, ...rest } = await receipt;
     await leaveMillisecond(raisedAt, caller);
     return { ...rest, stopped: [...new Set([...stopped, ...transfers])], jobs };

@@ -25,6 +25,8 @@ export interface Purpose extends Intent {
   text: string;
   /** For a call that sends on many IDs: what one consent to all of it stands for. That allows nothing else on them. */
   consentFor?: string;
+  /** It is a part of the running flash, on whose IDs nothing else may be sent. */
+  isFlash?: boolean;
   /** The details of the line that the gate logs when the call's first frame has gone out. */
   logged?(receipt: SendReceipt): Record<string, unknown>;
 }
@@ -250,7 +252,7 @@ export class TransmitGate {
   }
 
   #checkCaller(key: FrameKey, caller: Caller, purpose?: Purpose): void {
-    const { barrier } = this.#parts.stops;
+    const { jobs, stops: { barrier } } = this.#parts;
     if (barrier.blocks(caller, key)) {
       throw new Failure(
         "denied",
@@ -258,6 +260,11 @@ export class TransmitGate {
         "Find out why it was stopped before sending again.",
         { reason: barrier.blocks(caller) ? "emergency_stop" : "stopped" },
       );
+    }
+    const flash = jobs.running("flash");
+    if (flash?.keys.has(key) && !purpose?.isFlash) {
+      const cause = `A flash is using ${arbId(key)}, and any other frame there could spoil it.`;
+      throw new Failure("session_conflict", cause, "Wait for its end, which {{status}} shows.", { reason: "busy" });
     }
     if (!purpose) return;
     const { text, lifts, consentFor } = purpose;
@@ -267,8 +274,11 @@ export class TransmitGate {
         question: `Allow ${text} on ${this.#parts.settings.adapter.name}? ${lifts ? LIFTED[lifts] : ""}`.trim(),
       });
     }
+    const tokenFor = (lifted?: string): string => [this.#sessionId, arbId(key), lifted].join("/");
+    // Whoever may change an ECU may also read it, as a read does that follows an unlock.
+    if (purpose.isRequest && caller.ceiling?.consents?.includes(tokenFor("allow_write"))) return;
     requireConsent(caller, `A person must confirm the first send to ${arbId(key)}.`, {
-      token: [this.#sessionId, arbId(key), lifts].join("/"),
+      token: tokenFor(lifts),
       question: [
         `Allow sending on ${arbId(key)} of ${this.#parts.settings.adapter.name}? First: ${text}.`,
         lifts && LIFTED[lifts],

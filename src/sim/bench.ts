@@ -7,6 +7,7 @@ import { FIRST_REQUEST_ID } from "../protocols/diagnostics/addressing.ts";
 import { type Frame, type FrameSink, keyOf, REMOTE } from "../can/frame.ts";
 import { type Checksum, checksumOf } from "../can/protection.ts";
 import { Battery } from "./battery.ts";
+import { Bootloader } from "./bootloader.ts";
 import { SIM_DBC } from "./dbc.ts";
 import { DiagnosticServer } from "./diagnostic_server.ts";
 import { batteryData, inverterData } from "./diagnostic_services.ts";
@@ -26,6 +27,7 @@ const MESSAGES = Object.fromEntries(parseDbc(SIM_DBC).messages.map((message) => 
 export class SimulatedBench implements Simulation {
   readonly #inverter = new Inverter();
   readonly #battery = new Battery();
+  readonly #bootloader = new Bootloader(() => this.#inverter.state !== "RUN");
   readonly #servers: DiagnosticServer[];
   /** Recent frames by their values, so that a bench at rest costs next to nothing. */
   readonly #encoded = new Map<string, Frame>();
@@ -36,8 +38,10 @@ export class SimulatedBench implements Simulation {
   #lastRejection = "NONE";
 
   constructor(readonly events: FrameSink) {
-    const ecus = [inverterData(this.#inverter), batteryData(this.#battery)];
-    this.#servers = ecus.map((ecu, index) => new DiagnosticServer(FIRST_REQUEST_ID + index, ecu, events));
+    const ecus = [inverterData(this.#inverter, this.#bootloader), batteryData(this.#battery)];
+    this.#servers = ecus.map((ecu, index) =>
+      new DiagnosticServer(FIRST_REQUEST_ID + index, ecu, events, index === 0 ? this.#bootloader : undefined)
+    );
   }
 
   get dueAt(): number {
@@ -50,6 +54,7 @@ export class SimulatedBench implements Simulation {
     for (const server of this.#servers) server.speak(time);
     if (time < this.#nextTick) return;
     this.#nextTick += TICK_MS * (1 + Math.floor((time - this.#nextTick) / TICK_MS));
+    this.#bootloader.step(time);
     this.#inverter.step(TICK_MS / 1000, time);
     this.#battery.step(TICK_MS / 1000, this.#inverter.watts);
     this.#report(time);
@@ -59,7 +64,7 @@ export class SimulatedBench implements Simulation {
     for (const server of this.#servers) server.hear(frame, now());
     const { InverterCommand, ProtectedCommand } = MESSAGES;
     const message = [InverterCommand, ProtectedCommand].find(({ key }) => key === keyOf(frame));
-    if (!message || frame.flags & REMOTE) return;
+    if (!message || frame.flags & REMOTE || this.#bootloader.isRunning) return;
     const values = decodeValues(message, frame.data, frame.len);
     let rejection = frame.len === message.len ? undefined : "BAD_LENGTH";
     if (message === ProtectedCommand) rejection ??= this.#checkProtection(frame, Number(values.get("Counter")));
@@ -76,6 +81,7 @@ export class SimulatedBench implements Simulation {
 
   #report(time: number): void {
     const emit = (name: string, values: Record<string, number | string>): void => {
+      if (this.#bootloader.isRunning && name.startsWith("Inverter")) return;
       const content = `${name} ${Object.values(values)}`;
       if (this.#encoded.size > ENCODINGS_KEPT) this.#encoded.clear();
       if (!this.#encoded.has(content)) {

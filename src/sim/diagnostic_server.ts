@@ -4,6 +4,7 @@ import { IsoTpReceiver } from "../protocols/isotp/receiver.ts";
 import { IsoTpSender } from "../protocols/isotp/sender.ts";
 import { NEGATIVE_RESPONSE, suppressesResponse } from "../protocols/diagnostics/services.ts";
 import { type Frame, type FrameSink, keyOf } from "../can/frame.ts";
+import type { Bootloader } from "./bootloader.ts";
 import { type EcuData, respond } from "./diagnostic_services.ts";
 
 const LINK = { frameLength: 8, padding: 0xaa, blockSize: 0, stMin: 0, maxLength: MAX_SHORT_LENGTH };
@@ -13,8 +14,15 @@ export class DiagnosticServer {
   readonly #receiver = new IsoTpReceiver(LINK);
   #sender?: IsoTpSender;
   #flowControl?: Uint8Array;
+  /** The response that follows a response-pending. */
+  #final?: number[];
 
-  constructor(readonly requestId: number, readonly ecu: EcuData, readonly events: FrameSink) {}
+  constructor(
+    readonly requestId: number,
+    readonly ecu: EcuData,
+    readonly events: FrameSink,
+    readonly bootloader?: Bootloader,
+  ) {}
 
   get dueAt(): number {
     if (this.#flowControl) return 0;
@@ -34,9 +42,11 @@ export class DiagnosticServer {
     const { flowControl, message } = (functional ? new IsoTpReceiver(LINK) : this.#receiver).accept(frame.data, time);
     if (!functional) this.#flowControl = flowControl;
     if (!message) return;
-    const response = respond(this.ecu, message);
+    const [response, final] = this.bootloader?.respond(message, time) ?? [respond(this.ecu, message)];
     const silent = response[0] === NEGATIVE_RESPONSE ? functional : suppressesResponse(message);
-    if (!silent) this.#sender = new IsoTpSender(Uint8Array.from(response), LINK);
+    if (silent) return;
+    this.#sender = new IsoTpSender(Uint8Array.from(response), LINK);
+    this.#final = final;
   }
 
   speak(time: number): void {
@@ -45,5 +55,8 @@ export class DiagnosticServer {
     if (!this.#flowControl) this.#sender!.sent(time);
     this.#flowControl = undefined;
     this.events.frame(this.requestId + ECU_COUNT, 0, payload.length, payload, 0, time);
+    if (!this.#final || this.#sender?.state !== "done") return;
+    this.#sender = new IsoTpSender(Uint8Array.from(this.#final), LINK);
+    this.#final = undefined;
   }
 }

@@ -1,6 +1,7 @@
 import { NEGATIVE_RESPONSE, POSITIVE_OFFSET } from "../protocols/diagnostics/services.ts";
 import type { Battery } from "./battery.ts";
 import { batteryServices, inverterServices, type MakersServices, word } from "./described_services.ts";
+import type { Bootloader } from "./bootloader.ts";
 import type { Inverter, InverterFault } from "./inverter.ts";
 
 const VIN = "SIMAGENTCAN000001";
@@ -23,15 +24,18 @@ const ACTIVE = 0x2f;
 /** What a simulated ECU has to tell. */
 export interface EcuData extends MakersServices {
   name: string;
+  /** Of its software; by default 1.0.0. */
+  version?(): string;
   pids(): Record<number, number[]>;
   troubleCodes(): { code: number[]; status: number }[];
   clear(): void;
 }
 
-export function inverterData(inverter: Inverter): EcuData {
+export function inverterData(inverter: Inverter, bootloader?: Bootloader): EcuData {
   return {
     name: "Inverter",
     ...inverterServices(inverter),
+    version: bootloader && (() => bootloader.version ?? "NONE"),
     pids: () => ({ 0x05: [Math.round(inverter.temperature + 40)], 0x0c: word(4 * Math.abs(inverter.rpm)) }),
     troubleCodes: () =>
       [...inverter.storedFaults].map((fault) => ({
@@ -100,7 +104,7 @@ function serve(ecu: EcuData, service: number, parameters: number[]): number[] | 
       const identifiers: Record<number, string> = {
         0xf190: VIN,
         0xf18c: `${ecu.name.toUpperCase()}-0001`,
-        0xf195: "1.0.0",
+        0xf195: ecu.version?.() ?? "1.0.0",
         0xf197: ecu.name,
       };
       const records = parameters.flatMap((high, at) => {

@@ -11,6 +11,7 @@ const FAMILIES: Record<Family, () => Promise<{ VERBS: VerbFamily }>> = {
   trace: () => import("./trace/mod.ts"),
   sequence: () => import("./sequence/mod.ts"),
   diag: () => import("./diag/mod.ts"),
+  flash: () => import("./flash/mod.ts"),
   j1939: () => import("./j1939/mod.ts"),
   canopen: () => import("./canopen/mod.ts"),
   discover: () => import("./discover/mod.ts"),

@@ -11,6 +11,7 @@ const TASKS: Record<string, () => Promise<Task<never, unknown, unknown>>> = {
   read_scripts: async () => (await import("./sequence/script_source.ts")).READ_SCRIPTS,
   place_span: async () => (await import("./shared/evidence/file_span.ts")).PLACE_SPAN,
   read_baseline: async () => (await import("./check/baseline.ts")).READ_BASELINE,
+  prepare_flash: async () => (await import("./flash/preparation.ts")).PREPARE_FLASH,
   list_ids: async () => (await import("./trace/play_reading.ts")).LIST_IDS,
   survey_play: async () => (await import("./trace/play_reading.ts")).SURVEY_PLAY,
   read_play: async () => (await import("./trace/play_reading.ts")).READ_PLAY,

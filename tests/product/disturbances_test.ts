@@ -40,6 +40,17 @@ const ANSWERS = {
   "7E0#101322F190F191F1": "7E8#30001E",
   "7E0#22F191F191F191CC": "7E8#0362F190",
   "7E0#02010CCCCCCCCCCC": "7E8#04410C1AF8",
+  "7E0#021003CCCCCCCCCC": "7E8#025003",
+  "7E0#021002CCCCCCCCCC": "7E8#025002",
+  "7E0#100D3101FF004400": "7E8#300000",
+  "7E0#210000000000001B": "7E8#057101FF0000",
+  "7E0#100B340044000000": "7E8#300000",
+  "7E0#21000000001BCCCC": "7E8#037410FF",
+  "7E0#101D360141414141": "7E8#30000A",
+  "7E0#244242CCCCCCCCCC": "7E8#027601",
+  "7E0#0137CCCCCCCCCCCC": "7E8#0177",
+  "7E0#043101FF01CCCCCC": "7E8#057101FF0100",
+  "7E0#021101CCCCCCCCCC": "7E8#025101",
   "605#4018100100000000": "585#4318100178563412",
   "18EA00F9#CBFE00": "18FECB00#00FF000000000000",
 };
@@ -82,6 +93,17 @@ const CALLS = {
     takesMs: 110,
     agrees: ({ wire, result }) =>
       assert.deepEqual([wire.map((text) => text.slice(0, 3)), result.probed], [["710", "711", "712"], 3]),
+  }],
+  diag_flash: [{
+    args: { target: "0x7E0", path: "app.bin", address: 0, allow_write: true },
+    takesMs: 70,
+    agrees({ wire, result: { flashed, ecu_state }, audit }) {
+      const { frames, unconfirmed = 0, ...end } = audit.find(({ event }) => event === "flash_end");
+      assert.ok(wire.length >= frames && wire.length <= frames + unconfirmed, `${wire.length} seen, ${frames} sent`);
+      assert.deepEqual([end.flashed, end.ecu_state], [flashed, ecu_state]);
+      if (flashed) assert.equal(on(wire, "7E0").length, 14);
+      if (ecu_state === "unchanged") assert.ok(!wire.includes("7E0#210000000000001B"));
+    },
   }],
   j1939_request: [{
     args: { pgn: "DM2", source: 249, destination: 0, timeout: 200 },
@@ -266,7 +288,7 @@ async function cross(bench, rig, agent, call, disturbance, momentMs) {
 
   const wire = wireNow();
   const audit = bench.audit().slice(logged).filter(({ arb_id, target }) => arb_id !== "0x0FF" && target !== "0x0FF");
-  const tellsOfFrames = ({ event }) => ["send", "failed", "play", "play_end", "sequence"].includes(event);
+  const tellsOfFrames = ({ event }) => ["send", "failed", "play", "play_end", "sequence", "flash"].includes(event);
   assert.notEqual(result.error?.code, "internal");
   if (!audit.some(tellsOfFrames)) assert.deepEqual(wire, [], "frames went out that the audit log knows nothing of");
   if (audit.some(({ event }) => event === "send")) {
@@ -300,6 +322,7 @@ for (
     const { below } = seeded(1000 * SEED + index);
     rig.replyTo = (text) => ANSWERS[text];
     bench.write("test.seq", SCRIPT);
+    bench.write("app.bin", `${"A".repeat(25)}BB`);
     bench.write("large.log", "(1.0) can0 123#00\n".repeat(50_000));
     await connect(rig, agent);
     for (const given of CALLS[verb] ?? [VERBS[verb].examples[0]]) {

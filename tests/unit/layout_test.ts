@@ -13,7 +13,7 @@ const ORDER = [
   "scripts/",
   "main.ts",
   ...folders("src", "transport client daemon verbs"),
-  folders("src/verbs", "sequence"),
+  folders("src/verbs", "sequence flash"),
   folders("src/verbs", "observe trace connect"),
   folders("src/verbs", "send diag j1939 canopen discover check dbc"),
   folders("src/verbs", "shared"),

@@ -46,6 +46,11 @@ export const diag_request = defineVerb({
     ),
     periodicity: duration("Poll: repeat a read at this interval until {{message_stop}} of the target.", 1, DAY_MS),
     duration: duration("End the poll after this long; by default it runs until it is stopped.", 1, 30 * DAY_MS),
+    unlock: integer(
+      "A security level to enter first, such as 1, by the bench file's key_command. It needs {{.allow_write}}.",
+      1,
+      0x7d,
+    ),
     padding: text('The hex byte that our frames are padded with, or "none"; by default CC.', "BYTE", 4),
     block_size: integer(
       "How many frames the ECU may send between our flow controls; by default 0, for no limit.",

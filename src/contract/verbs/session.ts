@@ -11,6 +11,7 @@ import {
   proofShape,
   traceFields,
 } from "../shapes.ts";
+import { flashStatusShape } from "./flash.ts";
 import { defineVerb, JOB_KINDS } from "../verb.ts";
 import { briefSequenceShape, playbackShape, sequenceShape } from "./timed.ts";
 import { ranges } from "../bench_arguments.ts";
@@ -108,6 +109,7 @@ function statusShape() {
     trace: z.optional(z.object(traceFields())),
     schedules: z.optional(z.array(schedule)),
     polls: z.optional(z.array(poll)),
+    flash: z.optional(flashStatusShape()),
     playback: z.optional(playbackShape()),
     sequence: z.optional(z.extend(sequenceShape(), { step: maybeText() })),
     sequences: z.optional(z.array(briefSequenceShape())),

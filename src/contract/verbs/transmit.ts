@@ -155,7 +155,7 @@ export const message_stop = defineVerb({
   args: {
     target: selector("The schedule or polls to stop: an ID such as 0x123, alias.Message, or an ECU's name."),
     all: toggle(
-      "The emergency stop: end every schedule, poll, playback, sequence and request, and anything waiting to be sent.",
+      "The emergency stop: end every schedule, poll, playback, flash, sequence and request, and anything waiting to be sent.",
     ),
     everywhere: toggle(
       "With {{.all}}: stop all of this user's sessions (those in this AGENT_CAN_HOME), not only this one.",
@@ -171,7 +171,7 @@ export const message_stop = defineVerb({
       safe_state_unsent: maybeTexts(),
       seq: maybeNumber(),
       unix_ms: maybeNumber(),
-      ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block", "scan", "share"]))),
+      ended: z.optional(z.array(z.enum(["playback", "sequence", "on_block", "scan", "flash", "share"]))),
       sessions: z.optional(z.array(z.object({ session: z.string(), stopped: z.array(z.string()) }))),
       warnings: maybeTexts(),
     }),

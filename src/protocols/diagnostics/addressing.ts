@@ -9,6 +9,8 @@ export const ECU_COUNT = 8;
 // The PDU format byte of ISO 15765-2's 29-bit "normal fixed" IDs, which end in the target and the source address.
 const PHYSICAL_FORMAT = 0xda;
 const FUNCTIONAL_FORMAT = 0xdb;
+/** The target address of a functional request. */
+const ALL_ECUS = 0x33;
 
 /** How far apart the 29-bit IDs of two neighbouring target addresses are. */
 export const ONE_TARGET = 0x100;
@@ -87,9 +89,17 @@ export function addressingFor(request: FrameKey, reply?: FrameKey): Addressing {
     const hint = isConventionalReply(request)
       ? `It is itself a reply ID; that ECU's requests go to ${arbId(request - ECU_COUNT)}.`
       : "Give {{.reply}}.";
-    throw new Failure("invalid_argument", `No convention gives the reply ID of ${arbId(request)}.`, hint);
+    throw new Failure("invalid_argument", `No convention gives the reply ID of ${arbId(request)}.`, hint, {
+      reason: "needs_reply",
+    });
   }
   return { request, functional: false, reply: only, isReply: (key) => key === only, flowControlFor: () => request };
+}
+
+/** The ID on which this ECU also takes the requests to all ECUs, where ISO 15765-4 gives one. */
+export function functionalIdFor(request: FrameKey): FrameKey | undefined {
+  if (!isConventionalRequest(request)) return undefined;
+  return isExtended(request) ? request & ~0xffff00 | FUNCTIONAL_FORMAT << 16 | ALL_ECUS << 8 : FUNCTIONAL_ID;
 }
 
 /** Whether two exchanges would mistake each other's frames. */

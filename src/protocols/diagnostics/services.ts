@@ -185,7 +185,12 @@ export function repeatsRequest(request: Uint8Array, response: Uint8Array): boole
 export function subjectLength(request: Uint8Array): number {
   const [service] = request;
   if (READS.has(service)) return request.length;
-  return service === TRANSFER_DATA ? 1 : 1 + (expectedEchoes(request)[0]?.length ?? 0);
+  return service === TRANSFER_DATA ? 1 : echoLength(request);
+}
+
+/** How many bytes of a positive response only repeat the request: the service, and what the standards add to it. */
+export function echoLength(request: Uint8Array): number {
+  return 1 + (expectedEchoes(request)[0]?.length ?? 0);
 }
 
 /** What a positive response may begin with, after its service; nothing where the standards do not say. */

@@ -7,6 +7,7 @@ import * as keys from "../../contract/bench.ts";
 import { MAX_LIMITS, type NamedRange, parseRange } from "../../contract/bench_arguments.ts";
 import type { BenchIdentity } from "../../contract/caller.ts";
 import type { DbcSource } from "../../contract/database_sources.ts";
+import { FLASH_KEYS } from "../../contract/flash_keys.ts";
 import type { Input } from "../../contract/registry.ts";
 import { mapPaths, parseArgument } from "../../contract/validation.ts";
 import { connect } from "../../contract/verbs/session.ts";
@@ -21,6 +22,7 @@ import {
   requireTable,
   unknownKey,
 } from "../../contract/bench_tables.ts";
+import { checkFlashTable } from "./flash_table.ts";
 
 export type { Placed };
 
@@ -35,6 +37,8 @@ export interface BenchFile extends BenchIdentity {
   safeState?: Placed<keys.SafeStateSettings>;
   guards: Placed<keys.GuardSettings>[];
   ecus: Placed<keys.EcuSettings>[];
+  /** No call may write one of these, or it could choose what is run. */
+  keyFiles: string[];
 }
 
 /** `path` is absolute. */
@@ -60,6 +64,9 @@ export async function parseBench(path: string, text: string): Promise<BenchFile>
   for (const ecu of table("ecu")?.children.values().filter(({ children }) => children.has("did")) ?? []) {
     (await import("../../catalog/bench_identifiers.ts")).benchServices(ecu);
   }
+  const ecus = named(table("ecu"), keys.ECU_KEYS, MAX_LIMITS, ["did", "flash"]).map((ecu) =>
+    withFlashAndPaths(ecu, absolute)
+  );
   const bytes = new TextEncoder().encode(`${path}\0${text}`);
   return {
     path,
@@ -76,21 +83,37 @@ export async function parseBench(path: string, text: string): Promise<BenchFile>
     )),
     safeState: safeState && { name: "", entry: safeState, settings: readTable(safeState, keys.SAFE_STATE_KEYS) },
     guards: named(table("guard"), keys.GUARD_KEYS, keys.MAX_GUARDS),
-    ecus: named(table("ecu"), keys.ECU_KEYS, MAX_LIMITS, ["did"]).map(
-      ({ settings: { key_command, ...rest }, ...place }) => {
-        const [program, ...words] = key_command ?? [];
-        const command = program && [/[\\/]/.test(program) ? absolute(program) : program, ...words];
-        return { ...place, settings: { ...rest, ...command && { key_command: command } } };
-      },
-    ),
+    ecus,
+    keyFiles: keyFilesOf(path, ecus),
   };
 }
 
-/** The bench file itself, and every file that it names. */
+function withFlashAndPaths(
+  ecu: Placed<keys.EcuSettings>,
+  absolute: (path: string) => string,
+): Placed<keys.EcuSettings> {
+  const settings = { ...ecu.settings };
+  const [program, ...words] = settings.key_command ?? [];
+  if (program) settings.key_command = [/[\\/]/.test(program) ? absolute(program) : program, ...words];
+  const table = ecu.entry.children.get("flash");
+  if (table) {
+    const flash = settings.flash = readTable(table, FLASH_KEYS);
+    checkFlashTable(table, flash, program !== undefined);
+    flash.driver &&= absolute(flash.driver);
+  }
+  return { ...ecu, settings };
+}
+
+/** The bench file itself, and the files that it names for reading. */
 export function filesOfBench({ path, connect, ecus }: BenchFile): string[] {
-  const paths = [path, ...ecus.flatMap(({ settings }) => settings.key_command?.slice(0, 1) ?? [])];
+  const paths = [path, ...ecus.flatMap(({ settings }) => settings.flash?.driver ?? [])];
   mapPaths("connect", connect, (named) => paths[paths.push(named) - 1]);
   return paths;
+}
+
+/** Every word of a `key_command` as a path, since any may be a script that it runs. */
+function keyFilesOf(path: string, ecus: Placed<keys.EcuSettings>[]): string[] {
+  return ecus.flatMap(({ settings }) => settings.key_command ?? []).map((word) => resolve(dirname(path), word));
 }
 
 function isValue(entry: Entry): boolean {

@@ -81,7 +81,7 @@ export class OperatorCeiling {
       allowTx: allow_tx && [...this.#ids],
       consents: confirm_tx ? this.consents.tokens : undefined,
       files: this.files,
-      fixedFiles: this.#fixedFiles,
+      fixedFiles: [...this.#fixedFiles, ...bench?.keyFiles ?? []],
       bench: bench && { path: bench.path, digest: bench.digest, text: verb === "connect" ? bench.text : undefined },
       ...this.ranges.current,
     };

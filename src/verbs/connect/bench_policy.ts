@@ -4,7 +4,7 @@ import type { RangeRule } from "../../bus/rules/rules.ts";
 import { arbId, type FrameKey } from "../../can/frame.ts";
 import { Catalog } from "../../catalog/catalog.ts";
 import { loadDbcs } from "../../catalog/dbc_files.ts";
-import { Failure, listSome } from "../../common/failure.ts";
+import { Failure, invalid, listSome } from "../../common/failure.ts";
 import type { EcuSettings } from "../../contract/bench.ts";
 import { sourceText } from "../../contract/database_sources.ts";
 import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
@@ -80,7 +80,14 @@ function ecuOf(catalog: Catalog, given: EcuSettings): EcuSettings {
   const settings = withAliasResolved(catalog, given);
   const target = catalog.select(settings.target).key;
   const reply = settings.reply === undefined ? undefined : catalog.select(settings.reply).key;
-  addressingFor(target, reply);
+  const addressing = addressingFor(target, reply);
+  const functionalOf = (selector: string): string => {
+    const { key } = catalog.select(selector);
+    if (key !== target && key !== addressing.reply) return arbId(key);
+    throw invalid(`The functional ID of its flash, ${arbId(key)}, is one of its own IDs.`, 'Give another, or "none".');
+  };
   paddingFrom(settings.padding);
-  return { ...settings, target: arbId(target), ...reply !== undefined && { reply: arbId(reply) } };
+  const { functional = "none" } = settings.flash ?? {};
+  const flash = functional === "none" ? settings.flash : { ...settings.flash, functional: functionalOf(functional) };
+  return { ...settings, flash, target: arbId(target), ...reply !== undefined && { reply: arbId(reply) } };
 }

@@ -115,6 +115,7 @@ async function attach(
       "Use it as it is (see {{status}}), or end it with {{disconnect}}, which stops its schedules.",
     );
   }
+  settings.isBenchTrusted ||= request.isBenchTrusted;
   const stale = await Promise.all(
     catalog.files.map(async ({ path, modified }) => await modifiedAt(path) === modified ? [] : [path]),
   );

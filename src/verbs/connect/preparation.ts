@@ -10,7 +10,7 @@ import type { Input } from "../../contract/registry.ts";
 import { admitted } from "../../session/admission.ts";
 import type { BenchFile } from "../../session/bench/bench_file.ts";
 import type { Policy } from "../../session/policy.ts";
-import { type Settings, settingsFrom } from "../../session/settings.ts";
+import { isGivenByPerson, type Settings, settingsFrom } from "../../session/settings.ts";
 import { rangeRule } from "../../session/signal_limits.ts";
 
 /** The call's arguments laid over those of its bench file, if it or its MCP server has one. */
@@ -32,7 +32,7 @@ export async function requestedSettings(input: Input<"connect">, caller: Caller)
   }
   const settings = settingsFrom(whole);
   const { withBenchEcus } = await import("../../session/bench/ecu_sources.ts");
-  return { ...settings, dbc: withBenchEcus(settings.dbc, bench), bench };
+  return { ...settings, dbc: withBenchEcus(settings.dbc, bench), bench, isBenchTrusted: isGivenByPerson(caller) };
 }
 
 async function benchFor({ bench: path }: Input<"connect">, { ceiling }: Caller): Promise<BenchFile | undefined> {

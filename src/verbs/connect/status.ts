@@ -29,7 +29,7 @@ export async function status(
 ): Promise<Output<"status">> {
   const { bus, settings, catalog, policy, journals, jobs } = session;
   const { state, lastError, info, controller, counters, schedules, note, interlock } = await bus.snapshot();
-  const { trace, playback, sequence, sequences, polls } = await jobs.status();
+  const { trace, flash, playback, sequence, sequences, polls } = await jobs.status();
   // Polls have a list of their own, and must not crowd other jobs out of this one.
   const listed = jobs.all.toSorted((a, b) => Number(a.kind === "poll") - Number(b.kind === "poll"));
   const diskError = trace?.error ?? journals.audit.error;
@@ -53,6 +53,7 @@ export async function status(
     })),
     trace,
     polls,
+    flash,
     playback,
     sequence,
     sequences,

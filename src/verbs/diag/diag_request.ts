@@ -22,6 +22,7 @@ import { diagExpectation } from "./diag_expectation.ts";
 import { DescribedAnswers } from "./described_answers.ts";
 import { descriptionsFor, requestBytes, resolveEcu } from "./named_request.ts";
 import { ask } from "./ask.ts";
+import { planUnlock } from "./unlock.ts";
 import { pollPurpose, startPoll } from "./start_poll.ts";
 import { paddingFrom } from "../../protocols/isotp/padding.ts";
 
@@ -55,10 +56,12 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
   const objection = (result: Result): Failure | undefined => judgeDiagRequest(result, input).failure;
   const poll = periodMs && { request: plan, periodMs, durationMs, retryMs, conclude, objection };
   const purpose = poll ? pollPurpose(poll) : purposeOf(plan);
+  const unlocking = input.unlock === undefined ? undefined : planUnlock(input.unlock, input, plan, call);
   return {
-    sends: requestSends([frameOf(plan, addressing.request, new Uint8Array())], purpose),
-    takesMs: { most: timeoutMs + pendingLimitMs + (retryMs ?? 0) },
+    sends: requestSends([frameOf(plan, addressing.request, new Uint8Array())], unlocking?.purpose ?? purpose),
+    takesMs: { most: timeoutMs + pendingLimitMs + (retryMs ?? 0) + (unlocking?.mostMs ?? 0) },
     async run(): Promise<Result> {
+      if (unlocking) await unlocking.run();
       if (poll) return await startPoll(poll, call);
       const { result, attempts } = await ask(call, plan, { conclude, retryMs });
       return { ...result, attempts: retryMs === undefined ? undefined : attempts };
@@ -92,7 +95,7 @@ function failureBy({ arb_id, nrc, unrelated }: Result["responses"][number]): Fai
     : negativeResponse(`${start} answered ${nrc ?? "something else"}.`);
 }
 
-function requestFrom(session: Session, given: Input<"diag_request">): DiagRequest {
+export function requestFrom(session: Session, given: Input<"diag_request">): DiagRequest {
   const { catalog } = session;
   const input = resolveEcu(session, given);
   const addressing = addressingFor(

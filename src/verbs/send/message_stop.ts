@@ -42,9 +42,10 @@ export async function reportStop(session: Session, caller: Caller, target: strin
     receipt.jobs.some((job) => job.kind === kind && job.signal.aborted) ||
     kind === "playback" && !!receipt.endedPlayback;
   // The end of a run says that its blocks have ended.
-  const ended = (["playback", "scan", hasEnded("sequence") ? "sequence" : "on_block", "share"] as const).filter(
-    hasEnded,
-  );
+  const ended = (["playback", "scan", "flash", hasEnded("sequence") ? "sequence" : "on_block", "share"] as const)
+    .filter(
+      hasEnded,
+    );
   await session.audit(caller, "stop", {
     target,
     stopped,

@@ -21,6 +21,7 @@ const SCRIPT = [
   ["message_stop", { target: "car.Drive" }],
   ["diag_request", { target: "0x7E0", data: "3E80", timeout: 10 }],
   ["diag_scan", { range: "0x7E5", listen: 1, timeout: 1 }],
+  ["diag_flash", { target: "0x7E0", path: fixture("car.dbc"), address: 0, dry_run: true }],
   ["trace_stop", {}],
   ["message_read", {
     select: "M",

@@ -11,6 +11,7 @@ import { diagnosticLines } from "./diagnostics.ts";
 import { discoverLines } from "./discover.ts";
 import { expectationLines } from "./expectation.ts";
 import { findingLines } from "./findings.ts";
+import { flashLines } from "./flash.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
 import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
@@ -77,6 +78,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   signal_discover: discoverLines,
   diag_request: diagnosticLines,
   diag_scan: scanLines,
+  diag_flash: flashLines,
   j1939_request: j1939Lines,
   sdo_request: sdoLines,
   trace_start: (

@@ -5,6 +5,7 @@ import { formatDuration } from "../../../common/units.ts";
 import { indent, phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
 import { formatText, optionalDuration, pageFooter, payloadText, traceText } from "./parts.ts";
+import { flashText } from "./flash.ts";
 import { playbackText } from "./playback.ts";
 import { sequenceSummary } from "./sequence.ts";
 import { shareFacts } from "./share.ts";
@@ -114,6 +115,7 @@ export function statusLines(status: Status): string[] {
       `${sourceText(source)} (${phrase([plural(messages, "message"), warnings > 0 && plural(warnings, "warning")])})`,
     ]),
     ["trace", trace && traceText(trace)],
+    ["flash", status.flash && `${flashText(status.flash)}; by ${status.flash.by}`],
     ["playback", status.playback && `${playbackText(status.playback)}; by ${status.playback.by}`],
     ["sequence", status.sequence && sequenceSummary(status.sequence)],
     ...namedRuns(status).map((run) => [`sequence ${run.name}`, phrase([sequenceSummary(run), run.failure], "  ")]),

@@ -6,9 +6,14 @@ import { bytesOf, countText, failureText, phrase } from "../format.ts";
 type Status = Output<"status">;
 type Sequence = NonNullable<Status["sequence"]>;
 
-/** The schedules, the polls and the playback, each with the client that is behind it. */
-export function showSending({ state, schedules = [], polls = [], playback, read_only, allow_tx }: Status): void {
-  const items = [...playback ? [playbackItem(playback)] : [], ...schedules.map(scheduleItem), ...polls.map(pollItem)];
+/** The schedules, the polls, the playback and the flash, each with the client that is behind it. */
+export function showSending({ state, schedules = [], polls = [], playback, flash, read_only, allow_tx }: Status): void {
+  const items = [
+    ...flash ? [flashItem(flash)] : [],
+    ...playback ? [playbackItem(playback)] : [],
+    ...schedules.map(scheduleItem),
+    ...polls.map(pollItem),
+  ];
   const nothing = state === "disconnected" ? "There is no session." : "No schedule or playback is running.";
   setChildren(byId("sending"), items.length > 0 ? items : [element("li", "empty", nothing)]);
   const limit = allow_tx && `only to ${allow_tx.join(", ") || "nothing"}`;
@@ -44,6 +49,21 @@ function pollItem(poll: NonNullable<Status["polls"]>[number]): HTMLElement {
   ]);
   const title = [element("span", "id", arb_id), element("span", "title", `poll of ${payload_hex}`)];
   return sendingItem(title, by, facts, phrase([failed && `${countText(failed)} failed`, last_error]));
+}
+
+function flashItem(flash: NonNullable<Status["flash"]>): HTMLElement {
+  const { path, target, by, running, flashed, step, bytes, bytes_written, remaining_ms, error, ecu_state_text } = flash;
+  const ending = flashed ? "Flashed" : "Not flashed";
+  const title = [
+    element("span", "id", running ? "Flashing" : ending),
+    element("span", "title", `${path} to ${target}`),
+  ];
+  const facts = phrase([
+    step,
+    `${countText(bytes_written)} of ${countText(bytes)} bytes`,
+    remaining_ms && `${formatDuration(remaining_ms)} left`,
+  ]);
+  return sendingItem(title, by, facts, error !== undefined && `${error.message} ${ecu_state_text}`);
 }
 
 function playbackItem(

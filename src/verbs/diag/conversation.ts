@@ -1,0 +1,149 @@
+import { arbId } from "../../can/frame.ts";
+import { sleep, within } from "../../common/async.ts";
+import { now } from "../../common/clock.ts";
+import { Failure } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
+import { formatDuration } from "../../common/units.ts";
+import {
+  BUSY,
+  code,
+  describeRequest,
+  NEGATIVE_RESPONSE,
+  negativeCodeName,
+  POSITIVE_OFFSET,
+  sameService,
+  suppressesResponse,
+} from "../../protocols/diagnostics/services.ts";
+import type { ExchangeCall } from "../../session/exchange.ts";
+import type { Job } from "../../session/job.ts";
+import type { Purpose } from "../../session/transmit_gate.ts";
+import { DiagExchange, type DiagRequest } from "./diag_exchange.ts";
+
+export const KEEP_ALIVE_MS = 2000;
+const TESTER_PRESENT = Uint8Array.of(0x3e, 0x00);
+/** How long an answer that need not come is waited for, unless the ECU has asked for more. */
+const BRIEF_WAIT_MS = 500;
+const BUSY_FOR_MS = 5000;
+const BUSY_PAUSE_MS = 100;
+
+/** How to reach one ECU. */
+export type EcuLink = Omit<DiagRequest, "request">;
+
+/** A negative response. Its message holds none of the request's data, which may be a key. */
+export class Refused extends Failure {
+  constructor(request: Uint8Array, readonly nrc: number, hint?: string) {
+    const cause = `The ECU refused ${describeRequest(request)} with ${code(nrc)} ${negativeCodeName(nrc)}.`;
+    super("io_error", cause, hint, { reason: "negative_response" });
+  }
+}
+
+/** Several requests to one ECU, with nobody else's in between. */
+export class Conversation {
+  /** How often a tester-present goes to the ECU's own ID, between requests; never if 0. */
+  keepAliveMs = KEEP_ALIVE_MS;
+  readonly warnings: Set<string> = new Set();
+  readonly call: ExchangeCall;
+  /** The ECU's lane is held throughout, so each request takes one that is free. */
+  readonly #ownLane = crypto.randomUUID();
+  /** P2 and P2*, as the ECU gave them for its session. */
+  #stated = { p2Ms: 0, pendingExtensionMs: 0 };
+  #keptAliveAt = now();
+
+  constructor(call: ExchangeCall, readonly job: Job, readonly link: EcuLink, readonly purpose: Purpose) {
+    const signal = AbortSignal.any([call.signal, call.session.ended, job.signal]);
+    this.call = { ...call, signal, partOf: job, progress: () => {} };
+  }
+
+  /** Does `work` once it is this conversation's turn with the ECU. A stop of the ECU's ID then ends it. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const { job, link: { addressing }, call: { session, signal } } = this;
+    return session.requests.run(addressing, () => {
+      job.keys.add(addressing.request);
+      this.#keptAliveAt = now();
+      return work().finally(() => job.keys.clear());
+    }, signal);
+  }
+
+  /**
+   * Gives the positive answer, or nothing if the request suppressed it. A request is repeated only after "busy", by which
+   * the ECU says that it has not acted on it.
+   */
+  async ask(request: Uint8Array, changes: Partial<EcuLink> = {}): Promise<Uint8Array | undefined> {
+    for (const deadline = now() + BUSY_FOR_MS;; await this.pause(BUSY_PAUSE_MS)) {
+      await this.#keepAlive();
+      const answer = await this.#exchange(request, changes);
+      if (answer?.[0] !== NEGATIVE_RESPONSE) return answer && this.#noteTimings(answer);
+      if (answer[2] !== BUSY || now() > deadline) throw new Refused(request, answer[2] ?? 0);
+    }
+  }
+
+  async pause(ms: number): Promise<void> {
+    await this.meanwhile((signal) => sleep(ms, signal));
+  }
+
+  /** Keeps the session alive while `work` goes on. Its signal is aborted if the conversation fails first. */
+  async meanwhile<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const abandoned = new AbortController();
+    const done = work(AbortSignal.any([this.call.signal, abandoned.signal])).then((value) => ({ value }));
+    try {
+      while (true) {
+        const result = this.keepAliveMs ? await within(this.#keptAliveAt + this.keepAliveMs - now(), done) : await done;
+        if (result) return result.value;
+        await this.#keepAlive();
+      }
+    } finally {
+      abandoned.abort();
+    }
+  }
+
+  /** Some servers restart their session's timer for this request alone. Whatever they answer, it has done its work. */
+  async #keepAlive(): Promise<void> {
+    if (!this.keepAliveMs || now() < this.#keptAliveAt + this.keepAliveMs) return;
+    await this.#exchange(TESTER_PRESENT, { timeoutMs: BRIEF_WAIT_MS }).catch((thrown) => {
+      if (Failure.from(thrown).code !== "timeout") throw thrown;
+    });
+    this.#keptAliveAt = now();
+  }
+
+  #exchange(request: Uint8Array, changes: Partial<EcuLink>): Promise<Uint8Array | undefined> {
+    const { p2Ms, pendingExtensionMs } = this.#stated;
+    const link = { ...this.link, ...changes };
+    const usualMs = suppressesResponse(request) ? Math.min(link.timeoutMs, BRIEF_WAIT_MS) : link.timeoutMs;
+    const plan = { ...link, request, pendingExtensionMs, timeoutMs: Math.max(usualMs, p2Ms) };
+    const exchange = new DiagExchange(this.call, plan, this.purpose);
+    return exchange.run(
+      this.#ownLane,
+      () => exchange.send().then(() => exchange.receive()),
+      () => this.#answerOf(exchange),
+    );
+  }
+
+  #answerOf({ plan, answers, failures, unrelated, blindSpot }: DiagExchange): Uint8Array | undefined {
+    const { request, addressing, timeoutMs } = plan;
+    const [failure] = failures.values();
+    if (answers.length > 0) return answers[0].message;
+    if (failure) throw failure;
+    const what = describeRequest(request);
+    if (suppressesResponse(request)) {
+      if (blindSpot) this.warnings.add(`${blindSpot}, so a refusal of ${what} may have been missed.`);
+      return undefined;
+    }
+    // Two bytes show a wrong counter or sub-function, and nothing of a seed.
+    const stray = unrelated.find(({ message }) => sameService(request, message))?.message;
+    const instead = stray ? ` An answer that began ${toHex(stray.subarray(0, 2))} belongs to another request.` : "";
+    throw new Failure(
+      "timeout",
+      `${what} was sent, but no answer came on ${arbId(addressing.reply)} within ${
+        formatDuration(timeoutMs)
+      }.${instead}`,
+      "Check the IDs and that the ECU is awake, or raise its timeout in the bench file.",
+    );
+  }
+
+  #noteTimings(answer: Uint8Array): Uint8Array {
+    if (answer[0] === 0x10 + POSITIVE_OFFSET && answer.length >= 6) {
+      this.#stated = { p2Ms: answer[2] << 8 | answer[3], pendingExtensionMs: 10 * (answer[4] << 8 | answer[5]) };
+    }
+    return answer;
+  }
+}
