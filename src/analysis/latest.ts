@@ -49,7 +49,9 @@ export async function readLatest(source: FrameSource, question: ReadQuestion): P
   const latest = new LatestPerSignal(own);
   const recent: FrameWithReadings[] = [];
   let seen = 0;
-  await source.scan({ ...scan, withStale: true }, (frame) => {
+  // Frames before a span matter only to other messages' values and to a check.
+  const isSpanEnough = from > -Infinity && latched.length === 0 && !check && !source.latest;
+  await source.scan(isSpanEnough ? { ...scan, from, withEarlier: false } : { ...scan, withStale: true }, (frame) => {
     if (frame.seq > lastSeq) return true;
     shown.take(frame);
     check?.take(frame);

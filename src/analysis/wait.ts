@@ -18,6 +18,8 @@ import { type Span, Spans } from "./spans.ts";
 export interface WaitWindow {
   /** Only later frames count. `isStray` says that a trace gives that frame a wrong time, and `time` is a neighbour's. */
   readonly origin: { seq: number; time: number; isStray?: boolean };
+  /** In a trace: the time of the origin, if it was given as a time. */
+  readonly from?: number;
   /** The latest start of a match. */
   readonly startBy: number;
   /** The latest frame that is looked at. */
@@ -106,6 +108,7 @@ export async function awaitCondition(source: FrameSource, question: WaitQuestion
   const scan: Scan = {
     ...scanOf(feedsOf(selected, operands)),
     after: window.origin.seq,
+    from: window.from,
     withEarlier: learnsCycle || withStale,
     withStale,
     get to(): number {

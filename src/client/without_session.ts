@@ -19,8 +19,8 @@ export async function runOnFiles(
   return plan.run();
 }
 
-function filesOf({ adapter, dbc = [], bench }: Output<"status">): string[] {
-  return adapter === undefined
-    ? []
-    : loadedFiles({ adapter: parseAdapterName(adapter), dbc, bench: bench === undefined ? bench : { path: bench } });
+function filesOf({ adapter, dbc = [], bench, playback }: Output<"status">): string[] {
+  if (adapter === undefined) return [];
+  const settings = { adapter: parseAdapterName(adapter), dbc, bench: bench === undefined ? bench : { path: bench } };
+  return [...loadedFiles(settings), ...playback && !playback.done ? [playback.path] : []];
 }

@@ -8,6 +8,8 @@ const FOLDER_WAIT_MS = 30_000;
 /** Marks a file as being read, until the result is closed. Nothing if it cannot be marked. */
 export function markInUse(path: string): Deno.FsFile | undefined {
   try {
+    // A folder's lock is for those who edit in it.
+    if (Deno.statSync(path).isDirectory) return undefined;
     const file = Deno.openSync(path);
     tryLock(file, false);
     return file;

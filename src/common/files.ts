@@ -5,8 +5,10 @@ export function fileFailure(action: "read" | "write", path: string, thrown: unkn
   if (thrown instanceof Failure) return thrown;
   if (thrown instanceof Deno.errors.AlreadyExists) return alreadyExists(path);
   const missing = action === "read" ? "Check the path." : "Create its folder first.";
-  const hint = thrown instanceof Deno.errors.NotFound ? missing : "Check the path, its permissions and the disk.";
-  return new Failure("io_error", `Cannot ${action} ${path}: ${causeOf(thrown)}.`, hint);
+  const isMissing = thrown instanceof Deno.errors.NotFound;
+  const hint = isMissing ? missing : "Check the path, its permissions and the disk.";
+  const reason = isMissing && action === "read" ? "no_such_file" : undefined;
+  return new Failure("io_error", `Cannot ${action} ${path}: ${causeOf(thrown)}.`, hint, { reason });
 }
 
 /** Throws what creating the file would, as far as that can be told without doing it. */

@@ -53,6 +53,8 @@ export const REASONS = {
   replaces_input: "An output is the same file as one that the call or its session reads.",
   needs_read_as: "A trace does not say how its numbers or times are written.",
   several_ecus: "Several ECUs sent the diagnostic message, and the question needs one.",
+  no_such_file: "A file that is to be read does not exist.",
+  no_wall_clock: "Several traces cannot be put on one clock, because one does not say when it was recorded.",
   no_frames: "No frame of the message came in the span that was asked about.",
   value_limit: "A frame would take a signal out of its `allow_range`, or would not show that it is within it.",
   rate_limit: "A frame would move a signal away from zero faster than `allow_rate` lets it.",

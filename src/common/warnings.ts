@@ -18,6 +18,14 @@ export class Warnings {
     this.#keep(this.#urgent, text, line);
   }
 
+  /** Takes over the warnings about one of several files. */
+  adopt(other: Warnings, name: string): void {
+    const count = this.count + other.count;
+    for (const text of other.#urgent) this.addUrgent(`${name}: ${text}`);
+    for (const text of other.#kept) this.add(`${name}: ${text}`);
+    this.count = count;
+  }
+
   /** At most `most` warnings, and a last line that counts the rest. */
   list(most: number = MAX_KEPT): string[] {
     const shown = [...this.#urgent, ...this.#kept].slice(0, most);

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { formatDuration, parseBitrate, parseDuration } from "../common/units.ts";
+import { formatDuration, parseAmount, parseBitrate, parseDuration } from "../common/units.ts";
 
 const MAX_SELECTOR_LENGTH = 600;
 export const MAX_PATH_LENGTH = 4096;
@@ -31,6 +31,10 @@ export interface Argument<T = unknown> {
   written?: boolean;
   /** The verb changes that file in place, also while a session has it loaded. */
   edited?: boolean;
+  /** It names a trace, which may be a folder or a glob. */
+  isTrace?: boolean;
+  /** With this other argument, it names a folder to write into, and replaces nothing. */
+  folderWith?: string;
   /** Rewrites the paths inside a value. */
   mapPaths?(value: T, map: (path: string) => string): T;
 }
@@ -172,6 +176,20 @@ export function duration(help: string, minMs: number, maxMs: number): Argument<n
   };
 }
 
+/** It stays text, for `parseAmount`. */
+export function sizeOrTime(help: string): Argument<string> {
+  const isEnough = (written: string): boolean => {
+    const { bytes = 0, ms = 0 } = parseAmount(written) ?? {};
+    return bytes >= 1000 || ms >= 100;
+  };
+  return {
+    schema: () => z.string().check(z.refine(isEnough)),
+    help,
+    expects: "a size from 1kB, as in 100MB, or a time from 100ms, as in 10m or 8h, with its unit",
+    placeholder: "SIZE|TIME",
+  };
+}
+
 export function bitrate(help: string, max: number): Argument<number> {
   return {
     schema: () => quantity(parseBitrate, z.int().check(z.gte(5000), z.lte(max))),
@@ -185,6 +203,10 @@ export function path(help: string): Argument<string> {
   return { ...text(help, "PATH", MAX_PATH_LENGTH), completes: "file", mapPaths: (value, map) => map(value) };
 }
 
+export function tracePath(help: string): Argument<string> {
+  return { ...path(help), isTrace: true };
+}
+
 export function outputPath(help: string): Argument<string> {
   return { ...path(help), written: true };
 }
@@ -193,6 +215,7 @@ export function adapter(help: string): Argument<string> {
   return {
     ...text(help, "ADAPTER", MAX_PATH_LENGTH),
     completes: "adapter",
+    isTrace: true,
     mapPaths: (value, map) => value.replace(/(?<=^replay:).+/s, map),
   };
 }

@@ -1,4 +1,4 @@
-import { choice, choices, integer, path, required, text, texts, toggle } from "./arguments.ts";
+import { choice, choices, integer, path, required, text, texts, toggle, tracePath } from "./arguments.ts";
 import { dbcSources } from "./database_sources.ts";
 import { VERB_NAMES, VERBS } from "./registry.ts";
 import { commandOf } from "./spelling.ts";
@@ -37,7 +37,7 @@ const OTHER_COMMANDS: Record<string, Command> = {
     details: "It prints the page's address, which only this machine can reach, and serves it until interrupted. " +
       "The emergency stop is all that the page can change.",
     args: {
-      trace: path("Show this recording, not the live bus. Needs no session."),
+      trace: tracePath("Show this recording (a file, folder, glob or zip), not the live bus. Needs no session."),
       dbc: dbcSources("Databases to decode the recording with; by default the session's."),
       bench: benchOfFile,
       channel,

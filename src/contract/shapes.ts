@@ -96,6 +96,8 @@ export function traceFields() {
     frames: z.number(),
     error_frames: maybeNumber(),
     missing: maybeNumber(),
+    files: maybeNumber(),
+    files_deleted: maybeNumber(),
     error: maybeText(),
     warnings: maybeTexts(),
   };

@@ -94,14 +94,19 @@ export interface NamedPath {
   path: string;
   written: boolean;
   edited?: boolean;
+  /** It is read as a trace, and so may stand for many files. */
+  isTrace?: boolean;
+  /** It is a folder that new files are written into. */
+  isFolder?: boolean;
 }
 
 /** The files that a call names. */
 export function pathsOf<Name extends VerbName>(verb: Name, input: Input<Name>): NamedPath[] {
   const paths: NamedPath[] = [];
   for (const [name, value] of Object.entries(input)) {
-    const { mapPaths, written = false, edited } = VERBS[verb].args[name];
-    mapPaths?.(value, (path) => paths[paths.push({ path, written, edited }) - 1].path);
+    const { mapPaths, written = false, edited, isTrace, folderWith } = VERBS[verb].args[name];
+    const isFolder = folderWith === undefined ? undefined : folderWith in input;
+    mapPaths?.(value, (path) => paths[paths.push({ path, written, edited, isTrace, isFolder }) - 1].path);
   }
   return paths;
 }

@@ -6,7 +6,6 @@ import { type Input, isVerb, type Output, type VerbName, VERBS } from "../contra
 import { admitted } from "../session/admission.ts";
 import type { Journals } from "../session/journal.ts";
 import type { Session } from "../session/session.ts";
-import { loadedFiles } from "../session/settings.ts";
 import { connect, disconnect, type Host } from "../verbs/connect/connect.ts";
 import { loadFamilies } from "../verbs/families.ts";
 import { performCall } from "../verbs/mod.ts";
@@ -61,7 +60,7 @@ export class Service implements Host {
       if (VERBS[verb].effect === "transmits" && Date.now() > request.expires) {
         throw new Failure("timeout", "The request is too old to be sent safely.");
       }
-      return admitted(verb, args, context.caller, () => loadedFiles(session.settings));
+      return admitted(verb, args, context.caller, () => session.filesRead);
     };
     const opener = context.caller.ownsSession ? this.#opener : undefined;
     if (opener) opener.runs++;

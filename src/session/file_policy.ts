@@ -6,7 +6,8 @@ import { exists, realPathOf } from "../common/real_path.ts";
 import type { Ceiling } from "../contract/caller.ts";
 import type { NamedPath } from "../contract/validation.ts";
 import { endingOf, recordedAs, writtenKindFor } from "../trace/formats.ts";
-import { refuseReplacedInputs, sameFileAmong, type SessionFiles } from "./protected_inputs.ts";
+import { filesNamedBy } from "../trace/set/listing.ts";
+import { refuseReplacedInputs, sameFileAmong, type SessionFiles, withMembers } from "./protected_inputs.ts";
 
 /** How each kind of file that is no trace or export begins when it is written here, by its ending. */
 const BEGINNINGS: Record<string, RegExp> = {
@@ -27,14 +28,19 @@ export async function checkFiles(
   ceiling: Ceiling | undefined,
   sessionFiles: SessionFiles,
 ): Promise<void> {
-  for (const { path, written } of paths) {
+  for (const { path, written, isTrace, isFolder } of paths) {
     const real = await realPathOf(path);
-    // The folder itself may be searched for databases.
-    if (ceiling?.files && (written || !ceiling.files.readable.includes(path) && real !== ceiling.files.folder)) {
-      confine(path, real, ceiling.files.folder);
+    if (ceiling?.files && (written || !ceiling.files.readable.includes(path))) {
+      const { folder } = ceiling.files;
+      // The folder itself may be searched, or recorded into.
+      if (real !== folder || written && !isFolder) confine(path, real, folder);
+      // Only now, so that nothing outside is listed. A file in a folder may be a link that leads outside.
+      for (const file of isTrace ? await filesNamedBy(path) : []) {
+        if (file !== path) confine(file, await realPathOf(file), folder);
+      }
     }
     if (!written) continue;
-    if (await sameFileAmong(ceiling?.fixedFiles ?? [], path) !== undefined) {
+    if (await sameFileAmong(await withMembers(ceiling?.fixedFiles ?? []), path) !== undefined) {
       throw new Failure("denied", `${path} is a file that the operator has fixed for this MCP server.`, OPERATOR_ONLY);
     }
     if (await isDaemonFile(real ?? path)) {
@@ -43,7 +49,9 @@ export async function checkFiles(
   }
   await refuseReplacedInputs(paths, sessionFiles);
   if (!overwrite) return;
-  for (const { path, written } of paths) if (written) await checkReplaceable(path, ceiling !== undefined);
+  for (const { path, written, isFolder } of paths) {
+    if (written && !isFolder) await checkReplaceable(path, ceiling !== undefined);
+  }
 }
 
 function confine(path: string, real: string | undefined, folder: string): void {

@@ -40,6 +40,8 @@ export class Job {
   name?: string;
   /** The file that it plays or records. */
   path?: string;
+  /** For a trace that an `on` block began with a duration: the next such trace of its run ends it. */
+  givesWay = false;
   /** Absent while it is being checked. */
   work?: Work;
   hasEnded = false;

@@ -69,6 +69,8 @@ function isOwnBlock({ kind, owner }: Job, { run }: Caller): boolean {
 
 /** The one table of all that goes on by itself. Every stop, `status` and a run's verdict go through it. */
 export class Jobs {
+  /** A trace that reached its duration. `status` shows it until another is begun, or a stop has reported it. */
+  lastTrace?: Output<"trace_stop">;
   #jobs: Job[] = [];
   readonly #counts = new Map<JobKind, number>();
   readonly #lastEnded = new Map<JobKind, Job>();
@@ -166,7 +168,9 @@ export class Jobs {
     const sequences = [...this.ofKind("sequence").flatMap(({ work }) => work?.brief?.() ?? []), ...this.#verdicts];
     const polling = this.ofKind("poll").filter(({ signal }) => !signal.aborted).map(({ work }) => work?.status?.());
     const polls = (await Promise.all(polling)).flatMap((part) => part?.polls ?? []);
-    return Object.assign({ sequences: sequences.length > 0 ? sequences : undefined, polls }, ...parts);
+    // The trace may have ended while it was being asked.
+    const ended = this.lastTrace && { trace: undefined, last_trace: this.lastTrace };
+    return Object.assign({ sequences: sequences.length > 0 ? sequences : undefined, polls }, ...parts, ended);
   }
 
   #remember(job: Job): void {

@@ -3,17 +3,20 @@ import { type ErrorCode, Failure } from "../common/failure.ts";
 import { exists, realPathOf } from "../common/real_path.ts";
 import { atPlace, type Place } from "../contract/script_model.ts";
 import type { NamedPath } from "../contract/validation.ts";
+import { filesNamedBy } from "../trace/set/listing.ts";
 
 /** Gives the files that the session has loaded. It is asked only if an output exists already. */
 export type SessionFiles = () => string[] | Promise<string[]>;
 
 /** Throws if a call would write over a file that it or its session reads. No argument lifts this. */
 export async function refuseReplacedInputs(paths: NamedPath[], sessionFiles: SessionFiles): Promise<void> {
-  const inputs = paths.filter(({ written }) => !written).map(({ path }) => path);
+  const read = paths.filter(({ written }) => !written);
   for (const { path, edited } of paths.filter(({ written }) => written)) {
-    const input = await sameFileAmong(inputs, path);
+    const isThere = await exists(path);
+    const members = isThere ? await withMembers(read.filter(({ isTrace }) => isTrace).map(({ path }) => path)) : [];
+    const input = await sameFileAmong([...read.map(({ path }) => path), ...members], path);
     if (input !== undefined) throw replacesInput("invalid_argument", path, input, "this call reads");
-    const loaded = !edited && await exists(path) ? await sameFileAmong(await sessionFiles(), path) : undefined;
+    const loaded = !edited && isThere ? await sameFileAmong(await withMembers(await sessionFiles()), path) : undefined;
     if (loaded !== undefined) throw replacesInput("denied", path, loaded, "the session has loaded");
   }
 }
@@ -29,7 +32,10 @@ export async function refuseReplacedScriptInputs(
   const inputs = new Map<string, string>();
   const outputs = new Map<string, { path: string; place?: Place }>();
   const identities = new Map<string, string>();
-  const note = async ({ path, written }: NamedPath, place?: Place): Promise<void> => {
+  const note = async ({ path, written, isTrace }: NamedPath, place?: Place): Promise<void> => {
+    if (isTrace && !identities.has(path)) {
+      for (const member of await withMembers([path])) await note({ path: member, written });
+    }
     const identity = identities.get(path) ?? await identityOf(path);
     identities.set(path, identity);
     if (outputs.has(identity)) return;
@@ -53,6 +59,12 @@ function replacesInput(code: ErrorCode, output: string, input: string, reader: s
   return new Failure(code, `${output} is not written, because it is ${what} ${reader}.`, "Choose another path.", {
     reason: "replaces_input",
   });
+}
+
+/** The paths, and the files of those that are folders or globs. One that cannot be listed cannot be read either. */
+export async function withMembers(paths: string[]): Promise<string[]> {
+  const members = await Promise.all(paths.map((path) => filesNamedBy(path).catch(() => [])));
+  return [...new Set([...paths, ...members.flat()])];
 }
 
 export async function sameFileAmong(candidates: string[], path: string): Promise<string | undefined> {

@@ -3,13 +3,15 @@ import { type Hole, Holes } from "../can/holes.ts";
 import type { Bus } from "../bus/bus.ts";
 import { HISTORY_WINDOW_MS, type Ring } from "../bus/ring.ts";
 import { within } from "../common/async.ts";
-import { now, wallOffset } from "../common/clock.ts";
+import { now, roundToMicros, wallOffset } from "../common/clock.ts";
 import { causeOf, Failure } from "../common/failure.ts";
-import { claimForWriting } from "../common/file_locks.ts";
 import { fileFailure } from "../common/files.ts";
 import { recordedAs } from "../trace/formats.ts";
+import { lossShownBy } from "../trace/hole_marks.ts";
 import type { TraceWriter } from "../trace/write/format.ts";
 import { LineBuffer } from "../trace/write/line_buffer.ts";
+import { Rotation, type RotationRules } from "./rotation.ts";
+import { TraceSink } from "./trace_sink.ts";
 
 const FLUSH_EVERY_MS = 500;
 /** Formatting this many takes about a millisecond, which is as long as other requests are kept waiting. */
@@ -20,8 +22,15 @@ const FLUSH_WAIT_MS = 250;
 /** A trace of the past begins this far ahead of the oldest frame of a full ring, so that the writer cannot overtake it. */
 const HEAD_START_FRAMES = 20_000;
 const LINE_FEED = 10;
-/** Windows cannot cut a file that is open for appending, and updates its time of change late. */
-const IS_POSIX = Deno.build.os !== "windows";
+
+export interface RecorderOptions {
+  overwrite?: boolean;
+  historyMs?: number;
+  /** Frames that come later than this after the start are left out. */
+  durationMs?: number;
+  /** With it, the path is a folder. */
+  rotation?: RotationRules;
+}
 
 export interface TraceState {
   path: string;
@@ -34,17 +43,41 @@ export interface TraceState {
   /** When the recording began and, once it has, ended. */
   from: number;
   to: number;
+  /** Of a rotated recording: how many files it has begun, and how many of those it has deleted. */
+  files?: number;
+  filesDeleted?: number;
+  warnings: string[];
+}
+
+/** What has been formatted for the file that is being written. Times are on the session's clock. */
+class Part {
+  readonly writer: TraceWriter;
+  /** The time that the file's own times count from. */
+  readonly startTime: number;
+  first = Infinity;
+  last = -Infinity;
+  hasHoles = false;
+  /** Set once its footer has been formatted: when the next file starts. */
+  nextStartUnixMs?: number;
+  /** Lines that the disk has taken. */
+  readonly counts = { frames: 0, errorFrames: 0, text: 0 };
+
+  constructor(readonly sink: TraceSink, readonly startUnixMs: number, wallOffsetMs: number) {
+    this.writer = recordedAs(sink.path).makeWriter(startUnixMs);
+    this.startTime = startUnixMs - wallOffsetMs;
+  }
 }
 
 /**
- * Copies the ring into a file. The ring is its only buffer, so a slow or full disk holds up nothing else,
+ * Copies the ring into a file, or into one after another. The ring is its only buffer, so a slow or full disk holds up nothing else,
  * and loses nothing unless it lasts until the frames are overwritten.
  */
 export class Recorder {
-  readonly #writer: TraceWriter;
+  #part: Part;
   readonly #out = new LineBuffer();
   readonly #frame = new FrameEvent();
-  readonly #startTime: number;
+  /** Fixed at the start, so that all files are on one clock even if the wall clock is stepped. */
+  readonly #wallOffset = wallOffset();
   readonly #finished: Promise<void>;
   /** Resolving `start` begins the next round of writing early; `done` is resolved at that round's end. */
   #nextRound = newRound();
@@ -54,16 +87,21 @@ export class Recorder {
   /** Text that the disk has not yet taken, and for each of its lines what it is. */
   #unwritten: Uint8Array;
   #lines: ("frames" | "errorFrames" | "text")[] = [];
-  #counts = { frames: 0, errorFrames: 0, text: 0 };
-  #overwritten = 0;
-  #fileBytes = 0;
-  #wholeLineBytes = 0;
+  /** In the files that have been finished. */
+  readonly #earlier = { frames: 0, errorFrames: 0 };
+  /** Frames that left the ring unwritten, or were in a finished file that had been spoiled. */
+  #forfeited = 0;
+  #earlierError?: string;
+  /** The closing of finished files, and whether one is waiting for the disk. */
+  #closing: Promise<unknown> = Promise.resolve();
+  #isSyncing = false;
   #writingSince = Infinity;
   #error?: string;
   #abandoned = false;
   #stoppedAt = Infinity;
   /** Earlier than the call, if it began with some of the history. */
   readonly startedAt: number;
+  readonly endsAt: number;
   readonly ring: Ring;
   /** The holes that the file has marks for, and the time of its last frame. */
   readonly #marked = new Holes();
@@ -71,27 +109,31 @@ export class Recorder {
   #isBehind = false;
   /** The first rounds are short, so that code which is still cold never holds a processor for long. */
   #pauseMs = 10;
-  /** Why the path no longer holds what was written. */
-  #spoiled?: string;
-  #changed = false;
-  #modifiedAt?: number;
 
-  static async start(path: string, overwrite: boolean, bus: Bus, historyMs = 0): Promise<Recorder> {
-    const opening = Deno.open(
-      path,
-      // Appending keeps the size wrong for good if something else cuts the file short.
-      { write: true, append: IS_POSIX, create: overwrite, createNew: !overwrite },
-    ).then((file) => emptied(file, path));
-    const file = await within(STALLED_AFTER_MS, opening).catch((thrown) =>
+  static async start(path: string, bus: Bus, options: RecorderOptions = {}): Promise<Recorder> {
+    const open = async (): Promise<{ sink: TraceSink; rotation?: Rotation }> => {
+      if (!options.rotation) return { sink: await TraceSink.open(path, options.overwrite ?? false) };
+      const rotation = await Rotation.begin(path, options.rotation);
+      return { sink: await TraceSink.open(rotation.nextPath, false), rotation };
+    };
+    const opening = open();
+    const opened = await within(STALLED_AFTER_MS, opening).catch((thrown) =>
       Promise.reject(fileFailure("write", path, thrown))
     );
-    if (file) return new Recorder(path, file, bus, historyMs);
-    opening.then((late) => late.close(), () => {});
+    if (opened) return new Recorder(path, bus, options, opened.sink, opened.rotation);
+    opening.then(({ sink }) => sink.close(false)).catch(() => {});
     throw new Failure("io_error", `Opening ${path} takes too long.`, "Choose a path on another disk.");
   }
 
-  private constructor(readonly path: string, readonly file: Deno.FsFile, readonly bus: Bus, historyMs: number) {
+  private constructor(
+    readonly path: string,
+    readonly bus: Bus,
+    { historyMs = 0, durationMs = Infinity }: RecorderOptions,
+    sink: TraceSink,
+    readonly rotation?: Rotation,
+  ) {
     const ring = this.ring = bus.ring;
+    this.endsAt = now() + durationMs;
     this.startedAt = Math.max(bus.openedAt, now() - Math.min(historyMs, HISTORY_WINDOW_MS));
     this.#next = historyMs > 0 ? ring.firstSince(this.startedAt) : ring.head + 1;
     const safe = historyMs > 0 ? ring.firstSafe(HEAD_START_FRAMES) : 0;
@@ -99,10 +141,9 @@ export class Recorder {
     this.#reached = this.startedAt;
     // Frames still gathering in the kernel are older than this call, and no trace should start below zero.
     const before = this.#next > 1 && ring.read(this.#next - 1, this.#frame) ? this.#frame.time : -Infinity;
-    const startUnixMs = Math.floor(Math.max(before, this.startedAt - (historyMs > 0 ? 0 : 50)) + wallOffset());
-    this.#startTime = startUnixMs - wallOffset();
-    this.#writer = recordedAs(path).makeWriter(startUnixMs);
-    this.#unwritten = this.#plainText(this.#writer.header);
+    const startUnixMs = Math.floor(Math.max(before, this.startedAt - (historyMs > 0 ? 0 : 50)) + this.#wallOffset);
+    this.#part = new Part(sink, startUnixMs, this.#wallOffset);
+    this.#unwritten = this.#plainText(this.#part.writer.header);
     this.#finished = this.#record();
   }
 
@@ -115,26 +156,32 @@ export class Recorder {
 
   get #state(): TraceState {
     const stalled = now() - this.#writingSince > STALLED_AFTER_MS;
-    const { frames, errorFrames } = this.#spoiled ? { frames: 0, errorFrames: 0 } : this.#counts;
+    const { sink: { spoiled }, counts } = this.#part;
     return {
       path: this.path,
-      frames,
-      errorFrames,
+      frames: this.#earlier.frames + (spoiled ? 0 : counts.frames),
+      errorFrames: this.#earlier.errorFrames + (spoiled ? 0 : counts.errorFrames),
       from: this.startedAt,
       to: this.#stoppedAt,
       missing: this.#lost + Math.max(0, Math.min(this.ring.tail, this.#last + 1) - this.#next),
-      error: stalled ? `The disk has stalled: a write to ${this.path} has not returned.` : this.#spoiled ?? this.#error,
+      error: stalled
+        ? `The disk has stalled: a write to ${this.path} has not returned.`
+        : spoiled ?? this.#error ?? this.#earlierError,
+      files: this.rotation?.files,
+      filesDeleted: this.rotation?.deleted,
+      warnings: [...this.rotation?.warnings.values() ?? []],
     };
   }
 
   get #lost(): number {
-    return this.#overwritten + (this.#spoiled ? this.#counts.frames + this.#counts.errorFrames : 0);
+    const { sink, counts } = this.#part;
+    return this.#forfeited + (sink.spoiled ? counts.frames + counts.errorFrames : 0);
   }
 
   /** Writes what is left and closes the file. Waits for as long as the disk makes progress. */
   async stop(): Promise<TraceState> {
-    this.#last = this.ring.head;
-    this.#stoppedAt = now();
+    this.#last = Math.max(this.#next - 1, this.#lastInTime);
+    this.#stoppedAt = Math.min(now(), this.endsAt);
     this.#nextRound.start.resolve();
     while (!await within(100, this.#finished.then(() => true)) && now() - this.#writingSince <= STALLED_AFTER_MS);
     this.#abandoned = true;
@@ -142,12 +189,21 @@ export class Recorder {
     return { ...this.#state, missing: this.#lost + unwritten };
   }
 
+  /** The newest frame that is within the duration. */
+  get #lastInTime(): number {
+    const { head } = this.ring;
+    return now() < this.endsAt ? head : this.ring.firstSince(this.endsAt) - 1;
+  }
+
   async #record(): Promise<void> {
+    this.#writingSince = now();
+    await this.rotation?.noteBegun(this.#part.startUnixMs);
+    this.#writingSince = Infinity;
     for (let closing = false; !closing;) {
       closing = this.#last < Infinity;
       const { done } = this.#nextRound;
       this.#nextRound = newRound();
-      const { head } = this.ring;
+      const head = this.#lastInTime;
       // A snapshot brings word of the holes among these frames, so that each is marked in its place.
       if (!closing && head >= this.#next) {
         await within(FLUSH_WAIT_MS / 2, this.bus.call("snapshot", { thorough: false }).catch(() => {}));
@@ -160,7 +216,7 @@ export class Recorder {
     }
     if (!this.#error && !this.#abandoned) {
       for (const hole of this.#unmarkedHoles()) this.#mark(hole);
-      this.#unwritten = this.#plainText(this.#writer.footer);
+      this.#unwritten = this.#plainText(this.#part.writer.footer);
       await this.#catchUp(this.#last);
     }
     await this.#close();
@@ -169,43 +225,73 @@ export class Recorder {
   async #catchUp(goal: number): Promise<void> {
     try {
       this.#writingSince = now();
-      const { mtime, isFile } = await this.file.stat();
-      this.#changed ||= IS_POSIX && isFile && mtime?.getTime() !== (this.#modifiedAt ?? mtime?.getTime());
-      this.#modifiedAt = undefined;
+      await this.#part.sink.beginRound();
       while (!this.#abandoned && (this.#unwritten.length > 0 || this.#next <= Math.min(goal, this.#last))) {
-        if (this.#unwritten.length === 0) this.#format(Math.min(goal, this.#last));
-        else await this.#write();
+        if (this.#unwritten.length > 0) await this.#write();
+        else if (this.#part.nextStartUnixMs !== undefined) await this.#rotate(this.#part.nextStartUnixMs);
+        else this.#format(Math.min(goal, this.#last));
       }
       this.#writingSince = now();
-      this.#spoiled = await this.#whatBecameOfIt();
+      await this.#part.sink.endRound();
     } catch (thrown) {
       this.#error = `Cannot write ${this.path}: ${causeOf(thrown)}.`;
-    } finally {
-      this.#writingSince = Infinity;
     }
+    // Also after a failed write, since it may make the room that was lacking.
+    await this.rotation?.trim(this.#part.sink.bytes, now() + this.#wallOffset);
+    this.#writingSince = Infinity;
   }
 
-  /** Writes go on succeeding when the file has been deleted, moved or written by someone else. */
-  async #whatBecameOfIt(): Promise<string | undefined> {
-    const [ours, named] = await Promise.all([this.file.stat(), Deno.stat(this.path).catch(() => undefined)]);
-    if (!ours.isFile) return undefined;
-    this.#modifiedAt = ours.mtime?.getTime();
-    if (named?.ino !== ours.ino || named.dev !== ours.dev) {
-      const fate = ours.nlink ? "moved; look for the frames under its new name" : "deleted or replaced";
-      return `${this.path} does not hold the trace: while it was being recorded, it was ${fate}.`;
+  /** If the next file cannot be opened, nothing has changed, and the frames wait in the ring for another try. */
+  async #rotate(startUnixMs: number): Promise<void> {
+    const rotation = this.rotation!;
+    const { sink, counts } = this.#part;
+    this.#writingSince = now();
+    await sink.endRound();
+    const next = await TraceSink.open(rotation.nextPath, false);
+    await this.#noteFinished();
+    this.#earlierError ??= sink.spoiled;
+    if (sink.spoiled) this.#forfeited += counts.frames + counts.errorFrames;
+    else {
+      this.#earlier.frames += counts.frames;
+      this.#earlier.errorFrames += counts.errorFrames;
     }
-    const changed = this.#changed ||= ours.size !== this.#fileBytes;
-    return changed
-      ? `${this.path} cannot be trusted: something else changed it while it was being recorded.`
-      : undefined;
+    this.#part = new Part(next, startUnixMs, this.#wallOffset);
+    this.#unwritten = this.#plainText(this.#part.writer.header);
+    this.#closeInBackground(sink);
+    await rotation.noteBegun(startUnixMs);
+    await rotation.trim(rotation.rules.rotate.bytes ?? 0, now() + this.#wallOffset);
+  }
+
+  /** Waiting for the disk at each small file would let the ring overtake the recorder. So one file syncs at a time. */
+  #closeInBackground(sink: TraceSink): void {
+    const syncs = !this.#isSyncing;
+    this.#isSyncing = true;
+    const closed = sink.close(syncs).catch((thrown) => {
+      this.#earlierError ??= `Cannot finish ${sink.path}: ${causeOf(thrown)}.`;
+    });
+    if (syncs) this.#closing = closed.then(() => this.#isSyncing = false);
+  }
+
+  async #noteFinished(): Promise<void> {
+    const { sink, counts, startTime, first, last, hasHoles } = this.#part;
+    const onOwnClock = (time: number): number | undefined =>
+      Number.isFinite(time) ? roundToMicros(Math.max(0, time - startTime)) : undefined;
+    await this.rotation?.noteFinished({
+      bytes: sink.bytes,
+      frames: counts.frames + counts.errorFrames,
+      first_ms: onOwnClock(first),
+      last_ms: onOwnClock(last),
+      has_holes: hasHoles || undefined,
+    }, sink.spoiled ? undefined : await sink.file.stat().catch(() => undefined));
   }
 
   #format(goal: number): void {
     const frame = this.#frame;
+    const part = this.#part;
     const holes = this.#unmarkedHoles();
     for (; this.#next <= goal && this.#lines.length < FRAMES_PER_WRITE; this.#next++) {
       if (!this.ring.read(this.#next, frame)) {
-        this.#overwritten++;
+        this.#forfeited++;
         this.#isBehind = true;
         continue;
       }
@@ -213,9 +299,19 @@ export class Recorder {
         this.#mark({ kind: "loss", from: this.#reached, to: frame.time, cause: "The disk could not keep up." });
       }
       while (holes.length > 0 && holes[0].from < frame.time) this.#mark(holes.shift()!);
-      [this.#isBehind, this.#reached] = [false, frame.time];
-      frame.time = Math.max(0, frame.time - this.#startTime);
-      this.#writer.write(this.#out, frame);
+      this.#isBehind = false;
+      const hasFrames = part.first < Infinity;
+      if (hasFrames && this.rotation?.isDue(part.sink.bytes + this.#out.length, frame.time - part.first)) {
+        part.nextStartUnixMs = Math.floor(Math.min(this.#reached, frame.time) + this.#wallOffset);
+        this.#unwritten = this.#plainText(part.writer.footer);
+        return;
+      }
+      this.#reached = frame.time;
+      if (frame.time < part.first) part.first = frame.time;
+      if (frame.time > part.last) part.last = frame.time;
+      if (frame.flags & ERROR && lossShownBy(frame)) part.hasHoles = true;
+      frame.time = Math.max(0, frame.time - part.startTime);
+      part.writer.write(this.#out, frame);
       this.#lines.push(frame.flags & ERROR ? "errorFrames" : "frames");
     }
     this.#unwritten = this.#out.take();
@@ -223,7 +319,7 @@ export class Recorder {
 
   /** A hole grows while its cause lasts, and only the new part needs a mark. */
   #unmarkedHoles(): Hole[] {
-    return this.bus.holes.between(this.startedAt, this.#stoppedAt).flatMap((hole) => {
+    return this.bus.holes.between(this.startedAt, Math.min(this.#stoppedAt, this.endsAt)).flatMap((hole) => {
       const from = Math.max(hole.from, this.startedAt);
       const [marked] = this.#marked.between(from, hole.to);
       const unmarked = marked?.from <= from ? marked.to : from;
@@ -233,19 +329,19 @@ export class Recorder {
 
   #mark(hole: Hole): void {
     this.#marked.add(hole);
-    this.#writer.hole!(this.#out, { ...hole, from: hole.from - this.#startTime, to: hole.to - this.#startTime });
+    const { writer, startTime } = this.#part;
+    this.#part.hasHoles = true;
+    writer.hole!(this.#out, { ...hole, from: hole.from - startTime, to: hole.to - startTime });
     this.#lines.push("text");
   }
 
   async #write(): Promise<void> {
     this.#writingSince = now();
-    const taken = this.#unwritten.subarray(0, await this.file.write(this.#unwritten));
+    const taken = await this.#part.sink.write(this.#unwritten);
     this.#error = undefined;
     this.#unwritten = this.#unwritten.subarray(taken.length);
     const lines = this.#unwritten.length === 0 ? this.#lines.length : taken.filter((byte) => byte === LINE_FEED).length;
-    for (const kind of this.#lines.splice(0, lines)) this.#counts[kind]++;
-    if (lines > 0) this.#wholeLineBytes = this.#fileBytes + taken.lastIndexOf(LINE_FEED) + 1;
-    this.#fileBytes += taken.length;
+    for (const kind of this.#lines.splice(0, lines)) this.#part.counts[kind]++;
   }
 
   #plainText(text: string): Uint8Array {
@@ -255,28 +351,13 @@ export class Recorder {
 
   async #close(): Promise<void> {
     this.#writingSince = now();
-    try {
-      // Half a line would read as a frame with fewer bytes.
-      if (this.#fileBytes > this.#wholeLineBytes) await this.file.truncate(this.#wholeLineBytes);
-      if ((await this.file.stat()).isFile) await this.file.syncData();
-    } catch (thrown) {
+    // A file that lacks frames is not listed as finished, so that a reader looks for itself.
+    if (!this.#error && !this.#abandoned) await this.#noteFinished();
+    await this.#part.sink.close().catch((thrown) => {
       this.#error ??= `Cannot finish ${this.path}: ${causeOf(thrown)}.`;
-    }
+    });
+    await this.#closing;
     this.#writingSince = Infinity;
-    this.file.close();
-  }
-}
-
-/** Takes the file for this recording alone before it destroys what is there. */
-async function emptied(file: Deno.FsFile, path: string): Promise<Deno.FsFile> {
-  try {
-    const { isFile } = await file.stat();
-    if (isFile || file.isTerminal()) claimForWriting(file, path);
-    if (isFile) await file.truncate();
-    return file;
-  } catch (thrown) {
-    file.close();
-    throw thrown;
   }
 }
 

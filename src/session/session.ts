@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Bus } from "../bus/bus.ts";
 import { LatestIndex } from "../bus/latest_index.ts";
 import type { BusNotice } from "../bus/thread/protocol.ts";
@@ -100,6 +101,16 @@ export class Session {
     const bench = settings.bench && { path: settings.bench.path };
     this.#filesInUse = loadedFiles({ ...settings, bench }).flatMap((path) => markInUse(path) ?? []);
     this.#indexTimer = setInterval(() => this.latest.catchUp(), INDEX_EVERY_MS);
+  }
+
+  /** The session's name, as `--session` gives it. */
+  get name(): string {
+    return basename(this.journals.log.path, ".log");
+  }
+
+  /** What it has loaded, and what it is playing. */
+  get filesRead(): string[] {
+    return [...loadedFiles(this.settings), ...this.jobs.ofKind("playback").flatMap(({ path }) => path ?? [])];
   }
 
   /** Aborted on disconnect, with the failure that calls still under way should give. */

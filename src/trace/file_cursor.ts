@@ -7,10 +7,11 @@ import type { Census } from "./index/census.ts";
 import type { FileScan } from "./index/demand.ts";
 import type { Indexing, IndexingOptions } from "./index/indexing.ts";
 import type { LongFileSettings } from "./long_files.ts";
+import type { Content } from "./read/byte_source.ts";
 import { DISORDER_MS } from "./read/losses.ts";
 import { TraceFile } from "./read/trace_file.ts";
 
-const PROGRESS_EVERY_MS = 200;
+export const PROGRESS_EVERY_MS = 200;
 export const MAX_CHANNELS = 256;
 
 export interface CursorOptions extends Pick<IndexingOptions, "finalStamp"> {
@@ -24,6 +25,8 @@ export interface CursorOptions extends Pick<IndexingOptions, "finalStamp"> {
   isFast?(key: FrameKey): boolean;
   /** In the place of the program's own. */
   longFiles?: LongFileSettings;
+  /** The bytes to read, if the path only names them, as it does a member of a zip. */
+  content?: Content;
   signal?: AbortSignal;
   progress?(progress: { done: number; total: number; message: string }): void;
   /** Runs between reads, so that what was made of the frames so far can be written out. */
@@ -51,7 +54,7 @@ export class Extent {
 export class FileCursor {
   file!: TraceFile;
   /** By standard ID: set it to 1 once its frames are known not to be wanted, and the reader may only count them. */
-  readonly unwanted: Uint8Array = new Uint8Array(MAX_STANDARD_ID + 1);
+  unwanted: Uint8Array = new Uint8Array(MAX_STANDARD_ID + 1);
   #visit!: Visit;
   #census?: Census;
   #seq = 0;
@@ -75,11 +78,11 @@ export class FileCursor {
    * index can tell that a part of the file has neither, nor any frame that the scan asks for.
    */
   async read(visit: Visit, scan: FileScan): Promise<Reach> {
-    const { signal, drain, readAs, longFiles } = this.options;
+    const { signal, drain, readAs, longFiles, content } = this.options;
     const { extent } = this;
     this.#visit = visit;
-    await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs, longFiles);
-    this.#checkHasTimes();
+    await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs, longFiles, content);
+    refuseUntimed(this.path, file, this.options);
     const indexing = await this.#openIndex(scan);
     this.#letPass(indexing?.census);
     let more = true;
@@ -171,13 +174,6 @@ export class FileCursor {
     return this.#reached > time + DISORDER_MS && this.#seq >= this.extent.landmark.seq;
   }
 
-  #checkHasTimes(): void {
-    const { needsTimesFor } = this.options;
-    if (!needsTimesFor || this.file.hasTimes) return;
-    const hint = "Ask only for values, or record again with times (for candump, -L).";
-    throw new Failure("invalid_argument", `${this.path} has no usable times, which ${needsTimesFor} needs.`, hint);
-  }
-
   #reportProgress(): void {
     const { bytesRead, size } = this.file;
     if (now() < this.#reportAt || bytesRead === this.#reportedBytes) return;
@@ -187,7 +183,17 @@ export class FileCursor {
   }
 }
 
+export function refuseUntimed(
+  path: string,
+  { hasTimes }: { hasTimes: boolean },
+  { needsTimesFor }: CursorOptions,
+): void {
+  if (!needsTimesFor || hasTimes) return;
+  const hint = "Ask only for values, or record again with times (for candump, -L).";
+  throw new Failure("invalid_argument", `${path} has no usable times, which ${needsTimesFor} needs.`, hint);
+}
+
 /** Rounds milliseconds, so that a frame at exactly `from` or `to` is within the span. */
-function toNanos(time: number): number {
+export function toNanos(time: number): number {
   return Math.floor(time * 1e6 + 0.5) / 1e6;
 }

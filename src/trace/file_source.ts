@@ -7,8 +7,9 @@ import type { AnswerSplitter } from "../protocols/diagnostics/answer_parts.ts";
 import { KnownLinks } from "../protocols/diagnostics/listening/known_links.ts";
 import { joinedCursor } from "../protocols/joined_cursor.ts";
 import { type CursorOptions, Extent, FileCursor, type Landmark } from "./file_cursor.ts";
-import type { TraceFile } from "./read/trace_file.ts";
 import { ScanFilter } from "./scan_filter.ts";
+import type { TraceSet } from "./set/trace_set.ts";
+import { namesManyFiles, type TraceCursor, type TraceFacts } from "./trace_reading.ts";
 
 /** Long enough to reach into a hole, and too short to show in any result. */
 const INSTANT_MS = 1e-4;
@@ -24,7 +25,7 @@ export interface FileOptions extends CursorOptions {
   answers?: AnswerSplitter;
 }
 
-/** A trace as a frame source. Each scan streams it from the start. */
+/** A trace as a frame source: one file, or a folder, a glob or a zip of them. Each scan reads it anew. */
 export class FileSource implements FrameSource {
   /** Those that the file marks or shows, and once its end has been read, all time after that. */
   readonly holes: Holes = new Holes();
@@ -42,11 +43,13 @@ export class FileSource implements FrameSource {
   #lastLoss?: Hole;
   /** The last scan's. */
   #filter!: ScanFilter;
+  /** Its files are listed once, so that all scans number their frames alike. */
+  #set?: Promise<TraceSet | undefined>;
 
   constructor(readonly path: string, readonly options: FileOptions = {}) {}
 
   /** The latest reading, for what the file says of itself. */
-  get file(): TraceFile {
+  get file(): TraceFacts {
     return this.#filter.cursor.file;
   }
 
@@ -116,7 +119,7 @@ export class FileSource implements FrameSource {
 
   async #read(scan: Scan, visit: Visit, isSurvey = false): Promise<void> {
     const { channel, mixesChannels } = this.options;
-    const reading = new FileCursor(this.path, this.options, this.#extent, (hole) => this.#addHole(hole));
+    const reading = await this.#newCursor();
     const mayBeIsoTp = (key: FrameKey): boolean =>
       scan.diagnostics !== undefined && (!this.#isSurveyed || this.links.has(key));
     const checksChannels = channel === undefined && !mixesChannels;
@@ -124,8 +127,14 @@ export class FileSource implements FrameSource {
     const frames: Cursor = (take) => reading.read(take, scan);
     const cursor = scan.reassemble ? this.#joined(frames, scan, isSurvey) : frames;
     const { isEnd } = await cursor(filter.take);
-    this.#isSurveyed ||= isSurvey || isEnd && scan.diagnostics !== undefined;
+    // Of many files, only those of the span have been read.
+    this.#isSurveyed ||= isSurvey || isEnd && reading instanceof FileCursor && scan.diagnostics !== undefined;
     if (isEnd && !isSurvey) this.#end();
+  }
+
+  /** Learns `lastTime`, or that it is later than `to`. Of many files that is known without reading any. */
+  async findEnd(to?: number): Promise<void> {
+    await this.scan({ covers: () => false, to: await this.#openSet() ? -Infinity : to }, () => {});
   }
 
   settle(): Promise<void> {
@@ -156,6 +165,19 @@ export class FileSource implements FrameSource {
     const cause = step?.cause ?? `Frame ${outOfOrder!.seq}, at ${seconds(outOfOrder!.time)}s, follows a later one.`;
     const hint = "Split the file there, or pick a span that is in order with {{.from}} and {{.to}}.";
     throw invalid(`${this.path} is not in order of time. ${cause}`, hint, { reason: "clock_steps_back" });
+  }
+
+  #openSet(): Promise<TraceSet | undefined> {
+    return this.#set ??= namesManyFiles(this.path).then(async (isSet) =>
+      isSet ? (await import("./set/trace_set.ts")).TraceSet.open(this.path, this.options) : undefined
+    );
+  }
+
+  async #newCursor(): Promise<TraceCursor> {
+    const set = await this.#openSet();
+    const onHole = (hole: Hole): void => this.#addHole(hole);
+    if (!set) return new FileCursor(this.path, this.options, this.#extent, onHole);
+    return new (await import("./set/set_cursor.ts")).SetCursor(set, this.options, this.#extent, onHole);
   }
 
   #joined(frames: Cursor, scan: Scan, isSurvey: boolean): Cursor {

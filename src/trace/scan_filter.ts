@@ -11,8 +11,9 @@ import {
 } from "../can/frame.ts";
 import { type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Failure } from "../common/failure.ts";
-import { type FileCursor, MAX_CHANNELS } from "./file_cursor.ts";
+import { MAX_CHANNELS } from "./file_cursor.ts";
 import { DISORDER_MS } from "./read/losses.ts";
+import type { TraceCursor } from "./trace_reading.ts";
 
 const MAX_OTHERS = 65_536;
 
@@ -37,7 +38,7 @@ export class ScanFilter {
   constructor(
     readonly scan: Scan,
     readonly visit: Visit,
-    readonly cursor: FileCursor,
+    readonly cursor: TraceCursor,
     readonly checksChannels: boolean,
     readonly mayBeIsoTp: (key: FrameKey) => boolean,
   ) {

@@ -12,7 +12,6 @@ import { implementationOf } from "./families.ts";
 import { planOnFiles } from "./on_files.ts";
 import type { Call, Origin, Outcome, Plan } from "./shared/plan.ts";
 import { admitted } from "../session/admission.ts";
-import { loadedFiles } from "../session/settings.ts";
 
 /** How long a new job waits for an earlier one of its kind that has been told to stop. */
 const RIVAL_ENDS_WITHIN_MS = 3000;
@@ -105,8 +104,7 @@ async function performStep(
   const sent = new SendCounts();
   try {
     // A file that was free when the script was checked may be in use by now.
-    const admit = (): AnyInput | Promise<AnyInput> =>
-      admitted(verb, input, context.caller, () => loadedFiles(session.settings));
+    const admit = (): AnyInput | Promise<AnyInput> => admitted(verb, input, context.caller, () => session.filesRead);
     const arrival = { verb, args: input, admit };
     const result = await performCall(session, arrival, context, { origin, fingerprint, sent }) as Output<VerbName>;
     const { warnings } = result as { warnings?: string[] };

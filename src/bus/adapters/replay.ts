@@ -2,6 +2,7 @@ import { now } from "../../common/clock.ts";
 import { causeOf, Failure } from "../../common/failure.ts";
 import { longFileSettings } from "../../trace/long_files.ts";
 import { TraceFile } from "../../trace/read/trace_file.ts";
+import { namesManyFiles } from "../../trace/trace_reading.ts";
 import type { Adapter, AdapterInfo, AdapterOptions, BusEvents } from "../adapter.ts";
 import { FrameEvent, PREJOINED, STRAY_TIME, TX } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
@@ -13,10 +14,15 @@ const BACKWARDS = "The file's times run backwards.";
 const JOINED = "The file has a message without its frames, which cannot be replayed. Ask the file itself.";
 const ENDED = "The replay has ended, and the silence after it says nothing of the bus.";
 
+type Streamed = Pick<TraceFile, "advance" | "bytesRead" | "size" | "warnings"> & AsyncDisposable;
+
 export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions, events: BusEvents): Promise<Adapter> {
   const queue: FrameEvent[] = [];
   const holes: Hole[] = [];
-  const trace = await TraceFile.open(
+  const reader = await namesManyFiles(channel)
+    ? (await import("../../trace/set/streamed_set.ts")).StreamedSet
+    : TraceFile;
+  const trace: Streamed = await reader.open(
     channel,
     (frame) => queue.push(new FrameEvent().copy(frame)),
     (hole) => holes.push(hole),
@@ -43,7 +49,7 @@ class Replay implements Adapter {
 
   constructor(
     readonly info: AdapterInfo,
-    readonly trace: TraceFile,
+    readonly trace: Streamed,
     readonly queue: FrameEvent[],
     readonly holes: Hole[],
     readonly events: BusEvents,

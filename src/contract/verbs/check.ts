@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { FINDING_KINDS } from "../../analysis/check/finding.ts";
 import { DAY_MS } from "../../common/units.ts";
-import { bitrate, duration, factor, outputPath, paging, path, text, toggle } from "../arguments.ts";
+import { bitrate, duration, factor, outputPath, paging, text, toggle, tracePath } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { fileArgs, filter, include_tx, NEED_TRACE } from "./observe.ts";
@@ -27,7 +27,7 @@ export const message_check = defineVerb({
       ...factor("How far a cycle time may be off, in percent; by default 10.", 1, 100),
       placeholder: "PERCENT",
     },
-    baseline: path("A recording of a good run to compare with."),
+    baseline: tracePath("A recording of a good run to compare with."),
     baseline_span: text(
       "The good part of the baseline, or without one of this source: 0s..20s in a file, -40s..-20s live.",
       "FROM..TO",

@@ -12,6 +12,7 @@ import {
   selector,
   text,
   toggle,
+  tracePath,
 } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
@@ -86,7 +87,7 @@ export const dbc_check = defineVerb({
   args: {
     path: required(path("The database. With {{.trace}} it may be a folder, whose databases are then ranked.")),
     against: path("An older version, in any format, to list the changes from."),
-    trace: path("A recording to score the database against, from 0 to 1."),
+    trace: tracePath("A recording to score the database against, from 0 to 1."),
     channel,
     read_as,
     bitrate: bitrate("The bit/s that the cycle times must fit in. Default: the file's, else 1M.", 1_000_000),

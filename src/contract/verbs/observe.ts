@@ -1,4 +1,5 @@
 import * as z from "zod/mini";
+import { DAY_MS } from "../../common/units.ts";
 import { READ_AS_WORDS } from "../../trace/read_as.ts";
 import {
   type Argument,
@@ -7,13 +8,13 @@ import {
   integer,
   outputPath,
   paging,
-  path,
   required,
   selector,
   signalNames,
   text,
   texts,
   toggle,
+  tracePath,
 } from "../arguments.ts";
 import { dbcSources } from "../database_sources.ts";
 import { SCHEMA_OR_LIST } from "../guide.ts";
@@ -32,8 +33,6 @@ import { defineVerb } from "../verb.ts";
 import { condition, derivedSignals, expectationFields } from "../expression_arguments.ts";
 import { benchOfFile } from "../bench_arguments.ts";
 import { fileTime } from "../file_time.ts";
-
-const HOUR_MS = 3_600_000;
 
 const MAX_FILTER_LENGTH = 8000;
 
@@ -73,7 +72,7 @@ export const read_as: Argument<string[]> = {
 
 /** What turns a question about the live history into one about a file. */
 export const fileArgs = {
-  trace: path("A recording to ask in place of the live bus; needs no session."),
+  trace: tracePath("A recorded file, folder, glob or zip to ask, not the live bus; needs no session."),
   dbc: {
     ...dbcSources("The recording's databases, each as alias=path; by default the session's."),
     offered: () => z.array(z.string()),
@@ -340,13 +339,13 @@ export const message_wait = defineVerb({
     within: duration(
       "A deadline for the match, or for the start of a hold, counted from frame {{.after}} or else from the " + "call.",
       0,
-      HOUR_MS,
+      DAY_MS,
     ),
     timeout: duration(
       "How long the call may block; by default 5s, or what {{.within}} and {{.hold}} need. Many MCP clients " +
         "give up at 60s.",
       0,
-      HOUR_MS,
+      DAY_MS,
     ),
     after: integer(
       "Start after the frame with this seq, as a send returns it, so that a quick reply is not missed. By " +
@@ -354,12 +353,12 @@ export const message_wait = defineVerb({
       0,
       Number.MAX_SAFE_INTEGER,
     ),
-    hold: duration("How long the condition must stay true.", 0, HOUR_MS),
+    hold: duration("How long the condition must stay true.", 0, DAY_MS),
     max_gap: duration(
       "The longest silence of the message that does not break a {{.hold}}; by default 3 cycles, and at least " +
         "100ms.",
       0,
-      HOUR_MS,
+      DAY_MS,
     ),
     absent: toggle("Prove that no frame meets the condition, until {{.within}} or else until {{.timeout}}."),
     remote: toggle(
@@ -446,7 +445,7 @@ export const signal_history = defineVerb({
     expect: condition(
       "A condition with each figure as a function, as in max(Speed) < 3100 and rise_ms(Speed) < 800; gives met and measured.",
     ),
-    window: duration("How far back from the end to look; by default the whole history or span.", 1, HOUR_MS),
+    window: duration("How far back from the end to look; by default the whole history or span.", 1, DAY_MS),
     points: integer("The most points in each series; by default up to 100.", 2, 5000),
     source,
     include_tx,

@@ -107,6 +107,7 @@ function statusShape() {
       ),
     ),
     trace: z.optional(z.object(traceFields())),
+    last_trace: z.optional(z.object(traceFields())),
     schedules: z.optional(z.array(schedule)),
     polls: z.optional(z.array(poll)),
     flash: z.optional(flashStatusShape()),

@@ -1,6 +1,6 @@
 import * as z from "zod/mini";
 import { ERROR_CODES } from "../../common/failure.ts";
-import { assignments, factor, integer, outputPath, path, text, toggle } from "../arguments.ts";
+import { assignments, factor, integer, outputPath, path, text, toggle, tracePath } from "../arguments.ts";
 import { figureFields, frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
 import { channel, filter, read_as, span } from "./observe.ts";
@@ -163,7 +163,7 @@ export const trace_play = defineVerb({
   isStep: true,
   starts: "playback",
   args: {
-    path: path("The recording to play."),
+    path: tracePath("The recording to play: a file, folder, glob or zip."),
     filter,
     channel,
     read_as,

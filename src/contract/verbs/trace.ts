@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
-import { duration, outputPath, paging, path, required, signalNames, toggle } from "../arguments.ts";
+import { duration, outputPath, paging, required, signalNames, sizeOrTime, toggle, tracePath } from "../arguments.ts";
+import { DAY_MS } from "../../common/units.ts";
 import { dbcSources } from "../database_sources.ts";
 import { maybeNumber, maybeText, maybeTexts, pageFields, traceFields, value } from "../shapes.ts";
 import { conversationShape } from "../diagnostic_shapes.ts";
@@ -18,19 +19,29 @@ export const trace_start = defineVerb({
   isStep: true,
   starts: "trace",
   args: {
-    path: required(outputPath("The file to record into: .asc, or a candump .log.")),
+    path: required({
+      ...outputPath("The file to record into: .asc, or a candump .log. With {{.rotate}}, a folder."),
+      folderWith: "rotate",
+    }),
     overwrite: toggle("Replace the file at {{.path}} if it exists."),
     history: duration(
       "Begin the file with this much of the past, of which 60s is kept; by default none.",
       0,
       3_600_000,
     ),
+    duration: duration("End the trace after this long; by default never.", 1, 14 * DAY_MS),
+    rotate: sizeOrTime("Begin a new file at this size or time, as in 100MB or 10m; by default never."),
+    keep: sizeOrTime("Delete this trace's files beyond this size or age, as in 20GB or 8h; by default none."),
   },
+  needs: { keep: ["rotate"] },
   positional: ["path"],
   output: () => z.object({ path: z.string(), history_ms: maybeNumber(), warnings: maybeTexts() }),
   examples: [{ does: "Start recording", args: { path: "run.asc" } }, {
     does: "Save a fault that has just happened",
     args: { path: "fault.asc", history: "30s" },
+  }, {
+    does: "Record overnight, in at most 20 GB",
+    args: { path: "night", rotate: "100MB", keep: "20GB", duration: "14h" },
   }],
 });
 
@@ -58,7 +69,7 @@ export const trace_decode = defineVerb({
   runsIn: "front_end",
   isStep: true,
   args: {
-    path: required(path("The recording to read.")),
+    path: required(tracePath("The recording to read: a file, folder, glob or zip.")),
     dbc: dbcSources("Databases to decode with; the session's are not used. The simulated bench's path is builtin:sim."),
     bench: benchOfFile,
     filter,
@@ -88,6 +99,7 @@ export const trace_decode = defineVerb({
   output: () =>
     z.object({
       format: z.string(),
+      files: maybeNumber(),
       frames: z.number(),
       error_frames: z.number(),
       broken_transfers: maybeNumber(),

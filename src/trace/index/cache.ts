@@ -10,6 +10,8 @@ const MAX_INDEXES = 4096;
 /** Only files with such a name are ever deleted. The second form is left by a process that was killed while it wrote. */
 const OWN_NAME = /^[0-9a-f]{32}\.index(\.[0-9a-f]{8}\.partial)?$/;
 
+type Stamp = Pick<FileStamp, "facts" | "samples">;
+
 /** The place of one trace's index. It begins with a digest of the rest, the trace's stamp and the build that made it. */
 export class CacheEntry {
   private constructor(readonly cache: IndexCache, readonly path: string, readonly variant: string) {}
@@ -20,8 +22,16 @@ export class CacheEntry {
     return new CacheEntry(cache, `${cache.folder}/${name.subarray(0, 16).toHex()}.index`, variant);
   }
 
+  async load(stamp: Stamp): Promise<TraceIndex | undefined> {
+    return await this.read(stamp).then((content) => content && TraceIndex.decode(content)).catch(() => undefined);
+  }
+
+  async save(stamp: Stamp, index: TraceIndex): Promise<void> {
+    await Promise.try(() => this.write(stamp, index.encode())).catch(() => {});
+  }
+
   /** Nothing if there is none, or it is damaged, or of another version of the file. */
-  async load(stamp: FileStamp): Promise<TraceIndex | undefined> {
+  async read(stamp: Stamp): Promise<Uint8Array<ArrayBuffer> | undefined> {
     try {
       const { isFile, size } = await Deno.stat(this.path);
       if (!isFile || size > this.cache.maxBytes) return undefined;
@@ -29,15 +39,14 @@ export class CacheEntry {
       const content = bytes.subarray(DIGEST_BYTES);
       if ((await this.#seal(stamp, content)).toHex() !== bytes.subarray(0, DIGEST_BYTES).toHex()) return undefined;
       await Deno.utime(this.path, new Date(), new Date()).catch(() => {});
-      return TraceIndex.decode(content);
+      return content;
     } catch {
       return undefined;
     }
   }
 
-  async save(stamp: FileStamp, index: TraceIndex): Promise<void> {
+  async write(stamp: Stamp, content: Uint8Array<ArrayBuffer>): Promise<void> {
     try {
-      const content = index.encode();
       const size = DIGEST_BYTES + content.length;
       if (size > this.cache.maxBytes) return;
       await Deno.mkdir(this.cache.folder, { recursive: true, mode: 0o700 });
@@ -51,7 +60,7 @@ export class CacheEntry {
     }
   }
 
-  async #seal({ facts, samples }: FileStamp, content: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
+  async #seal({ facts, samples }: Stamp, content: Uint8Array<ArrayBuffer>): Promise<Uint8Array> {
     const parts = await Promise.all([digestOf(samples), digestOf(content)]);
     return digestOf([BUILD, this.variant, facts, ...parts.map((part) => part.toHex())].join("\n"));
   }

@@ -4,12 +4,25 @@ import { markedEncoding } from "../../common/text_encoding.ts";
 
 export type Chunks = AsyncGenerator<Uint8Array, void>;
 
+/** The bytes of a file that is not on disk. */
+export interface Content {
+  size: number;
+  chunks(): Chunks;
+  /** The path of a copy on disk, for a format that cannot be read front to back. */
+  copy?: string;
+}
+
 const CHUNK_BYTES = 1 << 19;
 /** Deflate expands by at most about a thousand, so this bounds what one step of it can produce. */
 const GZIP_STEP_BYTES = 1 << 13;
 
-export async function* fileChunks(path: string, onRead: (bytes: number) => void): Chunks {
+export async function* fileChunks(path: string, onRead: (bytes: number) => void, content?: Content): Chunks {
   try {
+    for await (const chunk of content?.chunks() ?? []) {
+      onRead(chunk.length);
+      yield chunk;
+    }
+    if (content) return;
     using file = await Deno.open(path);
     // Two buffers take turns, so a chunk is good only until the one after it has been asked for.
     const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)];

@@ -110,6 +110,14 @@ export class ClockSteps implements ClockCheck {
     return back + jitter;
   }
 
+  /** Takes over the steps of a file that is a part of a longer recording. `renumber` places their frames in that. */
+  adopt(other: ClockSteps, shiftMs: number, renumber: (firstSeq: number, lastSeq: number) => [number, number]): void {
+    for (const step of other.#steps) {
+      const [firstSeq, lastSeq] = renumber(step.firstSeq, step.lastSeq);
+      this.#keep({ ...step, firstSeq, lastSeq, reachedMs: step.reachedMs + shiftMs });
+    }
+  }
+
   #reach(time: number, stream: number): void {
     this.#lastTime = time;
     this.#lastStream = stream;
@@ -180,8 +188,11 @@ export class ClockSteps implements ClockCheck {
   }
 
   #add(reachedMs: number, backMs: number, jitterMs: number): void {
-    const step = { firstSeq: this.#seq, lastSeq: this.#seq, reachedMs, backMs, jitterMs };
     this.stepCount++;
+    this.#keep({ firstSeq: this.#seq, lastSeq: this.#seq, reachedMs, backMs, jitterMs });
+  }
+
+  #keep(step: Step): void {
     if (this.#steps.push(step) <= MAX_STEPS) return;
     const older = this.#steps.splice(0, MAX_STEPS / 2);
     this.#steps.unshift(older.reduce((all, next) => ({

@@ -8,7 +8,7 @@ import { binaryFormatOf } from "../formats.ts";
 import { type LongFileSettings, longFileSettings } from "../long_files.ts";
 import { ReadAs } from "../read_as.ts";
 import type { BlockFeed } from "./blocks/block_feed.ts";
-import { asUtf8, type Chunks, fileChunks, gunzipped, peek } from "./byte_source.ts";
+import { asUtf8, type Chunks, type Content, fileChunks, gunzipped, peek } from "./byte_source.ts";
 import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { type Interfaces, plainChannels } from "./interfaces.ts";
@@ -61,14 +61,15 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     hole: TraceOutput["hole"] = () => {},
     words?: readonly string[],
     longFiles?: LongFileSettings,
+    content?: Content,
   ): Promise<TraceFile> {
     const readAs = new ReadAs(words);
-    const trace = new TraceFile(path, emit, hole);
-    trace.size = await regularFileSize(path);
+    const trace = new TraceFile(path, emit, hole, content);
+    trace.size = content?.size ?? await regularFileSize(path);
     if (trace.size > MAX_TRACE_BYTES) {
       throw new Failure("limit", `${path} is over the limit of ${MAX_TRACE_BYTES} bytes.`, "Split it.");
     }
-    trace.#file = fileChunks(path, (bytes) => trace.bytesRead += bytes);
+    trace.#file = fileChunks(path, (bytes) => trace.bytesRead += bytes, content);
     try {
       await trace.#recognise(readAs, longFiles);
       for (const word of readAs.unused) {
@@ -85,6 +86,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     readonly path: string,
     readonly take: TraceOutput["emit"],
     readonly onHole: TraceOutput["hole"],
+    readonly content?: Content,
   ) {}
 
   /** Outside an ordered run, the checks of the times must see each frame. */
@@ -245,13 +247,14 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     if (binary?.name === "mf4") {
       [this.format, this.bytesRead] = ["mf4", 0];
       const { Mf4Reader } = await import("./mf4/mod.ts");
-      this.#seeking = await Mf4Reader.open(this.path, this, (bytes) => this.bytesRead += bytes);
+      this.#seeking = await Mf4Reader.open(this.content?.copy ?? this.path, this, (bytes) => this.bytesRead += bytes);
       return;
     }
     const { format, reader, unplaced } = await recognise(head, this.path, this, readAs);
     [this.format, this.#reader, this.#chunks] = [format, reader, binary ? chunks : asUtf8(chunks, head)];
     this.#unplaced = unplaced && { interfaces: unplaced, head };
-    const canResume = reader instanceof TextReader && reader.learnt && !isPacked && !markedEncoding(head);
+    const canResume = reader instanceof TextReader && reader.learnt && !isPacked && !this.content &&
+      !markedEncoding(head);
     if (!canResume || this.size < longFiles.leastBytes) return this.#searchInterfaces();
     const { BlockFeed } = await import("./blocks/block_feed.ts");
     this.blocks = await BlockFeed.open(this.path, this.size, reader, longFiles);
@@ -261,13 +264,14 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   async #searchInterfaces(): Promise<void> {
     if (!this.#unplaced || this.#unplaced.interfaces.reserved) return;
     const { interfaces, head } = this.#unplaced;
-    const [, again] = await unpacked(fileChunks(this.path, () => {}), () => {});
+    const [, again] = await unpacked(fileChunks(this.path, () => {}, this.content), () => {});
     interfaces.reserved = await plainChannels(asUtf8(again, head));
   }
 
   /** Readers word their failures without knowing the path. */
   #named(thrown: unknown): unknown {
     if (!(thrown instanceof Failure) || thrown.code === "io_error" || thrown === this.#thrownByTaker) return thrown;
+    if (thrown.reason === "damaged_zip") return thrown;
     return thrown.with({ message: `${this.path}: ${thrown.message}.` });
   }
 }

@@ -107,7 +107,8 @@ export class Resources {
     const path = trace ? trace.path : result.plot ?? result.out ?? result.report;
     // Whatever is at the path of a trace that was lost is not the trace.
     if (trace && (trace as { error?: string }).error) return [];
-    if (!path) return [];
+    // A rotated trace is a folder, which cannot be read as a resource.
+    if (!path || trace && (trace as { files?: number }).files) return [];
     const uri = pathToFileURL(path).href;
     if (this.#files.set(uri, path).size > MAX_LINKS) this.#files.delete(this.#files.keys().next().value!);
     return [{ type: "resource_link", uri, name: basename(path), mimeType: typeOf(path) }];

@@ -2,6 +2,7 @@ import { Failure, invalid, quote } from "../../common/failure.ts";
 import type { DbcSource } from "../../contract/database_sources.ts";
 import type { VerbName } from "../../contract/registry.ts";
 import type { Control, Dispatcher } from "../../client/dispatcher.ts";
+import { filesNamedBy } from "../../trace/set/listing.ts";
 import { type Call, MAX_CALLS } from "./protocol.ts";
 
 /** The file that the command line named, and how to read it. */
@@ -61,13 +62,23 @@ export class Reader {
     if (!this.recording) return this.dispatcher.call(verb, args, control);
     const { trace, ...reading } = this.recording;
     const file = verb === "trace_decode" ? { path: trace } : { trace };
-    const version = await Deno.stat(trace).then(({ size, mtime }) => `${size} ${mtime?.getTime()}`, () => "");
+    const version = await versionOf(trace).catch(() => "");
     if (verb === "trace_decode") this.#listed = version;
     const result = await this.dispatcher.call(verb, { ...args, ...reading, ...file }, control) as {
       warnings?: string[];
     };
     return version === this.#listed ? result : { ...result, warnings: [CHANGED, ...result.warnings ?? []] };
   }
+}
+
+/** Changes when the file does, or any file of a folder or a glob. */
+async function versionOf(trace: string): Promise<string> {
+  const files = await Promise.all(
+    (await filesNamedBy(trace)).map((path) => Deno.stat(path).catch(() => Deno.lstat(path))),
+  );
+  const bytes = files.reduce((sum, { size }) => sum + size, 0);
+  const changedAt = files.reduce((latest, { mtime }) => Math.max(latest, mtime?.getTime() ?? 0), 0);
+  return `${files.length} ${bytes} ${changedAt}`;
 }
 
 function denied(message: string): Failure {

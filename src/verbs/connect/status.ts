@@ -29,7 +29,7 @@ export async function status(
 ): Promise<Output<"status">> {
   const { bus, settings, catalog, policy, journals, jobs } = session;
   const { state, lastError, info, controller, counters, schedules, note, interlock } = await bus.snapshot();
-  const { trace, flash, playback, sequence, sequences, polls } = await jobs.status();
+  const { trace, last_trace, flash, playback, sequence, sequences, polls } = await jobs.status();
   // Polls have a list of their own, and must not crowd other jobs out of this one.
   const listed = jobs.all.toSorted((a, b) => Number(a.kind === "poll") - Number(b.kind === "poll"));
   const diskError = trace?.error ?? journals.audit.error;
@@ -52,6 +52,7 @@ export async function status(
       warnings: file.warnings.count,
     })),
     trace,
+    last_trace,
     polls,
     flash,
     playback,

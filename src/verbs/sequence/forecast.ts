@@ -1,3 +1,4 @@
+import { sep } from "node:path";
 import type { SendOrder } from "../../bus/thread/protocol.ts";
 import { admitBeside } from "../../bus/thread/timetable.ts";
 import { type FrameKey, keyOf } from "../../can/frame.ts";
@@ -34,6 +35,7 @@ interface ExpectedSchedule extends Ongoing {
 
 interface ExpectedJob extends Ongoing {
   path?: string;
+  givesWay?: boolean;
   keys: Set<FrameKey>;
 }
 
@@ -116,8 +118,11 @@ export class Forecast implements Circumstances {
     }));
   }
 
+  /** Also for a file in a folder that is written, and for a folder or a glob in which a file is. */
   isYetToBeWritten(path: string): boolean {
-    return this.written.has(path);
+    const folder = path.replace(/[\\/][^\\/]*[*?].*$/s, "");
+    const isWithin = (inner: string, outer: string): boolean => inner === outer || inner.startsWith(outer + sep);
+    return this.written.has(path) || this.written.values().some((one) => isWithin(path, one) || isWithin(one, folder));
   }
 
   refuseRecorded(path: string): void {
@@ -147,7 +152,7 @@ export class Forecast implements Circumstances {
     }
     if (starts) {
       const rival = this.#surelyRunning(starts.kind);
-      if (rival) throw busyFailure(starts.kind, rival.path);
+      if (rival && !(rival.givesWay && starts.givesWay)) throw busyFailure(starts.kind, rival.path);
       this.#jobs.set(starts.kind, { ...begun, ...starts, keys: new Set(orders.map(({ frame }) => keyOf(frame))) });
     }
     if (ends && !this.#jobs.delete(ends.kind) && ends.ifIdle && this.part === "main") throw ends.ifIdle;

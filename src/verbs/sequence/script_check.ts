@@ -166,20 +166,25 @@ class ScriptCheck {
     const isDry = input.dry_run === true;
     const plan = await this.#plan(step, input as Input<VerbName>);
     const paths = pathsOf(step.verb, input as Input<VerbName>);
-    for (const { path, written } of paths) {
+    if (plan.starts && !this.block) plan.starts.givesWay = false;
+    for (const { path, written, isTrace } of paths) {
       if (written) forecast.refuseRecorded(path);
-      else if (!forecast.written.has(path)) await regularFileSize(path);
+      // A trace may be a folder or a glob, and its plan checks it.
+      else if (!isTrace && !forecast.written.has(path)) await regularFileSize(path);
     }
     // How fast a computed value moves is known only when its step runs.
     if (!step.isComputed) {
-      await plan.check?.(!paths.some(({ path, written }) => !written && forecast.written.has(path)));
+      await plan.check?.(!paths.some(({ path, written }) => !written && forecast.isYetToBeWritten(path)));
     }
     if (!step.numbered) step.fingerprint = plan.fingerprint;
     if (plan.sends && !isDry) this.#checkSends(plan.sends);
     const lastWord = forecast.part === "finally" && !isDry ? lastWordOf(plan) : undefined;
     if (lastWord) forecast.makeWayFor(lastWord);
     forecast.apply(plan, isDry, step.isComputed);
-    for (const { path, written } of paths) if (written) await foreseeWrite(forecast, path, input.overwrite === true);
+    for (const { path, written, isFolder } of paths) {
+      if (isFolder) forecast.written.add(path);
+      else if (written) await foreseeWrite(forecast, path, input.overwrite === true);
+    }
   }
 
   #checkSends({ orders, purpose }: NonNullable<Plan<unknown>["sends"]>): void {

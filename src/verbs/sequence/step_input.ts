@@ -7,7 +7,6 @@ import { mapPaths, pathsOf } from "../../contract/validation.ts";
 import { expandHome } from "../../ipc/endpoint.ts";
 import { admitted } from "../../session/admission.ts";
 import type { Session } from "../../session/session.ts";
-import { loadedFiles } from "../../session/settings.ts";
 
 type Arguments = Command["input"];
 
@@ -26,5 +25,5 @@ export async function withAbsolutePaths({ verb, input }: Command, { folder }: Ca
 export async function admitStep(step: Step, time: number, session: Session, caller: Caller): Promise<Arguments> {
   const command = step.numbered ? await parseNumbered(step.numbered, time) : step;
   if (command.verb === "sleep") return command.input;
-  return admitted(command.verb, await withAbsolutePaths(command, caller), caller, () => loadedFiles(session.settings));
+  return admitted(command.verb, await withAbsolutePaths(command, caller), caller, () => session.filesRead);
 }

@@ -7,6 +7,7 @@ import type { Step, Trigger } from "../../contract/script_model.ts";
 import type { Session } from "../../session/session.ts";
 import type { OtherVerbs, Outcome, Plan } from "../shared/plan.ts";
 import { someWarnings } from "../shared/results.ts";
+import { capture, isCapture } from "./capture.ts";
 import { ComputedSend, type WorkedOut } from "./computed_send.ts";
 import type { Occasion } from "./on_trigger.ts";
 import { admitStep } from "./step_input.ts";
@@ -63,7 +64,8 @@ export class StepRunner {
     const origin = frame && readsOfFrame?.has(written)
       ? { seq: frame.seq, time: frame.time, endsRead: true }
       : origins.of(step);
-    const outcome = await verbs.step(verb, input, this.#call(signal), origin, step.fingerprint);
+    const perform = (): Promise<Outcome> => verbs.step(verb, input, this.#call(signal), origin, step.fingerprint);
+    const outcome = await (this.reaction && isCapture(step) ? capture(this.context, perform) : perform());
     if (!computed) return origins.follow(step, outcome, before);
     const warnings = someWarnings(...computed.warnings ?? [], ...outcome.warnings ?? []);
     return origins.follow(step, { ...outcome, measured: computed.values, warnings }, before);

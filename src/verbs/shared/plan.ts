@@ -22,7 +22,13 @@ export interface Plan<Result> {
   /** Which identities it stops sending on. */
   stops?: (key: FrameKey) => boolean;
   /** The job that it leaves running, and for how long that goes on by itself. */
-  starts?: { kind: JobKind; path: string; lastsMs: number };
+  starts?: {
+    kind: JobKind;
+    path: string;
+    lastsMs: number;
+    /** If an `on` block begins it, the next such job of a block ends it, and is not refused. */
+    givesWay?: boolean;
+  };
   /** The job that it ends. `ifIdle` is its failure when there is none. */
   ends?: { kind: JobKind; ifIdle?: Failure };
   /** How long `run` takes, where that is known. */

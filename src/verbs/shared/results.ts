@@ -145,9 +145,18 @@ function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_o
 }
 
 export function traceResult(state: TraceState, holes: Holes): Output<"trace_stop"> {
-  const { path, frames, errorFrames, missing, error, from, to } = state;
-  const warnings = someWarnings(...describeHoles(holes.between(from, to), from));
-  return { path, frames, error_frames: errorFrames || undefined, missing: missing || undefined, error, warnings };
+  const { path, frames, errorFrames, missing, files, filesDeleted, error, from, to } = state;
+  const warnings = someWarnings(...state.warnings, ...describeHoles(holes.between(from, to), from));
+  return {
+    path,
+    frames,
+    error_frames: errorFrames || undefined,
+    missing: missing || undefined,
+    files,
+    files_deleted: filesDeleted || undefined,
+    error,
+    warnings,
+  };
 }
 
 /** A step's failure when the other node answered, and refused. */

@@ -287,7 +287,7 @@ class Decoding {
 
   #result(): Output<"trace_decode"> {
     const { input } = this;
-    const { file: { format, warnings, startUnixMs, unreadErrorDetail }, channels, holes, wholeUntil, broken } =
+    const { file: { format, files, warnings, startUnixMs, unreadErrorDetail }, channels, holes, wholeUntil, broken } =
       this.#source;
     const endMs = Math.min(wholeUntil, input.to ?? Infinity);
     const listed = listSome(channels.map(String)) || "none";
@@ -319,6 +319,7 @@ class Decoding {
     const lines = this.#summary.lines(endMs);
     const result = {
       format,
+      files,
       frames: this.#frames,
       error_frames: this.#errorFrames,
       broken_transfers: broken?.count,

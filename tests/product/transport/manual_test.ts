@@ -90,7 +90,15 @@ testWith(
   ["Unix"],
   "the agent-can commands in the README and the diagnostics page run, and print what is shown",
   async () => {
-    for (const page of ["README.md", "docs/diagnostics.md", "docs/flashing.md", "docs/polls-and-scans.md"]) {
+    for (
+      const page of [
+        "README.md",
+        "docs/diagnostics.md",
+        "docs/flashing.md",
+        "docs/polls-and-scans.md",
+        "docs/long-recordings.md",
+      ]
+    ) {
       await using bench = new Bench();
       install(bench);
       const steps = [...document(page).matchAll(/^```console\n([^]*?)^```/gm)].flatMap(([, block]) =>

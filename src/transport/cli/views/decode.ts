@@ -24,9 +24,9 @@ export function decodeLines(result: Output<"trace_decode">): string[] {
   ]);
   const [header, ...lines] = table(rows, ["ID", "NAME", "COUNT", "CYCLE", "SEEN", "LONGEST GAP", "NOT COUNTED"]);
   const details = messages.flatMap((message, index) => [lines[index], ...indent(rangeLines(message))]);
-  const totals = `${format}: ${plural(frames, "frame")}, ${plural(error_frames, "error frame")}, ${
-    formatDuration(duration_s * 1000)
-  }`;
+  const totals = `${format}${result.files ? `, ${plural(result.files, "file")}` : ""}: ${plural(frames, "frame")}, ${
+    plural(error_frames, "error frame")
+  }, ${formatDuration(duration_s * 1000)}`;
   return [
     totals,
     ...rows.length > 0 ? [header, ...details] : [],

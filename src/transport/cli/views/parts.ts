@@ -105,11 +105,15 @@ function faultLines({ lamps, dtcs }: FrameResult): string[] {
   ];
 }
 
-export function traceText({ path, frames, error_frames, missing, error }: Output<"trace_stop">): string {
+export function traceText(
+  { path, frames, error_frames, missing, files, files_deleted, error }: Output<"trace_stop">,
+): string {
   const counts = phrase([
     plural(frames, "frame"),
     error_frames && plural(error_frames, "error frame"),
     missing && `${missing} MISSING`,
+    files && plural(files, "file"),
+    files_deleted && `of which the oldest ${files_deleted} deleted`,
   ]);
   return phrase([`${path} (${counts})`, error], " ");
 }

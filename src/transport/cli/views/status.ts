@@ -115,6 +115,7 @@ export function statusLines(status: Status): string[] {
       `${sourceText(source)} (${phrase([plural(messages, "message"), warnings > 0 && plural(warnings, "warning")])})`,
     ]),
     ["trace", trace && traceText(trace)],
+    ["last trace", status.last_trace && traceText(status.last_trace)],
     ["flash", status.flash && `${flashText(status.flash)}; by ${status.flash.by}`],
     ["playback", status.playback && `${playbackText(status.playback)}; by ${status.playback.by}`],
     ["sequence", status.sequence && sequenceSummary(status.sequence)],

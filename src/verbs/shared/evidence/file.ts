@@ -38,7 +38,7 @@ export class FileEvidence implements Evidence {
     const { from, to } = this.input;
     if (windowMs === undefined) return { from, to };
     // Where the file ends can be learnt only by reading it.
-    await this.source.scan({ covers: () => false, to }, () => {});
+    await this.source.findEnd(to);
     return { from: Math.max(from ?? -Infinity, Math.min(to ?? Infinity, this.source.lastTime) - windowMs), to };
   }
 
@@ -67,6 +67,7 @@ export class FileEvidence implements Evidence {
     const isBounded = Math.min(to, within, timeout) < Infinity;
     const window = {
       origin,
+      from,
       get startBy(): number {
         return origin.time + within;
       },

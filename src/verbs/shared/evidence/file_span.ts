@@ -27,8 +27,8 @@ export const PLACE_SPAN: Task<Request, Span<number>> = {
     const { FileSource } = await import("../../../trace/file_source.ts");
     const needsTimesFor = from === undefined ? "{{.to}}" : "{{.from}}";
     const source = new FileSource(path, { readAs: read_as, mixesChannels: true, needsTimesFor, signal, progress });
-    const readsAll = isFromEnd(from) || isFromEnd(to);
-    await source.scan({ covers: () => !readsAll, includeTx: true }, () => !readsAll);
+    if (isFromEnd(from) || isFromEnd(to)) await source.findEnd();
+    else await source.scan({ covers: () => true, includeTx: true }, () => true);
     if (source.firstTime === Infinity) {
       throw new Failure("not_found", `${path} has no frames.`, "Check the path.", { reason: "no_frames" });
     }

@@ -1,0 +1,69 @@
+// Sorts files into lanes. Within a lane they follow one another; files that overlap in time are in different lanes.
+import { Failure } from "../../common/failure.ts";
+
+/** Each costs an open file and its buffers while the files are merged. */
+const MAX_LANES = 32;
+/** Headers round a file's start to the millisecond, so files that follow each other may seem to overlap by this much. */
+const ROUNDING_MS = 1;
+
+export interface Stretch {
+  name: string;
+  /** Equal for files that are likely to come from one recorder. */
+  family: string;
+  first: number;
+  last: number;
+}
+
+/** Whether `later`, which begins no earlier, begins once `earlier` is over. */
+export function follows(earlier: Stretch, later: Stretch): boolean {
+  const shorter = Math.min(earlier.last - earlier.first, later.last - later.first);
+  return earlier.last - later.first <= Math.min(ROUNDING_MS, shorter / 2) && later.first > earlier.first;
+}
+
+/** `files` are in order of their first frames, and so is each lane. The lanes are in order of their names. */
+export function lanesOf<T extends Stretch>(path: string, files: T[]): T[][] {
+  const checked = (lanes: T[][]): T[][] => {
+    if (lanes.length <= MAX_LANES) return lanes;
+    const cause = `Over ${MAX_LANES} files of ${path} overlap in time, and each would be a channel.`;
+    throw new Failure("limit", cause, "Pick fewer with a glob.");
+  };
+  // A recorder's files stay together first, so that a gap among them is never filled from another bus.
+  const chains = [...Map.groupBy(files, ({ family }) => family).values()].flatMap((family) =>
+    family.reduce((lanes: T[][], file) => checked(place([file], lanes)), [])
+  );
+  const lanes = chains.sort(([a], [b]) => a.first - b.first)
+    .reduce((lanes: T[][], chain) => checked(place(chain, lanes)), []);
+  return lanes.sort(([a], [b]) => a.name < b.name ? -1 : 1);
+}
+
+/** Puts a chain of files into the lane, of those with room for it, whose names are most like its own. */
+function place<T extends Stretch>(chain: T[], lanes: T[][]): T[][] {
+  const likeness = (lane: T[]): number => sharedStart(lane.at(-1)!.name, chain[0].name);
+  const [lane] = lanes.filter((lane) => chain.every((file) => hasRoom(lane, file)))
+    .sort((a, b) => likeness(b) - likeness(a));
+  if (!lane) return [...lanes, chain];
+  for (const file of chain) lane.splice(placeIn(lane, file), 0, file);
+  return lanes;
+}
+
+function hasRoom(lane: Stretch[], file: Stretch): boolean {
+  const at = placeIn(lane, file);
+  return (at === 0 || follows(lane[at - 1], file)) && (at === lane.length || follows(file, lane[at]));
+}
+
+function placeIn(lane: Stretch[], file: Stretch): number {
+  let low = 0;
+  let high = lane.length;
+  while (low < high) {
+    const middle = low + high >> 1;
+    if (lane[middle].first <= file.first) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function sharedStart(a: string, b: string): number {
+  let length = 0;
+  while (length < a.length && a[length] === b[length]) length++;
+  return length;
+}

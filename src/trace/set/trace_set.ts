@@ -1,0 +1,160 @@
+// Many files as one recording: where each lies on one clock, which channels it has there, and the holes between them.
+import type { Hole } from "../../can/holes.ts";
+import { roundToMicros } from "../../common/clock.ts";
+import { Failure, invalid, listSome } from "../../common/failure.ts";
+import { type CursorOptions, toNanos } from "../file_cursor.ts";
+import { type Candidate, candidatesInZip, candidatesOnDisk } from "./candidates.ts";
+import { lanesOf, type Stretch } from "./lanes.ts";
+import { searchOf } from "./listing.ts";
+import { survey, type SurveyedFile } from "./survey.ts";
+
+/** September 2001. A recorder that counts from its own start, or whose clock was never set, gives an earlier date. */
+const EARLIEST_UNIX_MS = 1e12;
+/** The least that a hole is long, also between files whose times touch. */
+const NARROWEST_MS = 2e-3;
+
+/** A file in its place. `first` and `last` are the times of its frames on the set's clock. */
+export interface Member extends SurveyedFile, Stretch {
+  /** The set's channel for each of the file's own that it renumbers. */
+  channels: Map<number, number>;
+  /** The channels that its holes concern, if other files have others. */
+  laneChannels?: number[];
+  previous?: Member;
+  next?: Member;
+  /** Whether no frame can lie between `previous` and this one. */
+  joinsPrevious: boolean;
+}
+
+export class TraceSet {
+  /** In order of their first frames. */
+  readonly members: Member[];
+  /** Where no file tells what was on the bus, in order of their starts. */
+  readonly gaps: Hole[] = [];
+  readonly startUnixMs?: number;
+  readonly firstTime: number;
+  readonly lastTime: number;
+  readonly channels: Set<number> = new Set();
+  readonly interfaces: Map<number, string> = new Map();
+  readonly format: string;
+  readonly hasTimes: boolean;
+
+  static async open(path: string, options: CursorOptions): Promise<TraceSet> {
+    const search = await searchOf(path);
+    const candidates: Candidate[] = await (search ? candidatesOnDisk(search) : candidatesInZip(path));
+    const { files, passedOver, warnings } = await survey(path, candidates, options);
+    if (files.length > 0) return new TraceSet(path, files, warnings);
+    const hint = "Give a trace, or a folder, a glob or a zip that holds some.";
+    if (passedOver.length === 0) throw new Failure("io_error", `Cannot read ${path}: it names no file.`, hint);
+    throw invalid(`${path} holds no trace. Files ${warnings.slice(0, 3).join("; ")}.`, hint);
+  }
+
+  private constructor(readonly path: string, files: SurveyedFile[], readonly warnings: string[]) {
+    const withFrames = files.filter(({ outline }) => outline.frames > 0);
+    const empty = files.filter(({ outline }) => outline.frames === 0).map(({ candidate }) => candidate.name);
+    if (empty.length > 0) warnings.push(`no frames are in ${listSome(empty, 8)}`);
+    if (withFrames.length > 1) refuseUndated(path, withFrames);
+    const starts = withFrames.map(({ outline }) => outline.startUnixMs);
+    this.startUnixMs = starts.length > 0 ? starts.reduce((a, b) => Math.min(a!, b!)) : undefined;
+    this.format = [...new Set(files.map(({ outline }) => outline.format))].sort().join("+");
+    this.hasTimes = withFrames.every(({ outline }) => outline.hasTimes);
+    this.members = withFrames.map((file) => this.#placed(file))
+      .sort((a, b) => a.first - b.first || (a.name < b.name ? -1 : 1));
+    this.firstTime = this.members[0]?.first ?? Infinity;
+    this.lastTime = this.members.reduce((last, member) => Math.max(last, member.last), -Infinity);
+    const lanes = lanesOf(path, this.members);
+    const told = lanes.map((lane) => this.#addLane(lane, lanes.length > 1));
+    if (lanes.length > 1) warnings.unshift(...inFours(told).map((some) => `files overlap in time, so ${some}`));
+    this.gaps.sort((a, b) => a.from - b.from);
+  }
+
+  /** What to add to the times of a file that starts then. */
+  shiftFor(startUnixMs = 0): number {
+    return roundToMicros(startUnixMs - (this.startUnixMs ?? 0));
+  }
+
+  #placed(file: SurveyedFile): Member {
+    const { candidate: { name }, outline, recorded } = file;
+    const shift = this.shiftFor(outline.startUnixMs);
+    const family = recorded?.recording ?? `${name.replace(/\d+/g, "0")} ${outline.interfaces.flat()}`;
+    const first = toNanos(outline.firstMs + shift);
+    const last = toNanos(outline.lastMs + shift);
+    return { ...file, name, family, first, last, channels: new Map(), joinsPrevious: false };
+  }
+
+  /** A lane keeps its own channel numbers unless an earlier lane has them. Returns a phrase that says which it got. */
+  #addLane(lane: Member[], isOneOfSeveral: boolean): string {
+    const own = [...new Set(lane.flatMap(({ outline }) => outline.channels))].sort((a, b) => a - b);
+    const channels = new Map<number, number>();
+    const kept = own.filter((channel) => !this.channels.has(channel));
+    for (const channel of kept) this.channels.add(channel);
+    for (const channel of own.filter((channel) => !kept.includes(channel))) {
+      const free = Math.max(...this.channels) + 1;
+      channels.set(channel, free);
+      this.channels.add(free);
+    }
+    const numbers = own.map((channel) => channels.get(channel) ?? channel);
+    const laneChannels = isOneOfSeveral ? numbers : undefined;
+    for (const [index, member] of lane.entries()) {
+      const previous = lane[index - 1];
+      Object.assign(member, { channels, laneChannels, previous, next: lane[index + 1] });
+      member.joinsPrevious = previous !== undefined && joins(previous, member);
+      this.#addGapsOf(member);
+      for (const [channel, name] of member.outline.interfaces) {
+        const isTaken = [...this.interfaces.values()].includes(name);
+        if (!channels.has(channel) && !isTaken) this.interfaces.getOrInsert(channel, name);
+      }
+    }
+    const others = lane.length > 1 ? ` and ${lane.length - 1} more` : "";
+    return `channel ${numbers.join(", ")} is ${lane[0].name}${others}`;
+  }
+
+  #addGapsOf(member: Member): void {
+    const { name, first, last, previous, next, outline, recorded, laneChannels } = member;
+    const add = (from: number, to: number, cause: string): void => {
+      const hole: Hole = { kind: "loss", from: Math.min(from, to - NARROWEST_MS), to, cause, marked: true };
+      this.gaps.push(...laneChannels?.map((channel) => ({ ...hole, channel })) ?? [hole]);
+    };
+    if (previous && !member.joinsPrevious) {
+      add(previous.last, first, `${previous.name} and ${name} are not known to join.`);
+    }
+    if (isAltered(member)) {
+      const cause = `${name} has ${outline.frames} frames, and ${recorded!.entry.frames} were recorded.`;
+      add(previous?.last ?? Math.min(0, first), next?.first ?? last, cause);
+    }
+    const start = Math.min(first, this.shiftFor(outline.startUnixMs));
+    const setStart = Math.min(0, this.firstTime);
+    if (!previous && start > setStart) add(setStart, start, `${name} begins later than another file.`);
+    if (!next && last < this.lastTime) add(last, this.lastTime, `${name} ends earlier than another file.`);
+  }
+}
+
+/** Only the recorder can know this, and only for files that are as it left them. */
+function joins(earlier: Member, later: Member): boolean {
+  const before = earlier.recorded;
+  const after = later.recorded;
+  if (!before || !after || before.recording !== after.recording) return false;
+  const isWhole = before.entry.frames === earlier.outline.frames;
+  return after.entry.follows === before.entry.file && isWhole && !isAltered(later);
+}
+
+function isAltered({ recorded, outline }: Member): boolean {
+  return (recorded?.entry.frames ?? outline.frames) !== outline.frames;
+}
+
+function refuseUndated(path: string, files: SurveyedFile[]): void {
+  const undated = files.filter(({ outline: { hasTimes, startUnixMs = 0 } }) =>
+    !hasTimes || startUnixMs < EARLIEST_UNIX_MS
+  );
+  if (undated.length === 0) return;
+  const names = listSome(undated.map(({ candidate }) => candidate.name), 8);
+  throw invalid(
+    `The files of ${path} cannot be put on one clock, because there is no wall-clock date and time in ${names}.`,
+    "Ask such a file alone, or leave it out with a glob.",
+    { reason: "no_wall_clock" },
+  );
+}
+
+/** A warning has room for about this many. */
+function inFours(phrases: string[]): string[] {
+  return [...Map.groupBy(phrases, (_, index) => index >> 2).values()].map((some) => some.join("; "));
+}

@@ -1,0 +1,203 @@
+import assert from "node:assert/strict";
+import { cpSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { WHOLE } from "../../../src/can/frame.ts";
+import { FileSource } from "../../../src/trace/file_source.ts";
+import { manifestText } from "../../../src/trace/manifest.ts";
+import { Bench, fixture } from "../../../scripts/harness/bench.ts";
+import { testWith } from "../../../scripts/harness/needs.ts";
+import { seeded } from "../../../scripts/harness/random.ts";
+import { zipOf } from "../../../scripts/harness/zip.ts";
+
+const START_MS = 1.7e12;
+const line = (ms, frame = "100#00", bus = "can0") => `(${((START_MS + ms) / 1000).toFixed(6)}) ${bus} ${frame}\n`;
+const every10ms = (from, to, ...rest) =>
+  Array.from({ length: (to - from) / 10 }, (_, index) => line(from + 10 * index, ...rest)).join("");
+
+function folderOf(bench, folder, files) {
+  for (const [name, text] of Object.entries(files)) {
+    Deno.mkdirSync(bench.path(`${folder}/${name}/..`), { recursive: true });
+    bench.write(`${folder}/${name}`, text);
+  }
+  return bench.path(folder);
+}
+
+/** These logs as the files of one rotated recording. */
+function recording(stem, logs) {
+  const name = (index) => `${stem}-${String(index + 1).padStart(6, "0")}.log`;
+  const entries = logs.map((log, index) => {
+    const times = [...log.matchAll(/\((.*)\)/g)].map(([, seconds]) => Math.round(seconds * 1000));
+    const follows = index > 0 ? name(index - 1) : undefined;
+    const facts = { bytes: log.length, frames: times.length, first_ms: 0, last_ms: times.at(-1) - times[0] };
+    return { file: name(index), start_unix_ms: times[0], follows, ...facts };
+  });
+  const files = logs.map((log, index) => [name(index), log]);
+  return { ...Object.fromEntries(files), [`${stem}.recording.jsonl`]: manifestText(entries) };
+}
+
+async function read(path, scan = {}, options = {}) {
+  const source = new FileSource(path, { mixesChannels: true, ...options });
+  const landmark = scan.after && source.locate(scan.after);
+  const frames = [];
+  await source.scan({ covers: () => true, includeTx: true, ...scan }, ({ seq, time, channel, id, flags, len }) => {
+    frames.push({ seq, time: Math.round(time * 100) / 100, channel, id, flags, len });
+    return frames.length === scan.most;
+  });
+  const holes = source.holes.between(-Infinity, source.lastTime).map(({ from, to }) => [from, to].map(Math.round));
+  return { frames, holes, source, origin: landmark && Math.round(landmark.time * 100) / 100 };
+}
+
+Deno.test("files, one after another or overlapping, answer each scan as one file of their frames does", async () => {
+  await using bench = new Bench();
+  for (let seed = 1; seed <= 12; seed++) {
+    const { below, pick } = seeded(seed);
+    const buses = ["can0", "can1", "can2"].slice(0, 1 + seed % 3);
+    const all = [];
+    const files = {};
+    for (const [index, bus] of buses.entries()) {
+      // No two buses share a time, so that their order is settled.
+      let time = index;
+      for (let file = 0; file < 5; file++) {
+        const lines = Array.from({ length: 20 + below(200) }, () => {
+          const text = line(time, `${pick(["100", "200", "18FF0001"])}#01`, bus);
+          all.push({ time, text });
+          time += 4 * (1 + below(8));
+          return text;
+        });
+        files[`${bus}/part${below(1000)}_${file}.log`] = lines.join("");
+      }
+    }
+    const whole = bench.write("whole.log", all.sort((a, b) => a.time - b.time).map(({ text }) => text).join(""));
+    const folder = folderOf(bench, `set${seed}`, files);
+    const zip = bench.write(`${seed}.zip`, zipOf(files));
+    for (let round = 0; round < 6; round++) {
+      const from = below(all.at(-1).time);
+      const scan = {
+        ...pick([{}, { from, to: from + below(3000) }, { to: from }, { after: 1 + below(all.length) }]),
+        ...pick([{}, { covers: (key) => key === 0x200 }]),
+        most: pick([undefined, 1, 50]),
+      };
+      const options = { channel: pick([undefined, buses.length]) };
+      const expected = await read(whole, scan, options);
+      const found = await read(pick([folder, `${folder}/*/*.log`, `${folder}/**/part*`, zip]), scan, options);
+      assert.deepEqual([found.frames, found.origin], [expected.frames, expected.origin], `seed ${seed}/${round}`);
+    }
+  }
+});
+
+Deno.test("the time between two files is a hole, unless their recorder says that they join", async () => {
+  await using bench = new Bench();
+  const logs = [0, 1000, 2000].map((from) => every10ms(from, from + 1000));
+  const files = recording("s", logs);
+  const holesWith = async (changes) => {
+    const changed = Object.entries({ ...files, ...changes }).filter(([, text]) => text !== undefined);
+    return (await read(folderOf(bench, crypto.randomUUID(), Object.fromEntries(changed)))).holes;
+  };
+  assert.deepEqual(await holesWith({}), []);
+  assert.deepEqual(await holesWith({ "s-000002.log": undefined, "s-000002.log.gz": gzipSync(logs[1]) }), []);
+  assert.deepEqual(await holesWith({ "s.recording.jsonl": undefined }), [[990, 1000], [1990, 2000]]);
+  for (const middle of [undefined, "", "no trace", every10ms(1000, 1500), every10ms(1500, 2000)]) {
+    assert.deepEqual(await holesWith({ "s-000002.log": middle }), [[990, 2000]]);
+  }
+});
+
+Deno.test("a transfer is joined across files that join, and across no others", async () => {
+  await using bench = new Bench();
+  const logs = [
+    line(0, "1CECFF00#200A0002FFCAFE00") + line(50, "1CEBFF00#0101020304050607"),
+    line(100, "1CEBFF00#0208090AFFFFFFFF") + line(150),
+  ];
+  const joined = async (name, files) =>
+    (await read(folderOf(bench, name, files), { reassemble: true, from: 90 })).frames
+      .filter(({ flags }) => flags & WHOLE).map(({ len }) => len);
+  assert.deepEqual(await joined("ours", recording("s", logs)), [10]);
+  assert.deepEqual(await joined("theirs", { "1.log": logs[0], "2.log": logs[1] }), []);
+});
+
+Deno.test("files that overlap are channels in the order of their names, each with its own holes", async () => {
+  await using bench = new Bench();
+  const right = recording("right", [0, 1000, 2000].map((from) => every10ms(from, from + 1000, "200#00")));
+  delete right["right-000002.log"];
+  const folder = folderOf(bench, "both", { ...right, "left.log": every10ms(500, 2500) });
+  const [one, two] = await Promise.all([1, 2].map((channel) => read(folder, {}, { channel })));
+  assert.deepEqual([one, two].map(({ frames }) => [...new Set(frames.map(({ id }) => id))]), [[0x100], [0x200]]);
+  assert.deepEqual([one.holes, two.holes], [[[0, 500], [2490, 2990]], [[990, 2000]]]);
+  const copies = Object.fromEntries(Array.from({ length: 33 }, (_, n) => [`${n}.log`, every10ms(0, 100)]));
+  await assert.rejects(read(folderOf(bench, "copies", copies)), { code: "limit" });
+});
+
+Deno.test("a file without a wall clock is refused among others, and what is no trace is passed over by name", async () => {
+  await using bench = new Bench();
+  const undated = "base hex timestamps absolute\n0.1 1 100 Rx d 1 00\n";
+  for (const text of [undated, "(12.000000) can0 100#00\n"]) {
+    const folder = folderOf(bench, crypto.randomUUID(), { "a.log": line(0), "undated.txt": text });
+    await assert.rejects(read(folder), { reason: "no_wall_clock", message: /undated\.txt/ });
+    assert.equal((await read(bench.write("one.zip", zipOf({ "undated.txt": text })))).frames.length, 1);
+  }
+  const others = { "notes.txt": "hello", "car.dbc": "BO_ 1 A: 8 B", "inner.zip": zipOf({}), ".DS_Store": "\0" };
+  const { frames, source } = await read(folderOf(bench, "mixed", { "a.log": line(0), ...others }));
+  const told = source.file.warnings.list().join();
+  assert.deepEqual([frames.length, Object.keys(others).filter((name) => !told.includes(name))], [1, [".DS_Store"]]);
+  await assert.rejects(read(folderOf(bench, "none", others)), { code: "invalid_argument" });
+  await assert.rejects(read(bench.path("mixed/*.asc")), { code: "io_error" });
+});
+
+Deno.test("a step of the clock within one file is still seen", async () => {
+  await using bench = new Bench();
+  const stepped = every10ms(1000, 4000) + every10ms(1500, 2500);
+  const { source } = await read(folderOf(bench, "set", { "1.log": every10ms(0, 1000), "2.log": stepped }));
+  assert.deepEqual([source.clock.hiddenMs(0, 400), source.clock.hiddenMs(400, 401)], [0, Infinity]);
+  assert.throws(() => source.checkOrder(), { reason: "clock_steps_back" });
+});
+
+testWith(["Linux"], "a span opens only the files that it needs, and few are ever open at once", async () => {
+  await using bench = new Bench();
+  const logs = (shift) => Array.from({ length: 300 }, (_, n) => every10ms(1000 * n + shift, 1000 * n + shift + 1000));
+  const folder = folderOf(bench, "night", { ...recording("a", logs(0)), ...recording("b", logs(505)) });
+  const { open } = Deno;
+  const opened = [];
+  let mostOpen = 0;
+  Deno.open = (path, options) => {
+    opened.push(path.slice(folder.length + 1));
+    mostOpen = Math.max(mostOpen, [...Deno.readDirSync("/proc/self/fd")].length);
+    return open(path, options);
+  };
+  try {
+    const { frames } = await read(folder, { from: 250_100, to: 250_200 });
+    assert.deepEqual([frames.length, frames[0].seq], [21, 49_971]);
+    assert.deepEqual(opened.sort(), ["a-000251.log", "b-000250.log"]);
+    const few = mostOpen;
+    assert.equal((await read(folder, { to: 100_000 })).frames.at(-1).seq, 19_951);
+    assert.ok(mostOpen <= few + 2);
+  } finally {
+    Deno.open = open;
+  }
+});
+
+Deno.test("a file that is deleted after the folder was listed is a hole", async () => {
+  await using bench = new Bench();
+  const folder = folderOf(bench, "night", recording("s", [0, 1000, 2000].map((at) => every10ms(at, at + 1000))));
+  const source = new FileSource(folder);
+  await source.findEnd();
+  Deno.removeSync(`${folder}/s-000002.log`);
+  await source.scan({ covers: () => true }, () => {});
+  assert.deepEqual([source.holes.any(0, 900), source.holes.any(1400, 1500)], [false, true]);
+});
+
+Deno.test("a released recording opens whole, and so does one whose daemon was killed", async () => {
+  await using bench = new Bench();
+  for (const name of ["night", "night.log"]) {
+    const folder = bench.path(name);
+    cpSync(fixture(`rotated/${name}`), folder, { recursive: true });
+    const [manifest] = bench.list(name).filter((file) => file.endsWith(".jsonl"));
+    const entries = bench.read(`${name}/${manifest}`).trim().split("\n").map((text) => JSON.parse(text));
+    const count = entries.reduce((sum, { frames = 0 }) => sum + frames, 0);
+    const whole = await read(folder);
+    assert.deepEqual([whole.frames.length, whole.holes, whole.source.file.warnings.count], [count, [], 0]);
+    assert.equal(whole.source.file.startUnixMs, entries[1].start_unix_ms);
+    // The manifest's last line is half written, so the last file must speak for itself.
+    bench.write(`${name}/${manifest}`, bench.read(`${name}/${manifest}`).slice(0, -20));
+    const killed = await read(folder);
+    assert.deepEqual([killed.frames, killed.holes], [whole.frames, []]);
+  }
+});
