@@ -1,3 +1,4 @@
+import { hasSafeState } from "../../bus/rules/rules.ts";
 import { arbId } from "../../can/frame.ts";
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
@@ -28,10 +29,21 @@ export function pollPurpose({ request, periodMs, durationMs }: PollPlan): Purpos
   };
 }
 
+/** A poll may be aimed at a command's ID, and must then be no way round the bench file's `max_duration`. */
+function refuseUnattended({ request, durationMs = Infinity }: PollPlan, { session, caller }: Call): void {
+  const { rules } = session.policy;
+  const key = request.addressing.request;
+  const mostMs = rules.safeState?.maxDurationMs ?? Infinity;
+  if (durationMs <= mostMs || !hasSafeState(rules, key) || caller.run !== undefined) return;
+  const cause = `The bench file lets nothing repeat on ${arbId(key)} for more than ${formatDuration(mostMs)}.`;
+  throw new Failure("denied", cause, "Give a {{.duration}} of at most that.", { reason: "policy" });
+}
+
 /** Makes the first request and, unless nothing answers it, leaves the poll running in place of any of the same request. */
 export async function startPoll(plan: PollPlan, call: Call): Promise<Result> {
   const { session, session: { jobs }, caller } = call;
   const { request, periodMs, durationMs, retryMs, conclude } = plan;
+  refuseUnattended(plan, call);
   const job = jobs.begin("poll", caller, nameOf(request));
   job.keys.add(request.addressing.request);
   try {

@@ -117,6 +117,27 @@ Deno.test("a poll begins only once it is answered, outlasts a silence, and sends
   assert.match(rig.seen.at(-1), /22F190/);
 });
 
+Deno.test("a poll on a command's ID keeps to max_duration, and a trip ends every poll but allows a new one", async () => {
+  await using bench = new Bench();
+  const rig = socketcandRig(bench);
+  const rules = '[safe_state]\nsend = ["0x100 00"]\nmax_duration = "1m"\n' +
+    '[guard.g]\nselect = "0x7AA"\nwhere = "byte0 == 1"\nstartup = "10m"';
+  const { call, fails, status } = await bench.connected(rig.adapter, {
+    ...rig.args,
+    bench: bench.write("b.toml", rules),
+  });
+  const keepAlive = { target: "0x7E0", data: "3E80", periodicity: 20 };
+  const commanding = { ...keepAlive, target: "0x100", reply: "0x101" };
+  assert.equal((await fails("denied", "diag_request", commanding)).reason, "policy");
+  await call("diag_request", { ...commanding, duration: "1m" });
+  await call("diag_request", keepAlive);
+  await rig.inject("7AA#01");
+  await status("the trip ends them", ({ guards, polls }) => guards[0].state === "tripped" && polls.length === 0);
+  assert.equal((await call("diag_request", keepAlive)).periodicity, 20);
+  const wide = { range: "0x710", allow_write: true };
+  assert.equal((await fails("denied", "diag_scan", wide)).reason, "guard_tripped");
+});
+
 Deno.test("a run's polls end with it, and each of their answers counts in its verdict", async () => {
   await using bench = new Bench();
   const { rig, call, status, willReply } = await scripted(bench);
