@@ -39,6 +39,7 @@ const IN_GUEST = [
   "reactions",
   "guard",
   "sharing",
+  "scan",
   "soak",
 ];
 /** These need the emulated controllers and the kernel's ISO-TP. */

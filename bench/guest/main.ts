@@ -4,6 +4,7 @@ import { playback } from "./playback.ts";
 import { reactions } from "./reactions.ts";
 import { cpu, receive, soak, unprivileged } from "./receiving.ts";
 import { sharing } from "./sharing.ts";
+import { scan } from "./scan.ts";
 import { loaded, periods } from "./timing.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -16,6 +17,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   reactions,
   guard,
   sharing,
+  scan,
   soak,
   flash,
 };

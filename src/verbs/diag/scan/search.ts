@@ -1,4 +1,5 @@
 import { arbId, type FrameKey } from "../../../can/frame.ts";
+import { sleep } from "../../../common/async.ts";
 import { now } from "../../../common/clock.ts";
 import { addressingFor, isFunctional, OBD_REQUEST_IDS } from "../../../protocols/diagnostics/addressing.ts";
 import type { Exclusions } from "./exclusions.ts";
@@ -6,6 +7,8 @@ import { type Heard, type Prober, SUPPORTED_PIDS, TESTER_PRESENT } from "./probe
 
 /** An answer is still traced to its probe when it comes this many timeouts late. */
 export const LATE_TIMEOUTS = 8;
+/** How often a sweep reads its answers from the history, and reports. At each probe, that slows a small computer. */
+const COLLECT_EVERY_MS = 500;
 /** An ID that gives more answers than this is answering somebody else too. */
 const MOST_ANSWERS = 6;
 /** How many suspects may prove innocent for one reply ID: for one that only we are asking, and for any other. */
@@ -78,14 +81,19 @@ export class Search {
   async #sweep(keys: FrameKey[], isObd: (key: FrameKey) => boolean, share: (done: number) => number): Promise<void> {
     const { prober, options: { timeoutMs, progress } } = this;
     if (keys.length === 0) return;
+    let collectAt = 0;
     for (const [index, key] of keys.entries()) {
-      progress(share(index), `Probing ${arbId(key)}`);
+      if (now() >= collectAt) {
+        progress(share(index), `Probing ${arbId(key)}`);
+        this.#heard.push(...await prober.listen(now()));
+        collectAt = now() + COLLECT_EVERY_MS;
+      }
       for (const question of isObd(key) ? [TESTER_PRESENT, SUPPORTED_PIDS] : [TESTER_PRESENT]) {
         await prober.inTurn(async () => {
           if (!await this.exclusions.allows(key)) return;
           const { from, sentAt } = await prober.send(key, question);
           this.#probes.push({ key, question, time: from, verdicts: new Map() });
-          this.#heard.push(...await prober.listen(sentAt + timeoutMs));
+          await sleep(sentAt + timeoutMs - now(), prober.call.signal);
         });
       }
     }
