@@ -27,7 +27,9 @@ export const diag_scan = defineVerb({
         request_id: z.string(),
         reply_id: z.string(),
         identification: z.record(z.string(), z.string()),
-        dtcs: z.optional(z.array(z.object({ code: z.string(), raw_hex: maybeText(), status: maybeText() }))),
+        dtcs: z.optional(
+          z.array(z.object({ code: z.string(), raw_hex: maybeText(), status: maybeText(), text: maybeText() })),
+        ),
         dtc_count: maybeNumber(),
       })),
       skipped: z.array(z.object({ arb_id: z.string(), reason: z.enum(["in_use", "ordinary_message", "policy"]) })),

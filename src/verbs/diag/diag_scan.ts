@@ -111,7 +111,7 @@ async function scan(keys: FrameKey[], prober: Prober, exclusions: Exclusions, in
   const ecus: Ecu[] = [];
   for (const one of found) {
     report(to + (100 - to) * ecus.length / found.length, `Identifying ${arbId(one.reply)}`);
-    ecus.push(await identify(one, read));
+    ecus.push(await identify(one, read, prober.call.session.catalog));
   }
   await prober.listen(now());
   const { hole } = prober;

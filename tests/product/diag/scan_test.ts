@@ -27,7 +27,7 @@ Deno.test("a scan's range is IDs, spans and 29-bit target addresses, and nothing
 
 Deno.test("a scan finds and identifies the simulated ECUs beside a poll, after one consent, and shows progress", async () => {
   await using bench = new Bench();
-  const { call } = await bench.connected("sim");
+  const { call } = await bench.connected("sim", { dbc: ["sim=builtin:sim", "inverter=builtin:inverter"] });
   await call("message_send", { target: "InverterCommand", data: "Enable=1 TargetSpeed=100" });
   await call("message_wait", { select: "InverterStatus", where: "State == FAULT", timeout: "30s" });
   await call("diag_request", { target: "0x7E1", data: "3E00", periodicity: 50 });
@@ -38,6 +38,7 @@ Deno.test("a scan finds and identifies the simulated ECUs beside a poll, after o
   const [{ identification, dtcs }, battery] = result.ecus;
   assert.deepEqual([identification.vin, identification.name], ["SIMAGENTCAN000001", "Inverter"]);
   assert.deepEqual([dtcs.map(({ code }) => code), battery.dtcs, result.probed], [["U0293"], [], 10]);
+  assert.ok(dtcs[0].text);
   assert.ok(steps.length > 1 && steps.every((step, index) => !(step <= steps[index - 1])), `${steps}`);
   assert.equal(asked.questions.length, 1);
   await asked.call("diag_request", { target: "0x7E0", data: "3E00" });

@@ -1,6 +1,6 @@
 import { listSome } from "../../../common/failure.ts";
 import type { Output } from "../../../contract/registry.ts";
-import { indent, plural, table } from "../layout.ts";
+import { indent, phrase, plural, table } from "../layout.ts";
 
 type Result = Output<"diag_scan">;
 
@@ -21,7 +21,9 @@ export function scanLines({ ecus, skipped, skipped_omitted, probed, dry_run, arb
 }
 
 function ecuLines({ request_id, reply_id, identification, dtcs, dtc_count }: Result["ecus"][number]): string[] {
-  const faults = dtcs ? dtcs.map(({ code }) => code).join(", ") || "none" : dtc_count ?? "not read";
+  const faults = dtcs
+    ? dtcs.map(({ code, text }) => phrase([code, text && `(${text})`], " ")).join(", ") || "none"
+    : dtc_count ?? "not read";
   return [
     `${request_id}, answering on ${reply_id}`,
     ...indent(table([...Object.entries(identification), ["fault codes", faults]])),

@@ -2,6 +2,7 @@ import { isMatch } from "../../../bus/rules/id_match.ts";
 import { hasSafeState } from "../../../bus/rules/rules.ts";
 import { arbId, type FrameKey, keyOf } from "../../../can/frame.ts";
 import type { Definition } from "../../../catalog/catalog.ts";
+import { describedEcus } from "../../../catalog/ecus.ts";
 import type { Output } from "../../../contract/registry.ts";
 import { isConventionalRequest } from "../../../protocols/diagnostics/addressing.ts";
 import { JOB_TRAITS } from "../../../session/jobs.ts";
@@ -58,6 +59,7 @@ export class Exclusions {
     const { catalog, policy: { rules, protections, ecus } } = this.call.session;
     if (hasSafeState(rules, key) || [...rules.guards, ...protections].some(({ ids }) => isMatch(ids, key))) return true;
     if (ecus.values().some(({ target }) => target === arbId(key))) return false;
+    if (describedEcus(catalog).some(({ link }) => link?.request === key)) return false;
     // J1939 itself keeps the groups of the conventional 29-bit IDs for diagnostics.
     const isDiagnostic = ({ bareName, cycleMs, j1939 }: Definition): boolean =>
       isConventionalRequest(key) && (j1939 || !cycleMs && DIAGNOSTIC_NAME.test(bareName));

@@ -1,4 +1,6 @@
 import { arbId, type FrameKey } from "../../../can/frame.ts";
+import type { Catalog } from "../../../catalog/catalog.ts";
+import { ecusAnswering, withFaultTexts } from "../../../catalog/ecus.ts";
 import { shorten } from "../../../common/failure.ts";
 import { parseHex } from "../../../common/hex.ts";
 import type { Output } from "../../../contract/registry.ts";
@@ -39,7 +41,7 @@ type Reader = (found: Found, data: string) => Promise<Interpretation | undefined
 export type Ecu = Output<"diag_scan">["ecus"][number];
 
 /** Reads what an ECU says of itself, in whatever session it is in. What it does not tell is left out. */
-export async function identify(found: Found, read: Reader): Promise<Ecu> {
+export async function identify(found: Found, read: Reader, catalog: Catalog): Promise<Ecu> {
   const { request, reply, questions } = found;
   const identification: Ecu["identification"] = {};
   let dtcs: Ecu["dtcs"];
@@ -56,7 +58,9 @@ export async function identify(found: Found, read: Reader): Promise<Ecu> {
     const listed = dtcs ? undefined : await read(found, faults);
     // A list that can be read in two ways is as good as none.
     if (listed?.warning) continue;
-    dtcs ??= listed?.decoded?.dtcs?.map(({ code, raw_hex, status }) => ({ code, raw_hex, status }));
+    const codes = listed?.decoded?.dtcs;
+    dtcs ??= codes && withFaultTexts(codes, ecusAnswering(catalog, reply))
+      .map(({ code, raw_hex, status, text }) => ({ code, raw_hex, status, text }));
   }
   return { request_id: arbId(request), reply_id: arbId(reply), identification, dtcs };
 }
