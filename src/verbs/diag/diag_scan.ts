@@ -12,7 +12,7 @@ import { someWarnings } from "../shared/results.ts";
 import { frameOf } from "./diag_exchange.ts";
 import { Exclusions } from "./scan/exclusions.ts";
 import { type Ecu, identify, readerFor } from "./scan/identify.ts";
-import { Prober, SCAN_FRAMES } from "./scan/prober.ts";
+import { flashRefusal, Prober, SCAN_FRAMES } from "./scan/prober.ts";
 import { requestIdsIn } from "./scan/range.ts";
 import { LATE_TIMEOUTS, Search } from "./scan/search.ts";
 
@@ -73,7 +73,7 @@ function purposeOf(keys: FrameKey[], { range }: ScanInput): Purpose {
 function refusalOf(keys: FrameKey[], { lifts }: Purpose, input: ScanInput, call: Call): Failure | undefined {
   const refusals = keys.map((key) => call.session.gate.limits.refusal(key, call.caller));
   if (refusals.every(Boolean)) return refusals[0];
-  if (!lifts || input.allow_write) return undefined;
+  if (!lifts || input.allow_write) return flashRefusal(call);
   return new Failure(
     "denied",
     "The range goes beyond the standard OBD addresses, where a node may take a probe for a command.",

@@ -272,12 +272,13 @@ Deno.test("a flash of the simulator that is stopped leaves it in its bootloader,
   const small = bytes(100);
   bench.write("large.bin", bytes(1 << 19));
   bench.write("small.bin", small);
-  const { call, status } = await bench.connected("sim");
+  const { call, fails, status } = await bench.connected("sim");
   const version = async () => (await call("diag_request", { target: "0x7E0", data: "22F195" })).responses[0].ascii;
   const flash = (path) => call("diag_flash", { target: "0x7E0", path, address: "0x1000", allow_write: true });
   for (const [stop, reason] of [[{ target: "0x7E0" }, "stopped"], [{ all: true }, "emergency_stop"]]) {
     const flashing = flash("large.bin");
     await status("it writes", ({ flash }) => flash?.running && flash.bytes_written > 0);
+    assert.equal((await fails("session_conflict", "diag_scan", {})).reason, "busy");
     assert.deepEqual((await call("message_stop", stop)).ended, ["flash"]);
     const { tx } = (await call("status")).counters;
     const { flashed, ecu_state, error } = await flashing;

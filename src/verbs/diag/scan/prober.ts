@@ -3,11 +3,13 @@ import { type FrameEvent, type FrameKey, keyOf, payloadLength } from "../../../c
 import type { Hole } from "../../../can/holes.ts";
 import { plainFrame } from "../../../can/plain_frame.ts";
 import { now } from "../../../common/clock.ts";
+import type { Failure } from "../../../common/failure.ts";
 import { type Addressing, FUNCTIONAL_ID } from "../../../protocols/diagnostics/addressing.ts";
 import { answers } from "../../../protocols/diagnostics/services.ts";
 import { DEFAULT_PADDING, MAX_SHORT_LENGTH } from "../../../protocols/isotp/link.ts";
 import { IsoTpReceiver } from "../../../protocols/isotp/receiver.ts";
 import { IsoTpSender } from "../../../protocols/isotp/sender.ts";
+import { busyFailure } from "../../../session/jobs.ts";
 import type { Purpose } from "../../../session/transmit_gate.ts";
 import type { Call } from "../../shared/plan.ts";
 import { frameOf } from "../diag_exchange.ts";
@@ -30,6 +32,12 @@ const EVERY_LANE: Addressing = {
   isReply: () => true,
   flowControlFor: () => FUNCTIONAL_ID,
 };
+
+/** A probe would have to wait for the flash's end, and every other request would wait behind that probe. */
+export function flashRefusal({ session: { jobs } }: Call): Failure | undefined {
+  const flash = jobs.running("flash");
+  return flash && busyFailure("flash", flash.path);
+}
 
 /** A frame that has the form of an answer to one of the two questions. */
 export interface Heard {
@@ -59,6 +67,8 @@ export class Prober {
 
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     const { requests } = this.call.session;
+    const refusal = flashRefusal(this.call);
+    if (refusal) throw refusal;
     return requests.run(EVERY_LANE, async () => {
       this.#probed.clear();
       using _ = requests.outsiders.reserve((key) => this.#probed.has(key));
