@@ -9,7 +9,7 @@ import {
   REMOTE,
   WHOLE,
 } from "../can/frame.ts";
-import { compareKeys, topicOf } from "../can/topic.ts";
+import { compareKeys } from "../can/topic.ts";
 import { seconds } from "../common/clock.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Message } from "../dbc/model.ts";
@@ -19,10 +19,10 @@ import { RawRanges } from "./raw_ranges.ts";
 /** One identity, as one definition describes it or as none does. */
 export interface SummaryLine {
   key: FrameKey;
+  definition?: Message;
   facts: {
     name?: string;
     arb_id: string;
-    ext_address?: number;
     count: number;
     /** How many of them were joined from several frames. */
     reassembled?: number;
@@ -92,7 +92,6 @@ class Tally {
       { firstMs: 0, lastMs: 0 };
     return {
       arb_id: arbId(this.key),
-      ext_address: topicOf(this.key).address,
       count,
       reassembled: this.wholes || undefined,
       remote_frames: this.remoteFrames || undefined,
@@ -142,9 +141,10 @@ export class Summary {
       const { key } = tally;
       const facts = tally.facts(endMs);
       if (tally.definitions.length === 0) return [{ key, facts }];
-      return tally.definitions.map(({ name }, index) => ({
+      return tally.definitions.map((definition, index) => ({
         key,
-        facts: { name, ...facts },
+        definition,
+        facts: { name: definition.name, ...facts },
         ranges: tally.ranges[index],
       }));
     });

@@ -1,5 +1,6 @@
 import { busKeyOf, type FrameKey } from "../can/frame.ts";
 import { isSamePrefix, topicOf } from "../can/topic.ts";
+import type { EcuLink } from "../dbc/services/model.ts";
 import {
   type AnswerParts,
   type AnswerSplitter,
@@ -17,17 +18,20 @@ import { pidMessage } from "./pid_messages.ts";
 export class Answers implements AnswerSplitter {
   readonly #byPrefix: Map<string, Definition[]>;
   readonly #prefixLengths: number[];
-  readonly #replyIds: Set<FrameKey>;
+  readonly #ids: Set<FrameKey>;
 
-  /** `definitions` are those that have an `answer`. */
-  constructor(readonly definitions: Definition[]) {
+  /** `definitions` are those that have an `answer`, and `links` say how the described ECUs are reached. */
+  constructor(readonly definitions: Definition[], links: EcuLink[]) {
     this.#byPrefix = Map.groupBy(definitions, ({ answer }) => answer!.prefix.join());
     this.#prefixLengths = [...new Set(definitions.map(({ answer }) => answer!.prefix.length))];
-    this.#replyIds = new Set(definitions.filter(({ answer }) => !answer!.isOnAnyId).map(({ key }) => key));
+    this.#ids = new Set([
+      ...definitions.filter(({ answer }) => !answer!.isOnAnyId).map(({ key }) => key),
+      ...links.flatMap(({ request, reply }) => [request, reply]),
+    ]);
   }
 
-  isReplyId(key: FrameKey): boolean {
-    return this.#replyIds.has(key);
+  isDescribed(key: FrameKey): boolean {
+    return this.#ids.has(key);
   }
 
   /** The databases' definitions of the data after a prefix, whichever ECU they are for. */

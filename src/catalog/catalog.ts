@@ -60,7 +60,8 @@ export class Catalog {
       this.#matchers.set(alias, new Matcher(named));
       return named;
     });
-    this.answers = new Answers(this.definitions.filter(({ answer }) => answer));
+    const links = files.flatMap(({ ecu }) => ecu?.link ?? []);
+    this.answers = new Answers(this.definitions.filter(({ answer }) => answer), links);
     this.#byName = new Map(this.definitions.map((definition) => [definition.name, definition]));
   }
 

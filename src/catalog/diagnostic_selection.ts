@@ -5,6 +5,7 @@ import type { DiagnosticSender } from "../can/frame_source.ts";
 import { isSamePrefix, keyOfTopic, senderText, topicNumber, topicOf } from "../can/topic.ts";
 import type { DiagnosticSelector } from "../contract/diagnostic_selector.ts";
 import { readRaw } from "../dbc/decode.ts";
+import type { Message } from "../dbc/model.ts";
 import { DID_ANSWER, pidAfter } from "../protocols/diagnostics/answer_parts.ts";
 import { code } from "../protocols/diagnostics/services.ts";
 import { type Answers, didPrefix } from "./answers.ts";
@@ -56,6 +57,23 @@ export function selectorOf(key: FrameKey): string | undefined {
   const pid = pidAfter(prefix);
   if (pid !== undefined) return `obd:${code(pid)}`;
   return isDid(prefix) ? `did:${code(prefix[1] << 8 | prefix[2], 2)}` : undefined;
+}
+
+/** What a list of messages says of a diagnostic identity: `select` reads that ECU's alone. */
+export function diagnosticLine(
+  key: FrameKey,
+  definition?: Pick<Message, "name" | "answer">,
+): { name?: string; select?: string; ext_address?: number } {
+  if (!isDiagnostic(key)) return { name: definition?.name };
+  const { address, prefix } = topicOf(key);
+  const selector = selectorOf(key);
+  const name = definition?.name ?? selector;
+  const hasOwnId = definition && !definition.answer!.isOnAnyId;
+  return {
+    name,
+    select: hasOwnId || !prefix || !selector ? name : `${selector}@${senderText(key)}`,
+    ext_address: address,
+  };
 }
 
 function isFrom(key: FrameKey, sender: DiagnosticSender): boolean {

@@ -2,12 +2,18 @@
 import type { FrameKey } from "../can/frame.ts";
 import { arbId } from "../can/frame.ts";
 import { invalid } from "../common/failure.ts";
-import type { EcuDescription, EcuLink } from "../dbc/services/model.ts";
+import type { EcuDescription, EcuLink, Service } from "../dbc/services/model.ts";
 import type { TroubleCode } from "../protocols/diagnostics/trouble_codes.ts";
 import type { Catalog } from "./catalog.ts";
 
 export interface DescribedEcu extends EcuDescription {
   alias: string;
+}
+
+/** A service, and the description that it is of. */
+export interface NamedService {
+  ecu: DescribedEcu;
+  service: Service;
 }
 
 /** The arguments that say how an ECU is reached. */

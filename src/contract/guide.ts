@@ -7,7 +7,8 @@ export const SELECTOR_RULES =
   "A selector is a raw ID or a DBC name. 0x123 is a standard ID; one above 0x7FF, or with eight " +
   "digits, is extended; a filter matches the number in either format. Anything else is a case-insensitive glob (* and ?) " +
   "over alias.Message, where the alias may be left out. An exact name wins; where one message is needed, several " +
-  "matches are an error.";
+  "matches are an error. For reading only: diag:0x7E8 is the joined diagnostic messages on an ID, and obd:0x0C and " +
+  "did:0xF190 the data in answers, with @0x7E8 to pick the ECU.";
 
 export const SCHEMA_OR_LIST = "{{schema}} says what the DBCs define, seen or not; {{message_list}} says what has " +
   "really been on the bus.";

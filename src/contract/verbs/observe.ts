@@ -44,7 +44,10 @@ export const filter: Argument<string> = {
   expects: `selectors with commas between, such as 0x123,alias.Message, in up to ${MAX_FILTER_LENGTH} characters`,
 };
 const select = required(
-  selector("The message: alias.Message to decode it, an ID such as 0x123 for raw frames, or pgn:65226."),
+  selector(
+    "The message: alias.Message to decode it, an ID such as 0x123 for raw frames, pgn:65226, or " +
+      "diagnostics: diag:0x7E8, obd:engine_speed, did:0xF190.",
+  ),
 );
 export const include_tx: Argument<boolean> = toggle(
   "Also take the frames that this session, or the recorder, sent.",
@@ -240,6 +243,7 @@ export const message_list = defineVerb({
         count: z.number(),
         remote_frames: maybeNumber(),
         unjoined_packets: maybeNumber(),
+        select: maybeText(),
         ext_address: maybeNumber(),
         last_seen_unix_ms: z.number(),
         age_ms: z.number(),

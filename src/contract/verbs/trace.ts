@@ -62,7 +62,8 @@ export const trace_stop = defineVerb({
 export const trace_decode = defineVerb({
   summary: "Summarise, decode or convert a recorded trace. Needs no session.",
   details:
-    "Reads ASC, candump, TRC, BLF, MF4, pcap, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out.",
+    "Reads ASC, candump, TRC, BLF, MF4, pcap, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out; " +
+    "diagnostics, what a scan tool asked and what failed. The filter diag:* exports its messages.",
   effect: "writes_file",
   family: "trace",
   toolSet: "analysis",
@@ -122,6 +123,7 @@ export const trace_decode = defineVerb({
         name: maybeText(),
         arb_id: z.string(),
         count: z.number(),
+        select: maybeText(),
         ext_address: maybeNumber(),
         reassembled: maybeNumber(),
         remote_frames: maybeNumber(),

@@ -30,12 +30,13 @@ export interface AnswerParts {
 
 /** What descriptions add to the standards. */
 export interface AnswerSplitter {
-  isReplyId(key: FrameKey): boolean;
+  /** Whether a description has the ID for requests or for responses. */
+  isDescribed(key: FrameKey): boolean;
   split(from: Replier, response: Uint8Array, request?: Uint8Array): AnswerParts;
 }
 
 export const STANDARD_ANSWERS: AnswerSplitter = {
-  isReplyId: () => false,
+  isDescribed: () => false,
   split: (_, response, request) => standardParts(response, request),
 };
 

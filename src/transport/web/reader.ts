@@ -22,7 +22,7 @@ const SELECTION = ["select", "source", "include_tx"];
 // Arguments are listed as well as verbs, so that none that names a file, now or later, is within the page's reach.
 const LIVE: Allowed = new Map([
   ["status", PAGING],
-  ["schema", PAGING],
+  ["schema", [...PAGING, "filter"]],
   ["message_list", [...PAGING, "allow_raw", "include_tx"]],
   ["message_read", SELECTION],
   ["signal_history", [...SELECTION, "signals", "points", "window"]],

@@ -24,7 +24,7 @@ import {
   onlyReads,
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
-import type { DescribedAnswers } from "./described_answers.ts";
+import type { DescribedAnswers } from "../shared/described_answers.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
 

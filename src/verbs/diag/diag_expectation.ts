@@ -9,7 +9,7 @@ import { code, NEGATIVE_RESPONSE } from "../../protocols/diagnostics/services.ts
 import type { TroubleCode } from "../../protocols/diagnostics/trouble_codes.ts";
 import { arbId } from "../../can/frame.ts";
 import { roundToMicros } from "../../common/clock.ts";
-import type { DescribedAnswers } from "./described_answers.ts";
+import type { DescribedAnswers } from "../shared/described_answers.ts";
 import type { Answer } from "./diag_exchange.ts";
 
 type Interpreted = Answer & Interpretation;

@@ -19,7 +19,8 @@ import type { Session } from "../../session/session.ts";
 import { type Finding, judgeFindings } from "../../analysis/expression/expectation.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
 import { diagExpectation } from "./diag_expectation.ts";
-import { DescribedAnswers } from "./described_answers.ts";
+import { type Described, DescribedAnswers } from "../shared/described_answers.ts";
+import { answerResult } from "../shared/diagnostic_results.ts";
 import { descriptionsFor, requestBytes, resolveEcu } from "./named_request.ts";
 import { ask } from "./ask.ts";
 import { planUnlock } from "./unlock.ts";
@@ -177,9 +178,10 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
   if (shown.length === 0 && !suppressed) throw silence(plan);
   const doubts: string[] = [];
   const describe = ({ key, message, elapsedMs }: Answer): Result["responses"][number] => {
-    const standard = interpret(request, message);
-    const { warning, ...meaning } = shown === answers && plan.described?.describe({ key, message }, standard) ||
-      standard;
+    const { described, link } = plan;
+    const { warning, ...meaning }: Described = shown === answers && described
+      ? answerResult(described.catalog, key, message, { request, address: link.rxAddress, described })
+      : interpret(request, message);
     if (warning) doubts.push(`${arbId(key)}: ${warning}`);
     const disowned = shown === unrelated && { positive: false, unrelated: true };
     return {

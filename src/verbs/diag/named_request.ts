@@ -1,6 +1,13 @@
 // Turns the names of an ECU, of a service and of its values into IDs and bytes.
 import type { Catalog } from "../../catalog/catalog.ts";
-import { type DescribedEcu, describedEcus, ecuOfAlias, ecusAnswering, withAliasResolved } from "../../catalog/ecus.ts";
+import {
+  type DescribedEcu,
+  describedEcus,
+  ecuOfAlias,
+  ecusAnswering,
+  type NamedService,
+  withAliasResolved,
+} from "../../catalog/ecus.ts";
 import { Failure, listSome, quote } from "../../common/failure.ts";
 import { parseHex } from "../../common/hex.ts";
 import { didYouMean } from "../../common/nearest.ts";
@@ -10,12 +17,6 @@ import type { Service } from "../../dbc/services/model.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
 import type { Session } from "../../session/session.ts";
 import { signalValues } from "../shared/signal_values.ts";
-
-/** A service, and the description that it is of. */
-export interface NamedService {
-  ecu: DescribedEcu;
-  service: Service;
-}
 
 /** The arguments, laid over the settings of the bench's ECU or the description that `target` names. */
 export function resolveEcu<Given extends Pick<EcuSettings, "target">>(

@@ -1,6 +1,6 @@
-import { DIAGNOSTIC, type FrameKey, isDiagnostic, isExtended, REMOTE, TX, WHOLE } from "../../can/frame.ts";
-import { compareKeys, topicOf } from "../../can/topic.ts";
-import { selectorOf } from "../../catalog/diagnostic_selection.ts";
+import { DIAGNOSTIC, type FrameKey, isExtended, REMOTE, TX, WHOLE } from "../../can/frame.ts";
+import { compareKeys } from "../../can/topic.ts";
+import { diagnosticLine } from "../../catalog/diagnostic_selection.ts";
 import { now, roundToMicros } from "../../common/clock.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { filterTerms } from "../../contract/selector.ts";
@@ -138,8 +138,7 @@ function lineOf(
   const { latest: frame, stats } = newestOf(data) ?? newestOf(remote)!;
   const hasCome = data.length > 0 && !isUnjoined;
   return {
-    name: definition?.name ?? (isDiagnostic(observation.key) ? selectorOf(observation.key) : undefined),
-    ext_address: topicOf(observation.key).address,
+    ...diagnosticLine(observation.key, definition),
     ...identityResult(frame),
     pgn: definition?.j1939 || (frame.flags & (WHOLE | DIAGNOSTIC)) === WHOLE ? pgnOf(observation.key) : undefined,
     parts: frame.flags & WHOLE ? frame.parts : undefined,

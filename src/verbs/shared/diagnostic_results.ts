@@ -3,34 +3,50 @@ import { busKeyOf, type FrameEvent, type FrameKey, keyOf } from "../../can/frame
 import { topicOf } from "../../can/topic.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { selectorOf } from "../../catalog/diagnostic_selection.ts";
+import { describedEcus, ecusAnswering } from "../../catalog/ecus.ts";
 import { toHex } from "../../common/hex.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
 import type { Message } from "../../dbc/model.ts";
 import type { IdentifierKnowledge, NamedValues } from "../../protocols/diagnostics/fault_records.ts";
 import { impliedRequest, isResponse } from "../../protocols/diagnostics/messages.ts";
-import { asText, interpret, type Interpretation } from "../../protocols/diagnostics/response.ts";
+import { MAXIMA_PIDS } from "../../protocols/diagnostics/obd_pids.ts";
+import { asText, interpret } from "../../protocols/diagnostics/response.ts";
 import { serviceName, subjectLength } from "../../protocols/diagnostics/services.ts";
-import { signalValues } from "./value_entries.ts";
+import { type Described, DescribedAnswers } from "./described_answers.ts";
+import { fitting, signalValues } from "./value_entries.ts";
 
 /** Of a request's bytes, how many are repeated beside its response. */
 const MAX_REQUEST_SHOWN = 32;
 
 /** A response's meaning, with the values of its identifiers where a standard or a database describes them. */
 export function answerResult(
-  { answers }: Catalog,
+  catalog: Catalog,
   key: FrameKey,
   response: Uint8Array,
-  { request, address }: { request?: Uint8Array; address?: number },
-): Interpretation & { signals?: NamedValues } {
+  { request, address, described }: { request?: Uint8Array; address?: number; described?: DescribedAnswers },
+): Described {
+  const { answers } = catalog;
   const from = { key: busKeyOf(key), address };
   const knowledge: IdentifierKnowledge = {
     lengthOf: (identifier) => answers.lengthOf(from, identifier),
     valuesOf: (identifier, data) => valuesIn([{ data, definitions: answers.ofIdentifier(from, identifier) }]),
   };
-  return {
-    ...interpret(request ?? impliedRequest(response), response, knowledge),
-    signals: valuesIn(answers.in(key, response, { request, address })),
-  };
+  const standard = interpret(request ?? impliedRequest(response), response, knowledge);
+  // Signals have the usual scales, which would contradict the values that an answer's own maxima give.
+  const isRescaled = standard.decoded?.pids?.some(({ pid }) => MAXIMA_PIDS.includes(Number(pid)));
+  const values = standard.positive && !isRescaled
+    ? valuesIn(answers.in(key, response, { request, address }))
+    : undefined;
+  const known = { ...standard, ...values && fitting(Object.entries(values)) };
+  return described?.describe({ key: from.key, message: response }, known) ?? known;
+}
+
+/** What the descriptions of the ECU that sent a response make of it. */
+function descriptionsOf(catalog: Catalog, key: FrameKey, request: Uint8Array): DescribedAnswers | undefined {
+  const own = ecusAnswering(catalog, busKeyOf(key), topicOf(key).address);
+  const ecus = own.length > 0 ? own : describedEcus(catalog).filter(({ link }) => !link);
+  const addressing = { functional: false, isReply: () => true };
+  return ecus.length > 0 ? new DescribedAnswers(catalog, request, addressing, ecus) : undefined;
 }
 
 /** What a joined diagnostic message adds to a Frame. */
@@ -51,10 +67,11 @@ export function diagnosticResult(frame: FrameEvent, catalog: Catalog): Partial<F
   }
   if (!isResponse(data)) return { ...transport, service: serviceName(data[0]) };
   const request = frame.request?.message;
+  const described = descriptionsOf(catalog, key, request ?? impliedRequest(data));
   return {
     ...transport,
     request_hex: request && subjectHex(request),
-    ...answerResult(catalog, key, data, { request, address }),
+    ...answerResult(catalog, key, data, { request, address, described }),
   };
 }
 

@@ -19,17 +19,14 @@ import { roundToMicros, seconds } from "../../common/clock.ts";
 import { toHex } from "../../common/hex.ts";
 import type { Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
-import type { Message, Raw, Signal } from "../../dbc/model.ts";
+import type { Message, Raw } from "../../dbc/model.ts";
 import type { TraceState } from "../../session/recorder.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { diagnosticResult } from "./diagnostic_results.ts";
 import { j1939Result } from "./j1939_results.ts";
-import { blockEntry, signalValues, type ValueEntry, valueEntry } from "./value_entries.ts";
-import { takeFitting } from "./paging.ts";
+import { blockEntry, fitting, signalsResult, valueEntry } from "./value_entries.ts";
 import { Failure } from "../../common/failure.ts";
 
-/** Leaves room for a second frame, as `message_wait` and J1939 reads may need. */
-const SIGNALS_BUDGET = 20_000;
 /** Bytes. Only a message of the extended transport protocol is longer, and an export has all of it. */
 const MAX_PAYLOAD_SHOWN = 10_000;
 
@@ -70,15 +67,6 @@ export function frameResult(frame: FrameLike & { seq?: number; unixMs: number },
   if (!message) return raw;
   const data = frame.data instanceof Uint8Array ? frame.data : Uint8Array.from(frame.data);
   return { ...raw, name: message.name, ...signalsResult(message.signals, data, payloadLength(frame)) };
-}
-
-/** The values of those signals that a payload carries. */
-export function signalsResult(
-  signals: Signal[],
-  data: Uint8Array,
-  len: number,
-): Pick<FrameResult, "signals" | "signals_omitted"> {
-  return fitting(signalValues({ signals }, data, len));
 }
 
 interface DecodingOptions {
@@ -137,11 +125,6 @@ export function decodedFrameResult(
 export function valueIn(frame: FrameEvent, signal: Derived): Raw | undefined {
   const raw = rawIn(frame, signal);
   return signal.derive && Number.isNaN(raw) ? undefined : raw;
-}
-
-function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_omitted"> {
-  const shown = takeFitting(values, SIGNALS_BUDGET, (entry) => entry);
-  return { signals: Object.fromEntries(shown), signals_omitted: values.length - shown.length || undefined };
 }
 
 export function traceResult(state: TraceState, holes: Holes): Output<"trace_stop"> {

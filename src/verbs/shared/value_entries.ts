@@ -3,6 +3,10 @@ import { readBlock } from "../../dbc/blocks.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { labelOf } from "../../dbc/labels.ts";
 import type { Message, Raw, Signal } from "../../dbc/model.ts";
+import { takeFitting } from "./paging.ts";
+
+/** Leaves room for a second frame, as `message_wait` and J1939 reads may need. */
+const SIGNALS_BUDGET = 20_000;
 
 /** One member of a result's `signals`. */
 export type ValueEntry = [string, NonNullable<FrameResult["signals"]>[string]];
@@ -33,4 +37,19 @@ export function signalValues(
   return signals.flatMap((signal) =>
     blockEntry(signal, data, len) ?? valueEntry(signal.name, signal, readRaw(signal, data, len))
   );
+}
+
+/** The values of those signals that a payload carries. */
+export function signalsResult(
+  signals: Signal[],
+  data: Uint8Array,
+  len: number,
+): Pick<FrameResult, "signals" | "signals_omitted"> {
+  return fitting(signalValues({ signals }, data, len));
+}
+
+/** As many of them as fit in a reply. */
+export function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_omitted"> {
+  const shown = takeFitting(values, SIGNALS_BUDGET, (entry) => entry);
+  return { signals: Object.fromEntries(shown), signals_omitted: values.length - shown.length || undefined };
 }

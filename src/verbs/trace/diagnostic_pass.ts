@@ -7,8 +7,11 @@ import { isDiagnosticSelector } from "../../contract/diagnostic_selector.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { filterTerms } from "../../contract/selector.ts";
 import type { Message } from "../../dbc/model.ts";
+import { pidAfter } from "../../protocols/diagnostics/answer_parts.ts";
+import { MAXIMA_PIDS } from "../../protocols/diagnostics/obd_pids.ts";
 import type { FileSource } from "../../trace/file_source.ts";
 import { takeFitting } from "../shared/paging.ts";
+import { someWarnings } from "../shared/results.ts";
 import { Conversations } from "./conversations.ts";
 
 /** Characters of the reply. The rest is for the messages. */
@@ -20,6 +23,7 @@ export class DiagnosticPass {
   readonly #picked?: MessageFilter;
   /** Whether the filter is of a kind that asks who said what. */
   readonly #isSummarised: boolean;
+  #hasOwnScales = false;
   #conversations = new Conversations();
 
   constructor(readonly input: Input<"trace_decode">, readonly catalog: Catalog, readonly filter: MessageFilter) {
@@ -52,6 +56,8 @@ export class DiagnosticPass {
 
   take(message: FrameEvent): void {
     if (this.#isSummarised) this.#conversations.add(message);
+    const pid = pidAfter(topicOf(keyOf(message)).prefix ?? []);
+    if (MAXIMA_PIDS.includes(pid!) && message.data.subarray(0, message.len).some(Boolean)) this.#hasOwnScales = true;
   }
 
   /** Whether an export of a line for each frame has one for this message. `definitions` is absent if it is not wanted. */
@@ -76,7 +82,12 @@ export class DiagnosticPass {
   }
 
   get warnings(): string[] {
-    return this.#conversations.isPartial ? ["There are too many senders or kinds of request to list them all."] : [];
+    return someWarnings(
+      this.#conversations.isPartial && "There are too many senders or kinds of request to list them all.",
+      this.#hasOwnScales &&
+        "An ECU states scales of its own in obd:0x4F or obd:0x50. Its lambda, oxygen sensor, manifold pressure and " +
+          "air flow signals are on the usual scales, and so may be off by a factor.",
+    ) ?? [];
   }
 
   result(): Pick<Output<"trace_decode">, "diagnostics" | "diagnostics_omitted"> {

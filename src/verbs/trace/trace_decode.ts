@@ -27,7 +27,7 @@ import { lossShownBy } from "../../trace/hole_marks.ts";
 import { LineBuffer } from "../../trace/write/line_buffer.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { dbcWarnings } from "../../catalog/dbc_files.ts";
-import { selectorOf } from "../../catalog/diagnostic_selection.ts";
+import { diagnosticLine } from "../../catalog/diagnostic_selection.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
 import { mismatches, poorFits } from "../../catalog/mismatch.ts";
 import { fileOptions } from "../shared/evidence/file_options.ts";
@@ -345,11 +345,11 @@ class Decoding {
     const { page, ...paging } = paginate(
       lines,
       input,
-      ({ key, facts, ranges }) => {
+      ({ key, definition, facts, ranges }) => {
         const all = ranges?.entries() ?? [];
         const shown = takeFitting(all, budget, (entry) => entry);
         return {
-          name: isDiagnostic(key) ? selectorOf(key) : undefined,
+          ...diagnosticLine(key, definition),
           ...facts,
           signals: ranges && Object.fromEntries(shown),
           signals_omitted: all.length - shown.length || undefined,

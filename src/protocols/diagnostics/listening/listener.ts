@@ -124,7 +124,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     const name = named.find((sender) => sender.key === key);
     const known = links.modeOf(channel, key) ?? (name?.address === undefined ? undefined : "extended");
     if (!name && !known && links.isOrdinary(channel, key)) return undefined;
-    const isExpected = isConventionalRequest(key) || isConventionalReply(key) || this.#answers.isReplyId(key);
+    const isExpected = isConventionalRequest(key) || isConventionalReply(key) || this.#answers.isDescribed(key);
     // IDs that nothing speaks for may take only half of the places.
     if (!name && !known && this.#links.size >= (isExpected ? MAX_LINKS : MAX_LINKS / 2)) return undefined;
     const standing: Standing = isExpected ? "expected" : "unknown";
@@ -182,10 +182,9 @@ export class DiagnosticListener implements StreamEvents<Stream> {
   #weigh(stream: Stream, message: Uint8Array, transfer: Transfer, last: FrameEvent): DiagnosticRequest | undefined {
     const { reading, link } = stream;
     const isAnswer = isResponse(message);
-    const isPlausible = isAnswer
-      ? isPlausibleResponse(message) || this.#answers.isReplyId(link.key)
-      : isPlausibleRequest(message);
-    if (isPlausible) reading.plausible++;
+    const isPlausible = (isAnswer ? isPlausibleResponse : isPlausibleRequest)(message);
+    // A described ECU may have services of its maker's own.
+    if (isPlausible || this.#answers.isDescribed(link.key)) reading.plausible++;
     if (isPlausible && transfer.parts > 1 && message.length > (reading.mode === "normal" ? 7 : 6)) link.prove(reading);
     if (!isAnswer) {
       if (isPlausible || link.chosen === reading) this.#requests.add(stream, message, last.seq, last.time);

@@ -49,7 +49,7 @@ export class Watcher {
   }
 
   reading(row: Listed): Reading | undefined {
-    return this.#readings.get(`${row.arb_id} ${row.name}`);
+    return this.#readings.get(`${row.arb_id} ${row.select ?? row.name}`);
   }
 
   /** Reads the latest frames of these rows, and returns those whose payload is new. */
@@ -65,15 +65,18 @@ export class Watcher {
         { length: frame.len },
         (_, byte) => before && differs(byte) ? performance.now() : before?.changedAt[byte] ?? -Infinity,
       );
-      this.#readings.set(`${row.arb_id} ${row.name}`, { frame, count: row.count, changedAt });
+      this.#readings.set(`${row.arb_id} ${row.select ?? row.name}`, { frame, count: row.count, changedAt });
       if (frame.payload_hex !== before?.frame.payload_hex) changed.push(frame);
     }
     return changed;
   }
 
-  async #latest({ name, arb_id }: Listed, signal: AbortSignal): Promise<FrameResult | undefined> {
+  async #latest(
+    { name, arb_id, select = name ?? arb_id }: Listed,
+    signal: AbortSignal,
+  ): Promise<FrameResult | undefined> {
     try {
-      const { frames } = await this.dispatcher.call("message_read", { select: name ?? arb_id, include_tx: true }, {
+      const { frames } = await this.dispatcher.call("message_read", { select, include_tx: true }, {
         signal,
       });
       return sanitised(frames.find((frame) => frame.arb_id === arb_id));

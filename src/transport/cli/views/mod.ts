@@ -14,7 +14,15 @@ import { findingLines } from "./findings.ts";
 import { flashLines } from "./flash.ts";
 import { historyLines } from "./history.ts";
 import { j1939Lines } from "./j1939.ts";
-import { formatText, frameLines, optionalDuration, pageFooter, traceText, uncountedText } from "./parts.ts";
+import {
+  addressedId,
+  formatText,
+  frameLines,
+  optionalDuration,
+  pageFooter,
+  traceText,
+  uncountedText,
+} from "./parts.ts";
 import { scanLines } from "./scan.ts";
 import { schemaLines } from "./schema.ts";
 import { safeStateLines, sendLines, stopLines } from "./sending.ts";
@@ -38,7 +46,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
   schema: schemaLines,
   message_list: (result) => {
     const rows = result.messages.map((one) => [
-      one.arb_id,
+      addressedId(one.arb_id, one.ext_address),
       one.name,
       one.len,
       formatText(one),

@@ -53,7 +53,7 @@ export class RecordingView {
       ["Started", start_unix_ms ? new Date(start_unix_ms).toLocaleString() : undefined],
     ]);
     const namesakes = Map.groupBy(messages, ({ name }) => name);
-    const aliases = new Set(messages.flatMap(({ name }) => name?.split(".")[0] ?? []));
+    const aliases = new Set(messages.flatMap(({ name }) => name?.includes(".") ? name.split(".")[0] : []));
     const rows = messages.map((message) =>
       this.#row(message, namesakes.get(message.name)!.length > 1, aliases.size > 1)
     );
@@ -69,10 +69,13 @@ export class RecordingView {
   }
 
   #row(message: Message, hasSource: boolean, showsAlias: boolean): Row {
-    const { arb_id: arbId, name, count, cycle_ms, max_gap_ms, silent_at_end_ms } = message;
+    const { arb_id: arbId, name, select, count, cycle_ms, max_gap_ms, silent_at_end_ms } = message;
     const ranges = Object.entries(message.signals ?? {});
     const signals = ranges.map(([name, { unit }]) => ({ name, unit }));
-    const row = this.#list.row(keyOf(arbId, name), () => entryOf({ arbId, name, signals, hasSource, showsAlias }));
+    const row = this.#list.row(
+      keyOf(arbId, name, select),
+      () => entryOf({ arbId, name, select, signals, hasSource, showsAlias }),
+    );
     row.showTraffic({
       rate: cycle_ms ? rateText(cycle_ms) : "",
       detail: phrase([countText(count), uncountedText(message)]),
@@ -92,7 +95,13 @@ export class RecordingView {
   /** Shows the last bytes, with those that ever changed marked. */
   async #readBytes(row: Row): Promise<void> {
     if (this.#hasBytes.has(row) || !row.isOpen) return;
-    const args = { select: row.entry.arbId, signals: ["len", "byte*"], points: 2, include_tx: true };
+    const { arbId, selection, isAnswer } = row.entry;
+    const args = {
+      select: isAnswer ? selection.select : arbId,
+      signals: ["len", "byte*"],
+      points: 2,
+      include_tx: true,
+    };
     const answer = await read("signal_history", args).catch(lose);
     if (!answer) return;
     if (answer.error) return row.showRemark(failureText(answer.error));

@@ -24,6 +24,8 @@ const LEAST_STALE_MS = 300;
 export class LiveMessages {
   readonly #list: MessageList;
   #definitions = new Map<string, Definition>();
+  /** The standard OBD-II PIDs, which are asked for once one has been seen. */
+  #pids?: Map<string, Definition>;
   #showsAlias = false;
   readonly #watches = new WeakMap<Row, RowWatch>();
 
@@ -33,17 +35,11 @@ export class LiveMessages {
 
   /** Begins anew, with another session's databases. */
   async reset({ dbc = [] }: Output<"status">): Promise<void> {
-    const definitions: Definition[] = [];
-    for (let offset: number | undefined = 0; offset !== undefined;) {
-      const page: Output<"schema"> = await schemaPage(offset);
-      definitions.push(...page.messages!);
-      offset = page.next_offset;
-    }
-    this.#definitions = new Map(definitions.map((definition) => [definition.name, definition]));
+    this.#definitions = await definitionsOf();
     this.#showsAlias = dbc.length > 1;
     this.#list.show([], "");
     for (const pick of this.#list.picks.all) {
-      const signal = this.#definitions.get(pick.selection.select)?.signals
+      const signal = this.#definition(pick.selection.select.split("@")[0])?.signals
         ?.find(({ name }) => pick.key.endsWith(`.${name}`));
       [pick.unit, pick.labels] = [signal?.unit, signal?.labels];
     }
@@ -55,6 +51,7 @@ export class LiveMessages {
     const { result, error } = await read("message_list", query, { signal });
     if (error) return error;
     const { messages, total, warnings = [] } = result;
+    if (messages.some(({ name }) => name?.startsWith("obd:"))) this.#pids ??= await definitionsOf("obd:*");
     const listed = new Map(messages.map((message) => [this.#show(message), message]));
     const seen = new Set(messages.map(({ name }) => name));
     const unseen = [...this.#definitions.values()].filter(({ name }) => !seen.has(name)).slice(0, MAX_ROWS);
@@ -70,10 +67,14 @@ export class LiveMessages {
     questions.forEach(({ take }, index) => take(answers[index]));
   }
 
+  #definition(name: string): Definition | undefined {
+    return this.#definitions.get(name) ?? this.#pids?.get(name);
+  }
+
   #show(message: Listed): Row {
-    const { arb_id, name, len, count, age_ms, cycle_ms, has_tx, pgn } = message;
-    const definition = name === undefined ? undefined : this.#definitions.get(name);
-    const row = this.#list.row(keyOf(arb_id, name), () => this.#entry(arb_id, len, pgn, definition));
+    const { arb_id, name, select, len, count, age_ms, cycle_ms, has_tx, pgn } = message;
+    const definition = name === undefined ? undefined : this.#definition(name);
+    const row = this.#list.row(keyOf(arb_id, name, select), () => this.#entry(arb_id, len, pgn, definition, select));
     if (!definition && row.entry.signals.length < byteSignals(len).length) {
       row.entry.signals = byteSignals(len);
       row.render();
@@ -103,14 +104,32 @@ export class LiveMessages {
     return row;
   }
 
-  #entry(arbId: string, len: number, pgn?: number, definition?: Definition): Entry {
+  #entry(arbId: string, len: number, pgn?: number, definition?: Definition, select?: string): Entry {
     const { name, comment, signals = byteSignals(len) } = definition ?? {};
-    return entryOf({ arbId, name, comment, signals, hasSource: pgn !== undefined, showsAlias: this.#showsAlias });
+    return entryOf({
+      arbId,
+      name,
+      comment,
+      select,
+      signals,
+      hasSource: pgn !== undefined,
+      showsAlias: this.#showsAlias,
+    });
   }
 }
 
-async function schemaPage(offset: number): Promise<Output<"schema">> {
-  const { result, error } = await read("schema", { offset, limit: SCHEMA_PAGE });
+async function definitionsOf(filter?: string): Promise<Map<string, Definition>> {
+  const definitions = new Map<string, Definition>();
+  for (let offset: number | undefined = 0; offset !== undefined;) {
+    const page: Output<"schema"> = await schemaPage(offset, filter);
+    for (const definition of page.messages!) definitions.set(definition.name, definition);
+    offset = page.next_offset;
+  }
+  return definitions;
+}
+
+async function schemaPage(offset: number, filter?: string): Promise<Output<"schema">> {
+  const { result, error } = await read("schema", { filter, offset, limit: SCHEMA_PAGE });
   if (error) throw new Error(error.message);
   return result;
 }

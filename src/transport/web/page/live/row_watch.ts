@@ -26,7 +26,7 @@ export class RowWatch {
 
   /** What must be asked to bring it up to date. */
   questions({ count, remote_frames }: { count: number; remote_frames?: number }): Question[] {
-    const { entry: { arbId, name, selection }, isOpen } = this.row;
+    const { entry: { arbId, name, selection, isAnswer }, isOpen } = this.row;
     const state = `${count} ${isOpen}`;
     if (state === this.#readAs) {
       if (this.#bytes.length > 0) this.#showBytes();
@@ -34,7 +34,7 @@ export class RowWatch {
     }
     // A closed row needs only the bytes, so nothing is decoded for it.
     // A name selects no remote frames, but an ID does, so there the answer is looked for among the last few.
-    const args = { ...isOpen || remote_frames && name ? selection : { select: arbId }, include_tx: true };
+    const args = { ...isOpen || isAnswer || remote_frames && name ? selection : { select: arbId }, include_tx: true };
     const latest: Question = {
       call: { verb: "message_read", args: remote_frames && !name ? { ...args, count: POLLED_FRAMES } : args },
       take: (answer) => {

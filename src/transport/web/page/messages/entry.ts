@@ -17,6 +17,8 @@ export interface Entry {
   title: string;
   comment?: string;
   selection: Selection;
+  /** Its bytes are the data of a diagnostic answer, and not those of the frames on its ID. */
+  isAnswer: boolean;
   /** A frame that no database describes has its bytes here. */
   signals: SignalFacts[];
 }
@@ -28,6 +30,8 @@ interface Facts {
   arbId: string;
   name?: string;
   comment?: string;
+  /** Given for the data of a diagnostic answer. */
+  select?: string;
   signals: SignalFacts[];
   /** Whether several J1939 nodes may send it. */
   hasSource?: boolean;
@@ -35,22 +39,23 @@ interface Facts {
   showsAlias?: boolean;
 }
 
-export function entryOf({ arbId, name, comment, signals, hasSource, showsAlias }: Facts): Entry {
-  const source = name !== undefined && hasSource ? parseInt(arbId.slice(-2), 16) : undefined;
+export function entryOf({ arbId, name, comment, select, signals, hasSource, showsAlias }: Facts): Entry {
+  const source = name !== undefined && hasSource && !select ? parseInt(arbId.slice(-2), 16) : undefined;
   const title = name?.slice(showsAlias ? 0 : name.indexOf(".") + 1) ?? "";
   return {
-    key: keyOf(arbId, name),
+    key: keyOf(arbId, name, select),
     arbId,
     name,
     title,
     comment,
-    selection: { select: name ?? arbId, source },
+    selection: { select: select ?? name ?? arbId, source },
+    isAnswer: select !== undefined,
     signals,
   };
 }
 
-export function keyOf(arbId: string, name = ""): string {
-  return `${arbId} ${name}`;
+export function keyOf(arbId: string, name = "", select = ""): string {
+  return `${arbId} ${name}${select && ` ${select}`}`;
 }
 
 export function byteSignals(length: number): SignalFacts[] {
@@ -59,7 +64,13 @@ export function byteSignals(length: number): SignalFacts[] {
 
 export function plottable({ selection, title, arbId }: Entry, { name, unit, labels }: SignalFacts): Plottable {
   const suffix = `${selection.source === undefined ? "" : `@${selection.source}`}.${name}`;
-  return { key: selection.select + suffix, name: (title || arbId) + suffix, selection, unit, labels };
+  return {
+    key: selection.select + suffix,
+    name: (selection.select.includes("@") ? selection.select : title || arbId) + suffix,
+    selection,
+    unit,
+    labels,
+  };
 }
 
 /** What a search finds of an entry: all of it, the signals that have the words which the message lacks, or nothing. */

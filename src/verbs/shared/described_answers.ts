@@ -2,7 +2,13 @@
 import type { AnswerValue } from "../../analysis/expression/answer_names.ts";
 import type { FrameKey } from "../../can/frame.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { type DescribedEcu, describedEcus, ecusAnswering, withFaultTexts } from "../../catalog/ecus.ts";
+import {
+  type DescribedEcu,
+  describedEcus,
+  ecusAnswering,
+  type NamedService,
+  withFaultTexts,
+} from "../../catalog/ecus.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
 import { readBlock } from "../../dbc/blocks.ts";
 import { readRaw } from "../../dbc/decode.ts";
@@ -12,15 +18,14 @@ import type { Layout } from "../../dbc/services/model.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
 import type { Interpretation } from "../../protocols/diagnostics/response.ts";
 import { NEGATIVE_RESPONSE } from "../../protocols/diagnostics/services.ts";
-import { signalsResult } from "../shared/results.ts";
-import type { NamedService } from "./named_request.ts";
+import { signalsResult } from "./value_entries.ts";
 
 interface Answer {
   key: FrameKey;
   message: Uint8Array;
 }
 
-type Described = Interpretation & Pick<FrameResult, "name" | "signals" | "signals_omitted">;
+export type Described = Interpretation & Pick<FrameResult, "name" | "signals" | "signals_omitted">;
 
 export class DescribedAnswers {
   readonly #ecus: DescribedEcu[];
@@ -31,7 +36,7 @@ export class DescribedAnswers {
   constructor(
     readonly catalog: Catalog,
     request: Uint8Array,
-    readonly addressing: Addressing,
+    readonly addressing: Pick<Addressing, "functional" | "isReply">,
     ecus: DescribedEcu[],
     readonly named?: NamedService,
   ) {
