@@ -4,6 +4,7 @@ import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
 import { binary } from "./binary.ts";
 import { databases } from "./databases.ts";
 import { dbc } from "./dbc.ts";
+import { diagnostics } from "./diagnostics.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
 import { native } from "./native.ts";
@@ -22,6 +23,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   databases,
   dbc,
   questions,
+  diagnostics,
   startup,
   latency,
   steps,

@@ -11,6 +11,8 @@ import { code } from "../protocols/diagnostics/services.ts";
 import type { Definition } from "./selection.ts";
 
 const messages = new Map<number, Definition | undefined>();
+/** What people also call the commonest PIDs. */
+const OTHER_NAMES = new Map([["rpm", "engine_speed"], ["engine_rpm", "engine_speed"], ["speed", "vehicle_speed"]]);
 const ALL_PIDS = Array.from({ length: 256 }, (_, pid) => pid);
 
 /** Its name is its selector. Nothing if the standard's layout is not known. */
@@ -36,11 +38,12 @@ export function pidMessage(pid: number): Definition | undefined {
 /** The PIDs that have a value of this name. `EngineSpeed` is as good as `engine_speed`. */
 export function pidsWithValue(name: string): number[] {
   const fold = (text: string): string => text.toLowerCase().replaceAll("_", "");
-  return ALL_PIDS.filter((pid) => pidDefinition(pid)?.fields.some((field) => fold(signalName(field)) === fold(name)));
+  const wanted = fold(name);
+  return ALL_PIDS.filter((pid) => pidDefinition(pid)?.fields.some((field) => fold(signalName(field)) === wanted));
 }
 
 export function pidNamed(name: string): number {
-  const pids = pidsWithValue(name);
+  const pids = pidsWithValue(OTHER_NAMES.get(name.toLowerCase()) ?? name);
   if (pids.length === 1) return pids[0];
   if (pids.length > 1) {
     const selectors = listSome(pids.map((pid) => `obd:${code(pid)}`));

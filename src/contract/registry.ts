@@ -60,7 +60,9 @@ export function runsOnFiles(verb: VerbName, input: Record<string, unknown>): boo
   const { runsIn, onFilesWith = [] } = VERBS[verb];
   const isGiven = (value: unknown): boolean =>
     Array.isArray(value) ? value.length > 0 : value !== undefined && value !== null;
-  return runsIn === "front_end" || onFilesWith.some((name) => isGiven(input[name]));
+  // The standard PIDs need neither a database nor a session.
+  const isStandard = verb === "schema" && /^obd:[^,]*$/i.test(String(input.filter));
+  return runsIn === "front_end" || isStandard || onFilesWith.some((name) => isGiven(input[name]));
 }
 
 /** The kind of job that a call begins, if it begins one. */

@@ -5,7 +5,7 @@ import { labelOf } from "../../dbc/labels.ts";
 import { expectedLength } from "../../dbc/length.ts";
 import { rawBounds } from "../../dbc/limits.ts";
 import { Matcher } from "../../dbc/matcher.ts";
-import { isConditional, isFloat, type Message, type Signal } from "../../dbc/model.ts";
+import { isAnswer, isConditional, isFloat, type Message, type Signal } from "../../dbc/model.ts";
 import { rawRange } from "../../dbc/range.ts";
 import type { IdSample } from "./traffic_sample.ts";
 
@@ -55,14 +55,18 @@ export interface Fit {
 /** The share of a test that failed, from 0 to 1. */
 type Failures = Record<FitTest, number>;
 
+const NO_FAILURES: Failures = { length: 0, cycle: 0, limits: 0, counter: 0 };
+
 export function scoreFit(messages: Message[], traffic: IdSample[]): Fit {
   const matcher = new Matcher(messages);
+  // Frames show only that an ECU answers on the ID, and not what its answers hold.
+  const answers = Map.groupBy(messages.filter((one) => isAnswer(one) && !one.answer?.isOnAnyId), ({ key }) => key);
   const misfits: Fit["misfits"] = { length: [], cycle: [], limits: [], counter: [] };
   const fit = { score: 0, agreement: 0, idsMatched: 0, idsSeen: traffic.length, idsDefined: messages.length, misfits };
   const seen = new Set<Message>();
   for (const sample of traffic) {
-    const [best] = matcher.match(sample.key).map((message) => {
-      const failures = testMessage(message, sample);
+    const [best] = [...matcher.match(sample.key), ...answers.get(sample.key) ?? []].map((message) => {
+      const failures = isAnswer(message) ? NO_FAILURES : testMessage(message, sample);
       return { message, failures, worth: worthOf(failures) };
     }).sort((a, b) => b.worth - a.worth);
     if (!best) continue;

@@ -13,7 +13,6 @@ import { parseHex } from "../../common/hex.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import type { EcuSettings } from "../../contract/bench.ts";
 import { encodeRequest } from "../../dbc/services/codec.ts";
-import type { Service } from "../../dbc/services/model.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
 import type { Session } from "../../session/session.ts";
 import { signalValues } from "../shared/signal_values.ts";

@@ -4,7 +4,7 @@ import { clash } from "../../analysis/discovery/like.ts";
 import { MAX_SAMPLES, Sampler } from "../../analysis/discovery/sample.ts";
 import { finish } from "../../analysis/discovery/work.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
-import { type FrameKey, keyOf, STRAY_TIME, TX } from "../../can/frame.ts";
+import { type FrameKey, isDiagnostic, keyOf, STRAY_TIME, TX, WHOLE } from "../../can/frame.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
 import { Failure, invalid } from "../../common/failure.ts";
 import { checkCreatable, writeWhole } from "../../common/files.ts";
@@ -81,13 +81,14 @@ async function gather(evidence: Evidence, { filter }: DiscoverInput, search?: Se
   };
   const seen: Seen = { from: Infinity, to: -Infinity, toUnixMs: 0 };
   const feed = search?.feed;
-  const covers = (key: FrameKey): boolean => isWanted(key) || feed?.covers(key) === true;
+  const covers = (key: FrameKey): boolean => !isDiagnostic(key) && isWanted(key) || feed?.covers(key) === true;
+  const joined = feed?.diagnostic && { reassemble: true, diagnostics: [feed.diagnostic] };
   await source.scan(
-    { covers, includeTx: feed !== undefined, withoutRemote: true, ...await evidence.span() },
+    { covers, includeTx: feed !== undefined, withoutRemote: true, ...joined, ...await evidence.span() },
     (frame) => {
       if (frame.flags & STRAY_TIME) return;
       search?.watch?.(frame);
-      if (frame.flags & TX || !isWanted(keyOf(frame))) return;
+      if (frame.flags & (TX | WHOLE) || !isWanted(keyOf(frame))) return;
       sampler.add(frame);
       seen.from = Math.min(seen.from, frame.time);
       seen.to = Math.max(seen.to, frame.time);

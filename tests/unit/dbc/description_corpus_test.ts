@@ -7,7 +7,7 @@ import { arbId } from "../../../src/can/frame.ts";
 import { openDatabase } from "../../../src/catalog/dbc_files.ts";
 import { readDatabase } from "../../../src/dbc/database.ts";
 import { encodeRequest, fits, responseLayout, serviceOf } from "../../../src/dbc/services/codec.ts";
-import { signalsResult } from "../../../src/verbs/shared/results.ts";
+import { signalsResult } from "../../../src/verbs/shared/value_entries.ts";
 import { fileOf } from "./databases.ts";
 
 const FOLDER = join(CORPUS, "diagnostics");

@@ -310,3 +310,34 @@ Deno.test("a DBC of long answers may count from the bare payload, and an FD mess
   assert.equal(await last('BA_ "TransportProtocolType" BO_ 2024 "ISOTP";'), VIN[11]);
   assert.equal(await last('BA_ "VFrameFormat" BO_ 2024 14;'), 7);
 });
+
+Deno.test("an overheard answer is decoded by the description of its own ECU, and by no other's", async () => {
+  using folder = new Folder();
+  const dbc = ["builtin:inverter"];
+  const [{ name, answer_hex }] = (await ask("schema", { dbc, filter: "did:0xF190" })).messages;
+  assert.equal(answer_hex, "62F190");
+  const faults = framesOf("7E8", Uint8Array.fromHex("5902FF0A3C002F"));
+  const trace = folder.log(...framesOf("7E8", VIN), ...framesOf("7E9", VIN.with(19, 0x32)), ...faults);
+  const read = async (select) => (await ask("message_read", { trace, dbc, select })).frames;
+  const texts = ({ signals = {} }) => Object.values(signals).map(({ value }) => value);
+  assert.deepEqual((await read(name)).map(texts), [["WVWZZZ1JZXW000001"]]);
+  assert.deepEqual((await read("did:0xF190")).map((frame) => [frame.name, texts(frame)]), [
+    ["did:0xF190", []],
+    [name, ["WVWZZZ1JZXW000001"]],
+  ]);
+  const [{ decoded }] = await read("diag:0x7E8");
+  assert.deepEqual([decoded.dtcs[0].code, typeof decoded.dtcs[0].text], ["P0A3C", "string"]);
+});
+
+Deno.test("a broadcast signal is found by the PID that it follows", async () => {
+  using folder = new Folder();
+  const word = (value) => Math.round(value).toString(16).padStart(4, "0");
+  const trace = folder.log(
+    ...Array.from({ length: 600 }, (_, tick) => {
+      const rpm = 2000 + 1200 * Math.sin(tick / 40) + tick;
+      return [`280#FF${word(rpm)}00`, ...tick % 5 ? [] : [`7E8#04410C${word(4 * rpm)}`], 0.04];
+    }).flat(),
+  );
+  const { matches } = await ask("signal_discover", { trace, filter: "0x280", like: "obd:0x0C.engine_speed" });
+  assert.deepEqual([matches[0].arb_id, Math.round(matches[0].factor)], ["0x280", 1]);
+});
