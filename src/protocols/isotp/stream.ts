@@ -9,7 +9,7 @@ export const SILENCE_MS = 2 * FRAME_TIMEOUT_MS;
 
 /** A message that has begun. */
 export interface Transfer {
-  /** The message's first bytes. Absent if its first frame was not seen. */
+  /** The message's first bytes. Absent if its first frame was not seen, or was malformed. */
   head?: Uint8Array;
   firstSeq: number;
   startedAt: number;
@@ -54,8 +54,12 @@ export class IsoTpStream {
     this.giveUp(time, "was cut short by the next one");
     this.#ignoresUntil = -Infinity;
     const { message, failure } = this.#receiver.accept(data.subarray(0, len), time);
-    if (failure) return false;
     const transfer: Transfer = { firstSeq: frame.seq, startedAt: time, lastAt: time, parts: 1 };
+    if (failure) {
+      this.open = transfer;
+      this.giveUp(time, "begins with a malformed frame, or is over the limit");
+      return false;
+    }
     if (kind === FIRST) {
       const hasLongLength = (data[start] & 15) === 0 && data[start + 1] === 0;
       this.open = { ...transfer, head: data.slice(start + (hasLongLength ? 6 : 2), len) };

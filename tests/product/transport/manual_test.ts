@@ -93,7 +93,8 @@ testWith(
     for (
       const page of [
         "README.md",
-        "docs/diagnostics.md", "docs/reading-diagnostics.md",
+        "docs/diagnostics.md",
+        "docs/reading-diagnostics.md",
         "docs/flashing.md",
         "docs/polls-and-scans.md",
         "docs/long-recordings.md",

@@ -217,6 +217,30 @@ async function recordingSteps(t, bench, browser) {
   await page.close();
 }
 
+async function diagnosticSteps(t, bench, browser, agent) {
+  await t.step("a polled PID is listed and plotted, live and from a recording of two ECUs", async () => {
+    const plot = async (server, id, legend) => {
+      const { page, faults, sees, click } = await openTab(browser, server.url);
+      await sees(".head", /obd:0x05/);
+      await page.keyboard.type("/obd");
+      await click(".head", RegExp(`${id}obd:0x05`));
+      await click(".signal", /^coolant_temperature/);
+      await sees(".legend li", legend);
+      assert.deepEqual(faults, []);
+      await page.close();
+    };
+    await agent.call("diag_request", { target: "0x7E0", data: "0105", periodicity: 100 });
+    await plot(await serve(bench), "0x7E8", /obd:0x05@0x7E8.coolant_temperature\d+ degC/);
+    await agent.call("message_stop", { target: "0x7E0" });
+    const answers = [1, 2, 3].map((time) => `(${time}.0) can0 7E8#03410541\n(${time}.1) can0 7E9#03410582\n`);
+    await plot(
+      await serve(bench, bench.write("obd.log", answers.join(""))),
+      "0x7E9",
+      /0x7E9.coolant_temperature90 degC/,
+    );
+  });
+}
+
 async function appStep(agent, browser) {
   const [html, hostScript] = await Promise.all([
     chartAppHtml(),
@@ -258,5 +282,6 @@ testWith(["Unix", "chromium"], "the page and the MCP App work in a browser", asy
   const browser = await chromium(bench);
   const agent = await liveSteps(t, bench, browser);
   await recordingSteps(t, bench, browser);
+  await diagnosticSteps(t, bench, browser, agent);
   await t.step("the MCP App charts a result that the extension's own host gives it", () => appStep(agent, browser));
 });

@@ -178,6 +178,7 @@ Deno.test("a broken message is counted once, is never shown, and spoils only the
     "a frame missing": [first, third],
     "a frame repeated": [first, second, second, third],
     "no first frame": [second, third],
+    "a malformed first frame": [first.slice(0, -4), second, third],
     "too slow": [first, second, 2.5, third],
     "cut short": [first, second],
     "a short frame": [first, second.slice(0, -4), third],
@@ -189,7 +190,7 @@ Deno.test("a broken message is counted once, is never shown, and spoils only the
     assert.deepEqual([result.diagnostics[0].broken, result.broken_transfers], [1, 1], name);
     const absent = (select, where) => ask("message_wait", { trace: path, select, where, absent: true });
     assert.equal((await absent("did:0xF190")).inconclusive, true, name);
-    assert.equal((await absent("obd:0x0D", "vehicle_speed > 100")).matched, name !== "no first frame", name);
+    assert.equal((await absent("obd:0x0D", "vehicle_speed > 100")).matched, !/first frame/.test(name), name);
   }
   const waiting = folder.log(first, 1.5, "7E0#310000", 1.5, "7E0#300000", second, third);
   assert.deepEqual(payloads(await folder.exported(waiting)), [VIN.toHex().toUpperCase()]);

@@ -57,6 +57,7 @@ const SPARK_MONITORS =
   "Catalyst|Heated catalyst|Evaporative system|Secondary air||Oxygen sensor|Oxygen sensor heater|EGR";
 const DIESEL_MONITORS =
   "NMHC catalyst|NOx aftertreatment||Boost pressure||Exhaust gas sensor|Particulate filter|Diesel EGR";
+const LAMP_MODES = { 0: "off", 1: "on demand", 2: "short", 3: "continuous", 14: "error", 15: "not available" };
 const READINESS = { 0: "complete", 1: "incomplete" };
 
 export const BASIC_PIDS: PidTable = {
@@ -149,8 +150,25 @@ export const BASIC_PIDS: PidTable = {
   0x7d: () => controlArea("NOx"),
   0x7e: () => controlArea("PM"),
   0x84: one("Manifold surface temperature", TEMPERATURE),
+  0x88: reagentInducement,
   0x8d: one("Throttle position G", PERCENT),
   0x8e: one("Friction torque", TORQUE),
+  0x90: () => ({
+    bytes: 3,
+    fields: [
+      { name: "Vehicle lamp mode", byte: 0, shift: 2, bits: 4, labels: LAMP_MODES },
+      flag("Vehicle monitors", 0, 6, READINESS),
+      { ...word("h"), name: "Vehicle time with the lamp on", byte: 1 },
+    ],
+  }),
+  0x91: () => ({
+    bytes: 5,
+    fields: [
+      { name: "ECU lamp mode", byte: 0, bits: 4, labels: LAMP_MODES },
+      { ...word("h"), name: "ECU time with the lamp on", byte: 1 },
+      { ...word("h"), name: "Highest B1 counter", byte: 3 },
+    ],
+  }),
   0x9d: () => inOrder(["Engine fuel rate", word("g/s", 0.02)], ["Vehicle fuel rate", word("g/s", 0.02)]),
   0x9e: one("Exhaust flow rate", word("kg/h", 0.2)),
   0xa2: one("Cylinder fuel rate", word("mg/stroke", 1 / 32)),
@@ -193,6 +211,25 @@ function oxygenSensors(firstPid: number, values: (sensor: string) => Named[]): P
   return Object.fromEntries(
     Array.from({ length: 8 }, (_, index) => [firstPid + index, () => inOrder(...values(`Oxygen sensor ${index + 1}`))]),
   );
+}
+
+/** Why the engine limits itself for lack of exhaust treatment, and over how much of each 10,000 km it has. */
+function reagentInducement(): PidLayout {
+  const causes = ["Reagent too low", "Wrong reagent", "Reagent consumption deviates", "NOx too high"];
+  const distances = [
+    "Distance under inducement in this block",
+    "Distance in this block",
+    ...[1, 2, 3].map((block) => `Distance under inducement in earlier block ${block}`),
+  ];
+  return {
+    bytes: 13,
+    fields: [
+      flag("Inducement active", 0, 7),
+      ...causes.map((name, bit) => flag(name, 0, bit)),
+      { ...word(), name: "Inducement history", byte: 1 },
+      ...distances.map((name, index) => ({ ...word("km"), name, byte: 3 + 2 * index })),
+    ],
+  };
 }
 
 /** Where the engine runs, with regard to its not-to-exceed limits for a pollutant. */

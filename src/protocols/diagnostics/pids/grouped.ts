@@ -7,6 +7,7 @@ import {
   inOrder,
   type Named,
   PERCENT,
+  type PidField,
   type PidLayout,
   type PidTable,
   type Quantity,
@@ -20,13 +21,23 @@ const SECONDS: Quantity = { bits: 32, unit: "s" };
 const FINE_PRESSURE = word("kPa", 1 / 32);
 const A_AND_B = ["A", "B"];
 const BANKS = ["bank 1", "bank 2"];
-const AUXILIARIES = ["Power take-off on", "Automatic transmission in drive", "Manual transmission in gear"];
+const AUXILIARIES = [
+  "Power take-off on",
+  "Automatic transmission in drive",
+  "Manual transmission in gear",
+  "Glow plug lamp on",
+];
+const REGENERATIONS = [
+  "Particulate filter regenerating",
+  "Regeneration is active, not passive",
+  "NOx adsorber regenerating",
+  "NOx adsorber desulfurizing",
+];
+const FUEL_CONTROLS = ["Fuel pressure", "Injection quantity", "Injection timing", "Idle fuel balance"];
+const INDUCEMENT = { 0: "inactive", 1: "enabled", 2: "active", 3: "not supported" };
 
 export const GROUPED_PIDS: PidTable = {
-  0x65: () => ({
-    bytes: 2,
-    fields: [...AUXILIARIES, "Glow plug lamp on"].map((name, bit) => ({ ...flag(name, 1, bit), when: ifSet(0, bit) })),
-  }),
+  0x65: () => ({ bytes: 2, fields: supportedFlags(AUXILIARIES) }),
   0x66: () => group(each(A_AND_B, ["Mass air flow %", word("g/s", 1 / 32)])),
   0x67: () => group(each([1, 2], ["Coolant temperature %", TEMPERATURE])),
   0x68: () => open(3, group(each(sensors(3), ["Intake air temperature, %", TEMPERATURE]))),
@@ -80,8 +91,31 @@ export const GROUPED_PIDS: PidTable = {
   0x87: () => group(each(A_AND_B, ["Intake manifold pressure %", FINE_PRESSURE])),
   0x89: () => emissionDeviceTimes(11),
   0x8a: () => emissionDeviceTimes(16),
+  0x8b: () => ({
+    bytes: 7,
+    fields: [
+      ...supportedFlags(REGENERATIONS),
+      ...after(
+        2,
+        group([
+          ["Particulate filter regeneration trigger", PERCENT],
+          ["Average time between regenerations", word("min")],
+          ["Average distance between regenerations", word("km")],
+        ], [4, 5, 6]),
+      ),
+    ],
+  }),
+  0x8c: () => wideRangeSensors(1),
+  0x8f: () => ({ bytes: 7, fields: BANKS.flatMap(particulateSensor) }),
+  0x92: () => ({
+    bytes: 2,
+    fields: supportedFlags([1, 2].flatMap((system) => FUEL_CONTROLS.map((name) => `${name} ${system} in closed loop`))),
+  }),
+  0x93: () => group([["Cumulative time with the lamp on", word("h")]]),
+  0x94: noxInducement,
   0x98: () => exhaustTemperatures(1, 5),
   0x99: () => exhaustTemperatures(2, 5),
+  0x9c: () => wideRangeSensors(3),
   0xa1: () => group(each(sensors(2), ["Corrected NOx concentration, %", word("ppm")])),
   0xa4: () => ({ bytes: 4, fields: [{ ...word(undefined, 0.001), name: "Gear ratio", byte: 2, when: ifSet(0, 1) }] }),
   0xa5: () => ({ ...group([["Commanded reagent dosing", byte("%", 0.5)]]), bytes: 4 }),
@@ -100,6 +134,16 @@ function group(values: Named[], supportBits?: number[]): PidLayout {
   };
 }
 
+/** Flags in the second byte, each in the place of its bit in the first. */
+function supportedFlags(names: string[]): PidField[] {
+  return names.map((name, bit) => ({ ...flag(name, 1, bit), when: ifSet(0, bit) }));
+}
+
+/** A group's values, where they begin after this many bytes and not after one. */
+function after(bytes: number, { fields }: PidLayout): PidField[] {
+  return fields.map((field) => ({ ...field, byte: field.byte + bytes - 1 }));
+}
+
 function open(leastBytes: number, layout: PidLayout): PidLayout {
   return { ...layout, bytes: leastBytes, isLengthOpen: true };
 }
@@ -109,8 +153,8 @@ function each(places: (string | number)[], ...values: Named[]): Named[] {
   return places.flatMap((place) => values.map(([name, quantity]): Named => [name.replace("%", `${place}`), quantity]));
 }
 
-function sensors(perBank: number): string[] {
-  return BANKS.flatMap((bank) => Array.from({ length: perBank }, (_, index) => `${bank}, sensor ${index + 1}`));
+function sensors(perBank: number, first = 1): string[] {
+  return BANKS.flatMap((bank) => Array.from({ length: perBank }, (_, index) => `${bank}, sensor ${first + index}`));
 }
 
 function commanded(what: string, quantity: Quantity): Named[] {
@@ -159,6 +203,40 @@ function turbocharger(which: string): PidLayout {
 function exhaustTemperatures(bank: number, firstSensor: number): PidLayout {
   const places = [0, 1, 2, 3].map((index) => `bank ${bank}, sensor ${firstSensor + index}`);
   return group(each(places, ["Exhaust gas temperature, %", HIGH_TEMPERATURE]));
+}
+
+function wideRangeSensors(firstSensor: number): PidLayout {
+  const places = sensors(2, firstSensor);
+  return group([
+    ...each(places, ["Oxygen concentration, %", word("%", 0.001526)]),
+    ...each(places, ["Lambda, %", word(undefined, 0.000122)]),
+  ]);
+}
+
+function particulateSensor(bank: string, index: number): PidField[] {
+  const byte = 1 + 3 * index;
+  const name = `Particulate sensor, ${bank}`;
+  return [
+    { ...word("%", 0.01), isSigned: true, name: `${name}, output`, byte: byte + 1, when: ifSet(0, 2 * index + 1) },
+    ...["measuring", "regenerating"].map((state, bit) => ({
+      ...flag(`${name}, ${state}`, byte, bit),
+      when: ifSet(0, 2 * index),
+    })),
+  ];
+}
+
+function noxInducement(): PidLayout {
+  const levels = [1, 2, 3].map((level) => ({
+    name: `Inducement level ${level}`,
+    byte: 1,
+    shift: 2 * level - 1,
+    bits: 2,
+    labels: INDUCEMENT,
+    when: ifSet(0, 0),
+  }));
+  const faults = ["Reagent quality", "Reagent consumption", "Dosing activity", "EGR valve", "Monitoring system"];
+  const counters = group(each(faults, ["% counter", word("h")]), [1, 2, 3, 4, 5]);
+  return { bytes: 12, fields: [...supportedFlags(["NOx warning active"]), ...levels, ...after(2, counters)] };
 }
 
 function filterPressures(bank: number): PidLayout {
