@@ -1,5 +1,7 @@
-import { arbId, type FrameKey } from "../../can/frame.ts";
+import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
+import type { PlainFrame } from "../../can/plain_frame.ts";
 import { type Failure, shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
 import type { Caller } from "../../contract/caller.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
@@ -37,16 +39,17 @@ export class ClientAccount {
   }
 
   /** A frame that the adapter took and never confirmed is logged as `failed`, since it may have gone out. */
-  noteFailure(caller: Caller, { code, message, reason }: Failure, key?: FrameKey): void {
+  noteFailure(caller: Caller, { code, message, reason }: Failure, frame?: PlainFrame): void {
     const isRefused = reason !== "unconfirmed";
-    const target = key === undefined ? undefined : arbId(key);
+    const target = frame && arbId(keyOf(frame));
     if (isRefused) this.#refused++;
     this.#lastRefusal = shorten(spell(message, "mcp"), 300);
     const kind = `${target} ${reason}`;
     if (this.#loggedRefusals.has(kind) || isRefused && this.#loggedRefusals.size >= MAX_LOGGED) return;
     if (this.#loggedRefusals.size >= 2 * MAX_LOGGED) return;
     this.#loggedRefusals.add(kind);
-    this.audit(caller, isRefused ? "refused" : "failed", { verb: "share", target, code, reason: this.#lastRefusal });
+    const details = { verb: "share", target, data: frame && toHex(frame.data), code, reason: this.#lastRefusal };
+    this.audit(caller, isRefused ? "refused" : "failed", details);
   }
 
   status(): ClientStatus {

@@ -52,14 +52,14 @@ export class Member {
 
   /** Nothing if the adapter confirmed the frame. Frames go out in the order of the calls. */
   send(frame: PlainFrame): Promise<Failure | undefined> {
-    const sending = this.#send(frame).then(() => undefined, (thrown) => this.fail(thrown, keyOf(frame)));
+    const sending = this.#send(frame).then(() => undefined, (thrown) => this.fail(thrown, frame));
     this.#sending.add(sending);
     return sending.finally(() => this.#sending.delete(sending));
   }
 
-  fail(thrown: unknown, key?: FrameKey): Failure {
+  fail(thrown: unknown, frame?: PlainFrame): Failure {
     const failure = Failure.from(thrown);
-    this.account.noteFailure(this.caller, failure, key);
+    this.account.noteFailure(this.caller, failure, frame);
     return failure;
   }
 

@@ -193,10 +193,9 @@ export class Share implements Membership {
     if (!isPossible(frame) || frame.data.length !== payloadLength(frame)) {
       return member.fail(invalid("No bus can carry that frame.", "Check its ID and length.", { reason: "malformed" }));
     }
-    const key = keyOf(frame);
     if (isStale) {
-      const cause = `The daemon was held up for too long to send the frame on ${arbId(key)}.`;
-      return member.fail(new Failure("timeout", cause, undefined, { reason: "not_sent" }), key);
+      const cause = `The daemon was held up for too long to send the frame on ${arbId(keyOf(frame))}.`;
+      return member.fail(new Failure("timeout", cause, undefined, { reason: "not_sent" }), frame);
     }
     return member.send(frame);
   }

@@ -113,7 +113,8 @@ export class SharedClient implements Receiver {
 
   /** What it wrote before it went is still sent, unless `atOnce`. Resolves after the safe state, if one follows. */
   leave(atOnce = false): Promise<void> {
-    if (atOnce) this.#commands.length = 0;
+    const unsent = atOnce ? this.#commands.splice(0).filter(({ offer }) => offer).length : 0;
+    if (unsent > 0) this.link.tell(`${unsent} frames of ${this.name} were still waiting, and are not sent.`);
     this.isListening = false;
     return this.#leaving ??= this.#leave().catch((thrown) => this.link.fail(thrown));
   }

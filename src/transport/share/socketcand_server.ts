@@ -76,7 +76,7 @@ export class SocketcandServer {
   }
 
   async #serveOne(connection: Connection): Promise<void> {
-    const strangers = [...this.#connections].filter(({ client }) => !client);
+    const strangers = [...this.#connections].filter(({ hasAsked }) => !hasAsked);
     if (strangers.length >= MAX_STRANGERS) strangers[0].end();
     this.#connections.add(connection);
     try {
@@ -93,7 +93,9 @@ export class SocketcandServer {
 
 /** One connection to the port, from its greeting to its end. */
 class Connection {
-  client?: SharedClient;
+  /** It has asked for the bus, though it may still be waiting for a safe state to end. */
+  hasAsked = false;
+  #client?: SharedClient;
   readonly #outbox: Outbox;
   #peer?: SocketRow;
   #acknowledge = (): void => {};
@@ -104,7 +106,7 @@ class Connection {
   }
 
   async serve(): Promise<void> {
-    const patience = setTimeout(() => this.client || this.end(), OPEN_WITHIN_MS);
+    const patience = setTimeout(() => this.hasAsked || this.end(), OPEN_WITHIN_MS);
     try {
       await this.#checkUser();
       this.#outbox.answer(HI);
@@ -117,7 +119,7 @@ class Connection {
   /** A client that has only closed its own side still gets the answers to what it sent. */
   async end(atOnce = false): Promise<void> {
     this.#isEnded = true;
-    await this.client?.leave(atOnce);
+    await this.#client?.leave(atOnce);
     try {
       this.socket.close();
     } catch {
@@ -149,7 +151,7 @@ class Connection {
       if (this.#isEnded) return;
       this.#acknowledge();
       text += decoder.decode(buffer.subarray(0, count));
-      if (!this.client && !FIRST_BYTES.startsWith(text.slice(0, FIRST_BYTES.length))) {
+      if (!this.#client && !FIRST_BYTES.startsWith(text.slice(0, FIRST_BYTES.length))) {
         throw new TurnedAway("it does not speak socketcand");
       }
       const pieces = text.split(">");
@@ -157,27 +159,28 @@ class Connection {
       for (const piece of pieces) {
         const element = `${piece.trimStart()}>`;
         checkElement(element);
-        if (this.client) this.#obey(element, this.client);
+        if (this.#client) this.#obey(element, this.#client);
         else await this.#open(element);
       }
       if (text) checkElement(text);
-      await this.client?.room();
+      await this.#client?.room();
     }
   }
 
   async #open(element: string): Promise<void> {
     const { link, bus } = this.server;
+    this.hasAsked = true;
     const asked = element.slice(FIRST_BYTES.length, -1).trim();
     try {
       if (asked !== bus) throw new TurnedAway(`it asked for the bus ${quote(asked)}, and this one is ${bus}`);
       const program = this.#peer && await programHolding(`socket:[${this.#peer.inode}]`);
       if (this.#peer) await this.#acknowledgeAtOnce();
-      this.client = await SharedClient.join(link, SOCKETCAND, this.#outbox, program);
+      this.#client = await SharedClient.join(link, SOCKETCAND, this.#outbox, program);
     } catch (thrown) {
       await this.socket.write(new TextEncoder().encode("< error could not open bus >")).catch(() => {});
       throw thrown instanceof Failure && thrown.code === "limit" ? new TurnedAway("there are too many") : thrown;
     }
-    if (this.#isEnded) await this.client.leave(true);
+    if (this.#isEnded) await this.#client.leave(true);
     this.#outbox.answer(OK);
   }
 

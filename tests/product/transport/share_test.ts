@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { delimiter, join } from "node:path";
-import { Bench, ROOT, run, until } from "../../../scripts/harness/bench.ts";
+import { Bench, output, ROOT, run, until } from "../../../scripts/harness/bench.ts";
 import { peer, PYTHON, testWith } from "../../../scripts/harness/needs.ts";
 import { dialShare, shareClient, startShare } from "../../../scripts/harness/share.ts";
 import { whilePaused } from "../../support/guarantees.ts";
@@ -279,6 +279,32 @@ testWith(
     }
   },
 );
+
+testWith(["Unix"], "a session on a shared bus proves no absence across a time when that bus was lost", async () => {
+  await using bench = new Bench();
+  const { rig, status } = await onRig(bench);
+  const share = await startShare(bench, "--allow-tx", "0x100");
+  const { call } = await bench.connected(`socketcand:127.0.0.1:${share.port}/can0`, {}, ["--session", "second"]);
+  const { seq } = (await call("message_send", { target: "0x100", data: "" })).frame;
+  const absence = () => call("message_wait", { select: "0x200", absent: true, after: seq, timeout: 1 });
+  assert.ok((await absence()).matched);
+  rig.unplug();
+  await status("the loss is noticed", ({ state }) => state === "error");
+  assert.ok((await absence()).inconclusive);
+});
+
+testWith(["Linux"], "a terminal that has been set to echo does not send the bus's frames back", async () => {
+  await using bench = new Bench();
+  const { rig, clients, wire } = await onRig(bench);
+  const share = await startShare(bench, "--pty", "--allow-tx", "0x100");
+  using terminal = Deno.openSync(share.pty, { read: true, write: true });
+  terminal.writeSync(new TextEncoder().encode("L\rt100101\rO\rt100102\r"));
+  await until("it has sent", () => rig.seen.length > 0);
+  await output("stty", "-F", share.pty, "sane");
+  await rig.inject("100#03");
+  await clients(0);
+  assert.deepEqual(wire(), ["100#02"]);
+});
 
 testWith(["Unix"], "A web page cannot send through the shared port.", async () => {
   await using bench = new Bench();
