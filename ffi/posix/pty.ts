@@ -73,11 +73,13 @@ export class PseudoTerminal {
     return true;
   }
 
-  /** Resolves when the master can be read, or after a second. */
-  async readable(): Promise<void> {
+  /** Resolves when the master can be read, or written, or after a second. */
+  async ready(to: "read" | "write"): Promise<void> {
     const descriptors = new Int32Array(FD_SETSIZE / 32);
     descriptors[this.#master >> 5] = 1 << this.#master;
-    await pty.select(this.#master + 1, descriptors, null, null, Int32Array.of(1, 0, 0, 0));
+    const readable = to === "read" ? descriptors : null;
+    const writable = to === "write" ? descriptors : null;
+    await pty.select(this.#master + 1, readable, writable, null, Int32Array.of(1, 0, 0, 0));
   }
 }
 

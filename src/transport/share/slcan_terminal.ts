@@ -53,7 +53,7 @@ export class SlcanTerminal implements Dialect {
   #isClosed = false;
 
   constructor(readonly terminal: PseudoTerminal, readonly link: DaemonLink, readonly session: Bitrates) {
-    this.#outbox = new Outbox((bytes) => terminal.stream.write(bytes) || sleep(1).then(() => 0));
+    this.#outbox = new Outbox((bytes) => terminal.stream.write(bytes) || terminal.ready("write").then(() => 0));
   }
 
   format: Dialect["format"] = (frame, unixMs) => {
@@ -67,7 +67,7 @@ export class SlcanTerminal implements Dialect {
     while (!this.#isClosed) {
       const count = this.#read(buffer);
       if (count === undefined) await this.#hangUp();
-      else if (count === 0) await this.terminal.readable();
+      else if (count === 0) await this.terminal.ready("read");
       else await this.#take(decoder.decode(buffer.subarray(0, count)));
     }
   }
