@@ -252,6 +252,21 @@ testWith(
     assert.equal((await answer).responses[0].payload_hex, "62F19001");
     assert.deepEqual(wire().slice(1), ["7E1#023E00"]);
 
+    bench.write("app.bin", "firmware");
+    rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
+    await call("diag_flash", {
+      target: "0x7E0",
+      path: "app.bin",
+      address: "0x8000",
+      allow_write: true,
+      background: true,
+    });
+    await until("the flash has begun", () => wire().length > 0);
+    assert.deepEqual(await client.send("7E0#021101", "7DF#021101"), ["busy", "busy"]);
+    await rig.inject("7E8#037F1022");
+    await status("the flash has ended", ({ jobs }) => jobs.every(({ kind }) => kind === "share"));
+    assert.deepEqual(wire().filter((text) => text.endsWith("#021101")), []);
+
     // The other way about, a request does not cut off a client's transfer.
     assert.deepEqual(await client.send("7E0#2100"), []);
     const transfer = setInterval(() => client.post("7E0#2100"), 10);
@@ -262,7 +277,7 @@ testWith(
     const commanding = setInterval(() => client.post("100#01"), 10);
     await call("diag_scan", { range: "0x7E2" }).finally(() => clearInterval(commanding));
     await client.send();
-    assert.equal(client.heard.split("< refused busy >").length - 1, 3);
+    assert.equal(client.heard.split("< refused busy >").length - 1, 5);
 
     const script = "message send 0x300 01\nmessage wait 0x301 --timeout 50s";
     for (const [text, passes] of [["302#01", true], ["301#01", true], ["300#02", false]]) {
