@@ -14,7 +14,7 @@ import time
 
 ROUND_TRIPS = 300
 GAP_S = 0.007
-SILENCE_S = 3
+SILENCE_S = 10
 
 
 def open_bus(address, bus):
