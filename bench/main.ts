@@ -7,6 +7,7 @@ import { dbc } from "./dbc.ts";
 import { diagnostics } from "./diagnostics.ts";
 import { discovery } from "./discovery.ts";
 import { files } from "./files.ts";
+import { manyFiles } from "./many_files.ts";
 import { native } from "./native.ts";
 import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
@@ -16,6 +17,7 @@ import { idle, latency, startup, steps } from "./responsiveness.ts";
 
 const ON_HOST: Record<string, () => Promise<void>> = {
   files,
+  many_files: manyFiles,
   native,
   binary,
   parquet,

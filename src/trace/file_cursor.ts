@@ -14,7 +14,7 @@ import { TraceFile } from "./read/trace_file.ts";
 export const PROGRESS_EVERY_MS = 200;
 export const MAX_CHANNELS = 256;
 
-export interface CursorOptions extends Pick<IndexingOptions, "finalStamp"> {
+export interface CursorOptions extends Pick<IndexingOptions, "finalStamp" | "isRotated"> {
   /** Frames of other channels are passed over. */
   channel?: number;
   /** Words from `READ_AS_WORDS`, for a file that does not say how its numbers or times are written. */
@@ -83,6 +83,7 @@ export class FileCursor {
     this.#visit = visit;
     await using file = this.file = await TraceFile.open(this.path, this.#take, this.onHole, readAs, longFiles, content);
     refuseUntimed(this.path, file, this.options);
+    if (this.options.isRotated) file.trustLoneFrames();
     const indexing = await this.#openIndex(scan);
     this.#letPass(indexing?.census);
     let more = true;

@@ -11,6 +11,8 @@ export interface TraceFacts {
   readonly hasTimes: boolean;
   /** Of a folder, a glob or a zip: how many of its files have frames. */
   readonly files?: number;
+  /** And at how many places they do not join. */
+  readonly breaks?: number;
   readonly unreadErrorDetail: number;
   readonly interfaces: ReadonlyMap<number, string>;
   readonly warnings: Warnings;

@@ -10,6 +10,7 @@ const TASKS: Record<string, () => Promise<Task<never, unknown, unknown>>> = {
   run_on_files: async () => (await import("./on_files.ts")).RUN_ON_FILES,
   read_scripts: async () => (await import("./sequence/script_source.ts")).READ_SCRIPTS,
   place_span: async () => (await import("./shared/evidence/file_span.ts")).PLACE_SPAN,
+  outline_files: async () => (await import("./connect/replayed_files.ts")).OUTLINE_FILES,
   read_baseline: async () => (await import("./check/baseline.ts")).READ_BASELINE,
   prepare_flash: async () => (await import("./flash/preparation.ts")).PREPARE_FLASH,
   list_ids: async () => (await import("./trace/play_reading.ts")).LIST_IDS,

@@ -13,6 +13,8 @@ const FORM = 1;
 
 export interface IndexingOptions extends DemandOptions {
   readAs?: readonly string[];
+  /** The file is a part of a recording that was rotated here, whose times are all right. */
+  isRotated?: boolean;
   /** For a file that this program is still writing: resolves to its stamp at the end, unless something else changed it. */
   finalStamp?(): Promise<FileStamp | undefined>;
 }
@@ -32,7 +34,11 @@ export class Indexing {
 
   static async open(file: TraceFile, cache: IndexCache, scan: FileScan, options: IndexingOptions): Promise<Indexing> {
     const blocks = file.blocks!;
-    const entry = await CacheEntry.of(cache, file.path, [FORM, blocks.settings.blockBytes, options.readAs].join());
+    const entry = await CacheEntry.of(
+      cache,
+      file.path,
+      [FORM, blocks.settings.blockBytes, options.readAs, !!options.isRotated].join(),
+    );
     const stamp = await tryStamp(blocks);
     const index = stamp && !options.finalStamp && await entry.load(stamp) || new TraceIndex();
     return new Indexing(file, blocks, entry, stamp, index, scan, options);

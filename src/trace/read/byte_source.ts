@@ -13,6 +13,7 @@ export interface Content {
 }
 
 const CHUNK_BYTES = 1 << 19;
+const LEAST_CHUNK_BYTES = 1 << 14;
 /** Deflate expands by at most about a thousand, so this bounds what one step of it can produce. */
 const GZIP_STEP_BYTES = 1 << 13;
 
@@ -25,7 +26,9 @@ export async function* fileChunks(path: string, onRead: (bytes: number) => void,
     if (content) return;
     using file = await Deno.open(path);
     // Two buffers take turns, so a chunk is good only until the one after it has been asked for.
-    const buffers = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)];
+    // They are smaller for a small file, of which a folder may have thousands.
+    const size = Math.min(CHUNK_BYTES, Math.max(LEAST_CHUNK_BYTES, file.statSync().size));
+    const buffers = [new Uint8Array(size), new Uint8Array(size)];
     const readChunk = async (): Promise<Uint8Array> => {
       const [chunk] = buffers.reverse();
       return chunk.subarray(0, await file.read(chunk) ?? 0);

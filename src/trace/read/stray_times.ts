@@ -31,6 +31,8 @@ export interface JudgedOutput {
 export class StrayTimes {
   /** The reader's time that is time 0 of the trace. */
   zeroMs = 0;
+  /** Set if the recorder's clock is known to be right, so that a first or last frame may be far from the rest. */
+  trustsLoneFrames = false;
   /** The frames that are held back, and what the reader said after each. */
   readonly #held: { frame: FrameEvent; then: (() => void)[] }[] = [];
   /** Of the last frame whose time fits, and of the last such on each channel. */
@@ -91,7 +93,7 @@ export class StrayTimes {
     const times = this.#held.map(({ frame }) => frame.time);
     const jumps = times.slice(1).map((time, index) => Math.abs(time - times[index]));
     const longestOther = Math.max(0, ...jumps.slice(1).filter((jump) => jump > DISORDER_MS));
-    const isLone = times[1] > times[0] && isLoneGap(jumps[0], longestOther, times.length - 1);
+    const isLone = !this.trustsLoneFrames && times[1] > times[0] && isLoneGap(jumps[0], longestOther, times.length - 1);
     const strays = staleCount(times) || Number(isLone);
     // Where times count from the first frame, a wrong one would put all the others before 0, or days after it.
     if (strays > 0 && times[0] === 0 && (times[strays] < 0 || times[strays] > DAY_MS)) {
@@ -109,6 +111,7 @@ export class StrayTimes {
     const { time, channel } = held[0].frame;
     // A channel that is never near the others has a clock of its own.
     if (!(Math.abs(this.#heardAt[channel] - before) <= DISORDER_MS)) return 0;
+    if (held.length === 1 && this.trustsLoneFrames) return 0;
     if (held.length === 1) return Number(isLoneGap(Math.abs(time - before), this.#longestJump, this.#frames));
     for (let count = 1; count < Math.min(held.length, MAX_STRAY_RUN + 1); count++) {
       const next = held[count].frame.time;

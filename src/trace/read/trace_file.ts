@@ -128,6 +128,11 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     this.bytesRead = this.blocks!.bytesRead;
   }
 
+  /** For a file that was rotated here: a lone frame at either end is a quiet bus, and no wrong time. */
+  trustLoneFrames(): void {
+    this.#strays.trustsLoneFrames = true;
+  }
+
   emit(frame: FrameEvent): void {
     if (this.#run.take(frame)) this.#handOver(frame);
     else this.#check(frame);

@@ -48,7 +48,12 @@ export class MemberReading {
     };
     try {
       await using access = await candidate.access();
-      const own = { ...options, channel: undefined, content: access.content };
+      const own = {
+        ...options,
+        channel: undefined,
+        content: access.content,
+        isRotated: this.member.recorded !== undefined,
+      };
       this.cursor = new FileCursor(access.path, own, this.extent, (hole) => this.#addHole(hole));
       prepare?.(this.cursor);
       await this.cursor.read(take, scan);

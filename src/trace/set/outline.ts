@@ -37,7 +37,7 @@ export function recordedOutline({ name, size }: Candidate, entry: RecordedFile):
 /** Reads the whole file, wanting none of its frames. */
 export async function readOutline(
   candidate: Candidate,
-  { readAs, signal, longFiles }: CursorOptions,
+  { readAs, signal, longFiles, isRotated }: CursorOptions,
 ): Promise<Outline | NoTrace> {
   if (candidate.isSpecial) return { isNoTrace: true };
   const extent = new Extent();
@@ -47,7 +47,7 @@ export async function readOutline(
     await using access = await candidate.access();
     const cursor = new FileCursor(
       access.path,
-      { readAs, signal, longFiles, content: access.content },
+      { readAs, signal, longFiles, isRotated, content: access.content },
       extent,
       () => hasHoles = true,
     );

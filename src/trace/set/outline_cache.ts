@@ -16,8 +16,14 @@ export class OutlineCache {
 
   constructor(readonly path: string, readonly candidates: Candidate[], readonly options: CursorOptions) {}
 
-  async outlineOf({ name, version }: Candidate, read: () => Promise<Outline | NoTrace>): Promise<Outline | NoTrace> {
-    if (version === undefined) return read();
+  async outlineOf(
+    candidate: Candidate,
+    isRotated: boolean,
+    read: () => Promise<Outline | NoTrace>,
+  ): Promise<Outline | NoTrace> {
+    if (candidate.version === undefined) return read();
+    const { name } = candidate;
+    const version = `${candidate.version} ${isRotated}`;
     const { entries } = await (this.#stored ??= this.#load());
     const known = entries.get(name);
     if (known?.version === version) return known.outline;

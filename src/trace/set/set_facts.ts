@@ -18,6 +18,7 @@ export class SetFacts implements TraceFacts {
   readonly hasTimes: boolean;
   readonly interfaces: ReadonlyMap<number, string>;
   readonly files: number;
+  readonly breaks: number;
   readonly warnings: Warnings = new Warnings();
   unreadErrorDetail = 0;
   readonly #steps = new ClockSteps(this.warnings, () => {});
@@ -40,6 +41,7 @@ export class SetFacts implements TraceFacts {
     this.hasTimes = set.hasTimes;
     this.interfaces = set.interfaces;
     this.files = set.members.length;
+    this.breaks = set.members.filter(({ previous, joinsPrevious }) => previous && !joinsPrevious).length;
     for (const warning of set.warnings) this.warnings.addUrgent(warning);
   }
 

@@ -46,7 +46,11 @@ export async function survey(path: string, candidates: Candidate[], options: Cur
     for (const [index, candidate] of others.entries()) {
       const recorded = recordOf(candidate.name, manifests);
       const outline = recorded && recordedOutline(candidate, recorded.entry) ||
-        await cache.outlineOf(candidate, () => readOutline(candidate, options));
+        await cache.outlineOf(
+          candidate,
+          recorded !== undefined,
+          () => readOutline(candidate, { ...options, isRotated: recorded !== undefined }),
+        );
       if (!("isNoTrace" in outline)) found.files.push({ candidate, recorded, outline: asRecorded(outline, recorded) });
       else {
         found.passedOver.push(candidate.name);

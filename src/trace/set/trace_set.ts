@@ -43,7 +43,7 @@ export class TraceSet {
     const candidates: Candidate[] = await (search ? candidatesOnDisk(search) : candidatesInZip(path));
     const { files, passedOver, warnings } = await survey(path, candidates, options);
     if (files.length > 0) return new TraceSet(path, files, warnings);
-    const hint = "Give a trace, or a folder, a glob or a zip that holds some.";
+    const hint = "Give a trace, or a folder, a glob or a zip that holds some. Save a spreadsheet as CSV.";
     if (passedOver.length === 0) throw new Failure("io_error", `Cannot read ${path}: it names no file.`, hint);
     throw invalid(`${path} holds no trace. Files ${warnings.slice(0, 3).join("; ")}.`, hint);
   }

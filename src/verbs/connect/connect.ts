@@ -37,6 +37,9 @@ export async function connect(input: ConnectInput, host: Host, context: CallCont
   const { caller } = context;
   const settings = await requestedSettings(input, caller);
   if (input.check) return check(settings, session, context);
+  if (!session && settings.adapter.kind === "replay") {
+    await (await import("./replayed_files.ts")).prepareReplay(settings.adapter.channel, context);
+  }
   const warnings = session ? await attach(session, settings, caller) : await open(settings, host, caller);
   const { trip } = host.session!.events;
   warnings.unshift(...host.session!.events.unsentWarnings);

@@ -314,6 +314,8 @@ class Decoding {
         }s: ${broken.first.cause.slice(0, -1)}`,
       );
     }
+    const { breaks = 0 } = this.#source.file;
+    if (breaks > 1) warnings.addUrgent(`the files are not known to join at ${breaks} places, each of which is a hole`);
     this.#summary.warnInto(warnings);
     const diagnostics = this.#diagnostics.result();
     const lines = this.#summary.lines(endMs);

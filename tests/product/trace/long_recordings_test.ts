@@ -73,6 +73,8 @@ Deno.test("every reader of traces takes a folder, a glob and a zip", async () =>
     assert.equal((await call("message_wait", absence)).inconclusive, true);
     assert.equal((await call("message_wait", { ...absence, from: 200 })).matched, true);
     assert.equal((await call("signal_history", { trace, select: "0x100", window: 50 })).signals.byte0.count, 6);
+    const { checked, findings } = await call("message_check", { trace });
+    assert.deepEqual([checked.frames, findings.filter(({ severity }) => severity === "fault")], [20, []]);
     assert.equal((await call("signal_discover", { trace })).messages[0].count, 20);
     assert.equal((await call("dbc_check", { path: "one.dbc", trace })).fits[0].ids_matched, 1);
   }

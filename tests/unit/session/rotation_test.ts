@@ -5,8 +5,9 @@ import { now } from "../../../src/common/clock.ts";
 import { parseAmount } from "../../../src/common/units.ts";
 import { Recorder } from "../../../src/session/recorder.ts";
 import { FileSource } from "../../../src/trace/file_source.ts";
-import { Bench, until } from "../../../scripts/harness/bench.ts";
+import { Bench, output, until } from "../../../scripts/harness/bench.ts";
 import { readTrace } from "../../../scripts/harness/files.ts";
+import { PYTHON, testWith } from "../../../scripts/harness/needs.ts";
 
 /** A recorder on a ring that the test fills. Each frame holds its own number. */
 async function rotating(path, rotate, keep) {
@@ -98,7 +99,7 @@ Deno.test("keep by age leaves the files with frames of that age, and always the 
   const { recorder, feed } = await rotating(bench.path("night"), "1kB", "100ms");
   feed(100, 0);
   await until("the old files go", async () => (await recorder.flushed()).filesDeleted > 0);
-  feed(100, 1000);
+  feed(100, 60_000);
   await recorder.stop();
   const { numbers } = await read(bench.path("night"));
   assert.ok(numbers[0] > 80 && numbers[0] <= 101);
@@ -119,6 +120,33 @@ Deno.test("a hole at a change of file is found by a span that has no frame", asy
     assert.deepEqual([numbers, holes.map(({ from, to }) => Math.round((to - from) / 10))], [[], [300]]);
     assert.deepEqual((await read(bench.path(folder))).numbers, upTo(200));
   }
+});
+
+Deno.test("a lone frame at the end of a file is a quiet bus, and no hole", async () => {
+  await using bench = new Bench();
+  const { recorder, feed } = await rotating(bench.path("night"), "1m");
+  for (let round = 0; round < 3; round++) {
+    feed(1, 70_000);
+    feed(1, 20_000);
+    feed(50, 1);
+    feed(1, 20_000);
+  }
+  await recorder.stop();
+  const { numbers, holes, source } = await read(bench.path("night"));
+  assert.deepEqual([numbers, holes, source.file.warnings.list()], [upTo(159), [], []]);
+});
+
+testWith(["python-can"], "python-can reads each file, and Python's zip of the folder joins", async () => {
+  await using bench = new Bench();
+  const { recorder, feed } = await rotating(bench.path("night"), "10kB");
+  feed(1000);
+  await recorder.stop();
+  const script = `import can, glob, shutil, sys
+shutil.make_archive(sys.argv[1], "zip", sys.argv[1])
+print([int.from_bytes(m.data, "little") for path in sorted(glob.glob(sys.argv[1] + "/*.asc")) for m in can.LogReader(path)])`;
+  assert.deepEqual(JSON.parse(await output(PYTHON, "-c", script, bench.path("night"))), upTo(1000));
+  const { numbers, holes } = await read(bench.path("night.zip"));
+  assert.deepEqual([numbers, holes], [upTo(1000), []]);
 });
 
 Deno.test("a file that is deleted while it is written counts as missing, and the recording goes on", async () => {

@@ -5,7 +5,7 @@ import { WHOLE } from "../../../src/can/frame.ts";
 import { FileSource } from "../../../src/trace/file_source.ts";
 import { manifestText } from "../../../src/trace/manifest.ts";
 import { Bench, fixture } from "../../../scripts/harness/bench.ts";
-import { testWith } from "../../../scripts/harness/needs.ts";
+import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { zipOf } from "../../../scripts/harness/zip.ts";
 
@@ -112,6 +112,47 @@ Deno.test("a transfer is joined across files that join, and across no others", a
       .filter(({ flags }) => flags & WHOLE).map(({ len }) => len);
   assert.deepEqual(await joined("ours", recording("s", logs)), [10]);
   assert.deepEqual(await joined("theirs", { "1.log": logs[0], "2.log": logs[1] }), []);
+});
+
+Deno.test("a diagnostic answer is joined across files that join, and across no others", async () => {
+  await using bench = new Bench();
+  const logs = [
+    line(0, "7E0#0322F19000000000") + line(5, "7E8#100A62F190010203") + line(6, "7E0#3000000000000000"),
+    line(10, "7E8#2104050607000000") + line(20),
+  ];
+  const answers = async (name, files) =>
+    (await read(folderOf(bench, name, files), { reassemble: true, diagnostics: [{}] })).frames
+      .filter(({ flags, len }) => flags & WHOLE && len === 10).length;
+  assert.equal(await answers("ours", recording("s", logs)), 1);
+  assert.equal(await answers("theirs", { "1.log": logs[0], "2.log": logs[1] }), 0);
+});
+
+Deno.test("cached outlines spare a reading, and a changed file is outlined again", async () => {
+  await using bench = new Bench();
+  const longFiles = { leastBytes: 1000, blockBytes: 1024, cache: { folder: bench.path("cache"), maxBytes: 1e6 } };
+  const files = { "1.log": every10ms(0, 9000), "2.log": every10ms(9000, 18_000) };
+  const late = { from: 17_000, to: 17_100 };
+  const zip = bench.write("logs.zip", zipOf(files));
+  const expected = (await read(zip, late, { longFiles })).frames;
+  // The first member's data is damaged, which only a reading of it would notice.
+  bench.write("logs.zip", zipOf(files).fill(0xff, 40, 50));
+  assert.deepEqual((await read(zip, late, { longFiles })).frames, expected);
+  await assert.rejects(read(zip, late), { reason: "damaged_zip" });
+  bench.write("logs.zip", zipOf({ ...files, "1.log": every10ms(0, 8000) }));
+  assert.equal((await read(zip, late, { longFiles })).frames[0].seq, expected[0].seq - 100);
+  // The same span, with each file's own index: first as it is made, and then as it is used.
+  const folder = folderOf(bench, "logs", files);
+  for (let round = 0; round < 3; round++) assert.deepEqual((await read(folder, late, { longFiles })).frames, expected);
+});
+
+testWith(["the corpus"], "a logger's MF4 files are read from a zip as from a folder", async () => {
+  await using bench = new Bench();
+  const names = ["unfinalised-j1939.MF4", "unfinalised-standard-ids.MF4"];
+  const files = Object.fromEntries(names.map((name) => [`LOG/${name}`, Deno.readFileSync(`${CORPUS}/mf4/${name}`)]));
+  const alone = await Promise.all(names.map((name) => read(`${CORPUS}/mf4/${name}`)));
+  const { frames } = await read(bench.write("card.zip", zipOf(files)));
+  assert.equal(frames.length, alone[0].frames.length + alone[1].frames.length);
+  assert.deepEqual(frames, (await read(folderOf(bench, "card", files))).frames);
 });
 
 Deno.test("files that overlap are channels in the order of their names, each with its own holes", async () => {
