@@ -26,7 +26,7 @@ export async function manyFiles(): Promise<void> {
   report("Rotation of a saturated bus", counts, "none lost", recorded === frames && read === frames);
 
   const ask = (...words: string[]) => (trace: string) => () => bench.text(...words, trace);
-  const span = ask("message", "list", "--allow-raw", "--from", "9s", "--to", "9.05s", "--trace");
+  const span = ask("signal", "history", "0x415", "--from", "9s", "--to", "9.05s", "--trace");
   const summary = ask("trace", "decode");
   for (const [work, job, atMost] of [["A late span", span, 3], ["A summary", summary, 10]] as const) {
     const [many, one] = await medians(3, job("night.log"), job(whole));
