@@ -31,6 +31,8 @@ export class PseudoTerminal {
   /** Reading throws while nobody has the slave open. */
   readonly stream: ByteStream;
   readonly #master: number;
+  /** What a wait on another thread writes into, which must not be collected before it returns. */
+  readonly #inUse = new Set<Int32Array[]>();
   #slave?: number;
 
   constructor() {
@@ -79,7 +81,11 @@ export class PseudoTerminal {
     descriptors[this.#master >> 5] = 1 << this.#master;
     const readable = to === "read" ? descriptors : null;
     const writable = to === "write" ? descriptors : null;
-    await pty.select(this.#master + 1, readable, writable, null, Int32Array.of(1, 0, 0, 0));
+    const timeval = Int32Array.of(1, 0, 0, 0);
+    const buffers = [descriptors, timeval];
+    this.#inUse.add(buffers);
+    await pty.select(this.#master + 1, readable, writable, null, timeval);
+    this.#inUse.delete(buffers);
   }
 }
 
