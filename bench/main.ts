@@ -3,6 +3,7 @@ import { ROOT } from "../scripts/harness/bench.ts";
 import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
 import { binary } from "./binary.ts";
 import { databases } from "./databases.ts";
+import { descriptions } from "./descriptions.ts";
 import { dbc } from "./dbc.ts";
 import { diagnostics } from "./diagnostics.ts";
 import { discovery } from "./discovery.ts";
@@ -23,6 +24,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   parquet,
   discovery,
   databases,
+  descriptions,
   dbc,
   questions,
   diagnostics,

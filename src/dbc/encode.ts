@@ -153,6 +153,10 @@ export function pack(
 
 function bitPattern(signal: Signal, raw: Raw): bigint {
   if (signal.type === "bcd") return BigInt(`0x${raw}`);
+  if (signal.negatives && raw < 0) {
+    const sign = 1n << BigInt(signal.field.bitLength - 1);
+    return signal.negatives === "sign_magnitude" ? sign - BigInt(raw) : 2n * sign - 1n + BigInt(raw);
+  }
   if (!isFloat(signal)) return BigInt.asUintN(signal.field.bitLength, BigInt(raw));
   const bits = new DataView(new ArrayBuffer(8));
   if (signal.type === "float64") bits.setFloat64(0, Number(raw));

@@ -2,9 +2,10 @@ import { physicalValue } from "./decode.ts";
 import { isFloat, type Signal, toRaw, type Value } from "./model.ts";
 
 /** The lowest and highest raw value that an integer signal's bits can hold. */
-export function rawBounds({ type, field }: Signal): [bigint, bigint] {
+export function rawBounds({ type, field, negatives }: Signal): [bigint, bigint] {
   if (type === "bcd") return [0n, 10n ** BigInt(field.bitLength >> 2) - 1n];
   const span = 1n << BigInt(field.bitLength);
+  if (negatives) return [1n - span / 2n, span / 2n - 1n];
   return type === "signed" ? [-span / 2n, span / 2n - 1n] : [0n, span - 1n];
 }
 

@@ -32,7 +32,7 @@ export interface Block {
 export interface Signal {
   name: string;
   type: SignalType;
-  /** How a signed value is written, if not in two's complement. Such a signal is only decoded. */
+  /** How a signed value is written, if not in two's complement. */
   negatives?: "ones_complement" | "sign_magnitude";
   startBit: number;
   bigEndian: boolean;

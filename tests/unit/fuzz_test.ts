@@ -6,7 +6,7 @@ import { checkDbcText } from "../../src/dbc/check/mod.ts";
 import { compareDatabases } from "../../src/dbc/compare/mod.ts";
 import { copyMessages } from "../../src/dbc/edit/copy.ts";
 import { editDbc, EMPTY_DBC } from "../../src/dbc/edit/mod.ts";
-import { parseDbc } from "../../src/dbc/database.ts";
+import { parseDbc, readDatabase } from "../../src/dbc/database.ts";
 import { decodeValues } from "../../src/dbc/decode.ts";
 import { encodeMessage } from "../../src/dbc/encode.ts";
 import { describeAccepted } from "../../src/dbc/limits.ts";
@@ -25,6 +25,11 @@ import { Bench, fixture } from "../../scripts/harness/bench.ts";
 import { dbcAt } from "../../scripts/harness/dbc.ts";
 import { blf, filesIn, readTrace, writeTrace } from "../../scripts/harness/files.ts";
 import { seeded } from "../../scripts/harness/random.ts";
+import { zipOf } from "../../scripts/harness/zip.ts";
+import { loadDbcs } from "../../src/catalog/dbc_files.ts";
+import { encodeRequest, fits, follows } from "../../src/dbc/services/codec.ts";
+import { signalsResult } from "../../src/verbs/shared/value_entries.ts";
+import { fileOf } from "./dbc/databases.ts";
 import { SAMPLES } from "./trace/samples.ts";
 
 /** FUZZ_ROUNDS makes the run that many times longer. */
@@ -174,4 +179,49 @@ Deno.test("mutated conditions parse or are refused", () => {
     const result = test(({ signal }) => rawIn(frame, signal));
     assert.ok([true, false, undefined].includes(result));
   });
+});
+
+Deno.test("mutated ODX, CDD and PDX files load or are refused, and what loads decodes and encodes or is refused", async () => {
+  const exercise = ({ ecu, messages }, random) => {
+    for (const { signals } of messages) signalsResult(signals, random.bytes(16), 16);
+    for (const service of ecu?.services ?? []) {
+      const { prefix, signals } = service.request;
+      const data = Uint8Array.from([...prefix, ...random.bytes(random.below(12)).map((byte) => byte % 4)]);
+      for (const layout of service.responses) fits(layout, data);
+      signals.forEach(describeAccepted);
+      const values = Object.entries(signalsResult(signals, data, data.length).signals);
+      try {
+        assert.ok(follows(service.request, encodeRequest(service, values.map(([name, { value }]) => [name, value]))));
+      } catch (thrown) {
+        if (!(thrown instanceof Failure)) throw thrown;
+      }
+    }
+  };
+  const originals = ["seat.odx", "seat.cdd"].map((name) => Deno.readFileSync(fixture(`databases/${name}`)));
+  const attempt = async (mutant, random) =>
+    exercise(await readDatabase(fileOf(mutant), { variant: random.pick(["Seat", "RearSeat"]) }), random);
+  await fuzz(28, originals, 200, attempt);
+  // Most changes of bytes only spoil the XML, so these change its values and references, and drop whole elements.
+  await fuzz(29, originals, 400, (_, random) => {
+    let text = new TextDecoder().decode(random.pick(originals));
+    const words = [...text.matchAll(/(?<=>)[^<\n]+(?=<)|(?<==")[^"]*(?=")|<([\w-]+)[^>]*(\/>|>[^<]*<\/\1>)/g)];
+    const odd = ["", "0", "-1", "1.5", "64", "4096", "1e999", "9".repeat(40), "constructor"];
+    const chosen = new Set(Array.from({ length: 4 }, () => random.pick(words)));
+    for (const { 0: old, index } of [...chosen].sort((a, b) => b.index - a.index)) {
+      const other = random.below(2) ? random.pick(odd) : random.pick(words)[0];
+      text = text.slice(0, index) + (old.startsWith("<") ? "" : other) + text.slice(index + old.length);
+    }
+    return attempt(encode(text), random);
+  });
+  await using bench = new Bench();
+  const archives = [true, false].map((stored) =>
+    zipOf({ "a.txt": "x".repeat(9000), "seat.odx-d": originals[0] }, { stored })
+  );
+  await fuzz(
+    30,
+    archives,
+    60,
+    async (mutant, random) =>
+      exercise((await loadDbcs([{ alias: "a", path: bench.write("mutant", mutant) }]))[0], random),
+  );
 });

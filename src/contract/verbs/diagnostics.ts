@@ -92,6 +92,7 @@ export const diag_request = defineVerb({
     return z.object({
       ...expectationFields(),
       responses: z.array(response),
+      sent: z.optional(z.object({ payload_hex: z.string(), ...signalFields() })),
       suppressed: maybeFlag(),
       incomplete: maybeFlag(),
       attempts: maybeNumber(),

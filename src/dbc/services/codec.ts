@@ -8,6 +8,7 @@ import { findSignal, pack, refuseInactive, refuseMissing } from "../encode.ts";
 import { describeAccepted } from "../limits.ts";
 import type { Raw, Signal } from "../model.ts";
 import { isActive } from "../multiplexing.ts";
+import { sentWithinRange } from "../range.ts";
 import { rawFromInput } from "../value.ts";
 import type { Layout, Service } from "./model.ts";
 
@@ -58,7 +59,8 @@ function allowedRaw(signal: Signal, given: unknown): Raw {
     if (!(thrown instanceof Failure) || thrown.code !== "out_of_range") throw thrown;
     throw thrown.with({ hint: `It takes ${describeAccepted(signal)}. Only a request in hex is not checked.` });
   }
-  if (!signal.barred?.some(([low, high]) => raw >= low && raw <= high)) return raw;
+  const isBarred = signal.barred?.some(([low, high]) => raw >= low && raw <= high);
+  if (!isBarred && sentWithinRange(signal, raw)) return raw;
   throw new Failure(
     "out_of_range",
     `${signal.name}=${physicalValue(signal, raw)} is a value that the description does not allow.`,

@@ -199,6 +199,7 @@ function resultOf({ plan, answers, unrelated, failures, blindSpot }: DiagExchang
     responses: tooLarge
       ? responses.map((response) => ({ ...response, ascii: undefined, decoded: undefined, signals: undefined }))
       : responses,
+    sent: plan.described?.sent(),
     suppressed: suppressed || undefined,
     incomplete: failures.size > 0 || mayHaveMissed || undefined,
     warnings: someWarnings(

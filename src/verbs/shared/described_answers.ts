@@ -9,6 +9,9 @@ import {
   type NamedService,
   withFaultTexts,
 } from "../../catalog/ecus.ts";
+import { shorten } from "../../common/failure.ts";
+import { toHex } from "../../common/hex.ts";
+import type { Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
 import { readBlock } from "../../dbc/blocks.ts";
 import { readRaw } from "../../dbc/decode.ts";
@@ -19,6 +22,10 @@ import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
 import type { Interpretation } from "../../protocols/diagnostics/response.ts";
 import { NEGATIVE_RESPONSE } from "../../protocols/diagnostics/services.ts";
 import { signalsResult } from "./value_entries.ts";
+
+/** The answer needs most of a reply's room. */
+const MAX_HEX_SHOWN = 513;
+const SENT_BUDGET = 1500;
 
 interface Answer {
   key: FrameKey;
@@ -35,7 +42,7 @@ export class DescribedAnswers {
   /** `ecus` describe the target, and `named` is the service if the request was given by name. */
   constructor(
     readonly catalog: Catalog,
-    request: Uint8Array,
+    readonly request: Uint8Array,
     readonly addressing: Pick<Addressing, "functional" | "isReply">,
     ecus: DescribedEcu[],
     readonly named?: NamedService,
@@ -81,6 +88,17 @@ export class DescribedAnswers {
     const { least, most } = lengthsOf(layout, message);
     const described = message.length < least ? `at least ${least}` : `at most ${most}`;
     return `The answer has ${message.length} bytes, where ${expected.name} is described to have ${described}. ${advice}`;
+  }
+
+  /** What a request by name came to, with its values as they were rounded. */
+  sent(): Output<"diag_request">["sent"] {
+    const { named, request } = this;
+    const signals = named?.service.request.signals ?? [];
+    if (signals.length === 0) return undefined;
+    return {
+      payload_hex: shorten(toHex(request), MAX_HEX_SHOWN),
+      ...signalsResult(signals, request, request.length, SENT_BUDGET),
+    };
   }
 
   /** The values that `expect` may name. */

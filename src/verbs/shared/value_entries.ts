@@ -44,12 +44,16 @@ export function signalsResult(
   signals: Signal[],
   data: Uint8Array,
   len: number,
+  budget: number = SIGNALS_BUDGET,
 ): Pick<FrameResult, "signals" | "signals_omitted"> {
-  return fitting(signalValues({ signals }, data, len));
+  return fitting(signalValues({ signals }, data, len), budget);
 }
 
 /** As many of them as fit in a reply. */
-export function fitting(values: ValueEntry[]): Pick<FrameResult, "signals" | "signals_omitted"> {
-  const shown = takeFitting(values, SIGNALS_BUDGET, (entry) => entry);
+export function fitting(
+  values: ValueEntry[],
+  budget: number = SIGNALS_BUDGET,
+): Pick<FrameResult, "signals" | "signals_omitted"> {
+  const shown = takeFitting(values, budget, (entry) => entry);
   return { signals: Object.fromEntries(shown), signals_omitted: values.length - shown.length || undefined };
 }

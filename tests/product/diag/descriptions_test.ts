@@ -42,7 +42,7 @@ Deno.test("a described ECU is read, written and tested by name, and a refused va
   await fails("not_found", "diag_request", write("Interval=750 Other=1"));
   await fails("out_of_range", "diag_request", { ...write(), data: "SelfTest_Start Kind=3" });
   await fails("not_found", "diag_request", { target: "battery", data: "Motor_Read" });
-  await call("diag_request", write('{"Interval": 750}'));
+  assert.deepEqual(valuesOf((await call("diag_request", write('{"Interval": 749.6}'))).sent), { Interval: 750 });
   await call("trace_stop");
   assert.deepEqual(bench.read("writes.log").match(/7E[01]#\w+/g), ["7E0#052E401002EECCCC"]);
 
@@ -121,7 +121,17 @@ Deno.test("a bench file's identifiers work live and on files, and its ECU gives 
     "drive.Shorter 62F195",
   ]);
   assert.deepEqual(services.map(({ name }) => name), ["drive.Interval_Write"]);
-  //FILES
+  for (const source of [{}, { trace: "run.log" }, { trace: "run.log", bench: path, dbc: ["sim=builtin:sim"] }]) {
+    const { frames } = await call("message_read", { select: "drive.Interval", ...source });
+    assert.deepEqual(valuesOf(frames[0]), { Interval: 1000 });
+  }
+  await call("disconnect");
+  const { frames } = await call("message_read", { select: "pack.VIN_Read", trace: "run.log", bench: path });
+  assert.deepEqual(valuesOf(frames[0]), { VIN: "SIMAGENTCAN000001" });
+  for (const out of ["run.csv", "run.jsonl"]) {
+    await call("trace_decode", { path: "run.log", bench: path, filter: "pack.*", out });
+    assert.match(bench.read(out), /VIN(,|":")SIMAGENTCAN000001/);
+  }
 });
 
 Deno.test("schema, MCP resources, dbc check and dbc edit know a description", async () => {

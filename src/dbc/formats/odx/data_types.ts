@@ -161,7 +161,6 @@ function convert(coded: NumberType, category: string, property: Element): Number
   const barred = [
     ...invalid.map((one) => spanOf(one).map(Number) as Span),
     ...domain.length > 0 && isWhole ? outside(domain) : [],
-    ...type.low === undefined || !isWhole ? [] : [[-Infinity, Math.ceil(Number(type.low)) - 1] as Span],
   ].filter(([low]) => low < Number.MAX_SAFE_INTEGER);
   return { ...type, barred, table: labels.length > 0 ? new SpanTable(labels) : undefined };
 }
