@@ -4,7 +4,7 @@ import { zipOf } from "../scripts/harness/zip.ts";
 import * as odx from "../src/sim/odx_text.ts";
 import { figure, peakMb, report } from "./measure.ts";
 
-const IDENTIFIERS = 7700;
+const IDENTIFIERS = 6550;
 const VALUES_PER_IDENTIFIER = 12;
 
 /** One ECU, in which every value has a type of its own. All of it is loaded, which is the most that a reader can have to keep. */

@@ -4,7 +4,6 @@ import { forEachByte } from "../can/bit_field.ts";
 import { Failure, invalid, quote } from "../common/failure.ts";
 import { decodeText } from "../common/text_encoding.ts";
 import { IDENTIFIER_KEYS, VALUE_KEYS, type ValueSettings } from "../contract/bench.ts";
-import { MAX_LIMITS } from "../contract/bench_arguments.ts";
 import { MAX_BENCH_BYTES, named, type Placed } from "../contract/bench_tables.ts";
 import { type Entry, parseEntries } from "../contract/toml_entries.ts";
 import type { InputOf } from "../contract/verb.ts";
@@ -22,6 +21,8 @@ import { BENCH_ECU } from "./ecu_links.ts";
 const READ_BY_IDENTIFIER = 0x22;
 const WRITE_BY_IDENTIFIER = 0x2e;
 const READS_BY_ONE_BYTE = [0x01, 0x1a, 0x21];
+/** Identifiers of one ECU, and values of one identifier. */
+const MAX_ENTRIES = 4096;
 const NUMBER_KEYS = ["factor", "offset", "unit", "min", "max", "labels", "little_endian"] as const;
 
 export async function benchDatabase(
@@ -43,7 +44,7 @@ export async function benchDatabase(
 /** The services that read, and write, the identifiers of one `[ecu.NAME]`. */
 export function benchServices(ecu: Entry, problems: ProblemLog = new ProblemLog()): Service[] {
   const context = new LayoutContext(problems);
-  const identifiers = named(ecu.children.get("did"), IDENTIFIER_KEYS, MAX_LIMITS, ["signal"]);
+  const identifiers = named(ecu.children.get("did"), IDENTIFIER_KEYS, MAX_ENTRIES, ["signal"]);
   if (identifiers.length === 0) throw ecu.blame(invalid("Its table did is empty.", "Write [ecu.NAME.did.NAME]."));
   return identifiers.flatMap((identifier) => servicesOf(identifier, context));
 }
@@ -88,7 +89,7 @@ function servicesOf(identifier: Placed<InputOf<typeof IDENTIFIER_KEYS>>, context
 
 function valuesOf(identifier: Placed<ValueSettings>): Placed<ValueSettings>[] {
   const { entry, settings } = identifier;
-  const several = named(entry.children.get("signal"), VALUE_KEYS, MAX_LIMITS);
+  const several = named(entry.children.get("signal"), VALUE_KEYS, MAX_ENTRIES);
   const stray = several.length > 0 && Object.keys(VALUE_KEYS).find((key) => key !== "comment" && key in settings);
   if (stray) throw entry.blame(invalid(`It has signals, so ${stray} belongs to one of them.`, "Move that key."));
   const values = several.length > 0 ? several : [{ ...identifier, settings: { ...settings, comment: undefined } }];

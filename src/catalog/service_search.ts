@@ -1,6 +1,7 @@
 // Searches what a description has beside its messages: the other services, and the fault codes.
+import { type FrameKey, idOf } from "../can/frame.ts";
 import { hexDigits } from "../common/hex.ts";
-import { globMatcher, parseRawSelector } from "../contract/selector.ts";
+import { filterTerms, globMatcher, parseIdRange, parseRawSelector } from "../contract/selector.ts";
 import type { Signal } from "../dbc/model.ts";
 import type { Service } from "../dbc/services/model.ts";
 import { troubleCodeName } from "../protocols/diagnostics/trouble_codes.ts";
@@ -60,14 +61,17 @@ export function findFaults(catalog: Catalog, { filter, signal, search, sender }:
 }
 
 /** An ID selects all the services of the ECU that has it. */
-function nameTest(filter: string | undefined, alias: string, keys: number[]): (name: string) => boolean {
-  const items = filter?.split(",").map((item) => item.trim()) ?? [];
-  const tests = (negated: boolean): ((name: string) => boolean)[] =>
-    items.filter((item) => item.startsWith("!") === negated).map((item) => item.slice(Number(negated))).map((item) => {
-      if (/^0x[0-9a-f]{1,8}$/i.test(item)) return () => keys.includes(parseRawSelector(item)!);
-      const matches = globMatcher(item);
-      return (name) => matches(item.includes(".") ? `${alias}.${name}` : name);
-    });
-  const [wanted, unwanted] = [false, true].map(tests);
+function nameTest(filter: string | undefined, alias: string, keys: FrameKey[]): (name: string) => boolean {
+  const testOf = (selector: string): (name: string) => boolean => {
+    const range = parseIdRange(selector);
+    const first = range?.first ?? parseRawSelector(selector);
+    if (first !== undefined) {
+      return () => keys.some((key) => idOf(key) >= idOf(first) && idOf(key) <= idOf(range?.last ?? first));
+    }
+    const matches = globMatcher(selector);
+    return (name) => matches(selector.includes(".") ? `${alias}.${name}` : name);
+  };
+  const { included, excluded } = filterTerms(filter);
+  const [wanted, unwanted] = [included, excluded].map((selectors) => selectors.map(testOf));
   return (name) => (wanted.length === 0 || wanted.some((test) => test(name))) && !unwanted.some((test) => test(name));
 }

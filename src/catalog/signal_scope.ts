@@ -4,7 +4,7 @@ import { BYTES, type MessageStream, type Operand, rawSignal } from "../analysis/
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { globMatcher, hasWildcard } from "../contract/selector.ts";
 import { findSignal } from "../dbc/encode.ts";
-import type { Signal } from "../dbc/model.ts";
+import { isBlock, type Signal } from "../dbc/model.ts";
 import { code } from "../protocols/diagnostics/services.ts";
 import type { Catalog } from "./catalog.ts";
 import { pidsWithValue } from "./pid_messages.ts";
@@ -26,7 +26,7 @@ export class SignalScope {
     this.selected = { ...catalog.selectToRead(input.select, input.source), includeTx: input.include_tx };
     if (input.remote) this.selected.remoteFrames = "only";
     else if (showsPolls && !this.selected.message) this.selected.remoteFrames = "also";
-    this.derived = new DerivedSignals(input.let, (name) => this.#inFrames(name));
+    this.derived = new DerivedSignals(input.let, (name) => asNumber(this.#inFrames(name)));
   }
 
   operand(name: string): Operand {
@@ -46,7 +46,10 @@ export class SignalScope {
       const matches = globMatcher(bare);
       const signals = hasWildcard(bare) ? (feed.message?.signals ?? BYTES).filter(({ name }) => matches(name)) : [];
       const derived = prefix ? [] : this.derived.all.filter(({ name }) => matches(name));
-      if (signals.length + derived.length === 0) return [this.operand(pattern)];
+      if (signals.length + derived.length === 0) {
+        const isShown = feed.message?.signals.some((signal) => isBlock(signal) && matches(signal.name));
+        return [isShown ? this.#inFrames(pattern) : this.operand(pattern)];
+      }
       return [
         ...signals.map((signal) => ({ name: prefix + signal.name, feed, signal, latched: prefix !== "" })),
         ...derived,
@@ -96,6 +99,16 @@ export class SignalScope {
       { reason: owners.length > 0 ? "needs_message" : undefined },
     );
   }
+}
+
+/** Text and bytes can be shown, but not computed with. */
+function asNumber(operand: Operand): Operand {
+  if (!isBlock(operand.signal)) return operand;
+  throw new Failure(
+    "invalid_argument",
+    `${operand.name} is ${operand.signal.type} and no number, so it cannot be used here.`,
+    "Use its bytes, as in byte0; or test it by {{.expect}} of {{diag_request}}.",
+  );
 }
 
 /** What names pick where no message is selected: `Message.Signal`, a glob of either, or a signal that one message has. */

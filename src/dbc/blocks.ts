@@ -4,12 +4,12 @@ import { Failure, invalid, quote } from "../common/failure.ts";
 import { parseHex, toHex } from "../common/hex.ts";
 import { isOnBranch } from "./decode.ts";
 import { describeAccepted } from "./limits.ts";
-import type { Block, Signal } from "./model.ts";
+import { type Block, isBlock, type Signal } from "./model.ts";
 
 /** A text field's text, or a byte field's hex; nothing for a number, or if the payload does not hold the field. */
 export function readBlock(signal: Signal, data: Uint8Array, len: number): string | undefined {
-  const { type, block, field } = signal;
-  if (type !== "text" && type !== "bytes" || !isOnBranch(signal, data, len)) return undefined;
+  const { block, field } = signal;
+  if (!isBlock(signal) || !isOnBranch(signal, data, len)) return undefined;
   if (!block) {
     if (field.byteEnd > len) return undefined;
     return readWideBits(data, field).toString(16).toUpperCase().padStart(2 * Math.ceil(field.bitLength / 8), "0");

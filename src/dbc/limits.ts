@@ -1,5 +1,5 @@
 import { physicalValue } from "./decode.ts";
-import { isFloat, type Signal, toRaw, type Value } from "./model.ts";
+import { isBlock, isFloat, type Signal, toRaw, type Value } from "./model.ts";
 
 /** The lowest and highest raw value that an integer signal's bits can hold. */
 export function rawBounds({ type, field, negatives }: Signal): [bigint, bigint] {
@@ -11,7 +11,7 @@ export function rawBounds({ type, field, negatives }: Signal): [bigint, bigint] 
 
 /** The physical values that the bits can hold, as in `-40..215`. */
 export function describeWidth(signal: Signal): string {
-  if (signal.type === "text" || signal.type === "bytes") return describeBlock(signal);
+  if (isBlock(signal)) return describeBlock(signal);
   const ends = rawBounds(signal).map((raw) => signal.scale.physical(toRaw(raw)));
   return (signal.scale.factor < 0 ? ends.reverse() : ends).join("..");
 }

@@ -92,6 +92,11 @@ export function isAnswer({ answer, serviceByte }: Message): boolean {
   return answer !== undefined || serviceByte !== undefined;
 }
 
+/** Whether it is text or bytes, and so has no number. */
+export function isBlock({ type }: Signal): boolean {
+  return type === "text" || type === "bytes";
+}
+
 export function isFloat({ type }: Signal): boolean {
   return type === "float32" || type === "float64";
 }

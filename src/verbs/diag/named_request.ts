@@ -23,7 +23,13 @@ export function resolveEcu<Given extends Pick<EcuSettings, "target">>(
   given: Given,
 ): Given & EcuSettings {
   const ecu = policy.ecus.get(given.target);
-  return ecu ? { ...ecu, ...given, target: ecu.target } : withAliasResolved(catalog, given);
+  if (ecu) return { ...ecu, ...given, target: ecu.target };
+  const resolved = withAliasResolved(catalog, given);
+  const names = [...new Set([...policy.ecus.keys(), ...describedEcus(catalog).map(({ alias }) => alias)])];
+  const isUnknown = /^\p{L}[^:]*$/u.test(resolved.target) && catalog.named(resolved.target).length === 0;
+  if (!isUnknown || names.length === 0) return resolved;
+  const hint = `Give a request ID such as 0x7E0, or one of these ECUs: ${listSome(names)}.`;
+  throw new Failure("not_found", `No ECU or message is called ${quote(given.target)}.`, hint);
 }
 
 /** The descriptions of the ECU that is asked: the one that `target` names, and those that have its IDs. */

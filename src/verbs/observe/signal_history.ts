@@ -14,6 +14,7 @@ import { Slices } from "../../common/slices.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import { branchCount } from "../../dbc/multiplexing.ts";
+import { isBlock } from "../../dbc/model.ts";
 import { SignalScope } from "../../catalog/signal_scope.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import { DEFAULT_BUDGET, paginate } from "../shared/paging.ts";
@@ -92,7 +93,8 @@ async function summarise(
   const tracks = history.tracks.slice(0, operands.length);
   const { isFile, moment } = evidence;
   const present = tracks.filter(({ stats }) => stats.count > 0);
-  const absent = areNamed ? tracks.filter(({ stats }) => stats.count === 0) : [];
+  const blocks = operands.filter(({ signal }) => isBlock(signal)).map(({ name }) => name);
+  const absent = areNamed ? tracks.filter(({ stats, operand }) => stats.count === 0 && !isBlock(operand.signal)) : [];
   if (isDrawn(input)) checkPlot(input, present.length);
   const chart = isDrawn(input) ? await render(input, await draw(selected.label, history, present, isFile)) : undefined;
   const warnings = someWarnings(
@@ -101,6 +103,7 @@ async function summarise(
       `No frame held ${listSome(absent.map(({ operand }) => operand.name), 10)}${
         where ? " while where was true" : ""
       }.`,
+    blocks.length && `Text and bytes have no history, but can be read: ${listSome(blocks, 10)}.`,
     filterDoubt(history),
     copiesDoubt(history),
     ...tracks.filter(({ unknown }) => unknown > 0).slice(0, 5).map(({ operand, unknown }) =>

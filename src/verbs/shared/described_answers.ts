@@ -15,7 +15,7 @@ import type { Output } from "../../contract/registry.ts";
 import type { FrameResult } from "../../contract/shapes.ts";
 import { readBlock } from "../../dbc/blocks.ts";
 import { readRaw } from "../../dbc/decode.ts";
-import type { Signal } from "../../dbc/model.ts";
+import { isBlock, type Signal } from "../../dbc/model.ts";
 import { fits, lengthsOf, responseLayout, serviceOf } from "../../dbc/services/codec.ts";
 import type { Layout } from "../../dbc/services/model.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
@@ -105,7 +105,7 @@ export class DescribedAnswers {
   values(): AnswerValue<Answer>[] {
     const signals = this.#services.flatMap(({ service }) => service.responses.flatMap(({ signals }) => signals));
     return [...Map.groupBy(signals, ({ name }) => name)].map(([name, [first]]) => {
-      const isText = first.type === "text" || first.type === "bytes";
+      const isText = isBlock(first);
       const read = (answer: Answer): ReturnType<AnswerValue<Answer>["read"]> => {
         const own = this.#layoutOf(answer)?.layout.signals.find((signal) => signal.name === name);
         if (!own || !isAlike(own, first) || this.doubt(answer)) return undefined;

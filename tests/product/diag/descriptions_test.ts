@@ -128,6 +128,12 @@ Deno.test("a bench file's identifiers work live and on files, and its ECU gives 
   await call("disconnect");
   const { frames } = await call("message_read", { select: "pack.VIN_Read", trace: "run.log", bench: path });
   assert.deepEqual(valuesOf(frames[0]), { VIN: "SIMAGENTCAN000001" });
+  const onVin = { select: "pack.VIN_Read", trace: "run.log", bench: path };
+  assert.deepEqual(
+    valuesOf((await call("message_read", { ...onVin, signals: ["vin"] })).frames[0]),
+    valuesOf(frames[0]),
+  );
+  await fails("invalid_argument", "message_wait", { ...onVin, where: "VIN > 0", absent: true });
   for (const out of ["run.csv", "run.jsonl"]) {
     await call("trace_decode", { path: "run.log", bench: path, filter: "pack.*", out });
     assert.match(bench.read(out), /VIN(,|":")SIMAGENTCAN000001/);

@@ -95,6 +95,7 @@ testWith(
         "README.md",
         "docs/diagnostics.md",
         "docs/reading-diagnostics.md",
+        "docs/descriptions.md",
         "docs/flashing.md",
         "docs/polls-and-scans.md",
         "docs/long-recordings.md",

@@ -100,3 +100,26 @@ testWith(["the corpus"], "a variant lacks what it does not inherit, and a second
   assert.deepEqual([request, reply], [0x700, 0x600]);
   assert.equal((await load("cantools-diddatarefs.cdd", { bus: "CAN_2" })).ecu.link.request, 0x700);
 });
+
+testWith(
+  ["the corpus"],
+  "an ECU's writes and routines are the same by its CDD and by CANdela's ODX export",
+  async () => {
+    const [cdd, pdx] = await Promise.all(
+      ["cdd", "pdx"].map(async (ending) => (await load(`vector-example.${ending}`)).ecu.services),
+    );
+    const layoutOf = ({ prefix, signals, ends }) => [
+      prefix.toHex(),
+      ends[0].end,
+      signals.map(({ name, type, field, scale, unit }) => [name, type, field, scale.factor, scale.offset, unit]),
+    ];
+    const shared = cdd.filter(({ name, request }) =>
+      [0x28, 0x2e, 0x2f, 0x31].includes(request.prefix[0]) && pdx.some((other) => other.name === name)
+    );
+    assert.ok(shared.length >= 15, `${shared.length}`);
+    for (const { name, request, responses } of shared) {
+      const other = pdx.find((service) => service.name === name);
+      assert.deepEqual([request, ...responses].map(layoutOf), [other.request, ...other.responses].map(layoutOf), name);
+    }
+  },
+);

@@ -6,6 +6,8 @@ const MAX_DEPTH = 256;
 export const MAX_ELEMENTS = 12_000_000;
 const MAX_TEXT_LENGTH = 65_536;
 const MAX_SHARED_TEXTS = 50_000;
+const MAX_SHARED_ATTRIBUTES = 1000;
+const MAX_SHARED_LENGTH = 256;
 
 /** Keeps what a shape asks for, of the elements that a parser reports. */
 export class TreeBuilder {
@@ -17,6 +19,7 @@ export class TreeBuilder {
   #skipping = 0;
   #text?: string;
   #count = 0;
+  readonly #attributeSets = new Map<string, Element["attributes"]>();
   readonly #texts = new Map<string, string>();
 
   constructor(readonly shapeFor: (rootTag: string) => Shape) {}
@@ -38,9 +41,7 @@ export class TreeBuilder {
     }
     if (++this.#count > MAX_ELEMENTS) throw overLimit(line, `${MAX_ELEMENTS} elements that describe messages`);
     const element = new Element(this.#own(tag), line, outer?.element);
-    for (const key in attributes) {
-      if (shape.keepsAttribute(key, attributes[key])) (element.attributes ??= {})[key] = this.#own(attributes[key]);
-    }
+    element.attributes = this.#attributes(attributes, shape);
     this.root ??= element;
     outer?.children.push(element);
     this.#open.push({ tag, role, element, children: [] });
@@ -58,6 +59,20 @@ export class TreeBuilder {
     // A copy has no spare room.
     else if (role === "children" && children.length > 0) element.content = children.slice();
     this.#text = undefined;
+  }
+
+  /** Most sets of attributes come again and again, and are then one object. */
+  #attributes(all: Record<string, string>, shape: Shape): Element["attributes"] {
+    let spelling = "";
+    for (const key in all) if (shape.keepsAttribute(key, all[key])) spelling += `${key}\0${all[key]}\0`;
+    if (!spelling) return undefined;
+    const known = this.#attributeSets.get(spelling);
+    if (known) return known;
+    const kept: Record<string, string> = {};
+    for (const key in all) if (shape.keepsAttribute(key, all[key])) kept[key] = this.#own(all[key]);
+    if (this.#attributeSets.size >= MAX_SHARED_ATTRIBUTES) this.#attributeSets.clear();
+    if (spelling.length <= MAX_SHARED_LENGTH) this.#attributeSets.set(spelling, kept);
+    return kept;
   }
 
   /** The parser's strings are views of its input, which they would keep alive. Most also come again and again. */

@@ -101,7 +101,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
 };
 
 /** Fields whose line breaks are our own. */
-const MULTI_LINE = ["signals_text", "script", "diff"];
+const MULTI_LINE = ["signals_text", "response_text", "script", "diff"];
 
 function savedLines(trace: Output<"trace_stop">): string[] {
   return [`${trace.error || trace.missing ? paint("red", "NOT saved whole:") : "Saved"} ${traceText(trace)}`];

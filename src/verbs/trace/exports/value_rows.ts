@@ -3,7 +3,7 @@ import { seconds } from "../../../common/clock.ts";
 import { readBlock } from "../../../dbc/blocks.ts";
 import { decodeSignals } from "../../../dbc/decode.ts";
 import { labelOf } from "../../../dbc/labels.ts";
-import type { Message, Signal } from "../../../dbc/model.ts";
+import { isBlock, type Message, type Signal } from "../../../dbc/model.ts";
 import { LineBuffer } from "../../../trace/write/line_buffer.ts";
 import { numberCell, textCell } from "./csv.ts";
 import { direction, type Export } from "./export.ts";
@@ -20,7 +20,7 @@ export function csvRows(): Export {
   const [received, sent] = [pool.add(",rx,0x"), pool.add(",tx,0x")];
   const formatOf = (signal: Signal): ValueFormat => {
     const [before, after] = [`${textCell(signal.name)},`, `,${textCell(signal.unit)},`];
-    const isText = signal.type === "text" || signal.type === "bytes";
+    const isText = isBlock(signal);
     const format = (value: number | string, label = ""): string =>
       `${before}${isText ? textCell(String(value)) : numberCell(value)}${after}${textCell(label)}\n`;
     return { signal, format, around: [before, `${after}\n`] };
