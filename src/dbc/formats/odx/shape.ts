@@ -37,5 +37,6 @@ const COMMENTED = new Set(["DIAG-SERVICE", "PARAM", "TABLE-ROW", "DTC"]);
 export const ODX_SHAPE: Shape = {
   // Every element has these two, and they would be most of what is kept.
   role: (tag, outer) => (tag === "LONG-NAME" || tag === "DESC") && !COMMENTED.has(outer) ? undefined : ROLES.get(tag),
+  sharesTexts: true,
   keepsAttribute: (name, value) => ATTRIBUTES.has(name) && value !== "CLOSED" || name.endsWith(":type"),
 };

@@ -60,6 +60,8 @@ export interface Shape {
   /** `outer` is the tag of the element that it stands in, which may be a wrapper. */
   role(tag: string, outer: string): Role | undefined;
   keepsAttribute(name: string, value: string): boolean;
+  /** Equal texts of one tag may be one element, whose `parent` and `line` are then those of the first. */
+  sharesTexts?: boolean;
 }
 
 /** The role of each tag, from lists of tags with spaces between. */

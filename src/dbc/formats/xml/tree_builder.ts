@@ -20,6 +20,8 @@ export class TreeBuilder {
   #text?: string;
   #count = 0;
   readonly #attributeSets = new Map<string, Element["attributes"]>();
+  /** By tag, and then by text. */
+  readonly #textElements = new Map<string, Map<string, Element>>();
   readonly #texts = new Map<string, string>();
 
   constructor(readonly shapeFor: (rootTag: string) => Shape) {}
@@ -58,7 +60,16 @@ export class TreeBuilder {
     if (role === "text") element.content = this.#own(this.#text!.trim());
     // A copy has no spare room.
     else if (role === "children" && children.length > 0) element.content = children.slice();
+    if (role === "text" && this.#shape!.sharesTexts && !element.attributes) this.#share(element);
     this.#text = undefined;
+  }
+
+  /** Puts an equal element, if one is known, in the place of the one that has just ended. */
+  #share(element: Element): void {
+    const known = this.#textElements.getOrInsertComputed(element.tag, () => new Map());
+    if (known.size >= MAX_SHARED_TEXTS) known.clear();
+    const siblings = this.#open.at(-1)!.children;
+    siblings[siblings.length - 1] = known.getOrInsert(element.text, element);
   }
 
   /** Most sets of attributes come again and again, and are then one object. */
