@@ -94,7 +94,7 @@ Deno.test("a bench file's identifiers work live and on files, and its ECU gives 
   const withoutIds = ECU_DESCRIPTIONS.battery.replace(/<COMPARAM-REFS>.*<\/COMPARAM-REFS>/, "");
   bench.write("pack.pdx", zipOf({ "index.xml": "<CATALOG/>", "pack.odx-d": withoutIds }));
   const path = bench.write("bench.toml", BENCH_FILE);
-  const { call, fails } = await bench.connected(undefined, { bench: path });
+  const { call, fails } = await bench.connected(undefined, {}, ["--bench", path]);
   const ask = (target, data, more) => call("diag_request", { target, data, ...more });
   await call("trace_start", { path: "run.log" });
   assert.deepEqual(valuesOf((await ask("drive", "Motor")).responses[0]), { Speed: 0, State: "IDLE" });

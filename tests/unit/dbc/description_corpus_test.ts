@@ -4,7 +4,10 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { arbId } from "../../../src/can/frame.ts";
+import { Catalog } from "../../../src/catalog/catalog.ts";
 import { openDatabase } from "../../../src/catalog/dbc_files.ts";
+import { describedEcus } from "../../../src/catalog/ecus.ts";
+import { DescribedAnswers } from "../../../src/verbs/shared/described_answers.ts";
 import { readDatabase } from "../../../src/dbc/database.ts";
 import { encodeRequest, fits, responseLayout, serviceOf } from "../../../src/dbc/services/codec.ts";
 import { signalsResult } from "../../../src/verbs/shared/value_entries.ts";
@@ -121,5 +124,24 @@ testWith(
       const other = pdx.find((service) => service.name === name);
       assert.deepEqual([request, ...responses].map(layoutOf), [other.request, ...other.responses].map(layoutOf), name);
     }
+  },
+);
+
+testWith(
+  ["the corpus"],
+  "an answer that does not repeat its identifier is accepted if it is as described",
+  async () => {
+    const catalog = new Catalog([{ alias: "acrobat", ...await load("somersault.pdx") }]);
+    const [ecu] = describedEcus(catalog);
+    const service = ecu.services.find(({ name }) => name === "report_status");
+    const described = new DescribedAnswers(catalog, encodeRequest(service, []), { functional: false }, [ecu], {
+      ecu,
+      service,
+    });
+    assert.deepEqual(["6230BB006D", "6230BB00", "7F2231"].map((hex) => described.accepts(Uint8Array.fromHex(hex))), [
+      true,
+      false,
+      false,
+    ]);
   },
 );
