@@ -8,6 +8,8 @@ const THREADS: Record<ThreadName, () => Promise<(startup: never) => unknown>> = 
   "agent-can-work": async () => (await import("./src/verbs/work_thread.ts")).runWorkThread,
   "agent-can-input": async () => (await import("./src/transport/mcp/input_thread.ts")).runInputThread,
   "agent-can-scan": async () => (await import("./src/trace/read/blocks/scan_thread.ts")).runScanThread,
+  "agent-can-export": async () =>
+    (await import("./src/verbs/trace/exports/second_thread/export_thread.ts")).runExportThread,
 };
 
 enterProgram();

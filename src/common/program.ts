@@ -6,7 +6,7 @@ export const VERSION: string = manifest.version;
 export const BUILD: string = VERSION + "+UNBUNDLED";
 
 /** A Worker loads the entry module too, which tells from the Worker's name what it is to be. */
-export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input" | "agent-can-scan";
+export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input" | "agent-can-scan" | "agent-can-export";
 
 let hasEntered = false;
 
@@ -25,10 +25,15 @@ export function startThread(name: ThreadName): Worker {
   return new Worker(Deno.mainModule, { type: "module", name });
 }
 
+/** For a thread that only makes work faster. Nothing where it would not, or cannot be started. */
+export function helperStarter(name: ThreadName): (() => Worker) | undefined {
+  return isProgram() && navigator.hardwareConcurrency > 1 ? () => startThread(name) : undefined;
+}
+
 /** What a thread needs of its global scope. */
 export interface ThreadScope<Incoming, Outgoing> {
   onmessage: (event: MessageEvent<Incoming>) => void;
-  postMessage(message: Outgoing): void;
+  postMessage(message: Outgoing, transfer?: Transferable[]): void;
 }
 
 /**

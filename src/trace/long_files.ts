@@ -1,4 +1,4 @@
-import { isProgram, startThread } from "../common/program.ts";
+import { helperStarter, isProgram } from "../common/program.ts";
 
 /** How a long text trace is read. None of this changes what is read from it. */
 export interface LongFileSettings {
@@ -29,7 +29,7 @@ export function longFileSettings(): LongFileSettings {
   const folder = cacheFolder();
   return {
     ...settings,
-    startScanThread: navigator.hardwareConcurrency > 1 ? () => startThread("agent-can-scan") : undefined,
+    startScanThread: helperStarter("agent-can-scan"),
     cache: folder ? { folder: `${folder}/trace-index`, maxBytes: CACHE_BYTES } : undefined,
   };
 }

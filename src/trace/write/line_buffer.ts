@@ -40,6 +40,21 @@ export class LineBuffer {
     return full;
   }
 
+  /** As `take`, but it gives up the text's memory, and goes on in `spare` or in new memory. */
+  handOver(spare: ArrayBuffer = new ArrayBuffer(this.#bytes.length)): Uint8Array<ArrayBuffer> {
+    const text = this.#bytes.subarray(0, this.length);
+    this.length = 0;
+    this.#use(new Uint8Array(spare));
+    return text;
+  }
+
+  /** Removes the text from that place on, and gives a copy of it. */
+  cutFrom(at: number): Uint8Array {
+    const text = this.#bytes.slice(at, this.length);
+    this.length = at;
+    return text;
+  }
+
   #use(bytes: Uint8Array<ArrayBuffer>): void {
     [this.#bytes, this.#view] = [bytes, new DataView(bytes.buffer)];
   }

@@ -130,10 +130,10 @@ class Decoding {
       ...fileOptions(this.input, this.catalog, context),
       mixesChannels: true,
       drain: write && (async () => {
-        if (this.#text.length < WRITE_AT_BYTES) return;
+        if (this.#text.length < WRITE_AT_BYTES && !this.#export?.holdsText) return;
         // One piece is written out while the next is built.
         await writing;
-        (writing = write(this.#text.exchange())).catch(() => {});
+        (writing = this.#writeOut(write)).catch(() => {});
       }),
       onHole: (hole) => isExporting && this.#exportHole(hole),
     });
@@ -152,6 +152,7 @@ class Decoding {
     isExporting = false;
     source.checkSpan(from, to);
     const target = this.#begunExport();
+    if (write && target?.holdsText) await this.#writeOut(write);
     if (write && target?.finish) await runSteps(target.finish(this.#text), this.#text, write, context.signal);
     await write?.(this.#text.unicode(target?.footer ?? "").take());
     await this.#diagnostics.catchUp(source, scan);
@@ -161,6 +162,11 @@ class Decoding {
 
   #wantsDiagnostic(key: FrameKey): boolean {
     return this.#diagnostics.filter.wants(key) || this.#diagnostics.needs(key);
+  }
+
+  /** Empties the buffer at once, and resolves when its text is written. */
+  #writeOut(write: Write): Promise<void> {
+    return this.#export?.exchange?.(this.#text)(write) ?? write(this.#text.exchange());
   }
 
   /** Kept small, with all that is rare in other methods, so that V8 inlines the summary's work into it. */

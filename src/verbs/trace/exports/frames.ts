@@ -1,10 +1,13 @@
 import { Failure } from "../../../common/failure.ts";
+import { helperStarter } from "../../../common/program.ts";
 import { endingOf, EXPORT_KINDS, listEndings, WRITTEN_TRACES, writtenTraceFor } from "../../../trace/formats.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
 import type { Input } from "../../../contract/registry.ts";
 import { diagnosticTerms } from "../diagnostic_pass.ts";
-import type { MakeExport } from "./export.ts";
+import type { Export, MakeExport } from "./export.ts";
 import { JsonLines } from "./json_lines.ts";
+import type { SharedFormat } from "./second_thread/pieces.ts";
+import { SharedExport, USUAL_SIZES } from "./second_thread/shared_export.ts";
 import { tableFor } from "./table_formats.ts";
 import { csvRows, VALUE_COLUMNS, valueRows } from "./value_rows.ts";
 import type { MakeWriter } from "../../../trace/write/format.ts";
@@ -30,7 +33,10 @@ export async function exportFor(
     throw new Failure("invalid_argument", cause, "Write .jsonl, or give their IDs as the {{.filter}}.");
   }
   if (trace) return trace;
-  if (ending === "jsonl") return () => new JsonLines(catalog, reassemble);
+  if (ending === "jsonl") {
+    const makeLines = (): Export => new JsonLines(catalog, reassemble);
+    return reassemble ? makeLines : onTwoThreads("jsonl", makeLines);
+  }
   if (ending !== "csv" && ending !== "parquet") {
     const hint = `End it in ${listEndings([...WRITTEN_TRACES, ...EXPORT_KINDS])}.`;
     throw new Failure("invalid_argument", `The ending of ${path} names no format that can be written.`, hint);
@@ -47,9 +53,14 @@ export async function exportFor(
       "Give {{.dbc}}, or write .jsonl. For OBD-II values, give obd:* as the {{.filter}}.",
     );
   }
-  if (ending === "csv") return csvRows;
+  if (ending === "csv") return onTwoThreads("csv", csvRows);
   const makeTable = await tableFor(path);
   return () => valueRows(makeTable(VALUE_COLUMNS));
+}
+
+function onTwoThreads(format: SharedFormat, make: () => Export): MakeExport {
+  const startThread = helperStarter("agent-can-export");
+  return startThread ? () => new SharedExport(format, make(), { startThread, ...USUAL_SIZES }) : make;
 }
 
 async function rawWriterFor(path: string): Promise<MakeWriter | undefined> {

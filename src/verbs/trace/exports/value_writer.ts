@@ -7,12 +7,14 @@ import { pooledLength, SPARE_BYTES, type StringPool } from "./string_pool.ts";
 
 /** A signal up to this wide has the text of every value prepared. More would miss the processor's cache. */
 const MAX_LOOKUP_BITS = 4;
-/** Finding a label costs more than such a miss, so a signal with labels may be wider. */
+/** A signal up to this wide has the text of each labelled value prepared. */
 const MAX_LABELLED_LOOKUP_BITS = 8;
 /** With more, a small value is written with an exponent. */
 const MAX_DECIMALS = 6;
 /** The pool's offset that stands for an empty string. */
 const NO_TEXT = 0;
+/** In a look-up table: the value has no label, and is written as a number. */
+const AS_NUMBER = -1;
 
 // The cells of a signal's row in the plan. These four say where its raw bits are.
 const HIGH_BYTE = 0;
@@ -71,10 +73,11 @@ export class ValueWriter {
       const bits = rawBits(plan, row, data);
       if (isShort || bits >= plan[row + GENERAL_FROM]) {
         this.#writeGeneral(out, this.formats[row / ROW_CELLS], data, len, lead, leadLength);
-      } else if (plan[row + LOOKUP] > 0) {
-        const text = plan[plan[row + LOOKUP] + bits];
-        if (text !== NO_TEXT) appendAfterLead(out, lead, leadLength, pool, text);
-      } else if (plan[row + BEFORE] !== NO_TEXT) {
+        continue;
+      }
+      const text = plan[row + LOOKUP] > 0 ? plan[plan[row + LOOKUP] + bits] : AS_NUMBER;
+      if (text > NO_TEXT) appendAfterLead(out, lead, leadLength, pool, text);
+      else if (text === AS_NUMBER && plan[row + BEFORE] !== NO_TEXT) {
         appendAfterLead(out, lead, leadLength, pool, plan[row + BEFORE]);
         out.scaled(bits * plan[row + FACTOR] + plan[row + OFFSET] | 0, plan[row + DECIMALS]);
         out.words(pool, plan[row + AFTER], pooledLength(pool, plan[row + AFTER]));
@@ -119,26 +122,26 @@ export class ValueWriter {
     row[LOW_BYTE] = lowByte;
     row[SHIFT] = shift;
     row[MASK] = count - 1;
-    if (bitLength <= (table ? MAX_LABELLED_LOOKUP_BITS : MAX_LOOKUP_BITS)) {
-      row[GENERAL_FROM] = count;
-      row[LOOKUP] = ROW_CELLS * this.formats.length + lookups.length;
-      for (let bits = 0; bits < count; bits++) {
-        const raw = bits < negativeFrom ? bits : bits - count;
-        lookups.push(this.#pooled(format.format(physicalValue(signal, raw), labelOf(signal, raw))));
-      }
-      return row;
-    }
     const { factor, offset, decimals } = signal.scale.whole;
-    if (decimals > MAX_DECIMALS || Math.abs(factor) * count + Math.abs(offset) >= 2 ** 31) return row;
-    const spanStarts = table?.spans?.map(([low]) => low > 0 ? low : 0) ?? [];
-    const labelled = [...table?.labels?.keys() ?? [], ...spanStarts, special?.errorFrom ?? count].filter((raw: Raw) =>
-      raw >= 0
-    );
-    row[GENERAL_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
-    row[FACTOR] = factor;
-    row[OFFSET] = offset;
-    row[DECIMALS] = decimals;
-    if (format.around) [row[BEFORE], row[AFTER]] = this.#pooledAround.getOrInsertComputed(format, this.#poolAround);
+    const fitsInteger = decimals <= MAX_DECIMALS && Math.abs(factor) * count + Math.abs(offset) < 2 ** 31;
+    const writesNumbers = bitLength > MAX_LOOKUP_BITS && fitsInteger;
+    if (writesNumbers) {
+      const labelled = [...table?.labels?.keys() ?? [], special?.errorFrom ?? count].filter((raw: Raw) => raw >= 0);
+      row[GENERAL_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
+      row[FACTOR] = factor;
+      row[OFFSET] = offset;
+      row[DECIMALS] = decimals;
+      if (format.around) [row[BEFORE], row[AFTER]] = this.#pooledAround.getOrInsertComputed(format, this.#poolAround);
+    }
+    if (bitLength > (table ? MAX_LABELLED_LOOKUP_BITS : MAX_LOOKUP_BITS)) return row;
+    row[GENERAL_FROM] = count;
+    row[LOOKUP] = ROW_CELLS * this.formats.length + lookups.length;
+    for (let bits = 0; bits < count; bits++) {
+      const raw = bits < negativeFrom ? bits : bits - count;
+      const label = labelOf(signal, raw);
+      const isNumber = writesNumbers && raw >= 0 && label === undefined;
+      lookups.push(isNumber ? AS_NUMBER : this.#pooled(format.format(physicalValue(signal, raw), label)));
+    }
     return row;
   }
 
