@@ -125,9 +125,9 @@ export class Summary {
     return (frame.flags & (FAST | WHOLE)) === FAST ? [] : tally.definitions;
   }
 
-  /** False for a standard ID that is not wanted. `add` must see the others, which may be parts of one that is. */
+  /** False for an ID that is not wanted. An extended one may be of no frame at all, so `add` must have seen it first. */
   mayWant(key: FrameKey): boolean {
-    return key > MAX_STANDARD_ID || this.#tallyOf(key) !== null;
+    return (key > MAX_STANDARD_ID ? this.#tallies.get(key) : this.#tallyOf(key)) !== null;
   }
 
   /** Every identity that came, wanted or not. */

@@ -1,4 +1,5 @@
 import { claimForWriting } from "../common/file_locks.ts";
+import { RecordingIndex } from "./recording_index.ts";
 
 const LINE_FEED = 10;
 /** Windows cannot cut a file that is open for appending, and updates its time of change late. */
@@ -12,6 +13,7 @@ export class TraceSink {
   #wholeLineBytes = 0;
   #changed = false;
   #modifiedAt?: number;
+  readonly #index: RecordingIndex;
 
   /** Takes the file for this recording alone before it destroys what is there. */
   static async open(path: string, overwrite: boolean): Promise<TraceSink> {
@@ -28,7 +30,9 @@ export class TraceSink {
     }
   }
 
-  private constructor(readonly path: string, readonly file: Deno.FsFile) {}
+  private constructor(readonly path: string, readonly file: Deno.FsFile) {
+    this.#index = new RecordingIndex(path);
+  }
 
   /** Gives the part of the text that the disk took. */
   async write(text: Uint8Array): Promise<Uint8Array> {
@@ -36,6 +40,7 @@ export class TraceSink {
     const lineEnd = taken.lastIndexOf(LINE_FEED);
     if (lineEnd >= 0) this.#wholeLineBytes = this.bytes + lineEnd + 1;
     this.bytes += taken.length;
+    this.#index.grewTo(this.#wholeLineBytes);
     return taken;
   }
 
@@ -65,8 +70,12 @@ export class TraceSink {
   /** With `syncs`, it waits until the disk has the data. */
   async close(syncs = true): Promise<void> {
     using file = this.file;
-    // Half a line would read as a frame with fewer bytes.
-    if (this.bytes > this.#wholeLineBytes) await file.truncate(this.#wholeLineBytes);
+    try {
+      // Half a line would read as a frame with fewer bytes.
+      if (this.bytes > this.#wholeLineBytes) await file.truncate(this.#wholeLineBytes);
+    } finally {
+      await this.#index.finish(this.spoiled === undefined && this.bytes === this.#wholeLineBytes);
+    }
     if (syncs && (await file.stat()).isFile) await file.syncData();
   }
 }

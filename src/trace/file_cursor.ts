@@ -1,4 +1,4 @@
-import { type FrameEvent, type FrameKey, MAX_STANDARD_ID, STRAY_TIME } from "../can/frame.ts";
+import { ERROR, type FrameEvent, type FrameKey, keyOf, STRAY_TIME, WHOLE } from "../can/frame.ts";
 import type { Reach, Visit } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { now } from "../common/clock.ts";
@@ -10,11 +10,12 @@ import type { LongFileSettings } from "./long_files.ts";
 import type { Content } from "./read/byte_source.ts";
 import { DISORDER_MS } from "./read/losses.ts";
 import { TraceFile } from "./read/trace_file.ts";
+import { Unwanted } from "./read/unwanted.ts";
 
 export const PROGRESS_EVERY_MS = 200;
 export const MAX_CHANNELS = 256;
 
-export interface CursorOptions extends Pick<IndexingOptions, "finalStamp" | "isRotated"> {
+export interface CursorOptions extends Pick<IndexingOptions, "finalStamp" | "isRotated" | "links"> {
   /** Frames of other channels are passed over. */
   channel?: number;
   /** Words from `READ_AS_WORDS`, for a file that does not say how its numbers or times are written. */
@@ -53,8 +54,7 @@ export class Extent {
 /** One reading of a trace from its start. It numbers the frames from 1, error frames too. */
 export class FileCursor {
   file!: TraceFile;
-  /** By standard ID: set it to 1 once its frames are known not to be wanted, and the reader may only count them. */
-  unwanted: Uint8Array = new Uint8Array(MAX_STANDARD_ID + 1);
+  unwanted: Unwanted = new Unwanted();
   #visit!: Visit;
   #census?: Census;
   #seq = 0;
@@ -114,7 +114,7 @@ export class FileCursor {
 
   async #openIndex(scan: FileScan): Promise<Indexing | undefined> {
     const cache = this.file.blocks?.settings.cache;
-    return cache && (await import("./index/indexing.ts")).Indexing.open(this.file, cache, scan, this.options);
+    return cache && (await import("./index/indexing.ts")).Indexing.open(this.file, cache, scan, { ...this.options, unwanted: this.unwanted });
   }
 
   /** Lets the reader only count unwanted frames, once the census has had what it needs of them. */
@@ -154,6 +154,8 @@ export class FileCursor {
     }
     const { channel } = this.options;
     if (this.#answeredAt < Infinity || channel !== undefined && frame.channel !== channel) return;
+    // What is shown must not depend on which of these the reader happened to count.
+    if (!this.unwanted.isEmpty && !(frame.flags & (ERROR | WHOLE)) && this.unwanted.has(keyOf(frame))) return;
     if (this.#visit(frame)) this.#answeredAt = Math.min(time, this.#reached);
   };
 

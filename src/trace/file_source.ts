@@ -121,7 +121,7 @@ export class FileSource implements FrameSource {
     const { channel, mixesChannels } = this.options;
     const reading = await this.#newCursor();
     const mayBeIsoTp = (key: FrameKey): boolean =>
-      scan.diagnostics !== undefined && (!this.#isSurveyed || this.links.has(key));
+      scan.diagnostics !== undefined && (!this.#isSurveyed || this.links.has(key) || scan.diagnostics.some((named) => named.key === key));
     const checksChannels = channel === undefined && !mixesChannels;
     const filter = this.#filter = new ScanFilter(scan, visit, reading, checksChannels, mayBeIsoTp);
     const frames: Cursor = (take) => reading.read(take, scan);
@@ -176,7 +176,7 @@ export class FileSource implements FrameSource {
   async #newCursor(): Promise<TraceCursor> {
     const set = await this.#openSet();
     const onHole = (hole: Hole): void => this.#addHole(hole);
-    if (!set) return new FileCursor(this.path, this.options, this.#extent, onHole);
+    if (!set) return new FileCursor(this.path, { ...this.options, links: this.links }, this.#extent, onHole);
     return new (await import("./set/set_cursor.ts")).SetCursor(set, this.options, this.#extent, onHole);
   }
 

@@ -5,12 +5,12 @@ import {
   type FrameKey,
   isDiagnostic,
   keyOf,
-  MAX_STANDARD_ID,
   TX,
   WHOLE,
 } from "../can/frame.ts";
 import { type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Failure } from "../common/failure.ts";
+import { isTransport } from "../protocols/j1939/transfer.ts";
 import { MAX_CHANNELS } from "./file_cursor.ts";
 import { DISORDER_MS } from "./read/losses.ts";
 import type { TraceCursor } from "./trace_reading.ts";
@@ -70,7 +70,8 @@ export class ScanFilter {
 
   #passOver(key: FrameKey): false {
     if (isDiagnostic(key)) return false;
-    if (key <= MAX_STANDARD_ID && !this.mayBeIsoTp(key)) this.cursor.unwanted[key] = 1;
+    const mayBePart = this.mayBeIsoTp(key) || this.scan.reassemble && isTransport(key);
+    if (!mayBePart) this.cursor.unwanted.add(key);
     if (this.others && this.others.add(key).size > MAX_OTHERS) this.others = undefined;
     return false;
   }

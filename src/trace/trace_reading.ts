@@ -3,6 +3,7 @@ import type { ClockCheck, Reach, Scan, Visit } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Extent } from "./file_cursor.ts";
+import type { Unwanted } from "./read/unwanted.ts";
 
 /** What a trace says of itself, as far as it has been read. */
 export interface TraceFacts {
@@ -24,8 +25,7 @@ export interface TraceFacts {
 export interface TraceCursor {
   readonly file: TraceFacts;
   readonly extent: Extent;
-  /** By standard ID: set it to 1 once its frames are known not to be wanted, and the reader may only count them. */
-  readonly unwanted: Uint8Array;
+  readonly unwanted: Unwanted;
   read(visit: Visit, scan: Scan): Promise<Reach>;
 }
 

@@ -13,6 +13,7 @@ const TASKS: Record<string, () => Promise<Task<never, unknown, unknown>>> = {
   outline_files: async () => (await import("./connect/replayed_files.ts")).OUTLINE_FILES,
   read_baseline: async () => (await import("./check/baseline.ts")).READ_BASELINE,
   prepare_flash: async () => (await import("./flash/preparation.ts")).PREPARE_FLASH,
+  index_recording: async () => (await import("../trace/index/recording.ts")).INDEX_RECORDING,
   list_ids: async () => (await import("./trace/play_reading.ts")).LIST_IDS,
   survey_play: async () => (await import("./trace/play_reading.ts")).SURVEY_PLAY,
   read_play: async () => (await import("./trace/play_reading.ts")).READ_PLAY,

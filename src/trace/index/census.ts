@@ -1,20 +1,16 @@
-import { ERROR, EXTENDED, type FrameEvent, type FrameKey, keyOf, MAX_STANDARD_ID } from "../../can/frame.ts";
+import { ERROR, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
 import { isTransport } from "../../protocols/j1939/transfer.ts";
 import { keyToldBy } from "../../protocols/j1939/transport_joiner.ts";
-import { COUNTED_CHANNELS } from "../read/format.ts";
+import { Noted } from "../read/noted.ts";
 import { ERROR_KEY, include, type Member, type Stretch } from "./trace_index.ts";
 
 /** A block with an identity beyond this many is read each time. */
 export const MAX_MEMBERS = 8192;
-const RECENT_SLOTS = 4096;
 
 /** Notes which identities and times one block after another has. */
 export class Census {
-  /** By channel and standard ID: 1 once it is noted for this block, after which its frames need not be shown here. */
-  readonly noted: Uint8Array = new Uint8Array(COUNTED_CHANNELS * (MAX_STANDARD_ID + 1));
-  #notedCells: number[] = [];
-  /** A key and a channel in each slot: the same for extended IDs, as far as they do not share a slot. */
-  readonly #recent = new Int32Array(2 * RECENT_SLOTS);
+  /** What this block is known to have. Further frames of those need not be shown here. */
+  readonly noted: Noted = new Noted();
   /** Each member's place in the list, by its channel and then by its key, which is negated if it is joined. */
   readonly #places = new Map<number, Map<number, number>>();
   #bits: number[] = [];
@@ -28,15 +24,11 @@ export class Census {
   }
 
   note(frame: FrameEvent): void {
-    const { time, channel, id } = frame;
+    const { time, channel } = frame;
     if (time < this.#earliestMs) this.#earliestMs = time;
-    this.reach(time);
-    if (frame.flags & (EXTENDED | ERROR) || channel >= COUNTED_CHANNELS) return this.#noteOther(frame);
-    const cell = channel << 11 | id;
-    if (this.noted[cell]) return;
-    this.noted[cell] = 1;
-    this.#notedCells.push(cell);
-    this.#include(channel, id, false);
+    if (time > this.#latestMs) this.#latestMs = time;
+    const key = frame.flags & ERROR ? ERROR_KEY : keyOf(frame);
+    if (!this.noted.has(channel, key)) this.#noteFirst(frame, key);
   }
 
   /** For frames that were only counted, and came after one that was noted. */
@@ -47,9 +39,7 @@ export class Census {
   /** Gives what the block had, and begins the next. */
   endBlock(): Pick<Stretch, "earliestMs" | "latestMs" | "members"> & { hasNew: boolean } {
     const block = { earliestMs: this.#earliestMs, latestMs: this.#latestMs, members: this.#bits, hasNew: this.#hasNew };
-    for (const cell of this.#notedCells) this.noted[cell] = 0;
-    this.#recent.fill(0);
-    this.#notedCells = [];
+    this.noted.clear();
     this.#bits = [];
     this.#hasNew = false;
     this.#earliestMs = Infinity;
@@ -57,16 +47,12 @@ export class Census {
     return block;
   }
 
-  #noteOther(frame: FrameEvent): void {
-    const { channel } = frame;
-    const key = frame.flags & ERROR ? ERROR_KEY : keyOf(frame);
-    const joinedKey = key !== ERROR_KEY && isTransport(key) ? keyToldBy(frame) : undefined;
-    if (joinedKey !== undefined) this.#include(channel, joinedKey, true);
-    const slot = 2 * (Math.imul(key + channel, 0x9e3779b1) >>> 20);
-    if (this.#recent[slot] === key && this.#recent[slot + 1] === channel + 1) return;
-    this.#recent[slot] = key;
-    this.#recent[slot + 1] = channel + 1;
-    this.#include(channel, key, false);
+  #noteFirst(frame: FrameEvent, key: FrameKey): void {
+    this.#include(frame.channel, key, false);
+    if (key === ERROR_KEY || !isTransport(key)) return this.noted.add(frame.channel, key);
+    // Each of a transport's frames may tell of another message.
+    const joinedKey = keyToldBy(frame);
+    if (joinedKey !== undefined) this.#include(frame.channel, joinedKey, true);
   }
 
   #include(channel: number, key: FrameKey, isJoined: boolean): void {

@@ -142,3 +142,7 @@ export function haveInCommon(bits: ArrayLike<number>, others: ArrayLike<number>)
   }
   return false;
 }
+
+export function includes(bits: ArrayLike<number>, member: number): boolean {
+  return (bits[member >> 5] & 1 << (member & 31)) !== 0;
+}

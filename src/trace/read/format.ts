@@ -2,6 +2,8 @@ import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { Warnings } from "../../common/warnings.ts";
 import type { Interfaces } from "./interfaces.ts";
+import type { Noted } from "./noted.ts";
+import type { Unwanted } from "./unwanted.ts";
 
 /** With a channel, a loss lies between two frames of that channel. */
 export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
@@ -11,14 +13,10 @@ export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
   isPause?: boolean;
 }
 
-/** The frames of higher channels are always emitted. */
-export const COUNTED_CHANNELS = 128;
-
 export interface Passing {
-  /** By standard ID: 1 once its frames are known not to be wanted. */
-  readonly unwanted: Uint8Array;
-  /** If given, by `channel << 11 | id`: until it is 1, such a frame must be emitted though it is not wanted. */
-  readonly noted?: Uint8Array;
+  readonly unwanted: Unwanted;
+  /** If given, a frame must be emitted, though it is not wanted, unless this has its identity and channel. */
+  readonly noted?: Noted;
   /** So many of them followed the last emitted frame, in order, in its channel and direction, and within a second. The last was at `time`. */
   pass(count: number, time: number, channel: number, flags: number): void;
 }

@@ -1,6 +1,7 @@
-import { type Frame, type FrameKey, keyOf } from "../../can/frame.ts";
+import { type Frame, type FrameKey, keyOf, MAX_STANDARD_ID } from "../../can/frame.ts";
 
-const SLOTS = 4093;
+const EXTENDED_SLOT_BITS = 12;
+const SLOTS = MAX_STANDARD_ID + 1 + (1 << EXTENDED_SLOT_BITS);
 
 /** The latest length of each ID, in flat memory, to judge a last line in a format that states no lengths. */
 export class LastLengths {
@@ -33,7 +34,8 @@ export class LastLengths {
   }
 }
 
-/** A standard ID needs no division, which is slow for something done on every line. */
-function slotOf(key: number): number {
-  return 2 * (key < SLOTS ? key : key % SLOTS);
+/** Each standard ID has a slot to itself, and extended ones share the rest. */
+function slotOf(key: FrameKey): number {
+  if (key <= MAX_STANDARD_ID) return 2 * key;
+  return 2 * (MAX_STANDARD_ID + 1 + (Math.imul(key, 0x9e3779b1) >>> 32 - EXTENDED_SLOT_BITS));
 }

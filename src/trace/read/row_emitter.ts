@@ -1,5 +1,5 @@
 import { EXTENDED, type FrameEvent, keyFor, TX } from "../../can/frame.ts";
-import { COUNTED_CHANNELS, type Passing, type TraceOutput } from "./format.ts";
+import type { Passing, TraceOutput } from "./format.ts";
 import {
   CHANNEL_SHIFT,
   FORM_FLAGS,
@@ -16,8 +16,8 @@ import {
 import type { LastLengths } from "./last_lengths.ts";
 import { DISORDER_MS } from "./losses.ts";
 
-/** The bits of a row's form that are the same in all standard frames of one channel and direction. */
-const STREAM_BITS = -1 << CHANNEL_SHIFT | TX | EXTENDED;
+/** The bits of a row's form that are the same in all frames of one channel and direction. */
+const STREAM_BITS = -1 << CHANNEL_SHIFT | TX;
 
 /** Hands rows to a reader's output as frames, and only counts those that it does not want. */
 export class RowEmitter {
@@ -53,7 +53,7 @@ export class RowEmitter {
       this.count++;
       output.emit(frame);
       const { passing } = output;
-      row = passing ? this.#pass(rows, end, form & STREAM_BITS & ~EXTENDED, time, passing, lengths) : end;
+      row = passing ? this.#pass(rows, end, form & STREAM_BITS, time, passing, lengths) : end;
     }
     return row;
   }
@@ -63,17 +63,18 @@ export class RowEmitter {
     const { words, times, length } = rows;
     const { unwanted, noted } = passing;
     const channel = stream >> CHANNEL_SHIFT;
-    if (channel >= COUNTED_CHANNELS) return row;
     let count = 0;
     let last = since;
     while (row < length) {
       const id = words[row + ROW_ID];
       const form = words[row + ROW_FORM];
-      if (id === TEXT_ROW || (form & STREAM_BITS) !== stream || unwanted[id] === 0) break;
+      if (id === TEXT_ROW || (form & STREAM_BITS) !== stream) break;
+      const key = keyFor(id, (form & EXTENDED) !== 0);
+      if (!unwanted.has(key) || noted !== undefined && !noted.has(channel, key)) break;
       const time = times[row >> 1];
-      if (!(time >= last && time - since <= DISORDER_MS) || noted?.[channel << 11 | id] === 0) break;
+      if (!(time >= last && time - since <= DISORDER_MS)) break;
       const len = form >> LENGTH_SHIFT & LENGTH_MASK;
-      lengths?.note(id, len);
+      lengths?.note(key, len);
       last = time;
       count++;
       row += rowWords(len);

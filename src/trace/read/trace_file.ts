@@ -13,11 +13,13 @@ import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { type Interfaces, plainChannels } from "./interfaces.ts";
 import { CUT_OFF, Losses } from "./losses.ts";
+import type { Noted } from "./noted.ts";
 import { OrderedRun } from "./ordered_run.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 import { StrayTimes } from "./stray_times.ts";
 import { RestoringTape, type Tape } from "./tape.ts";
 import { TextReader } from "./text_reader.ts";
+import type { Unwanted } from "./unwanted.ts";
 
 /** Two weeks of a saturated bus as ASC. Memory does not depend on the size. */
 const MAX_TRACE_BYTES = 2 ** 40;
@@ -91,7 +93,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
 
   /** Outside an ordered run, the checks of the times must see each frame. */
   get passing(): Passing | undefined {
-    return this.#passing && this.#run.isOpen ? this.#passing : undefined;
+    return this.#passing?.unwanted.isEmpty === false && this.#run.isOpen ? this.#passing : undefined;
   }
 
   /** The channels of the file's `canN` interfaces, if it has others too. Setting them saves a search of the whole file. */
@@ -139,7 +141,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
-  passOver(unwanted: Uint8Array, onPass: (count: number, time: number) => void, noted?: Uint8Array): void {
+  passOver(unwanted: Unwanted, onPass: (count: number, time: number) => void, noted?: Noted): void {
     const passInTurn = (count: number, readTime: number, channel: number, flags: number): void => {
       this.#run.end();
       this.#strays.inTurn(() => {

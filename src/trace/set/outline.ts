@@ -1,3 +1,4 @@
+import { keyOf } from "../../can/frame.ts";
 import { Failure } from "../../common/failure.ts";
 import { type CursorOptions, Extent, FileCursor } from "../file_cursor.ts";
 import { endingOf, TRACE_FORMATS, writtenTraceFor } from "../formats.ts";
@@ -42,7 +43,6 @@ export async function readOutline(
   if (candidate.isSpecial) return { isNoTrace: true };
   const extent = new Extent();
   let hasHoles = false;
-  let hasFrames = false;
   try {
     await using access = await candidate.access();
     const cursor = new FileCursor(
@@ -51,10 +51,8 @@ export async function readOutline(
       extent,
       () => hasHoles = true,
     );
-    cursor.unwanted.fill(1);
-    await cursor.read(() => {
-      hasFrames = true;
-    }, { covers: () => false });
+    cursor.unwanted.addAllStandard();
+    await cursor.read((frame) => cursor.unwanted.add(keyOf(frame)), { covers: () => false });
     const { format, startUnixMs, hasTimes, interfaces } = cursor.file;
     const isTimed = extent.firstTime < Infinity;
     return {
@@ -73,6 +71,7 @@ export async function readOutline(
     if (!(thrown instanceof Failure)) throw thrown;
     if (thrown.reason === "no_such_file") return { isNoTrace: true, cause: "it has been deleted" };
     // A reason says that more is wrong than the kind of file: it needs `read_as`, or its zip is damaged.
+    const hasFrames = extent.channels.size > 0;
     if (thrown.code !== "invalid_argument" || thrown.reason || hasFrames) throw thrown;
     const isNamedAsTrace = TRACE_FORMATS.some(({ endings }) => endings.includes(endingOf(candidate.name)));
     const cause = thrown.message.replace(`${candidate.path}: `, "").replace(/\.$/, "");

@@ -1,4 +1,4 @@
-import { type FrameEvent, MAX_STANDARD_ID, STRAY_TIME } from "../../can/frame.ts";
+import { type FrameEvent, STRAY_TIME } from "../../can/frame.ts";
 import type { Reach, Scan, Visit } from "../../can/frame_source.ts";
 import type { Hole } from "../../can/holes.ts";
 import { now, SAME_TIME_MS } from "../../common/clock.ts";
@@ -6,6 +6,7 @@ import { type CursorOptions, type Extent, PROGRESS_EVERY_MS, refuseUntimed, toNa
 import type { FileScan } from "../index/demand.ts";
 import { longFileSettings } from "../long_files.ts";
 import { DISORDER_MS } from "../read/losses.ts";
+import { Unwanted } from "../read/unwanted.ts";
 import type { TraceCursor } from "../trace_reading.ts";
 import { earliestOf, Feed } from "./feed.ts";
 import { follows } from "./lanes.ts";
@@ -21,7 +22,7 @@ const CYCLE_LEARNING_MS = 60_000;
 /** One reading of many files, in order of time. It numbers all their frames from 1, and opens only those that it needs. */
 export class SetCursor implements TraceCursor {
   readonly file: SetFacts;
-  readonly unwanted: Uint8Array = new Uint8Array(MAX_STANDARD_ID + 1);
+  readonly unwanted: Unwanted = new Unwanted();
   bytesRead = 0;
   readonly size: number;
   #visit!: Visit;

@@ -112,6 +112,8 @@ export class DiagnosticListener implements StreamEvents<Stream> {
       this.#ordinary[place] = key;
       this.#ordinary[place + 1] = channel;
     }
+    // An ordinary frame has no effect at all, so a reading may leave it out.
+    if (!link) return NO_EVENTS;
     if (Math.abs(time - this.#sweptAt) > SWEEP_EVERY_MS) this.expire(time);
     const events = this.#events;
     if (events.length === 0) return NO_EVENTS;
