@@ -54,9 +54,16 @@ class Tally {
   shortFrames = 0;
   readonly ranges: RawRanges[];
   readonly #uncounted = new MessageStats();
+  /** Of the first definition, which is nearly always the only one. Each object less on the way to them saves time. */
+  readonly #firstRanges?: RawRanges;
+  readonly #len: number;
+  readonly #hasSeveral: boolean;
 
   constructor(readonly key: FrameKey, readonly definitions: Message[]) {
     this.ranges = definitions.map(({ signals }) => new RawRanges(signals));
+    this.#firstRanges = this.ranges[0];
+    this.#len = definitions[0]?.len ?? 0;
+    this.#hasSeveral = definitions.length > 1;
   }
 
   get isEmpty(): boolean {
@@ -68,9 +75,10 @@ class Tally {
     if (flags & (REMOTE | FAST) && this.#setsAside(frame)) return;
     this.stats.add(frame);
     if (flags & WHOLE && (frame.parts > 1 || !isDiagnostic(this.key))) this.wholes++;
-    if (this.ranges.length === 0) return;
-    if (frame.len < this.definitions[0].len && !(frame.flags & WHOLE)) this.shortFrames++;
-    for (let index = 0; index < this.ranges.length; index++) this.ranges[index].add(frame.data, frame.len, frame.time);
+    if (frame.len < this.#len && !(flags & WHOLE)) this.shortFrames++;
+    this.#firstRanges?.add(frame.data, frame.len, frame.time);
+    if (!this.#hasSeveral) return;
+    for (let index = 1; index < this.ranges.length; index++) this.ranges[index].add(frame.data, frame.len, frame.time);
   }
 
   /** A line that has a definition counts the messages that fast packets make; one without counts the packets. */

@@ -1,7 +1,7 @@
 import { ERROR, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
+import { KeyCache } from "../../can/key_cache.ts";
 import { isTransport } from "../../protocols/j1939/transfer.ts";
 import { keyToldBy } from "../../protocols/j1939/transport_joiner.ts";
-import { Noted } from "../read/noted.ts";
 import { ERROR_KEY, include, type Member, type Stretch } from "./trace_index.ts";
 
 /** A block with an identity beyond this many is read each time. */
@@ -10,7 +10,7 @@ export const MAX_MEMBERS = 8192;
 /** Notes which identities and times one block after another has. */
 export class Census {
   /** What this block is known to have. Further frames of those need not be shown here. */
-  readonly noted: Noted = new Noted();
+  readonly noted: KeyCache = new KeyCache();
   /** Each member's place in the list, by its channel and then by its key, which is negated if it is joined. */
   readonly #places = new Map<number, Map<number, number>>();
   #bits: number[] = [];

@@ -1,8 +1,8 @@
 import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
+import type { KeyCache } from "../../can/key_cache.ts";
 import type { Warnings } from "../../common/warnings.ts";
 import type { Interfaces } from "./interfaces.ts";
-import type { Noted } from "./noted.ts";
 import type { Unwanted } from "./unwanted.ts";
 
 /** With a channel, a loss lies between two frames of that channel. */
@@ -16,7 +16,7 @@ export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {
 export interface Passing {
   readonly unwanted: Unwanted;
   /** If given, a frame must be emitted, though it is not wanted, unless this has its identity and channel. */
-  readonly noted?: Noted;
+  readonly noted?: KeyCache;
   /** So many of them followed the last emitted frame, in order, in its channel and direction, and within a second. The last was at `time`. */
   pass(count: number, time: number, channel: number, flags: number): void;
 }

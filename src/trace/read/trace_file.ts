@@ -1,5 +1,6 @@
 import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
+import type { KeyCache } from "../../can/key_cache.ts";
 import { Failure } from "../../common/failure.ts";
 import { regularFileSize } from "../../common/files.ts";
 import { markedEncoding } from "../../common/text_encoding.ts";
@@ -13,7 +14,6 @@ import { ClockSteps } from "./clock_steps.ts";
 import type { LossDetail, Passing, SeekingReader, TraceOutput, TraceReader } from "./format.ts";
 import { type Interfaces, plainChannels } from "./interfaces.ts";
 import { CUT_OFF, Losses } from "./losses.ts";
-import type { Noted } from "./noted.ts";
 import { OrderedRun } from "./ordered_run.ts";
 import { HEAD_BYTES, recognise } from "./recognise.ts";
 import { StrayTimes } from "./stray_times.ts";
@@ -141,7 +141,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   }
 
   /** Lets the reader count the frames of the IDs that are marked in `unwanted`, and tell `onPass` of them. */
-  passOver(unwanted: Unwanted, onPass: (count: number, time: number) => void, noted?: Noted): void {
+  passOver(unwanted: Unwanted, onPass: (count: number, time: number) => void, noted?: KeyCache): void {
     const passInTurn = (count: number, readTime: number, channel: number, flags: number): void => {
       this.#run.end();
       this.#strays.inTurn(() => {

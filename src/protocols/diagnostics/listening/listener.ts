@@ -16,6 +16,7 @@ import {
 } from "../../../can/frame.ts";
 import type { DiagnosticSender } from "../../../can/frame_source.ts";
 import type { Hole, Holes } from "../../../can/holes.ts";
+import { KeyCache } from "../../../can/key_cache.ts";
 import { keyOfTopic, topicNumber } from "../../../can/topic.ts";
 import { SAME_TIME_MS } from "../../../common/clock.ts";
 import { FLOW_CONTROL, WAIT } from "../../isotp/link.ts";
@@ -31,7 +32,6 @@ import { OpenRequests } from "./open_requests.ts";
 /** How many IDs are followed at once, whether they are known to carry ISO-TP or still might. */
 export const MAX_LINKS = 8192;
 const SWEEP_EVERY_MS = 500;
-const CACHE_BITS = 12;
 const NO_EVENTS: readonly FrameEvent[] = [];
 
 /** Something that was said and cannot be shown. */
@@ -67,8 +67,8 @@ export class DiagnosticListener implements StreamEvents<Stream> {
   readonly #requests = new OpenRequests();
   /** The streams that may have a message under way. */
   readonly #open = new Set<Stream>();
-  /** Pairs of an ID and a channel that are ordinary, by a hash of the ID. Most frames cost only a look in here. */
-  readonly #ordinary = new Int32Array(2 << CACHE_BITS).fill(-1);
+  /** Most frames cost only a look in here. */
+  readonly #ordinary = new KeyCache();
   #events: FrameEvent[] = [];
   #sweptAt = -Infinity;
 
@@ -79,9 +79,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
   /** Gives the message that the frame completes, and then the data of each identifier in it. */
   take(frame: FrameEvent): readonly FrameEvent[] {
     const key = keyOf(frame);
-    const place = Math.imul(key + (frame.channel << 11), 0x9e3779b1) >>> 32 - CACHE_BITS << 1;
-    if (this.#ordinary[place] === key && this.#ordinary[place + 1] === frame.channel) return NO_EVENTS;
-    return this.#look(frame, key, place);
+    return this.#ordinary.has(frame.channel, key) ? NO_EVENTS : this.#look(frame, key);
   }
 
   /** Gives up on the messages that have been silent for too long by this time. */
@@ -98,7 +96,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     for (const stream of this.#open) stream.giveUp(Infinity, "is cut off by the end of the trace");
   }
 
-  #look(frame: FrameEvent, key: FrameKey, place: number): readonly FrameEvent[] {
+  #look(frame: FrameEvent, key: FrameKey): readonly FrameEvent[] {
     const { channel, time } = frame;
     if (frame.flags & (ERROR | REMOTE | WHOLE)) return NO_EVENTS;
     const link = this.#links.get(slotOf(channel, key)) ?? this.#begin(channel, key);
@@ -109,8 +107,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     if (!link || link.isOrdinary) {
       this.#links.delete(slotOf(channel, key));
       if (link) this.options.links.addOrdinary(channel, key);
-      this.#ordinary[place] = key;
-      this.#ordinary[place + 1] = channel;
+      this.#ordinary.add(channel, key);
     }
     // An ordinary frame has no effect at all, so a reading may leave it out.
     if (!link) return NO_EVENTS;
