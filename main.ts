@@ -12,7 +12,7 @@ const THREADS: Record<ThreadName, () => Promise<(startup: never) => unknown>> = 
     (await import("./src/verbs/trace/exports/second_thread/export_thread.ts")).runExportThread,
 };
 
-enterProgram();
+enterProgram(import.meta.url);
 const [mode, session, home] = Deno.args;
 
 if (Object.hasOwn(THREADS, self.name)) {

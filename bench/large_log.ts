@@ -28,3 +28,16 @@ export async function writeFordLog(path: string, count: number, writer = candump
   await writeAll(file, out.unicode(writer.footer).take());
   return path;
 }
+
+/** As `writeFordLog`, but each second has the same frames, which makes gigabytes quick to write. */
+export async function writeRepeatedFordLog(path: string, seconds: number): Promise<string> {
+  const second = await Deno.readTextFile(await writeFordLog(path, 4000));
+  using file = await Deno.create(path);
+  const encoder = new TextEncoder();
+  for (let index = 0; index < seconds; index++) {
+    await writeAll(file, encoder.encode(second.replaceAll("(1700000000.", `(${1.7e9 + index}.`)));
+  }
+  // Otherwise the disk would still be busy with it while the readings are timed.
+  await file.sync();
+  return path;
+}

@@ -13,6 +13,7 @@ import { native } from "./native.ts";
 import { parquet } from "./parquet.ts";
 import { questions } from "./questions.ts";
 import { share } from "./share.ts";
+import { spans } from "./spans.ts";
 import { stop } from "./stop.ts";
 import { idle, latency, startup, steps } from "./responsiveness.ts";
 
@@ -20,6 +21,7 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   files,
   many_files: manyFiles,
   native,
+  spans,
   binary,
   parquet,
   discovery,

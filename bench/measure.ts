@@ -60,5 +60,6 @@ export async function peakMb(argv: string[]): Promise<number> {
   const script =
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); " +
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
-  return Number(await output(PYTHON, "-c", script, ...argv)) * 1024 / 1e6;
+  // A command that is to make an index must name a cache of its own.
+  return Number(await output("env", "AGENT_CAN_CACHE=off", PYTHON, "-c", script, ...argv)) * 1024 / 1e6;
 }

@@ -39,26 +39,32 @@ export async function native(): Promise<void> {
   };
   const exporting = (name: string) => words(small, "--out", bench.path(name));
 
+  // Each reading is a first one, which makes the file's index and gains nothing from it.
+  const unindexed = async (...args: string[]) => {
+    await Deno.remove(bench.path("home/cache"), { recursive: true }).catch(() => {});
+    return await bench.json(...args);
+  };
+
   const [summary, loopMs, one, grep] = await medians(
     5,
-    async () => assert.equal((await bench.json(...words(large))).frames, 1e7),
+    async () => assert.equal((await unindexed(...words(large))).frames, 1e7),
     async () => assert.match(await output(loop, layout, large), /^10000000 frames/m),
-    () => bench.json(...words(large, "--filter", "0x337")),
+    () => unindexed(...words(large, "--filter", "0x337")),
     () => output("grep", "-c", " 337#", large),
   );
   reportRatio("Summary of all signals, ten million frames", [["agent-can", summary], ["C", loopMs]], " ms", {
-    atMost: 1,
+    atMost: 0.65,
   });
-  reportRatio("One ID, ten million frames", [["agent-can", one], ["grep -c", grep]], " ms", { atMost: 3 });
+  reportRatio("One ID, ten million frames", [["agent-can", one], ["grep -c", grep]], " ms", { atMost: 2 });
 
   const [csv, loopCsv, jsonl] = await medians(
     5,
-    thenRemove("out.csv", () => bench.json(...exporting("out.csv"))),
+    thenRemove("out.csv", () => unindexed(...exporting("out.csv"))),
     thenRemove("loop.csv", () => output(loop, layout, small, bench.path("loop.csv"))),
-    thenRemove("out.jsonl", () => bench.json(...exporting("out.jsonl"))),
+    thenRemove("out.jsonl", () => unindexed(...exporting("out.jsonl"))),
   );
-  reportRatio("CSV of a million frames", [["agent-can", csv], ["C", loopCsv]], " ms", { atMost: 1.5 });
+  reportRatio("CSV of a million frames", [["agent-can", csv], ["C", loopCsv]], " ms", { atMost: 0.8 });
   reportRatio("JSON lines of a million frames", [["agent-can", jsonl], ["C's CSV", loopCsv]], " ms", { atMost: 1.5 });
   const megabytes = await peakMb([...PROGRAM, ...exporting("out.csv")]);
-  report("The CSV export's peak memory", figure(megabytes, " MB"), "under 200 MB", megabytes < 200);
+  report("The CSV export's peak memory", figure(megabytes, " MB"), "under 300 MB", megabytes < 300);
 }

@@ -28,7 +28,7 @@ const QUESTIONS = {
 };
 
 export async function questions(): Promise<void> {
-  await using bench = new Bench();
+  await using bench = new Bench({ env: { AGENT_CAN_CACHE: "off" } });
   const trace = await writeFordLog(bench.path("large.log"), 1e7);
   const summary = ["trace", "decode", trace, "--dbc", `ford=${FORD}`];
   const calls = Object.values(QUESTIONS).map((words) => [...words, "--trace", trace, "--dbc", `ford=${FORD}`]);

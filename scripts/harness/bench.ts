@@ -76,7 +76,7 @@ export class Bench {
 
   constructor({ program = PROGRAM, env = {} } = {}) {
     this.program = program;
-    this.env = { AGENT_CAN_HOME: this.home, AGENT_CAN_SESSION: "", NO_COLOR: "1", ...env };
+    this.env = { AGENT_CAN_HOME: this.home, AGENT_CAN_SESSION: "", AGENT_CAN_CACHE: "", NO_COLOR: "1", ...env };
     // The MCP client strips the environment, and a guest must not share its host's caches.
     if (Deno.env.has("DENO_DIR")) this.env.DENO_DIR ??= Deno.env.get("DENO_DIR");
   }

@@ -6,23 +6,30 @@ export const VERSION: string = manifest.version;
 export const BUILD: string = VERSION + "+UNBUNDLED";
 
 /** A Worker loads the entry module too, which tells from the Worker's name what it is to be. */
-export type ThreadName = "agent-can-bus" | "agent-can-stop" | "agent-can-work" | "agent-can-input" | "agent-can-scan" | "agent-can-export";
+export type ThreadName =
+  | "agent-can-bus"
+  | "agent-can-stop"
+  | "agent-can-work"
+  | "agent-can-input"
+  | "agent-can-scan"
+  | "agent-can-export";
 
-let hasEntered = false;
+let entryUrl: string | undefined;
 
 /** For the entry module to call. */
-export function enterProgram(): void {
-  hasEntered = true;
+export function enterProgram(url: string): void {
+  entryUrl = url;
 }
 
 /** False where these modules were imported by another program, such as a test, which `startThread` would start again. */
 export function isProgram(): boolean {
-  return hasEntered;
+  return entryUrl !== undefined;
 }
 
 /** The entry module doubles as every thread's, so a bundle or a compiled binary cannot be built without one. */
 export function startThread(name: ThreadName): Worker {
-  return new Worker(Deno.mainModule, { type: "module", name });
+  // Deno tells only the main thread which module that is.
+  return new Worker(Deno.mainModule || entryUrl!, { type: "module", name });
 }
 
 /** For a thread that only makes work faster. Nothing where it would not, or cannot be started. */

@@ -1,6 +1,6 @@
 import { within } from "../common/async.ts";
 import { offload } from "../common/work.ts";
-import { LONG_FILE_BYTES, longFileSettings } from "../trace/long_files.ts";
+import { type LongFileSettings, longFileSettings } from "../trace/long_files.ts";
 
 /** The end of a recording waits no longer for its index. */
 const FINISH_WITHIN_MS = 500;
@@ -12,29 +12,27 @@ export class RecordingIndex {
   #bytes = 0;
   #awaited?: { bytes: number; resolve(): void };
 
-  constructor(readonly path: string) {}
+  constructor(readonly path: string, readonly settings: LongFileSettings = longFileSettings()) {}
 
   grewTo(bytes: number): void {
     this.#bytes = bytes;
-    if (bytes >= LONG_FILE_BYTES) this.#indexing ??= this.#index().catch(() => {});
+    if (bytes >= this.settings.leastBytes) this.#indexing ??= this.#index().catch(() => {});
     if (this.#awaited && bytes >= this.#awaited.bytes) this.#awaited.resolve();
   }
 
   /** Call it once nothing more will be written. `isIntact` says that nothing else has written to the file. */
   async finish(isIntact: boolean): Promise<void> {
     if (!this.#indexing) return;
-    if (isIntact) {
-      this.grewTo(Infinity);
-      await within(FINISH_WITHIN_MS, this.#indexing);
-    }
-    this.#cancellation.abort();
-    this.#awaited?.resolve();
+    if (!isIntact) this.#cancellation.abort();
+    this.grewTo(Infinity);
+    await within(FINISH_WITHIN_MS, this.#indexing);
   }
 
   async #index(): Promise<void> {
-    if (!longFileSettings().cache) return;
+    if (!this.settings.cache) return;
     const { INDEX_RECORDING } = await import("../trace/index/recording.ts");
-    await offload(INDEX_RECORDING, this.path, {
+    const longFiles = { ...this.settings, startScanThread: undefined };
+    await offload(INDEX_RECORDING, { path: this.path, longFiles }, {
       signal: this.#cancellation.signal,
       emit: (bytes) =>
         new Promise((resolve) => {

@@ -114,7 +114,11 @@ export class FileCursor {
 
   async #openIndex(scan: FileScan): Promise<Indexing | undefined> {
     const cache = this.file.blocks?.settings.cache;
-    return cache && (await import("./index/indexing.ts")).Indexing.open(this.file, cache, scan, { ...this.options, unwanted: this.unwanted });
+    return cache &&
+      (await import("./index/indexing.ts")).Indexing.open(this.file, cache, scan, {
+        ...this.options,
+        unwanted: this.unwanted,
+      });
   }
 
   /** Lets the reader only count unwanted frames, once the census has had what it needs of them. */

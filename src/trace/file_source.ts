@@ -121,7 +121,8 @@ export class FileSource implements FrameSource {
     const { channel, mixesChannels } = this.options;
     const reading = await this.#newCursor();
     const mayBeIsoTp = (key: FrameKey): boolean =>
-      scan.diagnostics !== undefined && (!this.#isSurveyed || this.links.has(key) || scan.diagnostics.some((named) => named.key === key));
+      scan.diagnostics !== undefined &&
+      (!this.#isSurveyed || this.links.has(key) || scan.diagnostics.some((named) => named.key === key));
     const checksChannels = channel === undefined && !mixesChannels;
     const filter = this.#filter = new ScanFilter(scan, visit, reading, checksChannels, mayBeIsoTp);
     const frames: Cursor = (take) => reading.read(take, scan);

@@ -1,13 +1,4 @@
-import {
-  arbId,
-  ERROR,
-  type FrameEvent,
-  type FrameKey,
-  isDiagnostic,
-  keyOf,
-  TX,
-  WHOLE,
-} from "../can/frame.ts";
+import { arbId, ERROR, type FrameEvent, type FrameKey, isDiagnostic, keyOf, TX, WHOLE } from "../can/frame.ts";
 import { type Scan, unwantedFlags, type Visit } from "../can/frame_source.ts";
 import { Failure } from "../common/failure.ts";
 import { isTransport } from "../protocols/j1939/transfer.ts";

@@ -3,7 +3,15 @@ import type { Scan } from "../../can/frame_source.ts";
 import type { KnownLinks } from "../../protocols/diagnostics/listening/known_links.ts";
 import type { Unwanted } from "../read/unwanted.ts";
 import { MAX_MEMBERS } from "./census.ts";
-import { ERROR_KEY, haveInCommon, include, includes, type Member, type Stretch, type TraceIndex } from "./trace_index.ts";
+import {
+  ERROR_KEY,
+  haveInCommon,
+  include,
+  includes,
+  type Member,
+  type Stretch,
+  type TraceIndex,
+} from "./trace_index.ts";
 
 /** What a reading of one file is for. Without `covers`, every frame is wanted. */
 export interface FileScan extends Partial<Scan> {
@@ -74,7 +82,8 @@ export class Demand {
   #mayCarryDiagnostics({ channel, key }: Member): boolean {
     const { links, unwanted } = this.options;
     if (unwanted.has(key)) return false;
-    return !links?.isOrdinary(channel, key) || links.has(key) || this.scan.diagnostics!.some((named) => named.key === key);
+    return !links?.isOrdinary(channel, key) || links.has(key) ||
+      this.scan.diagnostics!.some((named) => named.key === key);
   }
 
   #isOnChannel({ channel }: Member): boolean {

@@ -1,6 +1,6 @@
 import type { Task } from "../../common/work.ts";
 import { Extent, FileCursor } from "../file_cursor.ts";
-import { longFileSettings } from "../long_files.ts";
+import type { LongFileSettings } from "../long_files.ts";
 import { type FileStamp, stampOf } from "./file_stamp.ts";
 
 /** A recording's end is not held up for a file system whose times are coarser than this. */
@@ -10,13 +10,13 @@ const MOST_SETTLING_MS = 100;
  * Indexes a file while it is being recorded, by reading each block back as soon as it is whole. It emits the length that it
  * is waiting for. The recorder takes that once the file is so long, or is finished.
  */
-export const INDEX_RECORDING: Task<string, void, number> = {
+export const INDEX_RECORDING: Task<{ path: string; longFiles: LongFileSettings }, void, number> = {
   name: "index_recording",
-  async run(path, { signal, emit }): Promise<void> {
-    const longFiles = { ...longFileSettings(), startScanThread: undefined };
+  async run({ path, longFiles }, { signal, emit }): Promise<void> {
     const drain = (): Promise<void> => emit(cursor.file.bytesRead + longFiles.blockBytes);
     const finalStamp = async (): Promise<FileStamp | undefined> => {
       await emit(Infinity);
+      signal.throwIfAborted();
       const stamp = await stampOf(cursor.file.blocks!.file, path);
       if (stamp.settlesInMs > MOST_SETTLING_MS) return undefined;
       await new Promise((resolve) => setTimeout(resolve, stamp.settlesInMs));

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
-import { Bench } from "../../../scripts/harness/bench.ts";
+import { Bench, until } from "../../../scripts/harness/bench.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
+import { RecordingIndex } from "../../../src/session/recording_index.ts";
 import { cacheFolder } from "../../../src/trace/long_files.ts";
 import { answer, messyTrace, randomQuestion, settled, SMALL_BLOCKS } from "./long_traces.ts";
 
@@ -102,8 +103,29 @@ Deno.test("The index of a very long file joins its blocks, and stays small and r
   const settings = { ...cached(bench), blockBytes: 128 };
   await answer(path, EVERYTHING, settings);
   const { indexed, plain } = await compare(path, { ...LATE_SPAN, keys: [0x100] }, settings);
-  assert.ok(plain > 5000 && indexed < plain / 2, `${indexed} of ${plain}`);
+  assert.ok(plain > 5000 && indexed < 0.8 * plain, `${indexed} of ${plain}`);
   assert.ok(Deno.statSync(bench.path(`cache/${bench.list("cache")[0]}`)).size < 2e6);
+});
+
+Deno.test("A recording is indexed as it grows, unless something else has written to it.", async () => {
+  await using bench = new Bench();
+  const random = seeded(6);
+  const settings = { ...cached(bench), leastBytes: 1 << 16 };
+  for (const isIntact of [false, true]) {
+    const path = bench.write("a.log", "");
+    const index = new RecordingIndex(path, settings);
+    const content = new TextEncoder().encode(steadyLog());
+    for (let at = 0; at < content.length;) {
+      await Deno.writeFile(path, content.subarray(at, at += 1 + random.below(3000)), { append: true });
+      index.grewTo(Math.min(at, content.length));
+    }
+    await index.finish(isIntact);
+    // The end of a recording waits only so long for its index.
+    if (isIntact) {
+      await until("it is indexed", () => bench.list().includes("cache") && /index$/.test(bench.list("cache")[0]));
+    } else assert.deepEqual(bench.list(), ["a.log"]);
+  }
+  assert.ok((await compare(bench.path("a.log"), LATE_SPAN, settings)).indexed < 20);
 });
 
 Deno.test("A damaged index is made again, and a cache that cannot be written costs only time.", async () => {

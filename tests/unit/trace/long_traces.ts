@@ -1,6 +1,6 @@
 // Seeded traces with every mishap that a reading must report, and questions about them, for the tests of long files.
 import { until } from "../../../scripts/harness/bench.ts";
-import { payloadLength } from "../../../src/can/frame.ts";
+import { isDiagnostic, payloadLength } from "../../../src/can/frame.ts";
 import { FileSource } from "../../../src/trace/file_source.ts";
 import { stampOf } from "../../../src/trace/index/file_stamp.ts";
 
@@ -62,6 +62,7 @@ export function messyTrace({ below, pick, bytes }, { ending = pick(["log", "log"
   const form = FORMS[ending];
   const names = pick([["can0", "can1"], ["can0", "can1"], ["vcan0", "can0"]]);
   const [calm, channels, hasTransport] = [pick([150, 600, 5000]), pick([1, 1, 2]), below(3) === 0];
+  const hasTester = below(2) === 0;
   const text = [];
   let seconds = 0;
   let packets = [];
@@ -78,6 +79,11 @@ export function messyTrace({ below, pick, bytes }, { ending = pick(["log", "log"
       const announcement = { id: 0x1cecff00, hex: `200a0002ff${pick(["cafe00", "e3fe00"])}` };
       const data = ["01", "02"].map((number) => ({ id: 0x1cebff00, hex: number + bytes(7).toHex() }));
       packets = [announcement, ...data].filter(() => below(8) > 0);
+    }
+    if (hasTester && below(150) === 0) {
+      frame({ id: 0x7e0, hex: "0322f19000000000" });
+      const answer = pick([["0462f19001000000"], ["100a62f190010203", "2104050607000000"], ["100a62f190010203"]]);
+      packets.push(...answer.map((hex) => ({ id: 0x7e8, hex })));
     }
     if (below(calm / 4) === 0) text.push(pick(form.others(seconds)));
     if (below(calm) > 0) continue;
@@ -108,6 +114,7 @@ export function randomQuestion({ below, pick }) {
       withErrors: below(2) === 0,
       withEarlier: below(6) === 0,
       reassemble: below(2) === 0,
+      ...below(4) === 0 && { reassemble: true, diagnostics: [{}], skipsSurvey: below(2) === 0 },
       needsEveryHole: below(2) === 0,
     },
   };
@@ -120,7 +127,7 @@ export async function answer(path, { keys, options, landmark, enough, scan }, lo
   const onHole = (hole) => told.push([frames.length, hole]);
   const source = new FileSource(path, { ...options, isFast, onHole, longFiles, drain });
   const origin = landmark ? source.locate(landmark) : undefined;
-  const covers = (key) => (key < EXTENDED_KEY && asked.add(key), keys?.includes(key) ?? true);
+  const covers = (key) => (key < 0x800 && asked.add(key), isDiagnostic(key) || (keys?.includes(key) ?? true));
   try {
     await source.scan({ ...scan, after: landmark, covers }, (frame) => {
       const { seq, time, unixMs, channel, id, flags, data } = frame;

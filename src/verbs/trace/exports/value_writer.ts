@@ -126,7 +126,10 @@ export class ValueWriter {
     const fitsInteger = decimals <= MAX_DECIMALS && Math.abs(factor) * count + Math.abs(offset) < 2 ** 31;
     const writesNumbers = bitLength > MAX_LOOKUP_BITS && fitsInteger;
     if (writesNumbers) {
-      const labelled = [...table?.labels?.keys() ?? [], special?.errorFrom ?? count].filter((raw: Raw) => raw >= 0);
+      const spanStarts = table?.spans?.map(([low]) => Math.max(0, Number(low))) ?? [];
+      const labelled = [...table?.labels?.keys() ?? [], ...spanStarts, special?.errorFrom ?? count].filter((raw: Raw) =>
+        raw >= 0
+      );
       row[GENERAL_FROM] = labelled.reduce((lowest: number, raw) => Math.min(lowest, Number(raw)), negativeFrom);
       row[FACTOR] = factor;
       row[OFFSET] = offset;

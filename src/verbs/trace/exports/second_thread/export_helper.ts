@@ -2,10 +2,12 @@ import type { Message } from "../../../../dbc/model.ts";
 import { LineBuffer } from "../../../../trace/write/line_buffer.ts";
 import type { Export } from "../export.ts";
 import { writePiece } from "./piece_writer.ts";
-import { canCross, type ExportThreadStartup, type Piece, type PieceRequest, type SharedFormat } from "./pieces.ts";
+import { type ExportThreadStartup, type Piece, type PieceRequest, portable, type SharedFormat } from "./pieces.ts";
 
 /** Enough that the thread does not run dry while the export writes a piece itself. */
 const MOST_WAITING = 3;
+/** Of pieces that are not yet on the disk, which bounds their memory. */
+const MOST_UNWRITTEN = 16;
 /** The frames of further lists are written by the export itself. */
 const MAX_LISTS = 65_536;
 
@@ -22,6 +24,7 @@ export class ExportHelper {
   #unsent: Pick<PieceRequest, "messages" | "lists"> = { messages: [], lists: [[]] };
   #messageCount = 0;
   #sentCount = 0;
+  #writtenCount = 0;
   #hasFailed = false;
 
   constructor(format: SharedFormat, readonly target: Export, startThread: () => Worker) {
@@ -38,7 +41,8 @@ export class ExportHelper {
   /** Whether the thread is ready, and short of work. */
   get wantsPiece(): boolean {
     const finished = Atomics.load(this.#progress, 0) - 1;
-    return !this.#hasFailed && finished >= 0 && this.#sentCount - finished < MOST_WAITING;
+    const hasRoom = this.#sentCount - this.#writtenCount < MOST_UNWRITTEN;
+    return !this.#hasFailed && hasRoom && finished >= 0 && this.#sentCount - finished < MOST_WAITING;
   }
 
   /** By which a row names these definitions; -1 if the thread cannot have them. */
@@ -59,6 +63,7 @@ export class ExportHelper {
   }
 
   recycle(text: Uint8Array<ArrayBuffer>): void {
+    this.#writtenCount++;
     this.#spares.push(text.buffer);
   }
 
@@ -84,8 +89,9 @@ export class ExportHelper {
   }
 
   readonly #addMessage = (message: Message): number => {
-    if (!canCross(message)) return -1;
-    this.#unsent.messages.push(message);
+    const copy = portable(message);
+    if (!copy) return -1;
+    this.#unsent.messages.push(copy);
     return this.#messageCount++;
   };
 }

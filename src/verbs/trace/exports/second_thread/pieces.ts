@@ -1,6 +1,7 @@
 // What passes between an export and its thread.
 import type { Message } from "../../../../dbc/model.ts";
 import { Scale } from "../../../../dbc/scale.ts";
+import type { ValueTable } from "../../../../dbc/signal.ts";
 
 /** The formats in which a frame's text depends on nothing but that frame and its definitions. */
 export type SharedFormat = "csv" | "jsonl";
@@ -41,14 +42,23 @@ export interface ExportThreadStartup {
   progress: Int32Array;
 }
 
-/** Whether `postMessage` and then `revived` give an equal copy: it has no function, nor any class but `Scale`. */
-export function canCross(value: unknown, seen: Set<unknown> = new Set()): boolean {
-  if (typeof value === "function" || typeof value === "symbol") return false;
-  if (typeof value !== "object" || value === null || value instanceof Scale || seen.has(value)) return true;
-  seen.add(value);
-  if (value instanceof Map) return value.values().every((part) => canCross(part, seen));
-  const isPlain = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
-  return isPlain && Object.values(value).every((part) => canCross(part, seen));
+/** A copy that `postMessage` and then `revived` keep whole. Nothing if it has a function, or a class that is not known here. */
+export function portable(message: Message): Message | undefined {
+  const copies = new Map<object, object>();
+  let isWhole = true;
+  const copyOf = (value: unknown, name?: string): unknown => {
+    if (typeof value === "function") isWhole = false;
+    if (typeof value !== "object" || value === null) return value;
+    if (copies.has(value)) return copies.get(value);
+    if (name === "table") return { labels: (value as ValueTable).labels, spans: (value as ValueTable).spans };
+    isWhole &&= [Object.prototype, Array.prototype, Scale.prototype].includes(Object.getPrototypeOf(value));
+    const copy = (Array.isArray(value) ? [] : {}) as Record<string, unknown>;
+    copies.set(value, copy);
+    for (const [key, part] of Object.entries(value)) copy[key] = copyOf(part, key);
+    return copy;
+  };
+  const copy = copyOf(message) as Message;
+  return isWhole ? copy : undefined;
 }
 
 export function revived(message: Message): Message {

@@ -4,7 +4,17 @@ import type { LineBuffer } from "../../../../trace/write/line_buffer.ts";
 import type { Export } from "../export.ts";
 import type { Write } from "../table.ts";
 import { ExportHelper } from "./export_helper.ts";
-import { CHANNEL, DEFINITIONS, FLAGS, ID, LENGTH, PAYLOAD, rowWords, type SharedFormat, TEXT_BEFORE } from "./pieces.ts";
+import {
+  CHANNEL,
+  DEFINITIONS,
+  FLAGS,
+  ID,
+  LENGTH,
+  PAYLOAD,
+  rowWords,
+  type SharedFormat,
+  TEXT_BEFORE,
+} from "./pieces.ts";
 
 const PLAIN_FLAGS = EXTENDED | TX | FD | BRS | ESI;
 
