@@ -114,7 +114,7 @@ export class Recorder {
     const open = async (): Promise<{ sink: TraceSink; rotation?: Rotation }> => {
       if (!options.rotation) return { sink: await TraceSink.open(path, options.overwrite ?? false) };
       const rotation = await Rotation.begin(path, options.rotation);
-      return { sink: await TraceSink.open(rotation.nextPath, false), rotation };
+      return { sink: await TraceSink.open(rotation.nextPath, false, true), rotation };
     };
     const opening = open();
     const opened = await within(STALLED_AFTER_MS, opening).catch((thrown) =>
@@ -247,7 +247,7 @@ export class Recorder {
     const { sink, counts } = this.#part;
     this.#writingSince = now();
     await sink.endRound();
-    const next = await TraceSink.open(rotation.nextPath, false);
+    const next = await TraceSink.open(rotation.nextPath, false, true);
     await this.#noteFinished();
     this.#earlierError ??= sink.spoiled;
     if (sink.spoiled) this.#forfeited += counts.frames + counts.errorFrames;

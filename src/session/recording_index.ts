@@ -12,7 +12,11 @@ export class RecordingIndex {
   #bytes = 0;
   #awaited?: { bytes: number; resolve(): void };
 
-  constructor(readonly path: string, readonly settings: LongFileSettings = longFileSettings()) {}
+  constructor(
+    readonly path: string,
+    readonly isRotated: boolean,
+    readonly settings: LongFileSettings = longFileSettings(),
+  ) {}
 
   grewTo(bytes: number): void {
     this.#bytes = bytes;
@@ -32,7 +36,7 @@ export class RecordingIndex {
     if (!this.settings.cache) return;
     const { INDEX_RECORDING } = await import("../trace/index/recording.ts");
     const longFiles = { ...this.settings, startScanThread: undefined };
-    await offload(INDEX_RECORDING, { path: this.path, longFiles }, {
+    await offload(INDEX_RECORDING, { path: this.path, isRotated: this.isRotated, longFiles }, {
       signal: this.#cancellation.signal,
       emit: (bytes) =>
         new Promise((resolve) => {

@@ -16,22 +16,22 @@ export class TraceSink {
   readonly #index: RecordingIndex;
 
   /** Takes the file for this recording alone before it destroys what is there. */
-  static async open(path: string, overwrite: boolean): Promise<TraceSink> {
+  static async open(path: string, overwrite: boolean, isRotated = false): Promise<TraceSink> {
     // Appending keeps the size wrong for good if something else cuts the file short.
     const file = await Deno.open(path, { write: true, append: IS_POSIX, create: overwrite, createNew: !overwrite });
     try {
       const { isFile } = await file.stat();
       if (isFile || file.isTerminal()) claimForWriting(file, path);
       if (isFile) await file.truncate();
-      return new TraceSink(path, file);
+      return new TraceSink(path, file, isRotated);
     } catch (thrown) {
       file.close();
       throw thrown;
     }
   }
 
-  private constructor(readonly path: string, readonly file: Deno.FsFile) {
-    this.#index = new RecordingIndex(path);
+  private constructor(readonly path: string, readonly file: Deno.FsFile, isRotated: boolean) {
+    this.#index = new RecordingIndex(path, isRotated);
   }
 
   /** Gives the part of the text that the disk took. */

@@ -18,7 +18,7 @@ export class CacheEntry {
 
   /** `variant` is whatever else an index depends on. */
   static async of(cache: IndexCache, tracePath: string, variant: string): Promise<CacheEntry> {
-    const name = await digestOf(await Deno.realPath(tracePath).catch(() => tracePath));
+    const name = await digestOf(`${variant}\n${await Deno.realPath(tracePath).catch(() => tracePath)}`);
     return new CacheEntry(cache, `${cache.folder}/${name.subarray(0, 16).toHex()}.index`, variant);
   }
 

@@ -10,10 +10,10 @@ const MOST_SETTLING_MS = 100;
  * Indexes a file while it is being recorded, by reading each block back as soon as it is whole. It emits the length that it
  * is waiting for. The recorder takes that once the file is so long, or is finished.
  */
-export const INDEX_RECORDING: Task<{ path: string; longFiles: LongFileSettings }, void, number> = {
+export const INDEX_RECORDING: Task<{ path: string; isRotated: boolean; longFiles: LongFileSettings }, void, number> = {
   name: "index_recording",
-  async run({ path, longFiles }, { signal, emit }): Promise<void> {
-    const drain = (): Promise<void> => emit(cursor.file.bytesRead + longFiles.blockBytes);
+  async run({ path, ...reading }, { signal, emit }): Promise<void> {
+    const drain = (): Promise<void> => emit(cursor.file.bytesRead + reading.longFiles.blockBytes);
     const finalStamp = async (): Promise<FileStamp | undefined> => {
       await emit(Infinity);
       signal.throwIfAborted();
@@ -22,7 +22,7 @@ export const INDEX_RECORDING: Task<{ path: string; longFiles: LongFileSettings }
       await new Promise((resolve) => setTimeout(resolve, stamp.settlesInMs));
       return { ...stamp, settlesInMs: 0 };
     };
-    const cursor: FileCursor = new FileCursor(path, { longFiles, signal, drain, finalStamp }, new Extent(), () => {});
+    const cursor: FileCursor = new FileCursor(path, { ...reading, signal, drain, finalStamp }, new Extent(), () => {});
     cursor.unwanted.addAllStandard();
     await cursor.read(() => {}, {});
   },

@@ -113,7 +113,7 @@ Deno.test("A recording is indexed as it grows, unless something else has written
   const settings = { ...cached(bench), leastBytes: 1 << 16 };
   for (const isIntact of [false, true]) {
     const path = bench.write("a.log", "");
-    const index = new RecordingIndex(path, settings);
+    const index = new RecordingIndex(path, false, settings);
     const content = new TextEncoder().encode(steadyLog());
     for (let at = 0; at < content.length;) {
       await Deno.writeFile(path, content.subarray(at, at += 1 + random.below(3000)), { append: true });
