@@ -256,7 +256,11 @@ export class Recorder {
       this.#earlier.errorFrames += counts.errorFrames;
     }
     this.#part = new Part(next, startUnixMs, this.#wallOffset);
-    this.#unwritten = this.#plainText(this.#part.writer.header);
+    this.#addText(this.#part.writer.header);
+    // Frames may be heard within a hole, so one may reach over several files. Each must tell of it by itself.
+    const from = this.#part.startTime;
+    for (const hole of this.#marked.between(from, Infinity)) this.#mark({ ...hole, from: Math.max(from, hole.from) });
+    this.#unwritten = this.#out.take();
     this.#closeInBackground(sink);
     await rotation.noteBegun(startUnixMs);
     await rotation.trim(rotation.rules.rotate.bytes ?? 0, now() + this.#wallOffset);
@@ -345,8 +349,13 @@ export class Recorder {
   }
 
   #plainText(text: string): Uint8Array {
+    this.#addText(text);
+    return this.#out.take();
+  }
+
+  #addText(text: string): void {
     this.#lines.push(...text.split("\n").slice(1).map(() => "text" as const));
-    return this.#out.unicode(text).take();
+    this.#out.unicode(text);
   }
 
   async #close(): Promise<void> {

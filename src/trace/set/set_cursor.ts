@@ -16,6 +16,8 @@ import type { Member, TraceSet } from "./trace_set.ts";
 
 /** The longest that a message in several frames takes: 255 packets of a J1939 broadcast, 200 ms apart. */
 const TRANSFER_MS = 60_000;
+/** A recorder may learn of a hole after it has written the frames around it, and then marks it in a later file. */
+const LATE_MARK_MS = 60_000;
 /** A cycle time is learnt from as much of the past as the live history has. */
 const CYCLE_LEARNING_MS = 60_000;
 
@@ -89,8 +91,8 @@ export class SetCursor implements TraceCursor {
     let earliest = first - (joinsPrevious ? transferMs : 0);
     let latest = last + (next?.joinsPrevious ? transferMs : 0);
     if (hasHoles) {
-      earliest = Math.min(earliest, (previous?.last ?? -Infinity) - DISORDER_MS);
-      latest = Math.max(latest, (next?.first ?? Infinity) + DISORDER_MS);
+      earliest = Math.min(earliest, (previous?.last ?? -Infinity) - (joinsPrevious ? LATE_MARK_MS : 0));
+      latest = Math.max(latest, next?.first ?? Infinity);
     }
     if (latest < this.#from) return false;
     if (this.#seq < this.extent.landmark.seq) return true;

@@ -122,6 +122,23 @@ Deno.test("a hole at a change of file is found by a span that has no frame", asy
   }
 });
 
+Deno.test("a hole that reaches over several files is marked in each", async () => {
+  await using bench = new Bench();
+  for (const folder of ["night", "night.log"]) {
+    const { recorder, feed, bus } = await rotating(bench.path(folder), "1s");
+    const from = feed(50, 10);
+    bus.holes.add({ kind: "loss", from, to: from + 5000, cause: "Dropped." });
+    feed(750, 10);
+    await written(recorder, 800);
+    await recorder.stop();
+    const { source } = await read(bench.path(folder), { from: 4000, to: 4100 });
+    assert.ok(source.holes.any(4000, 4100));
+    const alone = await Promise.all(traces(bench, folder).map((name) => read(bench.path(`${folder}/${name}`))));
+    assert.deepEqual(alone.map(({ holes }) => holes.length), [1, 1, 1, 1, 1, 1, 0, 0]);
+    assert.deepEqual((await read(bench.path(folder))).numbers, upTo(800));
+  }
+});
+
 Deno.test("a lone frame at the end of a file is a quiet bus, and no hole", async () => {
   await using bench = new Bench();
   const { recorder, feed } = await rotating(bench.path("night"), "1m");
