@@ -2,6 +2,7 @@
 import { ROOT } from "../scripts/harness/bench.ts";
 import { bundleForGuest, guestCommand } from "../scripts/guests.ts";
 import { binary } from "./binary.ts";
+import { checkScores, checkSpeed } from "./check.ts";
 import { databases } from "./databases.ts";
 import { descriptions } from "./descriptions.ts";
 import { dbc } from "./dbc.ts";
@@ -25,6 +26,8 @@ const ON_HOST: Record<string, () => Promise<void>> = {
   binary,
   parquet,
   discovery,
+  check_scores: checkScores,
+  check_speed: checkSpeed,
   databases,
   descriptions,
   dbc,

@@ -68,13 +68,28 @@ interface Algorithm {
   compute(bytes: number[], context: Context): number;
 }
 
-/** A most-significant-bit-first CRC. */
+const CRC_TABLES = new Map<number, Uint16Array>();
+
+/** The remainder of each byte. A table is made when it is first needed, to spare the start-up. */
+function crcTable(bits: number, polynomial: number): Uint16Array {
+  let table = CRC_TABLES.get(bits << 16 | polynomial);
+  if (table) return table;
+  CRC_TABLES.set(bits << 16 | polynomial, table = new Uint16Array(256));
+  for (let byte = 0; byte < 256; byte++) {
+    let remainder = byte << bits - 8;
+    for (let bit = 0; bit < 8; bit++) remainder = remainder << 1 ^ (remainder >> bits - 1 & 1 ? polynomial : 0);
+    table[byte] = remainder;
+  }
+  return table;
+}
+
+/** A most-significant-bit-first CRC of 8 or 16 bits. */
 export function crc(bits: number, polynomial: number, initial: number, finalXor: number): (bytes: number[]) => number {
   return (bytes) => {
+    const table = crcTable(bits, polynomial);
     let remainder = initial;
-    for (const byte of bytes) {
-      remainder ^= byte << bits - 8;
-      for (let bit = 0; bit < 8; bit++) remainder = remainder << 1 ^ (remainder >> bits - 1 & 1 ? polynomial : 0);
+    for (let at = 0; at < bytes.length; at++) {
+      remainder = remainder << 8 ^ table[(remainder >> bits - 8 ^ bytes[at]) & 255];
     }
     return (remainder ^ finalXor) & (1 << bits) - 1;
   };

@@ -1,5 +1,3 @@
-import { medianOf } from "../cycle_time.ts";
-
 /** Fewer intervals than these do not show that a message is cyclic. */
 export const MIN_INTERVALS = 7;
 /** Regular frames that last no longer than this are one burst. */
@@ -9,6 +7,8 @@ const MOST_INTERVALS = 8192;
 const NEAR = 0.25;
 /** Over this many frames, the rhythm of a recorder that stamps frames in batches evens out. */
 const WINDOWS = [8, 32, 128];
+const BATCHES_PER_WINDOW = 5;
+const PARTS = 8;
 
 /** The rhythm of a cyclic message. */
 export interface Beat {
@@ -21,15 +21,31 @@ export interface Beat {
   isLoose?: boolean;
 }
 
-/** Nothing if the message is not cyclic. Faults in up to half of the times do not change the answer. */
-export function learnBeat(times: Float64Array): Beat | undefined {
-  const gaps = intervals(times.subarray(0, MOST_INTERVALS), 1);
+/**
+ * Nothing if the message is not cyclic. Faults in up to half of the times do not change the answer.
+ * `tickMs` is the time between the recorder's batches, or 0 if it stamps each frame by itself.
+ */
+export function learnBeat(allTimes: Float64Array, tickMs = 0): Beat | undefined {
+  const times = allTimes.subarray(0, MOST_INTERVALS);
+  const gaps = intervals(times, 1);
   if (gaps.length < MIN_INTERVALS) return undefined;
-  const plain = plainBeat(gaps);
-  const hasFewShort = plain && countWhere(gaps, (gap) => gap < (1 - NEAR) * plain.periodMs) < gaps.length / 10;
-  if (hasFewShort) return plain;
-  const batched = batchedBeat(times.subarray(0, MOST_INTERVALS), gaps);
-  return batched ?? plain;
+  const plain = plainBeat(gaps, 1);
+  if (!plain) return batchedBeat(times);
+  const { periodMs } = plain;
+  // Batches are a habit of the whole recording. Odd intervals in only a part of it are something that happened.
+  const isUsual = (test: (gap: number) => boolean): boolean =>
+    partsOf(times).filter((part) => part.some(test)).length >= PARTS - 1;
+  const hasShort = countWhere(gaps, (gap) => gap < (1 - NEAR) * periodMs) >= gaps.length / 10 &&
+    isUsual((gap) => gap < (1 - NEAR) * periodMs);
+  // A period between one tick and two looks like one tick, with frames missing.
+  const skipsTicks = periodMs < 1.5 * tickMs && isUsual((gap) => gap > 1.5 * periodMs);
+  return (hasShort || skipsTicks ? batchedBeat(times) : undefined) ?? plain;
+}
+
+/** The intervals of each of some equal parts of the frames, in rising order. */
+function partsOf(times: Float64Array): Float64Array[] {
+  const edge = (part: number): number => Math.floor(part * (times.length - 1) / PARTS);
+  return Array.from({ length: PARTS }, (_, part) => intervals(times.subarray(edge(part), edge(part + 1) + 1), 1));
 }
 
 /** The mean interval over each `step` frames, in rising order. */
@@ -61,7 +77,8 @@ function quantile(sorted: Float64Array, share: number): number {
   return sorted[Math.floor((sorted.length - 1) * share)];
 }
 
-function plainBeat(gaps: Float64Array): Beat | undefined {
+/** Each of `gaps` is the mean of `step` intervals. */
+function plainBeat(gaps: Float64Array, step: number): Beat | undefined {
   // One long pause is something that happened. Several are the rests between bursts.
   const total = sumOf(gaps.subarray(0, -1)) + Math.min(gaps.at(-1)!, 2 * gaps.at(-2)!);
   // Extra frames outnumber the regular ones sooner than they outlast them, so a higher quantile is tried too.
@@ -69,7 +86,7 @@ function plainBeat(gaps: Float64Array): Beat | undefined {
     .map((near) => ({ near, ofFrames: near.length / gaps.length, ofTime: sumOf(near) / total }))
     .sort((a, b) => b.ofFrames + b.ofTime - a.ofFrames - a.ofTime);
   if (
-    !(best.ofTime > 0.2) || sumOf(best.near) < LEAST_BEATING_MS ||
+    !(best.ofTime > 0.2) || step * sumOf(best.near) < LEAST_BEATING_MS ||
     best.ofFrames < 0.7 && best.ofFrames + best.ofTime < 1.1
   ) return undefined;
   const centre = sumOf(best.near) / best.near.length;
@@ -83,19 +100,18 @@ function plainBeat(gaps: Float64Array): Beat | undefined {
   };
 }
 
-function batchedBeat(times: Float64Array, gaps: Float64Array): Beat | undefined {
+function batchedBeat(times: Float64Array): Beat | undefined {
+  const longest = Float64Array.from(partsOf(times), (part) => part.at(-1) ?? 0).sort()[PARTS / 2];
+  const beatOf = (periodMs: number): Beat => (
+    { periodMs, jitterMs: Math.max(0, 1.2 * (longest - periodMs)), isBatched: true, isLoose: true }
+  );
+  let isRegular = false;
   for (const step of WINDOWS) {
     const means = intervals(times, step);
-    if (means.length < MIN_INTERVALS) return undefined;
-    const near = around(means, medianOf(means), NEAR);
-    const periodMs = sumOf(near) / near.length;
-    if (!(periodMs * gaps.length > LEAST_BEATING_MS) || near.length < 0.75 * means.length) continue;
-    // Batches are a habit of the whole recording. Short intervals in only a part of it are something that happened.
-    const isShort = (at: number): boolean => times[at + 1] - times[at] < (1 - NEAR) * periodMs;
-    const parts = new Set<number>();
-    for (let at = 0; at + 1 < times.length; at++) if (isShort(at)) parts.add(Math.floor(8 * at / times.length));
-    if (parts.size < 7) return undefined;
-    const usual = gaps.subarray(0, gaps.length - Math.min(2, gaps.length >> 5));
-    return { periodMs, jitterMs: Math.max(0, quantile(usual, 0.998) - periodMs), isBatched: true, isLoose: true };
+    if (means.length < MIN_INTERVALS) break;
+    const beat = plainBeat(means, step);
+    if (beat && step * beat.periodMs >= BATCHES_PER_WINDOW * longest) return beatOf(beat.periodMs);
+    isRegular = beat !== undefined;
   }
+  return isRegular ? beatOf((times.at(-1)! - times[0]) / (times.length - 1)) : undefined;
 }

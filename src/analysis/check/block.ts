@@ -15,22 +15,35 @@ export class Block {
 
   /** Returns how many bytes of memory that took. */
   add({ time, len, data }: FrameEvent): number {
-    const before = this.bytes;
-    if (len > this.stride || this.count === this.times.length) this.#grow(len);
+    const grown = len > this.stride || this.isFull ? this.#grow(len) : 0;
     const row = this.count++;
     this.times[row] = time;
     this.lens[row] = len;
     const own = this.data;
     for (let byte = 0, at = row * this.stride; byte < len; byte++) own[at++] = data[byte];
-    return this.bytes - before;
+    return grown;
   }
 
-  get bytes(): number {
-    return this.times.length * (this.stride + ROW_BYTES);
+  get isFull(): boolean {
+    return this.count === this.times.length;
   }
 
   payload(row: number): Uint8Array {
     return this.data.subarray(row * this.stride, row * this.stride + this.lens[row]);
+  }
+
+  /** For each byte, the bits that are not the same in all frames. A byte that some frames lack has them all. */
+  changingBits(): Uint8Array {
+    const { count, stride, data, lens } = this;
+    let shortest = stride;
+    for (let row = 0; row < count; row++) if (lens[row] < shortest) shortest = lens[row];
+    const masks = new Uint8Array(stride).fill(0xff);
+    for (let byte = 0; byte < shortest; byte++) {
+      let mask = 0;
+      for (let at = byte; at < count * stride && mask !== 0xff; at += stride) mask |= data[at] ^ data[byte];
+      masks[byte] = mask;
+    }
+    return masks;
   }
 
   /** The frames of one length, as discovery takes them. */
@@ -49,8 +62,9 @@ export class Block {
     return { len, count, times: times.subarray(0, count), data, linked: linked.subarray(0, count) };
   }
 
-  #grow(len: number): void {
-    const rows = this.count === this.times.length ? 2 * this.count : this.times.length;
+  #grow(len: number): number {
+    const before = this.times.length * (this.stride + ROW_BYTES);
+    const rows = this.isFull ? 2 * this.count : this.times.length;
     const stride = Math.max(len, this.stride);
     const data = new Uint8Array(rows * stride);
     if (stride === this.stride) data.set(this.data);
@@ -59,5 +73,6 @@ export class Block {
     this.lens = new Uint16Array(this.lens.buffer.transfer(2 * rows));
     this.data = data;
     this.stride = stride;
+    return rows * (stride + ROW_BYTES) - before;
   }
 }

@@ -5,6 +5,8 @@ import { keepLargest } from "./stretches.ts";
 
 const MAX_LULLS = 256;
 const LEAST_LULL_MS = 10;
+/** No frame is as short as this, so two that are no further apart were stamped together. */
+const SAME_BATCH_MS = 0.02;
 const LOAD_WINDOW_MS = 1000;
 /** Error frames that are this near each other are one burst. */
 const BURST_GAP_MS = 1000;
@@ -22,6 +24,8 @@ export class BusWatch {
   /** The longest times without any frame. */
   readonly lulls: Span[] = [];
   readonly bursts: (Span & { count: number; isBusOff: boolean })[] = [];
+  #frames = 0;
+  #batched = 0;
   #busySeconds = 0;
   #windowEnd = -Infinity;
   #busyBeforeWindow = 0;
@@ -34,6 +38,8 @@ export class BusWatch {
     if (time - this.lastMs > LEAST_LULL_MS && this.lastMs > -Infinity) {
       keepLargest(this.lulls, { from: this.lastMs, to: time }, MAX_LULLS, lengthOf);
     }
+    this.#frames++;
+    if (time - this.lastMs < SAME_BATCH_MS) this.#batched++;
     if (time > this.lastMs) this.lastMs = time;
     if (time < this.firstMs) this.firstMs = time;
     if (this.rates.bitrate === undefined) return;
@@ -43,6 +49,11 @@ export class BusWatch {
       this.#windowEnd = time + LOAD_WINDOW_MS;
     }
     this.#busySeconds += wireSeconds(frame, this.rates.bitrate, this.rates.dataBitrate);
+  }
+
+  /** The mean time between the recorder's batches so far, or 0 if it stamps each frame by itself. */
+  get tickMs(): number {
+    return this.#batched > this.#frames / 4 ? (this.lastMs - this.firstMs) / (this.#frames - this.#batched) : 0;
   }
 
   addError(frame: FrameEvent): void {

@@ -42,6 +42,9 @@ function covers(cause: Finding, finding: Finding, marginMs: number): boolean {
     lengthOf(finding) <= 2 * lengthOf(cause) + 2 * marginMs;
   // Two senders make a payload seem lively, and so its usual rests seem frozen.
   if (cause.kind === "extra_sender" && finding.kind === "frozen") return true;
+  // A counter that has been stuck jumps when it moves again.
+  const isSame = cause.kind === finding.kind && cause.signal === finding.signal;
+  if (isSame) return overlap(cause, finding, marginMs);
   const spoilsAll = cause.kind === "extra_sender" || cause.kind === "frozen" && !cause.signal;
   return spoilsAll && isWithin || isAlike && overlap(cause, finding, marginMs);
 }

@@ -4,6 +4,7 @@ import { listSome } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
 import { CYCLES_PER_DROPOUT } from "../cycle_time.ts";
 import type { Work } from "../discovery/work.ts";
+import { mostTellingFirst } from "./causes.ts";
 import { type Difference, differenceOf } from "./differences.ts";
 import { counted, type Finding, lengthOf } from "./finding.ts";
 import type { MessageWatch } from "./message_watch.ts";
@@ -11,38 +12,40 @@ import type { MessagePortrait, Portrait } from "./portrait.ts";
 import { about, longestSeen, type Scene } from "./scene.ts";
 import { misplacedChanges } from "./state_order.ts";
 
-/** Weaker differences than this are only counted, in one note. */
+/** Weaker differences than this, and notes beyond this many, are only named, in one note. */
 const LEAST_WEIGHT = 0.3;
+const MOST_NOTES = 5;
+/** How much the mean period of a message that keeps it only loosely may vary between good runs. */
+const LOOSE_TOLERANCE = 0.4;
 
 export interface Sides {
   scene: Scene;
   own: Portrait;
   good: Portrait;
-  nameOf(key: FrameKey): string | undefined;
+  labelOf(key: FrameKey): string;
 }
 
 /** The recording's own findings, with those that the baseline shares made notes, and then what differs. */
 export function* compare(sides: Sides): Work<Finding[]> {
   const { scene, own, good } = sides;
   const findings = [...own.findings.map((finding) => excused(finding, sides)), ...comingsAndGoings(sides)];
-  const slight: Finding[] = [];
+  const differing: Finding[] = [];
   for (const watch of scene.survey.watches) {
     const message = own.messages.get(watch.key);
     const usual = good.messages.get(watch.key);
     if (!message || !usual || message.isCarrier) continue;
     findings.push(...formDifferences(watch, message, usual, sides));
     const found = valueDifference(watch, message, usual, sides);
-    if (found) (found.weight < LEAST_WEIGHT ? slight : findings).push(found);
+    if (found) differing.push(found);
     yield;
   }
+  const notes = mostTellingFirst(differing).filter(({ isFault }) => !isFault);
+  const slight = notes.filter(({ weight }, index) => weight < LEAST_WEIGHT || index >= MOST_NOTES);
+  findings.push(...differing.filter((one) => !slight.includes(one)));
   findings.push(...yield* misplacedChanges(scene.survey.watches, own, good));
   if (slight.length < 2) return [...findings, ...slight];
-  const names = slight.sort((a, b) => b.weight - a.weight).map(({ name, keys, signal }) =>
-    `${name ?? arbId(keys[0])}.${signal}`
-  );
-  const text =
-    `${slight.length} messages have values at other levels than in the baseline, as temperatures, clocks and ` +
-    `distances do between any two runs: ${listSome(names, 8)}.`;
+  const names = slight.map(({ name, keys, signal }) => `${name ?? arbId(keys[0])}.${signal}`);
+  const text = `${slight.length} more messages differ in small ways, as any two runs do: ${listSome(names, 8)}.`;
   const keys = slight.flatMap(({ keys }) => keys);
   return [...findings, {
     kind: "differs",
@@ -66,14 +69,14 @@ function excused(finding: Finding, { good, scene }: Sides): Finding {
 }
 
 /** The messages that only one side has: one finding for the cyclic ones of each side, and one for the others. */
-function comingsAndGoings({ own, good, scene, nameOf }: Sides): Finding[] {
+function comingsAndGoings({ own, good, scene, labelOf }: Sides): Finding[] {
   const lone = (kind: "missing" | "unexpected", has: Portrait, lacks: Portrait, seenMs: number): Finding[] => {
     const only = [...has.messages.values()].filter(({ key }) =>
       !lacks.messages.has(key) && !scene.survey.sent.has(key)
     );
     const isDue = ({ periodMs = Infinity }: MessagePortrait): boolean => CYCLES_PER_DROPOUT * periodMs < seenMs;
     return [...Map.groupBy(only, isDue)].map(([isCyclic, group]): Finding => {
-      const names = listSome(group.map(({ key }) => nameOf(key) ?? arbId(key)), 8);
+      const names = listSome(group.map(({ key }) => labelOf(key)), 8);
       const count = group.reduce((total, { count }) => total + count, 0);
       const here = { from: Math.min(...group.map(({ from }) => from)), to: Math.max(...group.map(({ to }) => to)) };
       const sort = counted(group.length, isCyclic ? "cyclic message" : "rare or irregular message");
@@ -82,7 +85,7 @@ function comingsAndGoings({ own, good, scene, nameOf }: Sides): Finding[] {
         kind,
         isFault: isCyclic,
         keys: group.map(({ key }) => key),
-        name: group.length === 1 ? nameOf(group[0].key) : undefined,
+
         ...kind === "missing" ? scene.span : here,
         count,
         weight: 0.9,
@@ -107,11 +110,15 @@ function formDifferences(
   const findings: Finding[] = [];
   const hasOwn = (kind: string): boolean =>
     sides.own.findings.some((one) => one.kind === kind && one.keys[0] === watch.key);
-  if (Math.abs(periodMs / (usual.periodMs ?? NaN) - 1) > Math.max(0.01, watch.options.tolerance) && !hasOwn("rate")) {
+  const isUnsteady = message.isUnsteady || usual.isUnsteady;
+  const isLossy = sides.own.isLossy || sides.good.isLossy;
+  const tolerance = Math.max(watch.options.tolerance, isUnsteady ? LOOSE_TOLERANCE : 0);
+  const isOff = Math.abs(periodMs / (usual.periodMs ?? NaN) - 1) > tolerance;
+  if (isOff && !(isLossy && isUnsteady) && !hasOwn("rate")) {
     const text = `${watch.label} comes every ${formatDuration(periodMs)}, and in the baseline every ${
       formatDuration(usual.periodMs!)
     }.`;
-    findings.push({ kind: "rate", isFault: !sides.own.isLossy && !sides.good.isLossy, ...common, text });
+    findings.push({ kind: "rate", isFault: true, ...common, text });
   }
   if (len !== usual.len && periodMs && !hasOwn("length")) {
     const text = `${watch.label} has ${counted(len, "byte")}, and in the baseline ${usual.len}.`;

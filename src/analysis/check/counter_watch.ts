@@ -57,11 +57,10 @@ export class CounterWatch {
   #judge(value: number, number: number, time: number, beat?: Beat): void {
     const { min, max } = this.rule;
     const before = this.#value;
-    const cycles = beat ? (time - this.#time) / beat.periodMs : 1;
-    const mayHaveWrapped = cycles > max - min;
-    if (value === before && !mayHaveWrapped) return this.repeats.add(number, time, () => value + min);
     // After a gap any count may follow, and the gap is what is wrong.
     const followsGap = beat && time - this.#time > 1.5 * beat.periodMs + (beat.isBatched ? beat.jitterMs : 0);
+    const mayBeStuck = !followsGap || time - this.#time < 3 * beat.periodMs && max - min >= 3;
+    if (value === before && mayBeStuck) return this.repeats.add(number, time, () => value + min);
     if (followsGap && value <= max - min) return this.#notePause(value, time, beat);
     this.jumps.add(number, time, () => [before + min, value + min], this.#time);
   }

@@ -70,20 +70,31 @@ function ofStates(probe: Probe, here: Behaviour, there: Behaviour, span: Span, g
     return { from: span.from, to: span.to, isFault: !probe.isRaw, weight: 0.25 + 2 * bonus, text: both };
   }
   const isSteady = Math.max(here.changes, there.changes) <= PATH_SHOWN;
-  const isFault = !probe.isRaw || isSteady && fresh.length + unreached.length <= 3;
-  const weight = isFault ? 0.7 + bonus : 0.28;
+  // Runs that begin in different states are bound to take different paths. A named state that is new still counts.
+  const beginsAlike = here.path[0][0] === there.path[0][0] || here.changes === 0 && fresh.length > 0;
+  const isComparable = beginsAlike || isNamed && fresh.length > 0 || there.changes > 0 && here.changes === 0 && isNamed;
+  const isFault = isComparable && (!probe.isRaw || isSteady && fresh.length + unreached.length <= 3);
+  const weight = (isFault ? 0.7 : 0.25) + bonus;
   if (fresh.length > 0) {
     const from = here.states!.get(fresh[0])!;
     const left = here.path.find(([value, time]) => time > from && !fresh.includes(value));
     const text = `reaches ${named(fresh)}, which it never does in the baseline. It ${both}`;
-    return { from, to: left?.[1] ?? span.to, isFault, weight, text };
+    // In bits of unknown meaning, what comes and goes is more often a button than a fault.
+    const isPassing = probe.isRaw && left !== undefined;
+    return {
+      from,
+      to: left?.[1] ?? span.to,
+      isFault: isFault && !isPassing,
+      weight: left ? weight - 0.02 : weight,
+      text,
+    };
   }
   if (unreached.length > 0) {
     const dueAt = span.from + there.states!.get(unreached[0])! - goodSpan.from;
     const text = `never reaches ${named(unreached)}. It ${both}`;
     return { from: Math.min(dueAt, span.to), to: span.to, isFault, weight: weight - 0.05, text };
   }
-  if (there.path.length <= there.changes) return undefined;
+  if (!beginsAlike || there.path.length <= there.changes) return undefined;
   const steps = new Set(there.path.slice(1).map(([value], index) => `${there.path[index][0]} ${value}`));
   const odd = here.path.findIndex(([value], index) => index > 0 && !steps.has(`${here.path[index - 1][0]} ${value}`));
   if (odd < 0) return undefined;
@@ -119,7 +130,7 @@ function ofQuantity(probe: Probe, here: Behaviour, there: Behaviour, span: Span)
   }
   if (width > (1 + FAR_BEYOND) * ownWidth && here.frames > there.frames / 4) {
     const isStill = here.changes === 0;
-    return { ...whole, isFault: isDecoded, weight: weightOf(isStill, isDecoded), text };
+    return { ...whole, isFault: isDecoded && isStill, weight: weightOf(isStill, isDecoded), text };
   }
   if (Math.max(above, below) > FAR_BEYOND) return { ...whole, isFault: false, weight: isDecoded ? 0.29 : 0.15, text };
 }

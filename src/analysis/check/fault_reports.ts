@@ -1,10 +1,12 @@
-import { arbId, type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
+import { arbId, busKeyOf, type FrameEvent, type FrameKey, isDiagnostic, keyOf } from "../../can/frame.ts";
+import { senderText } from "../../can/topic.ts";
 import { listSome } from "../../common/failure.ts";
 import { hexDigits } from "../../common/hex.ts";
 import { BASE_IDS, EMCY_CODES, MAX_NODE } from "../../protocols/canopen/network.ts";
+import { faultCodesIn } from "../../protocols/diagnostics/reported_faults.ts";
 import { failureMode, faultsOf } from "../../protocols/j1939/faults.ts";
 import { GROUPS } from "../../protocols/j1939/groups.ts";
-import { hasPgn, sourceAddress, withoutPriority } from "../../protocols/j1939/identifier.ts";
+import { hasPgn, sourceAddress } from "../../protocols/j1939/identifier.ts";
 import type { Finding, Span } from "./finding.ts";
 import type { Subject } from "./message_watch.ts";
 
@@ -20,14 +22,14 @@ interface Report extends Span {
   node: string;
   code: string;
   count: number;
-  /** False for a code that an ECU only remembers. */
-  isActive: boolean;
-  /** With no database, an ID is taken for an EMCY only if this heartbeat is on the bus. */
-  needs?: FrameKey;
+
+  isEmergency?: boolean;
+  select?: string;
 }
 
 /** The way in which a message reports its node's faults, if it may. */
 export function reportingOf({ key, definition }: Subject): Reporting | undefined {
+  if (isDiagnostic(key)) return undefined;
   if (hasPgn(key, GROUPS.DM1)) return "dm1";
   const isEmergency = definition
     ? /\.EMCY$/.test(definition.name)
@@ -46,61 +48,68 @@ export class FaultReports {
     for (const { spn, fmi } of faultsOf(frame)) {
       const name = this.spnName(spn);
       const code = `SPN ${spn}${name ? ` ${name}` : ""} FMI ${fmi} (${failureMode(fmi)})`;
-      this.add(frame, `The node at address 0x${hexDigits(sourceAddress(key), 2)}`, code);
+      this.#add(frame, `The node at address 0x${hexDigits(sourceAddress(key), 2)}`, code);
     }
   }
 
-  takeEmergency(frame: FrameEvent, isDefined: boolean): void {
+  takeEmergency(frame: FrameEvent): void {
     const number = frame.data[0] | frame.data[1] << 8;
     // Codes below 0x1000 say that an error has gone.
     if (frame.len !== 8 || number < EMCY_CODES.GENERIC) return;
     const [name] = [0xffff, 0xff00, 0xf000].flatMap((mask) =>
       Object.entries(EMCY_CODES).find(([, code]) => code === (number & mask))?.[0] ?? []
     );
-    const needs = isDefined ? undefined : frame.id - BASE_IDS.emcy + BASE_IDS.heartbeat;
+
     const code = `EMCY 0x${hexDigits(number, 4)}${name ? ` (${name})` : ""}`;
-    this.add(frame, `The CANopen node on ${arbId(keyOf(frame))}`, code, { needs });
+    this.#add(frame, `The CANopen node on ${arbId(keyOf(frame))}`, code, true);
   }
 
-  add(
-    frame: FrameEvent,
-    node: string,
-    code: string,
-    rest: Partial<Pick<Report, "needs" | "isActive" | "key">> = {},
-  ): void {
+  /** Takes any joined diagnostic message. */
+  takeAnswer(frame: FrameEvent): void {
+    for (const { code, failure_type, flags = [] } of faultCodesIn(frame)) {
+      const state = flags.length > 0 ? ` (${listSome(flags, 3)})` : "";
+      this.#add(
+        frame,
+        `The ECU on ${senderText(keyOf(frame))}`,
+        `${code}${failure_type ? `-${failure_type.replace(/^0x/, "")}` : ""}${state}`,
+      );
+    }
+  }
+
+  #add(frame: FrameEvent, node: string, code: string, isEmergency = false): void {
     const { time } = frame;
-    const id = `${withoutPriority(rest.key ?? keyOf(frame))} ${code}`;
+    const id = `${node} ${code}`;
     if (this.#reports.size >= MAX_CODES && !this.#reports.has(id)) return;
-    const fresh = { key: keyOf(frame), node, code, from: time, to: time, count: 0, isActive: true, ...rest };
+    const select = isDiagnostic(keyOf(frame)) ? `diag:${senderText(keyOf(frame))}` : undefined;
+    const fresh = { key: busKeyOf(keyOf(frame)), node, code, from: time, to: time, count: 0, isEmergency, select };
     const report = this.#reports.getOrInsert(id, fresh);
     report.to = time;
     report.count++;
   }
 
-  /** `isHeartbeat` says whether an identity came, with one byte in its frames. */
-  findings(isHeartbeat: (key: FrameKey) => boolean): Finding[] {
+  /** Only once all frames are in can `isEmergency` tell which messages really were an EMCY. */
+  findings(isEmergency: (key: FrameKey) => boolean): Finding[] {
     const groups: Report[][] = [];
     for (const report of this.#reports.values()) {
-      if (report.needs !== undefined && !isHeartbeat(report.needs)) continue;
-      const group = groups.findLast(([first]) =>
-        first.key === report.key && first.isActive === report.isActive && report.from - first.from <= TOGETHER_MS
-      );
+      if (report.isEmergency && !isEmergency(report.key)) continue;
+      const group = groups.findLast(([first]) => first.node === report.node && report.from - first.from <= TOGETHER_MS);
       if (group) group.push(report);
       else groups.push([report]);
     }
     return groups.map((group) => {
-      const [{ key, node, from, isActive }] = group;
+      const [{ key, node, from, select }] = group;
       const codes = group.map(({ code }) => code);
       return {
         kind: "dtc",
-        isFault: isActive,
+        isFault: true,
         keys: [key],
         from,
         to: Math.max(...group.map(({ to }) => to)),
         count: group.length,
         weight: 0.95,
-        identity: codes.toSorted().join(),
-        text: `${node} ${isActive ? "reports" : "has stored"} ${listSome(codes, CODES_NAMED)}.`,
+        identity: `${node} ${codes.toSorted()}`,
+        name: select,
+        text: `${node} reports ${listSome(codes, CODES_NAMED)}.`,
       };
     });
   }

@@ -34,7 +34,9 @@ export interface Finding extends Span {
   kind: FindingKind;
   isFault: boolean;
   keys: FrameKey[];
+  /** The selector that reads its message, if the ID does not. */
   name?: string;
+
   /** A signal's name, or raw bits, as `signal_history` takes them. */
   signal?: string;
   count?: number;

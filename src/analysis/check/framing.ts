@@ -84,7 +84,7 @@ export function judgeCounter(watch: MessageWatch, counter: CounterWatch, scene: 
     isFault: isTelling(count),
     weight: isTelling(count) ? 0.84 : 0.15 + Math.min(0.6, count / 5),
     text: `The counter ${name} of ${watch.label} stayed at ${example} for ${counted(count, "more frame")}.`,
-  }));
+  })).filter(({ isFault, count }) => isFault || count! > 2);
   if (!isNamed && (isLossy || keepsJumping || !isTelling(1))) return stuck;
   const skipped = findingsOf(jumps, ({ count, example: [before, after] }) => ({
     ...common,

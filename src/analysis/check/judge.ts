@@ -19,9 +19,9 @@ export function* judge(scene: Scene): Work<{ findings: Finding[]; doubts: string
     ...pauses,
     ...presence,
     ...survey.bus.findings(),
-    ...survey.reports.findings((key) => survey.watchOf(key)?.longestLen === 1),
+    ...survey.reports.findings((key) => survey.isEmergency(key)),
   ];
-  for (const watch of survey.watches.filter(({ subject }) => subject.isWanted)) {
+  for (const watch of survey.watches.filter(({ subject }) => subject.isWanted && !subject.isCarrier)) {
     const own = [
       ...judgeRates(watch, scene, isLossy),
       ...judgeLengths(watch, scene),

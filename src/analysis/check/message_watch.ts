@@ -1,7 +1,9 @@
-import { arbId, dlcFor, FD_LENGTHS, type FrameKey } from "../../can/frame.ts";
+import { type BitField, overlaps } from "../../can/bit_field.ts";
+import { dlcFor, FD_LENGTHS, type FrameKey, isDiagnostic } from "../../can/frame.ts";
 import type { Protection } from "../../can/protection.ts";
 import { expectedLength } from "../../dbc/length.ts";
-import type { Message } from "../../dbc/model.ts";
+import type { Message, Signal } from "../../dbc/model.ts";
+import { spread } from "../discovery/rows.ts";
 import type { Work } from "../discovery/work.ts";
 import { MessageStats } from "../message_stats.ts";
 import { rawField } from "../operand.ts";
@@ -30,12 +32,15 @@ export interface NamedProtection extends Protection {
 /** What is known of a message before its frames are read. */
 export interface Subject {
   key: FrameKey;
+  label: string;
   definition?: Message;
   protection?: NamedProtection;
   /** Of a message that is not wanted only the timing is watched, which tells a node's faults from the recorder's. */
   isWanted: boolean;
   /** Its frames carry a transport protocol, so their times and bytes follow no habit. */
   isCarrier?: boolean;
+  /** It comes when a tester asks, so its times are not its sender's doing. */
+  isPolled?: boolean;
   /** It is a list, whose length and bytes follow no habit. */
   hasOpenForm?: boolean;
 }
@@ -72,14 +77,23 @@ export class MessageWatch {
   #lastPayload: Uint8Array = new Uint8Array(0);
   #payloadChanges = 0;
 
-  constructor(readonly subject: Subject, readonly options: WatchOptions) {}
+  constructor(readonly subject: Subject, readonly options: WatchOptions, readonly bus: { tickMs: number }) {}
 
   get key(): FrameKey {
     return this.subject.key;
   }
 
   get label(): string {
-    return this.subject.definition?.name ?? arbId(this.key);
+    return this.subject.label;
+  }
+
+  /** For an ID that turns out to carry ISO-TP. What was learned of it was chance. */
+  becomeCarrier(): void {
+    const { isCarrier, definition, protection } = this.subject;
+    if (isCarrier || definition?.cycleMs || protection) return;
+    this.subject.isCarrier = true;
+    this.learned = this.timing = this.checksum = undefined;
+    this.counters.length = this.probes.length = 0;
   }
 
   /** `whole` and `scratch` are columns with room for the block. */
@@ -87,7 +101,7 @@ export class MessageWatch {
     const { isWanted, isCarrier } = this.subject;
     this.longestLen = Math.max(this.longestLen, block.stride);
     if (isCarrier) return;
-    if (!this.learned) this.#learnTiming(block);
+    if (!this.timing && !this.subject.isPolled) this.#learnTiming(block);
     this.timing?.take(block.times, block.count);
     if (isWanted && !this.subject.hasOpenForm) {
       if (this.#blocks++ === 0) this.#begin(block);
@@ -95,8 +109,9 @@ export class MessageWatch {
       this.#checkFrames(block, whole);
       for (const counter of this.counters) counter.take(block, this.#checked, this.timing?.beat);
       this.checksum?.take(block, this.#checked);
+      const changing = block.changingBits();
       for (const probe of this.probes) {
-        probe.take(block, whole, scratch);
+        probe.take(block, changing, whole, scratch);
         yield;
       }
     }
@@ -125,9 +140,12 @@ export class MessageWatch {
 
   #learnTiming({ times, count }: Block): void {
     const cycleMs = this.subject.definition?.cycleMs || undefined;
-    if (this.timing) return;
-    const learned = this.learned = learnBeat(times.subarray(0, count));
+
     const { tolerance } = this.options;
+    const { tickMs } = this.bus;
+    // Frames that are missing from a message whose cycle is the recorder's tick are really missing.
+    const isOnTicks = cycleMs !== undefined && Math.abs(tickMs / cycleMs - 1) <= tolerance;
+    const learned = this.learned = learnBeat(times.subarray(0, count), isOnTicks ? 0 : tickMs);
     // A wrong cycle is one finding, and the message is then held to the one that it keeps.
     if (learned) {
       this.timing = new TimingWatch(
@@ -141,7 +159,7 @@ export class MessageWatch {
   #begin({ lens, count }: Block): void {
     const { definition, protection, key } = this.subject;
     const counts = new Map<number, number>();
-    for (let row = 0; row < count; row++) counts.set(lens[row], (counts.get(lens[row]) ?? 0) + 1);
+    for (const row of spread(count, 256)) counts.set(lens[row], (counts.get(lens[row]) ?? 0) + 1);
     [this.usualLen] = [...counts].reduce((best, one) => one[1] > best[1] ? one : best);
     if (definition?.signals.length) {
       const probes = definition.signals.filter(({ type }) => type !== "opaque").map((signal) => new Probe(signal));
@@ -160,17 +178,25 @@ export class MessageWatch {
 
   *#learnProtection(block: Block): Work<void> {
     this.#nextLesson *= RETRY_FACTOR;
-    if (this.checksum && this.counters.length > 0 || this.usualLen > MAX_RAW_BYTES) return;
+    if (this.checksum && this.counters.length > 0 || this.usualLen > MAX_RAW_BYTES || isDiagnostic(this.key)) return;
     const rows = block.rowsOf(this.usualLen);
     const found = this.checksum ? undefined : yield* learnChecksum(this.key, rows);
     if (found) this.checksum = new ChecksumWatch(this.#named(found), this.key);
     if (this.counters.length > 0) return;
+    // The time between two batches is no sign of a lost frame.
+    if (this.learned?.isBatched) rows.times.fill(0);
     const counters = yield* learnCounters(rows, this.checksum?.rule, this.learned?.periodMs);
-    this.counters.push(...counters.map((rule) => new CounterWatch(this.#named(rule))));
+    // The lowest bits of a measurement count too, while it ramps.
+
+    const isWithin = (inner: BitField) => ({ field }: Signal): boolean =>
+      overlaps(field, inner) && field.bitLength > inner.bitLength;
+    const measured = this.subject.definition?.signals.filter(({ unit }) => unit) ?? [];
+    const real = counters.filter(({ field }) => !measured.some(isWithin(field)));
+    this.counters.push(...real.map((rule) => new CounterWatch(this.#named(rule))));
   }
 
   /** Gives a field the name of the database's signal in the same place, if there is one. */
-  #named<Rule extends { name: string; field: { lowByte: number; shift: number; bitLength: number } }>(
+  #named<Rule extends { name: string; field: BitField }>(
     rule: Rule,
   ): Rule {
     const { lowByte, shift, bitLength } = rule.field;
@@ -212,7 +238,10 @@ export class MessageWatch {
     const isPadded = len > expected && len === (FD_LENGTHS[dlcFor(expected)] ?? len);
     const isJoined = definition ? definition.j1939 && (definition.len > 8 || len > 8) && !definition.fd : false;
     const isFilled = definition?.container !== undefined && len > expected;
-    if (isPadded || isJoined || isFilled || definition?.fast) return;
+    if (
+      isPadded || isJoined || isFilled || definition?.fast ||
+      isDiagnostic(this.key) && (len > expected || definition?.answer?.isLengthOpen)
+    ) return;
     this.wrongLengths.add(this.#checked + row, time, () => ({ len, expected }));
   }
 }

@@ -66,7 +66,7 @@ export function judgePauses(scene: Scene): Pauses {
     own.get(watch)!.filter((pause) => !skippers.includes(watch) || standsOut(pause, gapsOf(watch)))
   );
   const ofStalls = [...stalls].flatMap(([lull, pauses]) => stallFinding(scene, lull, pauses));
-  const groups = together(notable);
+  const groups = together(notable.filter((pause) => pause.type === "gap" || isSerious(pause)));
   const alone = groups.filter(({ length }) => length === 1).flat();
   const habits = wanted.filter((watch) => skippers.includes(watch));
   const loss = isLossy ? lossFinding(scene, skippers, cyclic.length) : undefined;

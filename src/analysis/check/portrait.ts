@@ -1,5 +1,6 @@
 import { overlaps } from "../../can/bit_field.ts";
-import type { FrameKey } from "../../can/frame.ts";
+import { type FrameKey, isDiagnostic } from "../../can/frame.ts";
+import { keyOfTopic, type Topic, topicNumber, topicOf } from "../../can/topic.ts";
 import type { Finding, Span } from "./finding.ts";
 import type { MessageWatch } from "./message_watch.ts";
 import type { Scene } from "./scene.ts";
@@ -10,10 +11,13 @@ const PROTECTS = /checksum|chksum|crc|alive|rolling|(^|_)(counter|cnt|cs)$/i;
 
 export interface MessagePortrait extends Span {
   key: FrameKey;
+  /** What the key of a diagnostic message stands for, since such a key means nothing to another thread. */
+  topic: Topic;
   count: number;
   len: number;
   /** Only of a cyclic message. */
   periodMs?: number;
+  isUnsteady?: boolean;
   isCarrier?: boolean;
   /** By the name of each signal or byte. Counters and checksums are left out. */
   values: Map<string, Behaviour>;
@@ -39,6 +43,19 @@ export function portraitOf({ survey, span, holes }: Scene, findings: Finding[], 
   };
 }
 
+/** A portrait from another thread, with this thread's keys. */
+export function withOwnKeys(portrait: Portrait): Portrait {
+  const ownKey = (key: FrameKey): FrameKey => {
+    const topic = isDiagnostic(key) ? portrait.messages.get(key)?.topic : undefined;
+    return keyOfTopic(key, topic && topicNumber(topic.address, topic.prefix) || 0);
+  };
+  return {
+    ...portrait,
+    messages: new Map([...portrait.messages].map(([key, message]) => [ownKey(key), { ...message, key: ownKey(key) }])),
+    findings: portrait.findings.map((finding) => ({ ...finding, keys: finding.keys.map(ownKey) })),
+  };
+}
+
 function messagePortrait(watch: MessageWatch): MessagePortrait {
   const { key, stats, counters, checksum, probes, learned, usualLen, subject } = watch;
   const protecting = [...counters, ...checksum ? [checksum] : []].map(({ rule }) => rule.field);
@@ -51,10 +68,12 @@ function messagePortrait(watch: MessageWatch): MessagePortrait {
   const span = { from: stats.firstMs, to: stats.lastMs };
   return {
     key,
+    topic: topicOf(key),
     ...span,
     count: stats.count,
     len: usualLen,
     periodMs: learned?.periodMs,
+    isUnsteady: watch.timing && watch.isUnsteady,
     isCarrier: subject.isCarrier,
     values,
   };

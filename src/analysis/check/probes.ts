@@ -34,7 +34,11 @@ export class Probe {
 
   constructor(readonly signal: Signal, readonly isRaw = false) {
     const { field: { bitLength }, type, range } = signal;
-    this.watch = new ValueWatch(isRaw ? 2 ** bitLength : Infinity, isFloat(signal) ? FLOAT_UNIT : 1);
+    this.watch = new ValueWatch(
+      Math.min(32, bitLength),
+      isRaw ? 2 ** bitLength : Infinity,
+      isFloat(signal) ? FLOAT_UNIT : 1,
+    );
     const isInteger = type === "unsigned" || type === "signed" && !signal.negatives;
     this.#isPlain = isInteger && bitLength <= 32 && !isConditional(signal) && !signal.special;
     if (range && Number.isFinite(range.min + range.max)) {
@@ -48,14 +52,24 @@ export class Probe {
     this.hasLimits = isBounded && (isFloat(signal) || this.#low > lowest || this.#high < lowest + 2 ** bitLength - 1);
   }
 
-  /** `whole` has the block's times and links. */
-  take(block: Block, whole: Column, scratch: Column): void {
+  /** `whole` has the block's times and links, and `changing` the bits that change in it. */
+  take(block: Block, changing: Uint8Array, whole: Column, scratch: Column): void {
+    if (this.#staysAsItWas(block, changing)) return this.watch.rest(block.count, block.times[block.count - 1]);
     const isInEveryFrame = this.#isPlain && this.#readAll(block, whole.values);
     const column = isInEveryFrame ? whole : this.#readSome(block, whole, scratch);
     const first = this.watch.behaviour.frames;
     this.watch.take(column);
     const { min, max } = this.watch.behaviour;
     if (min < this.#low || max > this.#high) this.#checkLimits(column, first);
+  }
+
+  /** Most signals do, in most blocks. */
+  #staysAsItWas(block: Block, changing: Uint8Array): boolean {
+    const { signal, watch: { value } } = this;
+    if (!this.#isPlain || signal.field.byteEnd > changing.length || readBits(changing, signal.field) !== 0) {
+      return false;
+    }
+    return value >= this.#low && value <= this.#high && readRaw(signal, block.payload(0), block.lens[0]) === value;
   }
 
   /** False if a frame is too short. */

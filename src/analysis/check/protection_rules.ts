@@ -45,7 +45,7 @@ export function* learnCounters(rows: Rows, checksum?: ChecksumRule, cycleMs?: nu
   for (let byte = 0; byte < rows.len; byte++) {
     for (const [shift, bitLength] of COUNTER_PLACES) {
       const mask = (1 << bitLength) - 1 << shift;
-      if ((changing[byte] & mask) !== mask) continue;
+      if ((changing[byte] & mask) !== mask || !hasUsualStep(first, byte, mask)) continue;
       const place = { startBit: 8 * byte + shift, bitLength, bigEndian: false };
       const countsIn = (some: Rows) => counting(valuesOf(some, place), some, bitLength, cycleMs, LIKELY_SHARE);
       const counter = countsIn(first) && countsIn(rows);
@@ -54,6 +54,16 @@ export function* learnCounters(rows: Rows, checksum?: ChecksumRule, cycleMs?: nu
     yield;
   }
   return [];
+}
+
+/** A quick test, which noise fails: whether most steps of these bits are the same as the one before. */
+function hasUsualStep({ data, len, count }: Rows, byte: number, mask: number): boolean {
+  let alike = 0;
+  for (let row = 2, at = 2 * len + byte; row < count; row++, at += len) {
+    const step = (data[at] & mask) - (data[at - len] & mask) & mask;
+    if (step !== 0 && step === ((data[at - len] & mask) - (data[at - 2 * len] & mask) & mask)) alike++;
+  }
+  return alike > count / 3;
 }
 
 function ruleOf(place: Place, { min = 0, max, step }: NonNullable<Field["counter"]>, standing: Standing): CounterRule {

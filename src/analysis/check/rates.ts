@@ -9,13 +9,17 @@ const LEAST_EXTRA_FRAMES = 8;
 const HABIT_EPISODES = 4;
 /** Many messages come faster for a moment when their content changes. */
 const LEAST_FAST_FRAMES = 20;
+/** A recorder that loses frames may lose every other one for this long. */
+const LEAST_LOSSY_MS = 1000;
 
 /** Where a cyclic message came at a wrong rate, or had frames between its own. */
 export function judgeRates(watch: MessageWatch, scene: Scene, isLossy: boolean): Finding[] {
   const { timing } = watch;
   if (!timing) return [];
   const isPromised = !!watch.subject.definition?.cycleMs;
-  const slow = timing.behind.filter((one) => one.type === "slow" && !scene.holes.any(one.from, one.to));
+  const slow = timing.behind.filter((one) =>
+    one.type === "slow" && !scene.holes.any(one.from, one.to) && !(isLossy && lengthOf(one) < LEAST_LOSSY_MS)
+  );
   const sizes = timing.ahead.map(({ frames }) => frames).sort((a, b) => b - a);
   const usual = isPromised ? 0 : sizes[HABIT_EPISODES - 1] ?? 0;
   const ahead = timing.ahead.filter(({ frames }) => frames >= LEAST_EXTRA_FRAMES && frames > 4 * usual);

@@ -1,3 +1,4 @@
+import { arbId } from "../../can/frame.ts";
 import type { Holes } from "../../can/holes.ts";
 import type { Finding, Span } from "./finding.ts";
 import type { MessageWatch } from "./message_watch.ts";
@@ -15,7 +16,7 @@ export interface Scene {
 
 /** The part of a finding that says whose it is. */
 export function about(watch: MessageWatch): Pick<Finding, "keys" | "name"> {
-  return { keys: [watch.key], name: watch.subject.definition?.name };
+  return { keys: [watch.key], name: watch.label === arbId(watch.key) ? undefined : watch.label };
 }
 
 /** The longest part of a span that no hole touches. */

@@ -107,7 +107,10 @@ export class TimingWatch {
     if (gap >= this.beat.periodMs / 2 && this.#isOver(slow)) this.#closeSlow(this.#last);
     if (slow.sum <= 0 && excess <= 0) return;
     this.#add(slow, gap, excess);
-    if (slow.sum <= 0) this.#closeSlow(this.#last + gap);
+    if (slow.sum > 0) return;
+    const mayGoOn = gap < this.beat.periodMs / 2 && slow.peak > this.#noiseMs;
+    if (mayGoOn) slow.sum = Number.MIN_VALUE;
+    else this.#closeSlow(this.#last + gap);
   }
 
   #addFast(gap: number, excess: number): void {

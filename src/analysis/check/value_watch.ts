@@ -9,6 +9,8 @@ const PULSE_FRAMES = 3;
 const LEAST_PULSE = 16;
 /** A value with more levels than these is a quantity, and not a state. */
 export const MAX_STATES = 12;
+/** A spike is at least 2 to this power times any ordinary step. */
+export const SPIKE_OCTAVES = 3;
 const MAX_CHANGES_KEPT = 32;
 
 /** A stretch of frames with one value. */
@@ -63,6 +65,8 @@ export class ValueWatch {
   };
   /** The longest first. The one with which the recording begins is not among them. */
   readonly stills: Still[] = [];
+  /** The frames of that first one, if there were several. */
+  firstRest = 0;
   /** The largest first. */
   readonly pulses: Pulse[] = [];
   /** How many steps there were of each size: index n counts those from 2^(n-1) to below 2^n. */
@@ -75,15 +79,31 @@ export class ValueWatch {
   #leastPulse = LEAST_PULSE;
   #jump?: Pulse & { frame: number };
 
-  /** Raw bits wrap at `modulus`, so a step is taken the short way round. `unit` is the size of one raw step. */
-  constructor(readonly modulus = Infinity, readonly unit = 1) {}
+  /**
+   * No step is of more than `octaves` bits, and `unit` is the size of the smallest.
+   * Raw bits wrap at `modulus`, so a step is taken the short way round.
+   */
+  constructor(readonly octaves = 0, readonly modulus = Infinity, readonly unit = 1) {}
+
+  /** Whether no step is of the sizes just above this octave, so that any larger one stands apart. */
+  isClearAbove(octave: number): boolean {
+    return this.steps.subarray(octave + 1, octave + 1 + SPIKE_OCTAVES).every((count) => count === 0);
+  }
+
+  /** Once there are steps of all sizes, as in noise, none will ever stand apart. */
+  get #maySpike(): boolean {
+    for (let octave = 1; octave + SPIKE_OCTAVES < this.octaves; octave++) if (this.isClearAbove(octave)) return true;
+    return false;
+  }
 
   take({ count, values, times, linked }: Column): void {
     const { behaviour, steps, modulus } = this;
+    const maySpike = this.#maySpike;
     const perUnit = 1 / this.unit;
     const first = behaviour.frames;
     let last = this.#value;
     let sinceFrame = this.#sinceFrame;
+    let changes = first === 0 && count > 0 ? -1 : 0;
     for (let row = 0; row < count; row++) {
       const value = values[row];
       if (value === last) continue;
@@ -94,11 +114,11 @@ export class ValueWatch {
       }
       sinceFrame = frame;
       if (behaviour.states || value < behaviour.min || value > behaviour.max) this.#noteValue(value, times[row]);
-      if (frame > 0) behaviour.changes++;
-      if (frame > 0 && linked[row]) {
+      changes++;
+      if (maySpike && frame > 0 && linked[row]) {
         const distance = Math.abs(value - last);
-        const size = Math.min(distance, modulus - distance, 2 ** 30 * this.unit) * perUnit;
-        steps[32 - Math.clz32(size)]++;
+        const size = (distance + distance > modulus ? modulus - distance : distance) * perUnit;
+        steps[size < 2 ** 30 ? 32 - Math.clz32(size) : 32]++;
         if (this.#jump || size > this.#leastPulse) this.#noteJump(last, value, size, frame, times[row]);
       }
       last = value;
@@ -108,6 +128,17 @@ export class ValueWatch {
     this.#value = last;
     this.#sinceFrame = sinceFrame;
     behaviour.frames += count;
+    behaviour.changes += changes;
+  }
+
+  get value(): number {
+    return this.#value;
+  }
+
+  /** Takes frames in which the value stayed as it was. */
+  rest(frames: number, until: number): void {
+    this.behaviour.frames += frames;
+    this.#lastTime = until;
   }
 
   finish(): void {
@@ -115,7 +146,10 @@ export class ValueWatch {
   }
 
   #noteStill(first: number, end: number, from: number, to: number, value: number, hasEnded: boolean): void {
-    if (first === 0) return;
+    if (first === 0) {
+      this.firstRest = end;
+      return;
+    }
     keepLargest(this.stills, { from, to, frames: end - first, value, hasEnded }, MAX_STILLS, ({ frames }) => frames);
     if (this.stills.length === MAX_STILLS) this.#leastStill = this.stills[MAX_STILLS - 1].frames;
   }

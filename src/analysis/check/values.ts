@@ -9,7 +9,7 @@ import { findingsOf } from "./framing.ts";
 import type { MessageWatch } from "./message_watch.ts";
 import { isQuantity, type Probe } from "./probes.ts";
 import { about } from "./scene.ts";
-import type { Pulse, Still, ValueWatch } from "./value_watch.ts";
+import { type Pulse, SPIKE_OCTAVES, type Still, type ValueWatch } from "./value_watch.ts";
 
 /** A value has habits once it has changed this often. */
 const MIN_CHANGES = 30;
@@ -22,8 +22,6 @@ const FROZEN_VALUE_RATIO = 10;
 /** A value that rests for more frames than these in ordinary use is not one that never stands still. */
 const LONGEST_USUAL_REST = 12;
 const MOST_FREEZES = 3;
-/** A spike is at least 2 to this power times any ordinary step. */
-const SPIKE_OCTAVES = 3;
 
 export function valueText({ signal, isRaw }: { signal: Signal; isRaw: boolean }, raw: number): string {
   if (isRaw) return `0x${hexDigits(raw, 2)}`;
@@ -58,9 +56,9 @@ function outOfRange(watch: MessageWatch, probe: Probe): Finding[] {
 }
 
 /** The rests that are far longer than all others, and the longest of those others. */
-function freezes({ stills, behaviour }: ValueWatch, ratio: number): { frozen: Still[]; usual: number } {
+function freezes({ stills, firstRest, behaviour }: ValueWatch, ratio: number): { frozen: Still[]; usual: number } {
   for (let count = MOST_FREEZES; count > 0 && behaviour.changes >= MIN_CHANGES; count--) {
-    const usual = stills[count]?.frames ?? 1;
+    const usual = Math.max(firstRest, stills[count]?.frames ?? 1);
     const isFar = stills[count - 1]?.frames >= Math.max(LEAST_FROZEN_FRAMES, ratio * usual);
     if (isFar && usual <= LONGEST_USUAL_REST) return { frozen: stills.slice(0, count), usual };
   }
@@ -75,10 +73,10 @@ function frozenPayload(watch: MessageWatch): Finding[] {
   const { frozen, usual } = freezes(watch.payload, FROZEN_PAYLOAD_RATIO);
   const moving = watch.probes.filter((probe) => probe.watch.behaviour.changes >= MIN_CHANGES);
   return frozen.map((still) => {
-    const zeros = moving.flatMap((probe) =>
-      probe.watch.stills.filter((one) => overlap(one, still)).map(({ value }) => isZero(probe, value))
+    const rests = moving.flatMap((probe) =>
+      probe.watch.stills.filter((one) => overlap(one, still)).map(({ value }) => isRest(probe, value))
     );
-    const isAtRest = zeros.length > 0 && !zeros.includes(false) || !isLongEnough(still);
+    const isAtRest = rests.length > 0 && !rests.includes(false) || !isLongEnough(still);
     return {
       kind: "frozen",
       isFault: !isAtRest,
@@ -92,8 +90,9 @@ function frozenPayload(watch: MessageWatch): Finding[] {
   });
 }
 
-function isZero({ signal }: Probe, raw: number): boolean {
-  return raw === 0 || physicalValue(signal, raw) === 0;
+/** A speed or a pedal comes to rest by itself: at zero, at the end of its travel, or at a value that has a name. */
+function isRest({ signal, watch: { behaviour: { min, max } } }: Probe, raw: number): boolean {
+  return [0, min, max].includes(raw) || physicalValue(signal, raw) === 0 || labelOf(signal, raw) !== undefined;
 }
 
 /** Recordings often end soon after the machine has come to rest. */
@@ -103,11 +102,9 @@ function isLongEnough({ hasEnded, frames }: Still): boolean {
 
 function frozenValue(watch: MessageWatch, probe: Probe): Finding[] {
   const { frozen, usual } = freezes(probe.watch, FROZEN_VALUE_RATIO);
-  const { min, max } = probe.watch.behaviour;
+
   return frozen.map((still) => {
-    // A speed or a pedal comes to rest by itself, at zero or at the end of its travel.
-    const isAtRest = [min, max].includes(still.value) || isZero(probe, still.value) || !isLongEnough(still) ||
-      labelOf(probe.signal, still.value) !== undefined;
+    const isAtRest = isRest(probe, still.value) || !isLongEnough(still);
     return {
       kind: "frozen",
       isFault: !isAtRest,
@@ -125,13 +122,15 @@ function frozenValue(watch: MessageWatch, probe: Probe): Finding[] {
 }
 
 /** The size that ordinary steps stay below, if a few steps are far larger and none is in between. */
-function ordinaryStep({ steps }: ValueWatch): number | undefined {
+function ordinaryStep(watch: ValueWatch): number | undefined {
+  const { steps } = watch;
   const total = steps.reduce((sum, count) => sum + count, 0);
   let below = 0;
   for (let octave = 0; octave + SPIKE_OCTAVES < steps.length && below < total; octave++) {
     below += steps[octave];
-    const isApart = steps.subarray(octave + 1, octave + 1 + SPIKE_OCTAVES).every((count) => count === 0);
-    if (isApart && below >= MIN_CREEPS && total - below <= Math.max(6, total / 20)) return 2 ** octave;
+    if (watch.isClearAbove(octave) && below >= MIN_CREEPS && total - below <= Math.max(6, total / 20)) {
+      return 2 ** octave;
+    }
   }
 }
 

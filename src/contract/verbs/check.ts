@@ -38,6 +38,7 @@ export const message_check = defineVerb({
     overwrite: toggle("Replace the {{.report}} file if it exists."),
     ...paging(),
     ...fileArgs,
+    bench: { ...fileArgs.bench, help: "A bench file whose databases, counters and checksums to use." },
     bitrate: bitrate("The recorded bus's bitrate, to work out its load; by default the bench file's.", 1e6),
   },
   positional: ["filter"],

@@ -30,6 +30,28 @@ export const PROMPTS: Recipe[] = [
     ],
   },
   {
+    name: "find_fault",
+    title: "Find what went wrong",
+    description: "Go from a recording of a failure, or the live bus, to its cause, without sending anything.",
+    arguments: [
+      { name: "trace", description: "The recording of the failure; by default the live bus." },
+      { name: "baseline", description: "A recording of a good run, if there is one." },
+      { name: "symptom", description: "What was seen to go wrong, and about when." },
+    ],
+    needs: "message_check",
+    text: ({ trace, baseline, symptom }) => [
+      `Find what went wrong ${trace ? `in the recording ${trace}` : "on the live CAN bus"}. Send nothing.`,
+      ...symptom ? [`What was seen: ${symptom}`] : [],
+      ...baseline ? [`A good run is recorded in ${baseline}.`] : [],
+      "1. Ask me for the databases or the bench file, if you don't have them. On a live bus, first save the last minute: {{trace_start}} with {{.history}}.",
+      "2. Run {{message_check}}, and read its warnings. An inconclusive result proves nothing: say what the evidence lacks.",
+      "3. Run it again with the good run as {{.baseline}}, or with a good part of the same recording as {{.baseline_span}}.",
+      "4. Put the faults in order of time. The earliest is the likeliest cause, and later ones may be its effects.",
+      "5. Confirm each one that matters with the call at the end of its text. Plot the suspects together with {{signal_history}}, and time cause and effect with {{message_wait}}.",
+      "6. Tell me what happened and when, with the values. Keep what you measured apart from what you infer, and say what recording would settle the rest.",
+    ],
+  },
+  {
     name: "test_ecu_response",
     title: "Test an ECU's response",
     description: "Send a command, prove what the ECU does, and keep the evidence.",

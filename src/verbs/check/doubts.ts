@@ -4,6 +4,7 @@ import { lengthOf } from "../../analysis/check/finding.ts";
 import { MAX_WATCHED_IDS } from "../../analysis/check/survey.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
 import { listSome } from "../../common/failure.ts";
+import { isAnswer } from "../../dbc/model.ts";
 import type { Baseline } from "./baseline.ts";
 import type { Examination } from "./examination.ts";
 import type { Scope } from "./scope.ts";
@@ -11,22 +12,29 @@ import type { Scope } from "./scope.ts";
 /** With fewer frames than these, a cycle time that a database gives cannot be borne out. */
 const MIN_FRAMES_FOR_CYCLE = 3;
 
-export function doubtsOf({ scene, doubts }: Examination, scope: Scope, zero: number, baseline?: Baseline): string[] {
-  const { survey, span, holes } = scene;
+export function doubtsOf(
+  { scene, holes, doubts }: Examination,
+  scope: Scope,
+  zero: number,
+  baseline?: Baseline,
+): string[] {
+  const { survey, span } = scene;
   const watches = survey.watches.filter(({ subject }) => subject.isWanted);
   const isEnough = (count: number, cycleMs?: number): boolean =>
     cycleMs ? count >= MIN_FRAMES_FOR_CYCLE : count > MIN_INTERVALS;
-  const few = watches.filter(({ stats, subject }) => !isEnough(stats.count, subject.definition?.cycleMs));
+  const judged = watches.filter(({ subject }) => !subject.isCarrier);
+  const few = judged.filter(({ stats, subject }) => !isEnough(stats.count, subject.definition?.cycleMs));
   // Of a whole bus some messages are always rare, and a message that its database sends on events has no rhythm to prove.
-  const unproved = few.length === watches.length
+  const unproved = few.length === judged.length
     ? few
     : few.filter(({ subject: { definition } }) => scope.isAsked && definition?.cycleMs);
   // A transfer that the start or the end of the span cuts off was not broken.
   const within = holes.amid(span.from, span.to).filter(({ kind, from, to }) =>
     kind !== "trace_end" && (kind !== "broken_transfer" || from > span.from && to < span.to)
   );
+  const unprotected = watches.filter(({ checksum }) => checksum?.frames === 0);
   const endsInLoss = holes.between(span.from, span.to).some(({ kind }) => kind === "trace_end");
-  const isMismatched = scope.catalog.definitions.some(({ answer }) => !answer) && !scope.isAsked &&
+  const isMismatched = scope.catalog.definitions.some((one) => !isAnswer(one)) && !scope.isAsked &&
     watches.length > 0 &&
     watches.every(({ subject }) => !subject.definition && !subject.isCarrier);
   return [
@@ -37,6 +45,8 @@ export function doubtsOf({ scene, doubts }: Examination, scope: Scope, zero: num
     watches.length > 0 && watches.every(({ subject }) => subject.isCarrier) &&
     "All frames are of diagnostic or transport protocols, in which only fault codes are looked for.",
     watches.length > 0 && lengthOf(span) === 0 && "The frames have no times, so their timing cannot be judged.",
+    unprotected.length > 0 &&
+    `No frame had the length for its checksum: ${listSome(unprotected.map(({ label }) => label), 5)}.`,
     isMismatched && "The databases describe none of the frames, so nothing that they say was checked.",
     survey.passedOver > 0 &&
     `${survey.passedOver} frames were not checked, beyond the first ${MAX_WATCHED_IDS} extended IDs.`,

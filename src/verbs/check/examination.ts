@@ -4,6 +4,7 @@ import { type Portrait, portraitOf } from "../../analysis/check/portrait.ts";
 import type { Scene } from "../../analysis/check/scene.ts";
 import { Survey } from "../../analysis/check/survey.ts";
 import { finish } from "../../analysis/discovery/work.ts";
+import { Holes } from "../../can/holes.ts";
 import type { Input } from "../../contract/registry.ts";
 import type { Evidence } from "../shared/evidence/evidence.ts";
 import type { Scope } from "./scope.ts";
@@ -21,6 +22,8 @@ export interface Setting {
 export interface Examination {
   scene: Scene;
   portrait: Portrait;
+  /** With those of broken transfers. */
+  holes: Holes;
   /** Why the frames may not show all that was wrong. */
   doubts: string[];
 }
@@ -39,6 +42,8 @@ export async function examine(
   const survey = await new Survey({
     ...rates,
     subjectOf: scope.subjectOf,
+    interestIn: scope.interestIn,
+    diagnostics: scope.diagnostics,
     spnName: catalog.spnName,
     tolerance: (settings.tolerance ?? DEFAULT_TOLERANCE_PERCENT) / 100,
     includeTx: settings.include_tx,
@@ -50,7 +55,10 @@ export async function examine(
   const from = Math.min(Math.max(asked.from ?? -Infinity, beginsAt(), oldest), survey.bus.firstMs);
   const end = Math.min(to ?? Infinity, evidence.moment);
   const span = Number.isFinite(from) ? { from, to: Math.max(from, end) } : { from: 0, to: 0 };
-  const scene = { survey, span, holes: source.holes, isAsked: scope.isAsked };
+  // A transfer that broke on the bus hides no other message's frames.
+  const holes = new Holes();
+  for (const hole of source.holes.between(-Infinity, Infinity)) if (hole.kind !== "broken_transfer") holes.add(hole);
+  const scene = { survey, span, holes, isAsked: scope.isAsked };
   const { findings, doubts, isLossy } = await finish(judge(scene), signal);
-  return { scene, portrait: portraitOf(scene, findings, isLossy), doubts };
+  return { scene, portrait: portraitOf(scene, findings, isLossy), holes: source.holes, doubts };
 }

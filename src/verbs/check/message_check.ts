@@ -2,7 +2,7 @@ import { mostTellingFirst } from "../../analysis/check/causes.ts";
 import { compare } from "../../analysis/check/comparison.ts";
 import type { Finding } from "../../analysis/check/finding.ts";
 import { finish } from "../../analysis/discovery/work.ts";
-import { arbId, type FrameKey } from "../../can/frame.ts";
+import { arbId } from "../../can/frame.ts";
 import { roundToMicros, seconds, wallOffset } from "../../common/clock.ts";
 import { Failure, listSome } from "../../common/failure.ts";
 import { checkCreatable } from "../../common/files.ts";
@@ -32,7 +32,7 @@ export interface Check {
 export async function messageCheck(input: Input<"message_check">, check: Check): Promise<Result> {
   const { setting, scope, report } = check;
   const { evidence } = setting;
-  const { catalog, isFile, signal } = evidence;
+  const { isFile, signal } = evidence;
   const startedAt = performance.now();
   if (report) await checkCreatable(report.path, report.overwrite);
   const examination = await examine(setting, scope, await evidence.span(input.window), input);
@@ -42,9 +42,9 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
 
   const { scene, portrait } = examination;
   const { survey, span } = scene;
-  const nameOf = (key: FrameKey): string | undefined => scope.definitionsOf(key)?.[0]?.name;
+
   const own = baseline
-    ? await finish(compare({ scene, own: portrait, good: baseline.portrait, nameOf }), signal)
+    ? await finish(compare({ scene, own: portrait, good: baseline.portrait, labelOf: scope.labelOf }), signal)
     : portrait.findings;
   const attendance = roll(scope, scene, own, baseline !== undefined);
   const findings = mostTellingFirst([...own, ...attendance.findings]);
@@ -53,12 +53,13 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   const faults = findings.filter(({ isFault }) => isFault).length;
   const watches = survey.watches.filter(({ subject }) => subject.isWanted);
   const sent = [...survey.sent].filter((key) => scope.definitionsOf(key)).map(arbId);
-  const shared = watches.filter(({ key }) => scope.definitionsOf(key)!.length > 1).map(({ label }) => label);
+  const shared = watches.filter(({ key }) => (scope.definitionsOf(key)?.length ?? 0) > 1).map(({ label }) => label);
   const rest = {
     faults,
     checked: {
       messages: watches.length,
-      frames: watches.reduce((total, { stats }) => total + stats.count, 0),
+      // The frames that carried a polled value are counted already.
+      frames: watches.reduce((total, { stats, subject }) => total + (subject.isPolled ? 0 : stats.count), 0),
       counters: watches.reduce((total, { counters }) => total + counters.length, 0),
       checksums: watches.filter(({ checksum }) => checksum).length,
     },
@@ -79,7 +80,8 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   };
   const describe = (finding: Finding): Result["findings"][number] => {
     const { kind, isFault, keys, signal, from, to, count, text } = finding;
-    const name = finding.name ?? (keys.length === 1 ? catalog.describing(keys[0])[0]?.name : undefined);
+    const label = keys.length === 1 ? scope.labelOf(keys[0]) : undefined;
+    const name = finding.name ?? (label === arbId(keys[0]) ? undefined : label);
     return {
       kind,
       severity: isFault ? "fault" : "note",
@@ -90,7 +92,7 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
       from_s: seconds(roundToMicros(from - zero)),
       to_s: seconds(roundToMicros(to - zero)),
       count,
-      text: `${text} See: ${callThatShows(finding, input, scene)}`,
+      text: `${text} See: ${callThatShows({ ...finding, name }, input, scene)}`,
     };
   };
   const passed = faults === 0 && doubts.length === 0;

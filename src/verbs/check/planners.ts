@@ -1,4 +1,5 @@
 // All that differs between checking the live bus and checking a file.
+import { withOwnKeys } from "../../analysis/check/portrait.ts";
 import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
 import type { Policy } from "../../session/policy.ts";
@@ -9,7 +10,7 @@ import { LiveEvidence } from "../shared/evidence/live.ts";
 import type { Call, FileCall, Plan } from "../shared/plan.ts";
 import { reportOf } from "../shared/report.ts";
 import { parseSpan } from "../shared/span_text.ts";
-import { fileSetting, READ_BASELINE, readBaseline } from "./baseline.ts";
+import { type Baseline, fileSetting, READ_BASELINE, readBaseline } from "./baseline.ts";
 import { examine } from "./examination.ts";
 import { messageCheck } from "./message_check.ts";
 import { Scope, type Terms } from "./scope.ts";
@@ -36,8 +37,10 @@ export function planLive(input: CheckInput, call: Call): Plan<Output<"message_ch
     const span = { from: Math.max(oldest, moment + from), to: moment + to };
     return { portrait: (await examine(own, scope, span, input)).portrait, warnings: [] };
   };
-  const fileBaseline = () =>
-    offload(READ_BASELINE, { file: file!, dbc, terms: scope.terms, settings: input, caller }, call);
+  const fileBaseline = async (): Promise<Baseline> => {
+    const read = await offload(READ_BASELINE, { file: file!, dbc, terms: scope.terms, settings: input, caller }, call);
+    return { ...read, portrait: withOwnKeys(read.portrait) };
+  };
   const baseline = file || from !== undefined ? () => file ? fileBaseline() : ownBaseline() : undefined;
   return {
     check: async (mayRead) => mayRead && file && !circumstances.isYetToBeWritten(file.trace!) && await fileBaseline(),

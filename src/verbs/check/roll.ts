@@ -7,6 +7,7 @@ import type { Definition } from "../../catalog/catalog.ts";
 import { listSome } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
 import { filterTerms, parseIdRange, parseRawSelector } from "../../contract/selector.ts";
+import { isAnswer } from "../../dbc/model.ts";
 import type { Scope } from "./scope.ts";
 
 export interface Roll {
@@ -97,9 +98,9 @@ function unmetTerms(scope: Scope, { survey }: Scene): string[] {
 
 function undescribed({ catalog }: Scope, { survey, span }: Scene): Finding[] {
   const strangers = survey.watches.filter(({ subject }) =>
-    subject.isWanted && !subject.definition && !subject.isCarrier
+    subject.isWanted && !subject.definition && !subject.isCarrier && !subject.hasOpenForm
   );
-  if (strangers.length === 0 || catalog.definitions.length === 0) return [];
+  if (strangers.length === 0 || catalog.definitions.every(isAnswer)) return [];
   return [{
     kind: "unexpected",
     isFault: false,

@@ -46,6 +46,6 @@ export function callThatShows(finding: Finding, input: Input<"message_check">, {
     );
     return line("message read", { select, count: kind === "dtc" ? 1 : FRAMES_READ, include_tx }, { to: time(last) });
   }
-  const filter = keys.slice(0, MOST_IDS).map(arbId).join();
+  const filter = name ?? [...new Set(keys.map(arbId))].slice(0, MOST_IDS).join();
   return line("message list", { filter, allow_raw: true, include_tx }, around);
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { VERB_NAMES } from "../../../src/contract/registry.ts";
 import { commandOf } from "../../../src/contract/spelling.ts";
@@ -93,6 +93,7 @@ testWith(
     for (
       const page of [
         "README.md",
+        "docs/checking.md",
         "docs/diagnostics.md",
         "docs/reading-diagnostics.md",
         "docs/descriptions.md",
@@ -103,6 +104,7 @@ testWith(
     ) {
       await using bench = new Bench();
       install(bench);
+      cpSync(join(ROOT, "docs/example-charge"), bench.folder, { recursive: true });
       const steps = [...document(page).matchAll(/^```console\n([^]*?)^```/gm)].flatMap(([, block]) =>
         block.split(/^\$ /m).slice(1)
       );
@@ -113,7 +115,7 @@ testWith(
           cwd: bench.folder,
           env: bench.env,
         });
-        assert.equal(code, 0, command + stderr);
+        assert.equal(code, Number(shown.some((line) => line.startsWith("FAILED"))), command + stderr);
         // Times, counts and paths differ from run to run; the words do not.
         const words = (text) => text.replace(/\/\S+|\b[0-9A-F]{2}\b|[\d.]+(ms|s)?/g, " ").match(/[A-Za-z_]+/g) ?? [];
         assert.deepEqual(words(shown.join("\n")).filter((word) => !words(stdout).includes(word)), [], command);

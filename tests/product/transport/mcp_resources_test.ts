@@ -45,9 +45,12 @@ Deno.test("prompts name real tools, and a read-only server offers none that send
   });
   assert.match(messages[0].content.text, /sim\.InverterCommand.*it spins[^]*sequence_run/);
   assert.doesNotMatch(JSON.stringify([messages, await client.getPrompt({ name: "survey_bus" })]), /\{\{/);
+  const finding = await client.getPrompt({ name: "find_fault", arguments: { trace: "bad.log" } });
+  assert.match(finding.messages[0].content.text, /^[^{]*bad\.log[^{]*message_check[^{]*$/);
   await assert.rejects(client.getPrompt({ name: "test_ecu_response" }), /needs message/);
   assert.deepEqual((await (await bench.mcp(["--read-only"])).client.listPrompts()).prompts.map(({ name }) => name), [
     "survey_bus",
+    "find_fault",
   ]);
 });
 
