@@ -1,5 +1,5 @@
 import { busKeyOf, EXTENDED, type FrameKey } from "../can/frame.ts";
-import type { Cursor, Scan } from "../can/frame_source.ts";
+import type { Cursor, Scan, Visit } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { topicOf } from "../can/topic.ts";
 import { DiagnosticListener, type ListenerOptions, type Unread } from "./diagnostics/listening/listener.ts";
@@ -35,11 +35,16 @@ export function joinedCursor(frames: Cursor, scan: Scan, options: JoinedOptions)
   return async (visit) => {
     const reassembler = new Reassembler({ ...options, onBroken });
     const listener = scan.diagnostics && new DiagnosticListener({ ...options, named: scan.diagnostics, onUnread });
-    const reach = await frames((frame) => {
+    const join: Visit = (frame) => {
       const whole = frame.flags & EXTENDED ? reassembler.take(frame) : undefined;
       const messages = listener?.take(frame);
       if (visit(frame) || whole !== undefined && visit(whole)) return true;
       return messages !== undefined && messages.length > 0 && messages.some(visit);
+    };
+    // Nearly every frame takes the first branch, which is kept small so that V8 inlines the visitor.
+    const reach = await frames((frame) => {
+      const isNoPart = listener ? listener.ignores(frame) : !(frame.flags & EXTENDED);
+      return isNoPart ? visit(frame) : join(frame);
     });
     // After an answer, the packets that were not looked at are not missing.
     if (reach.isAnswered) return reach;

@@ -20,6 +20,9 @@ const REQUEST_LENGTHS: Record<number, [number, number]> = {
   0x3e: [1, 2],
 };
 
+/** The services whose answer may be one byte. */
+const BARE_ANSWERS = [0x04, 0x11, 0x14, 0x28, 0x36, 0x37, 0x3e];
+
 /** Responses have bit 6 of the service set, and requests never do. */
 export function isResponse(message: Uint8Array): boolean {
   return (message[0] & POSITIVE_OFFSET) !== 0;
@@ -48,7 +51,8 @@ export function isPlausibleRequest(message: Uint8Array): boolean {
 
 export function isPlausibleResponse(message: Uint8Array): boolean {
   if (serviceName(serviceOf(message)) === undefined) return false;
-  return isPositive(message) || message.length === 3 && negativeCodeName(message[2]) !== "unknown";
+  if (isPositive(message)) return message.length > 1 || BARE_ANSWERS.includes(serviceOf(message));
+  return message.length === 3 && negativeCodeName(message[2]) !== "unknown";
 }
 
 /** What stands in for the request of a response, where that was not seen. */

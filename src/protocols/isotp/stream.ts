@@ -7,6 +7,9 @@ export const MAX_JOINED_BYTES = 1 << 20;
 /** After a sender's frame, the other end may take one timeout for its flow control, and the sender another. */
 export const SILENCE_MS = 2 * FRAME_TIMEOUT_MS;
 
+/** A controller may repeat a frame, but consecutive frames that never count up are not ISO-TP. */
+const MAX_REPEATS = 4;
+
 /** A message that has begun. */
 export interface Transfer {
   /** The message's first bytes. Absent if its first frame was not seen, or was malformed. */
@@ -32,6 +35,9 @@ export class IsoTpStream {
   readonly #receiver: IsoTpReceiver;
   /** Until this time, consecutive frames are the rest of a message that has been reported as broken. */
   #ignoresUntil = -Infinity;
+  /** The first byte of the last consecutive frame, and how many in a row have had it outside any message. */
+  #lastHeader?: number;
+  #repeats = 0;
 
   /** With `address`, it is given only frames that begin with that byte. */
   constructor(readonly events: StreamEvents<IsoTpStream>, readonly address?: number) {
@@ -48,8 +54,11 @@ export class IsoTpStream {
     if (kind === FLOW_CONTROL) return (data[start] & 15) <= OVERFLOW && len >= start + 3;
     this.expire(time);
     if (kind === CONSECUTIVE) {
+      const follows = this.open !== undefined || data[start] !== this.#lastHeader || time > this.#ignoresUntil;
+      this.#repeats = follows ? 0 : this.#repeats + 1;
+      this.#lastHeader = data[start];
       this.#continue(frame);
-      return true;
+      return this.#repeats < MAX_REPEATS;
     }
     this.giveUp(time, "was cut short by the next one");
     this.#ignoresUntil = -Infinity;

@@ -114,6 +114,17 @@ Deno.test("random frames, even on OBD's IDs, counters and CANopen's layer settin
   assert.deepEqual(payloads(await folder.exported(path)), []);
 });
 
+Deno.test("a logger that polls a sleeping ECU for long is recognised, from its first request, once that answers", async () => {
+  using folder = new Folder();
+  const unanswered = Array.from({ length: 1500 }, () => ["714#0322028C", 0.1]).flat();
+  const [line] = (await ask("trace_decode", { path: folder.log(...unanswered, "714#0322028C", "77E#0462028C50") })).diagnostics;
+  assert.deepEqual([line.reply_id, line.requests, line.responses, line.unanswered], ["0x77E", 1501, 1, 1500]);
+  // ISO-TP that is not diagnostics is read only where its ID is named.
+  const path = folder.log("123#02ABCD", "123#1008010203040506", "123#210708");
+  assert.deepEqual(payloads(await folder.exported(path)), []);
+  assert.deepEqual(payloads(await folder.exported(path, { filter: "diag:0x123" })), ["ABCD", "0102030405060708"]);
+});
+
 /** The frames of a message, written here from ISO 15765-2 and not by the program's own sender. */
 function framesOf(id, message, { size = 8, address, padding } = {}) {
   const start = address === undefined ? [] : [address];

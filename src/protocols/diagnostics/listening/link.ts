@@ -6,6 +6,11 @@ import type { AddressingMode } from "./known_links.ts";
 
 /** An ID that has gone on for this many frames with no diagnostic message is ordinary. A 4 KB message takes 586. */
 const PATIENCE_FRAMES = 1024;
+/** So is one with this many more messages that are broken, or of no known service, than it has diagnostic ones. */
+const MAX_NONSENSE = 16;
+/** So is one that has sent this many at a mean interval below `CYCLIC_MS` with no proof: a tester waits longer for an answer. */
+const MAX_UNPROVED = 256;
+const CYCLIC_MS = 45;
 
 /**
  * Why an ID might carry ISO-TP before its traffic has proved it.
@@ -40,8 +45,12 @@ export class Reading {
   illFormed = 0;
   /** How many of its messages have the form of a request or a response. */
   plausible = 0;
+  /** How many have not, or were broken. */
+  nonsense = 0;
   /** Whether a message or a broken one has passed, while this was not taken to be the right reading. */
   hasMissed = false;
+  #firstTime?: number;
+  #lastTime = 0;
   readonly #streams = new Map<number | undefined, Stream>();
 
   constructor(readonly link: Link, readonly mode: AddressingMode, readonly events: StreamEvents<Stream>) {}
@@ -53,10 +62,14 @@ export class Reading {
   get isHopeless(): boolean {
     if (this.link.standing === "named") return false;
     if (this.link.standing === "expected") return this.illFormed > PATIENCE_FRAMES + this.wellFormed;
-    return this.illFormed > 0 || this.plausible === 0 && this.wellFormed > PATIENCE_FRAMES;
+    if (this.illFormed > 0 || this.nonsense > MAX_NONSENSE + this.plausible) return true;
+    if (this.plausible === 0) return this.wellFormed > PATIENCE_FRAMES;
+    return this.plausible > MAX_UNPROVED && this.#lastTime - this.#firstTime! < CYCLIC_MS * this.plausible;
   }
 
   take(frame: FrameEvent): void {
+    this.#firstTime ??= frame.time;
+    this.#lastTime = frame.time;
     const address = this.mode === "extended" ? frame.data[0] : undefined;
     let stream = this.#streams.get(address);
     if (!stream) this.#streams.set(address, stream = new Stream(this, this.events, address));

@@ -76,6 +76,11 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     this.#answers = options.answers ?? STANDARD_ANSWERS;
   }
 
+  /** A quick test for a frame that `take` would pass over: one with a standard ID that is known to be ordinary. */
+  ignores({ id, flags, channel }: FrameEvent): boolean {
+    return !(flags & EXTENDED) && this.#ordinary.has(channel, id);
+  }
+
   /** Gives the message that the frame completes, and then the data of each identifier in it. */
   take(frame: FrameEvent): readonly FrameEvent[] {
     const key = keyOf(frame);
@@ -170,6 +175,8 @@ export class DiagnosticListener implements StreamEvents<Stream> {
 
   onBroken(stream: Stream, transfer: Transfer, time: number, cause: string): void {
     const { head } = transfer;
+    // A tester that sends no flow control leaves any number of true first frames unfinished.
+    if (!head || !isPositive(head) || !isPlausibleResponse(head)) stream.reading.nonsense++;
     if (!head && time - (this.options.since?.() ?? -Infinity) <= SILENCE_MS) return;
     if (!this.#counts(stream.reading)) return;
     const subjects = head && this.#subjectsOf(stream, head, transfer.startedAt);
@@ -184,6 +191,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     const isPlausible = (isAnswer ? isPlausibleResponse : isPlausibleRequest)(message);
     // A described ECU may have services of its maker's own.
     if (isPlausible || this.#answers.isDescribed(link.key)) reading.plausible++;
+    else reading.nonsense++;
     if (isPlausible && transfer.parts > 1 && message.length > (reading.mode === "normal" ? 7 : 6)) link.prove(reading);
     if (!isAnswer) {
       if (isPlausible || link.chosen === reading) this.#requests.add(stream, message, last.seq, last.time);
