@@ -13,10 +13,13 @@ import { MAXIMA_PIDS } from "../../protocols/diagnostics/obd_pids.ts";
 import { asText, interpret } from "../../protocols/diagnostics/response.ts";
 import { serviceName, subjectLength } from "../../protocols/diagnostics/services.ts";
 import { type Described, DescribedAnswers } from "./described_answers.ts";
+import { sizeOf } from "./paging.ts";
 import { fitting, signalValues } from "./value_entries.ts";
 
 /** Of a request's bytes, how many are repeated beside its response. */
 const MAX_REQUEST_SHOWN = 32;
+/** Characters. */
+const MEANING_BUDGET = 20_000;
 
 /** A response's meaning, with the values of its identifiers where a standard or a database describes them. */
 export function answerResult(
@@ -73,6 +76,13 @@ export function diagnosticResult(frame: FrameEvent, catalog: Catalog): Partial<F
     request_hex: request && subjectHex(request),
     ...answerResult(catalog, key, data, { request, address, described }),
   };
+}
+
+/** Leaves out a decoding that would not fit in a reply beside the message's bytes. */
+export function fittingMeaning(meaning: Partial<FrameResult>, bytes: number): Partial<FrameResult> {
+  const { ascii, decoded, ...rest } = meaning;
+  if (!ascii && !decoded || sizeOf(meaning) + 2 * bytes <= MEANING_BUDGET) return meaning;
+  return { ...rest, warning: "Its decoding is too long for a reply. A .jsonl export has all of it." };
 }
 
 /** What a request asks for, without any values that it carries. */

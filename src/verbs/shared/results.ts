@@ -22,7 +22,7 @@ import type { FrameResult } from "../../contract/shapes.ts";
 import type { Message, Raw } from "../../dbc/model.ts";
 import type { TraceState } from "../../session/recorder.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { diagnosticResult } from "./diagnostic_results.ts";
+import { diagnosticResult, fittingMeaning } from "./diagnostic_results.ts";
 import { j1939Result } from "./j1939_results.ts";
 import { blockEntry, fitting, signalsResult, valueEntry } from "./value_entries.ts";
 import { Failure } from "../../common/failure.ts";
@@ -96,7 +96,7 @@ export function decodedFrameResult(
       !latched
     )
     : [];
-  const diagnostic = frame.flags & DIAGNOSTIC ? diagnosticResult(frame, catalog) : undefined;
+  const diagnostic = frame.flags & DIAGNOSTIC ? fittingMeaning(diagnosticResult(frame, catalog), frame.len) : undefined;
   // A selector may take in several ECUs, of which its message describes one.
   const isDescribed = !diagnostic || catalog.describing(keyOf(frame)).some(({ name }) => name === feed.message?.name);
   const message = isDescribed ? feed.message : undefined;

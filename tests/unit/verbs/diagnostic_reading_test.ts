@@ -117,7 +117,8 @@ Deno.test("random frames, even on OBD's IDs, counters and CANopen's layer settin
 Deno.test("a logger that polls a sleeping ECU for long is recognised, from its first request, once that answers", async () => {
   using folder = new Folder();
   const unanswered = Array.from({ length: 1500 }, () => ["714#0322028C", 0.1]).flat();
-  const [line] = (await ask("trace_decode", { path: folder.log(...unanswered, "714#0322028C", "77E#0462028C50") })).diagnostics;
+  const [line] =
+    (await ask("trace_decode", { path: folder.log(...unanswered, "714#0322028C", "77E#0462028C50") })).diagnostics;
   assert.deepEqual([line.reply_id, line.requests, line.responses, line.unanswered], ["0x77E", 1501, 1, 1500]);
   // ISO-TP that is not diagnostics is read only where its ID is named.
   const path = folder.log("123#02ABCD", "123#1008010203040506", "123#210708");
@@ -205,6 +206,14 @@ Deno.test("a broken message is counted once, is never shown, and spoils only the
   }
   const waiting = folder.log(first, 1.5, "7E0#310000", 1.5, "7E0#300000", second, third);
   assert.deepEqual(payloads(await folder.exported(waiting)), [VIN.toHex().toUpperCase()]);
+});
+
+Deno.test("a very long answer fits in a reply, and is whole in an export", async () => {
+  using folder = new Folder();
+  const list = Uint8Array.fromHex(`5902FF${"0123002F".repeat(3000)}`);
+  const trace = folder.log(...framesOf("7E8", list, { size: 64 }));
+  assert.ok(JSON.stringify(await ask("message_read", { trace, select: "diag:*" })).length < 24_000);
+  assert.equal((await folder.exported(trace)).lines[0].decoded.dtcs.length, 3000);
 });
 
 Deno.test("messages on two channels, or to two addresses, are joined apart", async () => {
