@@ -4,6 +4,8 @@ import { hexDigits } from "../../common/hex.ts";
 
 export const MAX_IMAGE_BYTES = 64 << 20;
 export const MAX_SEGMENTS = 256;
+/** Each stretch of records that follow one another costs memory until all have been sorted. */
+const MAX_RUNS = 1_000_000;
 const ADDRESS_SPACE = 2 ** 32;
 
 export interface Segment {
@@ -63,6 +65,8 @@ export class ImageBuilder {
     if (last && last.address + last.end - last.start === address) last.end = end;
     else this.#runs.push({ address, start: this.#size, end });
     this.#size = end;
+    if (this.#runs.length <= MAX_RUNS) return;
+    throw new Failure("limit", `more than ${MAX_RUNS} records are out of order`, "Sort them with srec_cat.");
   }
 
   /** In the order of their addresses. */

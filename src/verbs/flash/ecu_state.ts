@@ -24,10 +24,13 @@ const NOT_BEGUN = [0x11, 0x12, 0x13, 0x21, 0x22, 0x24, 0x31, 0x33, 0x7e, 0x7f];
 
 /** `reached` are the steps that were begun, of which the last failed. `hasSent` says whether that one sent anything. */
 export function stateAfter(reached: FlashStep[], failure: Failure, hasSent: boolean): EcuState {
-  const phase = reached.at(-1)?.phase;
+  const last = reached.at(-1);
+  const phase = last?.phase;
   if (phase === "after") return "not_started";
   if (phase === "check") return "unchecked";
-  const wasHarmless = !hasSent || failure instanceof Refused && NOT_BEGUN.includes(failure.nrc);
+  // A request that is repeated while the ECU is busy may have been accepted before it was refused.
+  const isAskedOnce = last?.kind === "request" && !last.busy;
+  const wasHarmless = !hasSent || isAskedOnce && failure instanceof Refused && NOT_BEGUN.includes(failure.nrc);
   const mayHaveActed = wasHarmless ? reached.slice(0, -1) : reached;
   const writes = ({ phase, kind }: FlashStep): boolean => kind === "request" && ["erase", "download"].includes(phase);
   return mayHaveActed.some(writes) ? "incomplete" : "unchanged";
