@@ -1,4 +1,4 @@
-import { arbId, type FrameKey, idOf, isDiagnostic, isExtended } from "../can/frame.ts";
+import { arbId, busKeyOf, type FrameKey, idOf, isDiagnostic, isExtended } from "../can/frame.ts";
 import type { DiagnosticSender } from "../can/frame_source.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { hexDigits } from "../common/hex.ts";
@@ -137,9 +137,11 @@ export class Catalog {
       return this.#filterBy(selector);
     });
     return (key, definition) =>
-      excluded.some((takes) =>
-        definition ? takes(key, definition) : takes(key) || this.describing(key).some((one) => takes(key, one))
-      );
+      excluded.some((takes) => {
+        // With an ID go the diagnostic messages that it carries.
+        if (isDiagnostic(key) && takes(busKeyOf(key))) return true;
+        return definition ? takes(key, definition) : takes(key) || this.describing(key).some((one) => takes(key, one));
+      });
   }
 
   /** Some formats allow a comma in a name, so the whole is tried as one first. */

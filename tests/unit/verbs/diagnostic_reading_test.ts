@@ -292,6 +292,8 @@ Deno.test("a polled PID is a signal: alone or among others, of one ECU or severa
     "obd:0x0D 0x7E8 3",
     "obd:0x0C 0x7E9 3",
   ]);
+  const kept = (await folder.exported(trace, { filter: "diag:*,!0x7DF,!diag:0x7E8" })).lines;
+  assert.deepEqual(kept.map(({ arb_id }) => arb_id), ["0x7E9", "0x7E9", "0x7E9"]);
   for (const select of ["obd:12", "obd:0x100", "did:F190", "did:0xF190@7E8", "diag:", "diag:0x7E8@0x7E0"]) {
     await refused(ask("message_read", { trace, select }), "invalid_argument");
   }
