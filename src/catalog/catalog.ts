@@ -1,4 +1,4 @@
-import { arbId, busKeyOf, type FrameKey, idOf, isDiagnostic, isExtended } from "../can/frame.ts";
+import { arbId, busKeyOf, type FrameKey, isDiagnostic, isExtended } from "../can/frame.ts";
 import type { DiagnosticSender } from "../can/frame_source.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
 import { hexDigits } from "../common/hex.ts";
@@ -8,6 +8,7 @@ import {
   filterTerms,
   globMatcher,
   hasWildcard,
+  isInRange,
   parseIdRange,
   parsePgnSelector,
   parseRawSelector,
@@ -157,8 +158,7 @@ export class Catalog {
     const raw = parseIdRange(selector) ? undefined : parseRawSelector(selector);
     const range = raw === undefined ? parseIdRange(selector) : { first: raw, last: raw };
     if (range) {
-      return (key, definition) =>
-        idOf(key) >= idOf(range.first) && idOf(key) <= idOf(range.last) && isListed(key, definition);
+      return (key, definition) => isInRange(range, key) && isListed(key, definition);
     }
     const pgn = this.#pgnNamed(selector);
     if (pgn !== undefined) return (key) => hasPgn(key, pgn);

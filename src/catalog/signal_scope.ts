@@ -2,7 +2,7 @@ import { DerivedSignals } from "../analysis/expression/derived_signals.ts";
 import { diagnosticSignal } from "../analysis/diagnostic_signals.ts";
 import { BYTES, type MessageStream, type Operand, rawSignal } from "../analysis/operand.ts";
 import { Failure, listSome, quote } from "../common/failure.ts";
-import { globMatcher, hasWildcard } from "../contract/selector.ts";
+import { globMatcher, hasWildcard, parseRawSelector } from "../contract/selector.ts";
 import { findSignal } from "../dbc/encode.ts";
 import { isBlock, type Signal } from "../dbc/model.ts";
 import { code } from "../protocols/diagnostics/services.ts";
@@ -72,8 +72,9 @@ export class SignalScope {
     }
     const owner = name.slice(0, dot);
     const [, selector = owner, address] = /^(?!obd:|did:)(.*)@(\d{1,3}|0x[0-9a-f]{1,2})$/is.exec(owner) ?? [];
-    const selection = this.catalog.selectToRead(selector, address === undefined ? address : Number(address));
-    const isSelected = address === undefined && isSameSelection(selection, this.selected);
+    const named = this.catalog.selectToRead(selector, address === undefined ? address : Number(address));
+    const selection = this.#decodedById(named, selector, name.slice(dot + 1)) ?? named;
+    const isSelected = address === undefined && selection === named && isSameSelection(selection, this.selected);
     // Another message's value is what was last on the bus, whoever sent it: it is often the session's own command.
     if (!this.#others.has(selection.label)) this.#others.set(selection.label, { ...selection, includeTx: true });
     return [
@@ -81,6 +82,16 @@ export class SignalScope {
       name.slice(dot + 1),
       name.slice(0, dot + 1),
     ];
+  }
+
+  /** `0x18EF0301.Speed` is that signal in the frames of one ID, where a J1939 name would take in every destination. */
+  #decodedById(selection: Selection, selector: string, signal: string): Selection | undefined {
+    if (parseRawSelector(selector) === undefined) return undefined;
+    const owners = this.catalog.describing(selection.key)
+      .filter(({ signals }) => signals.some(({ name }) => name.toLowerCase() === signal.toLowerCase()));
+    if (owners.length !== 1 || rawSignal(signal)) return undefined;
+    const [message] = owners;
+    return { ...selection, label: `${message.name} on ${selection.label}`, message, isGroup: message.j1939 };
   }
 
   #signal({ message, label, diagnostic }: MessageStream, name: string): Signal {

@@ -39,4 +39,4 @@ export function ranges(help: string): Argument<string[]> {
   };
 }
 
-export const benchOfFile: Argument<string> = path("A bench file whose databases to use, in place of {{.dbc}}.");
+export const benchOfFile: Argument<string> = path("A bench file whose databases to use.");

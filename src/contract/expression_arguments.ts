@@ -33,7 +33,7 @@ export function definitions(help: string): Argument<string[]> {
 }
 
 export const derivedSignals: Argument<string[]> = definitions(
-  "Derived signals, as in Power=Voltage*Current. Each name then works as a signal's does.",
+  "Derived signals, as in Power=Voltage*Current, to use by name.",
 );
 
 export function measuredShape(): z.ZodMiniOptional<z.ZodMiniType<Record<string, number | string | boolean>>> {

@@ -51,7 +51,7 @@ function portable(schema: JsonSchema, isResult: boolean): JsonSchema {
     ...(properties &&
       { properties: Object.fromEntries(Object.entries(properties).map(([name, one]) => [name, convert(one)])) }),
     ...(required?.length && { required }),
-    ...(isResult && typeof additionalProperties === "object" &&
+    ...(isResult && typeof additionalProperties === "object" && Object.keys(additionalProperties).length > 0 &&
       { additionalProperties: convert(additionalProperties) }),
   };
 }

@@ -32,6 +32,11 @@ export function parseIdRange(selector: string): IdRange | undefined {
   return { first: keyFor(idOf(first), extended), last: keyFor(idOf(last), extended) };
 }
 
+/** For reading, where a number matches in either format. */
+export function isInRange({ first, last }: IdRange, key: FrameKey): boolean {
+  return idOf(key) >= idOf(first) && idOf(key) <= idOf(last);
+}
+
 /** The selectors in a filter such as `0x1DB,Battery*,!0x7E8`. With none included, all but the excluded is meant. */
 export function filterTerms(filter?: string): { included: string[]; excluded: string[] } {
   const terms = filter?.split(",").map((term) => term.trim()) ?? [];

@@ -99,6 +99,8 @@ const LIFTED = {
 /** The one way from any verb to the bus. The session's policy and the caller's ceiling are applied here, to raw IDs. */
 export class TransmitGate {
   readonly limits: SendLimits;
+  /** The last single frame, which no list of schedules or jobs shows. */
+  lastSingle?: { receipt: SendReceipt; caller: Caller };
   /** Makes a consent given for one session worthless in the next, which may be another bus. */
   readonly #sessionId = crypto.randomUUID();
   readonly #parts: GateParts;
@@ -122,7 +124,9 @@ export class TransmitGate {
     if (isSchedule) this.#schedulesOf(caller)?.keys.add(key);
     try {
       const receipt = await this.#issue(order, sender, purpose, (issued) => bus.call("send", issued));
-      sent[isSchedule || order.fault ? "begun" : "frames"]++;
+      const isSingle = !isSchedule && !order.fault;
+      sent[isSingle ? "frames" : "begun"]++;
+      if (isSingle) this.lastSingle = { receipt, caller };
       sent.logged ??= audit(caller, "send", { arb_id: arbId(key), ...purpose.logged?.(receipt) });
       return receipt;
     } catch (thrown) {

@@ -14,7 +14,7 @@ const BACKWARDS = "The file's times run backwards.";
 const JOINED = "The file has a message without its frames, which cannot be replayed. Ask the file itself.";
 const ENDED = "The replay has ended, and the silence after it says nothing of the bus.";
 
-type Streamed = Pick<TraceFile, "advance" | "bytesRead" | "size" | "warnings"> & AsyncDisposable;
+type Streamed = Pick<TraceFile, "advance" | "warnings"> & AsyncDisposable;
 
 export async function open({ channel, bitrate, dataBitrate, fd }: AdapterOptions, events: BusEvents): Promise<Adapter> {
   const queue: FrameEvent[] = [];
@@ -67,7 +67,7 @@ class Replay implements Adapter {
   get note(): string {
     const progress = this.dueAt === Infinity
       ? this.#ending
-      : `Replaying; ${Math.floor(100 * this.trace.bytesRead / this.trace.size)}% of the file is read.`;
+      : `Replaying, at ${((now() - (this.#shift ?? now())) / 1000).toFixed(1)}s of the file.`;
     const mixed = this.#channels.size > 1
       ? ["Its channels are played as one bus; trace_decode can write out a single one."]
       : [];

@@ -36,8 +36,7 @@ export const sdo_request = defineVerb({
     allow_write: toggle("Allow writing {{.value}}, which changes the device."),
     timeout: duration("How long to wait for each answer of the node; by default 1s.", 1, 600_000),
     expect: condition(
-      "A condition on the answer's value, bit fields or abort code, as in value > 0 or abort == 0x06020000; the " +
-        "result adds met and measured.",
+      "A condition on the answer's value, bit fields or abort code, as in value > 0 or abort == 0x06020000.",
     ),
   },
   positional: ["node", "object"],

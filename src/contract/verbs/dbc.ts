@@ -73,12 +73,12 @@ function labelList(help: string): Argument<string[]> {
   };
 }
 
-const encoding = text("The text's encoding, such as windows-1252. Default: detected.", "NAME", 40);
+const encoding = text("The text's encoding, as in gbk; by default detected.", "NAME", 40);
 
 export const dbc_check = defineVerb({
   summary: "Check a database, compare it with an older one, or fit it to a trace.",
   details:
-    "It needs no session. passed is false if a problem is an error, or with inconclusive if the check cannot tell. A change is breaking if frames now read otherwise, or a name is gone.",
+    "passed is false if a problem is an error, or with inconclusive if the check cannot tell. A change is breaking if frames now read otherwise, or a name is gone.",
   notes: "It reads DBC, ARXML, KCD, SYM, EDS, DCF, ODX, PDX and CDD files.",
   effect: "reads",
   family: "dbc",
@@ -142,7 +142,7 @@ const FOR_SIGNAL = ["bits", "factor", "offset", "unit", "min", "max", "labels", 
 export const dbc_edit = defineVerb({
   summary: "Add, change or remove a message or a signal in a DBC file.",
   details:
-    "It needs no session. The rest of the file stays byte for byte, and an edit that would add an error is refused. " +
+    "The rest of the file stays as it is, and an edit that would add an error is refused. " +
     "A new signal needs {{.bits}}; a new message {{.arb_id}} and {{.len}}. An empty text removes a value.",
   effect: "writes_file",
   family: "dbc",

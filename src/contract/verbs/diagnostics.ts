@@ -21,7 +21,7 @@ export const diag_request = defineVerb({
   args: {
     target: required(
       selector(
-        "The request ID: one ECU's, as 0x7E0 or 0x18DA10F1; or all ECUs', 0x7DF or 0x18DB33F1. Or an ECU of the bench file, or the alias of an ODX or CDD.",
+        "A request ID (0x7E0, 0x18DA10F1; for all ECUs 0x7DF, 0x18DB33F1), a bench file's ECU, or an ODX's or CDD's alias.",
       ),
     ),
     data: required(
@@ -58,9 +58,9 @@ export const diag_request = defineVerb({
       255,
     ),
     st_min: duration("The least time that we ask the ECU to leave between its frames; by default 0.", 0, 127),
-    ext_address: integer("For ISO-TP extended addressing: the first byte of our frames.", 0, 255),
+    ext_address: integer("Extended addressing: the first byte of our frames.", 0, 255),
     reply_ext_address: integer(
-      "For ISO-TP extended addressing: the first byte of the ECU's frames; by default {{.ext_address}}.",
+      "Extended addressing: the first byte of the ECU's frames; by default {{.ext_address}}.",
       0,
       255,
     ),
@@ -68,7 +68,7 @@ export const diag_request = defineVerb({
     fd: toggle("Send the request in CAN FD frames."),
     brs: toggle("Send the request in CAN FD frames with the faster data phase."),
     expect: condition(
-      "A condition that every answer must meet; the result adds met and measured. It may use positive, nrc, len, " +
+      "A condition that every answer must meet, on positive, nrc, len, " +
         "byteN, bit fields, ascii, dtc_count, has_dtc(P0A3C), elapsed_ms and named values such as engine_speed.",
     ),
   },

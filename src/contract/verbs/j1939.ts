@@ -25,7 +25,7 @@ export const j1939_request = defineVerb({
     timeout: duration("How long to wait for answers; by default 1250ms.", 1, 600_000),
     allow_write: toggle("Allow DM3 and DM11, which erase fault codes."),
     expect: condition(
-      "A condition that every answer must meet; the result adds met and measured. It may use the group's signals, " +
+      "A condition that every answer must meet, on the group's signals, " +
         "dtcs (how many), spn110 (how many of that SPN), byteN, source and positive.",
     ),
   },

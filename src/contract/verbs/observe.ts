@@ -37,7 +37,7 @@ import { fileTime } from "../file_time.ts";
 const MAX_FILTER_LENGTH = 8000;
 
 export const filter: Argument<string> = {
-  ...selector("Only these messages: IDs, ranges or globs, as in 0x1DB,0x700..0x7FF,Battery*,!0x7E8 (! excludes)."),
+  ...selector("Only these IDs, ranges or globs, as in 0x1DB,0x700..0x7FF,Battery*,!0x7E8 (! excludes)."),
   schema: () =>
     z.pipe(z.transform((list) => Array.isArray(list) ? list.join(",") : list), boundedText(MAX_FILTER_LENGTH)),
   offered: () => z.string(),
@@ -45,18 +45,17 @@ export const filter: Argument<string> = {
 };
 const select = required(
   selector(
-    "The message: alias.Message to decode it, an ID such as 0x123 for raw frames, pgn:65226, or " +
-      "diagnostics: diag:0x7E8, obd:engine_speed, did:0xF190.",
+    "The message: alias.Message to decode it, a raw ID (0x123), pgn:65226, diag:0x7E8, obd:engine_speed or did:0xF190.",
   ),
 );
 export const include_tx: Argument<boolean> = toggle(
-  "Also take the frames that this session, or the recorder, sent.",
+  "Also take frames sent by this session or the recorder.",
 );
-const source = integer("J1939 only: take frames from this source address alone.", 0, 255);
+const source = integer("J1939: only frames from this source address.", 0, 255);
 
 export const span = {
-  from: fileTime("Where in the file to start: a time_s such as 90s, -10s before its end, or a date and time."),
-  to: fileTime("Where in the file to end: a time_s such as 90s, -10s before its end, or a date and time."),
+  from: fileTime("Where in the file to start: as in 90s, -10s from its end, or a date and time."),
+  to: fileTime("Where in the file to end: as in 90s, -10s from its end, or a date and time."),
 };
 export const channel: Argument<number> = integer(
   "The file's bus to read (can0 is 1); by default all.",
@@ -66,7 +65,7 @@ export const channel: Argument<number> = integer(
 
 export const read_as: Argument<string[]> = {
   ...texts(
-    "How to read a log that doesn't say: hex or dec numbers; s, ms, us or ns times; swapped pcap IDs.",
+    "How to read a log that doesn't say: hex or dec; s, ms, us or ns; swapped IDs.",
     "WORD",
     2,
   ),
@@ -75,9 +74,9 @@ export const read_as: Argument<string[]> = {
 
 /** What turns a question about the live history into one about a file. */
 export const fileArgs = {
-  trace: tracePath("A recorded file, folder, glob or zip to ask, not the live bus; needs no session."),
+  trace: tracePath("A recording (file, folder, glob or zip) to ask in place of the live bus."),
   dbc: {
-    ...dbcSources("The recording's databases, each as alias=path; by default the session's."),
+    ...dbcSources("The recording's databases, as alias=path; by default the session's."),
     offered: () => z.array(z.string()),
   },
   bench: benchOfFile,
@@ -106,8 +105,7 @@ export const schema = defineVerb({
     filter,
     signal: text("Only the signals whose names match this glob.", "GLOB"),
     search: text(
-      "Only the signals, CANopen objects, services and fault codes that have all of these words in their names, comments, units or " +
-        "labels.",
+      "Words to find in the names, comments, units and labels of signals, CANopen objects, services and fault codes.",
       "WORDS",
     ),
     sender: text("Only the messages that this node sends.", "NODE"),
@@ -121,7 +119,7 @@ export const schema = defineVerb({
     script: toggle("Return a sequence script that stands in for an ECU, by sending the selected cyclic messages."),
     ...paging(),
     signal_offset: integer(
-      "How many signals of a very large message to skip: the last reply's next_signal_offset.",
+      "Signals of a large message to skip: the last reply's next_signal_offset.",
       0,
       1e6,
     ),
@@ -226,7 +224,7 @@ export const message_list = defineVerb({
   onFilesWith: ["trace"],
   args: {
     filter,
-    allow_raw: toggle("Also list the IDs that no database names. By default hidden_raw only counts them."),
+    allow_raw: toggle("Also list the IDs that no database names, which hidden_raw counts."),
     include_tx,
     ...paging(),
     ...fileArgs,
@@ -276,7 +274,9 @@ export const message_list = defineVerb({
 export const message_read = defineVerb({
   summary: "Read the latest frames of one message, newest first.",
   details: "Check age_ms: the latest frame stays readable however old it is.",
-  notes: "A J1939 name gives the latest frame of each sender.",
+  notes:
+    "A J1939 name gives the latest frame of each sender. A range such as 0x000..0x7FF gives the latest raw frames " +
+    "of all its IDs together.",
   effect: "reads",
   family: "observe",
   toolSet: "core",
@@ -291,8 +291,7 @@ export const message_read = defineVerb({
       1000,
     ),
     signals: signalNames(
-      "Which values to show: signal names, globs, bit fields such as bits7:16be, or Other.Signal. By default " +
-        "all of the message's.",
+      "The values to show: names, globs, bit fields (bits7:16be) or Other.Signal; by default all.",
     ),
     let: derivedSignals,
     expect: condition(
@@ -352,15 +351,13 @@ export const message_wait = defineVerb({
       DAY_MS,
     ),
     after: integer(
-      "Start after the frame with this seq, as a send returns it, so that a quick reply is not missed. By " +
-        "default, start now.",
+      "Start after this seq, which a send returns, so as not to miss a quick reply; by default now.",
       0,
       Number.MAX_SAFE_INTEGER,
     ),
     hold: duration("How long the condition must stay true.", 0, DAY_MS),
     max_gap: duration(
-      "The longest silence of the message that does not break a {{.hold}}; by default 3 cycles, and at least " +
-        "100ms.",
+      "The longest silence that does not break a {{.hold}}; by default 3 cycles, and at least 100ms.",
       0,
       DAY_MS,
     ),
@@ -370,8 +367,7 @@ export const message_wait = defineVerb({
     ),
     all: toggle("Also return every span of time in which the condition held. Needs {{.trace}} or {{.after}}."),
     signals: signalNames(
-      "Which values to show in the returned frame: signal names, globs, bit fields or Other.Signal. By default " +
-        "all of the message's.",
+      "The values to show of the frame: names, globs, bit fields or Other.Signal; by default all.",
     ),
     let: derivedSignals,
     source,
@@ -437,8 +433,7 @@ export const signal_history = defineVerb({
   args: {
     select,
     signals: signalNames(
-      "Which signals to summarise: names, globs, bit fields such as bits7:16be, or Other.Signal. By default all " +
-        "of the message's.",
+      "The values to summarise: names, globs, bit fields (bits7:16be) or Other.Signal; by default all.",
     ),
     let: derivedSignals,
     where: condition("Take only the times at which this condition holds, as in State == RUN."),
@@ -491,6 +486,7 @@ export const signal_history = defineVerb({
           settle_ms: maybeNumber(),
           step_unknown: maybeText(),
           max_gap_ms: maybeNumber(),
+          dropouts_at_ms: z.optional(z.array(z.number())),
           series: z.array(z.array(z.number())),
         }),
       ),

@@ -124,6 +124,7 @@ function statusShape() {
     omitted: z.optional(z.record(z.string(), z.number())),
     total: maybeNumber(),
     next_offset: maybeNumber(),
+    last_sent: z.optional(z.object({ arb_id: z.string(), unix_ms: z.number(), age_ms: z.number(), by: z.string() })),
     counters: z.optional(z.object({ rx: z.number(), tx: z.number(), dropped: z.number(), errors: z.number() })),
     bus: z.optional(
       z.object({

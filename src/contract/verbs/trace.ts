@@ -71,7 +71,7 @@ export const trace_decode = defineVerb({
   isStep: true,
   args: {
     path: required(tracePath("The recording to read: a file, folder, glob or zip.")),
-    dbc: dbcSources("Databases to decode with; the session's are not used. The simulated bench's path is builtin:sim."),
+    dbc: dbcSources("Databases to decode with, not the session's. The simulator's path is builtin:sim."),
     bench: benchOfFile,
     filter,
     channel,
@@ -83,8 +83,7 @@ export const trace_decode = defineVerb({
     ),
     signals: signalNames("Make {{.out}} a table with a column for each of these, given as Message.Signal or a glob."),
     let: definitions(
-      "Derived signals, as in Power=Battery.Voltage*Battery.Current. The result gives their ranges, and {{.out}} " +
-        "becomes a table of them, or of {{.signals}}, which may name them.",
+      "Derived signals, as in Power=Battery.Voltage*Battery.Current, to summarise and to tabulate in {{.out}}.",
     ),
     every: duration(
       "Resample the table of {{.signals}}: a row at this interval, with the last values held.",

@@ -56,7 +56,7 @@ export const message_send = defineVerb({
     dry_run: toggle("Show the frame, but send nothing."),
     ignore_range: toggle("Allow values outside the database's limits, to inject a fault."),
     counter: text(
-      "The rolling counter to fill in on every frame: a signal, or START_BIT:LENGTH on a raw ID. Leave it out " +
+      "The rolling counter to fill in: a signal, or START_BIT:LENGTH on a raw ID. Leave it out " +
         "of {{.data}}.",
       "SIGNAL",
     ),
@@ -66,7 +66,7 @@ export const message_send = defineVerb({
       2 ** 32 - 1,
     ),
     checksum: text(
-      "The checksum to fill in on every frame: a signal, or START_BIT:LENGTH on a raw ID. Leave it out of " +
+      "The checksum to fill in: a signal, or START_BIT:LENGTH on a raw ID. Leave it out of " +
         "{{.data}}.",
       "SIGNAL",
     ),
@@ -158,7 +158,7 @@ export const message_stop = defineVerb({
       "The emergency stop: end every schedule, poll, playback, flash, sequence and request, and anything waiting to be sent.",
     ),
     everywhere: toggle(
-      "With {{.all}}: stop all of this user's sessions (those in this AGENT_CAN_HOME), not only this one.",
+      "With {{.all}}: stop every session in this AGENT_CAN_HOME.",
     ),
   },
   positional: ["target"],

@@ -3,7 +3,6 @@ import { OPENING, SCHEDULES_OUTLIVE, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORK
 import { inputSchema, outputSchema } from "../../contract/json_schema.ts";
 import { VERB_NAMES, type VerbName, VERBS } from "../../contract/registry.ts";
 import { commandOf, spell } from "../../contract/spelling.ts";
-import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
 import type { Effect, ToolSet } from "../../contract/verb.ts";
 import type { ClientTraits } from "./clients.ts";
 import { CHART_URI } from "./resources.ts";
@@ -28,7 +27,9 @@ const OWN_ANNOTATIONS: Partial<Record<VerbName, ToolAnnotations>> = {
 /** Only for what is hard to call right from its schema alone, since a client keeps every description in its context. */
 const EXAMPLES: Partial<Record<VerbName, string>> = {
   diag_request: " VIN: 0x7E0, 22F190. Fault codes: 1902FF. OBD-II: 0x7DF, 010C.",
-  sequence_run: ` Example:\n${EXAMPLE_SCRIPT}`,
+  sequence_run: " Example:\ntest spins up\nmessage send InverterCommand Enable=ON TargetSpeed=3000 --periodicity 20ms\n" +
+    "message wait InverterStatus --where 'Speed >= 2990' --within 4s --hold 300ms\n" +
+    "finally\nmessage send InverterCommand Enable=OFF TargetSpeed=0",
 };
 
 const ALWAYS_LISTED: VerbName[] = ["message_stop", "status"];

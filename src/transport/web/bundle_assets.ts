@@ -22,7 +22,7 @@ export async function bundleAssets(): Promise<Assets> {
   return {
     html: read("index.html"),
     script,
-    style: styles("theme", "chart", "frame", "messages", "activity"),
+    style: styles("theme", "chart", "frame", "messages", "activity", "evidence"),
     icon: read("icon.svg"),
     appScript,
     appStyle: styles("theme", "chart", "app"),

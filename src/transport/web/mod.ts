@@ -21,7 +21,11 @@ export async function serveView(
 ): Promise<void> {
   const reader = new Reader(dispatcher, await recordingOf(dispatcher, file));
   if (reader.recording) await tryReading(reader, signal);
-  const site = new Site(reader, await loadAssets(), { session, trace: reader.recording?.trace });
+  const site = new Site(reader, await loadAssets(), {
+    session,
+    trace: reader.recording?.trace,
+    channel: reader.recording?.channel,
+  });
   signal.throwIfAborted();
   let server: Deno.HttpServer<Deno.NetAddr>;
   try {
@@ -40,7 +44,7 @@ export async function serveView(
 /** The databases are settled once, so that the list and the plots agree whatever becomes of the session. */
 async function recordingOf(
   dispatcher: Dispatcher,
-  file: Partial<Recording> & { bench?: string },
+  file: Partial<Recording>,
 ): Promise<Recording | undefined> {
   const { trace, dbc, bench, channel, read_as } = file;
   if (trace !== undefined) {
@@ -48,7 +52,7 @@ async function recordingOf(
       if (bench !== undefined) return await benchDatabases(resolve(expandHome(bench)), [], dispatcher.caller(), dbc);
       return dbc?.length ? dbc : (await dispatcher.call("status", { limit: 1 })).dbc?.map(sourceOf) ?? [];
     };
-    return { trace, dbc: await databases(), channel, read_as };
+    return { trace, dbc: await databases(), bench, channel, read_as };
   }
   const [stray] = Object.keys(file);
   if (stray === undefined) return undefined;

@@ -6,11 +6,15 @@ import type { Output, VerbName } from "../../contract/registry.ts";
 
 export const MAX_CALLS = 256;
 
+export const FILE_CHANGED = "The file has changed since its messages were listed. Reload the page.";
+
 /** The answer at `about`. */
 export interface About {
   session: string;
   /** Set if the page shows a recording. */
   trace?: string;
+  /** Set if the command line named one of its channels. */
+  channel?: number;
 }
 
 /** `read` takes a list of these, and runs them in turn. */
@@ -31,3 +35,6 @@ export interface Reply<Name extends VerbName = VerbName> {
 
 /** `read` answers in lines of JSON: any number of progress reports, then the reply. */
 export type Line = { progress: Progress } | Reply;
+
+/** The answer at `stop`, with the time at which it was given, on the clock of the frames. */
+export type StopReply = Answer<"message_stop"> & { unix_ms: number };

@@ -3,33 +3,39 @@ import type { DbcSource } from "../../contract/database_sources.ts";
 import type { VerbName } from "../../contract/registry.ts";
 import type { Control, Dispatcher } from "../../client/dispatcher.ts";
 import { filesNamedBy } from "../../trace/set/listing.ts";
-import { type Call, MAX_CALLS } from "./protocol.ts";
+
+import { type Call, FILE_CHANGED, MAX_CALLS } from "./protocol.ts";
 
 /** The file that the command line named, and how to read it. */
 export interface Recording {
   trace: string;
   dbc: DbcSource[];
+  bench?: string;
   channel?: number;
   read_as?: string[];
 }
 
 type Allowed = Map<VerbName, string[]>;
 
-const CHANGED = "The file has changed since its messages were listed. Reload the page.";
 const PAGING = ["limit", "offset"];
 const SELECTION = ["select", "source", "include_tx"];
+const PLACE = ["channel", "from", "to"];
 
 // Arguments are listed as well as verbs, so that none that names a file, now or later, is within the page's reach.
 const LIVE: Allowed = new Map([
   ["status", PAGING],
   ["schema", [...PAGING, "filter"]],
   ["message_list", [...PAGING, "allow_raw", "include_tx"]],
-  ["message_read", SELECTION],
-  ["signal_history", [...SELECTION, "signals", "points", "window"]],
+  ["message_read", [...SELECTION, "count"]],
+  ["message_check", PAGING],
+  ["signal_history", [...SELECTION, "signals", "let", "points", "window"]],
 ]);
 const RECORDED: Allowed = new Map([
-  ["trace_decode", PAGING],
-  ["signal_history", [...SELECTION, "signals", "points", "from", "to"]],
+  ["trace_decode", [...PAGING, "channel"]],
+  ["schema", PAGING],
+  ["message_read", [...SELECTION, ...PLACE, "count"]],
+  ["message_check", [...PAGING, "channel"]],
+  ["signal_history", [...SELECTION, ...PLACE, "signals", "let", "points"]],
 ]);
 
 /** The calls that the page may make: reads of the session, or else of one recording. */
@@ -60,14 +66,17 @@ export class Reader {
 
   async call({ verb, args }: Call, control: Control): Promise<unknown> {
     if (!this.recording) return this.dispatcher.call(verb, args, control);
-    const { trace, ...reading } = this.recording;
+    const { trace, bench, dbc, read_as, channel = args.channel } = this.recording;
+    if (verb === "schema") return this.dispatcher.call(verb, { ...args, dbc }, control);
+    // The check takes the bench file's counters and checksums too.
+    const reading = { dbc, read_as, channel, ...verb === "message_check" && { bench } };
     const file = verb === "trace_decode" ? { path: trace } : { trace };
     const version = await versionOf(trace).catch(() => "");
     if (verb === "trace_decode") this.#listed = version;
     const result = await this.dispatcher.call(verb, { ...args, ...reading, ...file }, control) as {
       warnings?: string[];
     };
-    return version === this.#listed ? result : { ...result, warnings: [CHANGED, ...result.warnings ?? []] };
+    return version === this.#listed ? result : { ...result, warnings: [FILE_CHANGED, ...result.warnings ?? []] };
   }
 }
 

@@ -75,7 +75,8 @@ export class Site {
     }
     if (route !== "POST stop" || reader.recording) throw new Failure("not_found", "There is no such page.");
     // It has no signal: a stop goes on even if the page that asked has gone.
-    return json(await answerOf(reader.dispatcher.call("message_stop", { all: true })));
+    const answer = await answerOf(reader.dispatcher.call("message_stop", { all: true }));
+    return json({ ...answer, unix_ms: Date.now() });
   }
 
   /** When the page drops the request, the call that is running is cancelled. */

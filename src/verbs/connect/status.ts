@@ -13,6 +13,7 @@ import { describeCaller } from "../../session/transmit_gate.ts";
 import { benchAlarms, benchStatus } from "./bench_status.ts";
 import { fitStatus } from "./fit_status.ts";
 import type { Caller } from "../../contract/caller.ts";
+import { now, roundToMicros } from "../../common/clock.ts";
 
 const MAX_IDS_SHOWN = 256;
 const MAX_JOBS_SHOWN = 20;
@@ -60,6 +61,7 @@ export async function status(
     sequences,
     shares: session.shares.size > 0 ? sharesResult(session) : undefined,
     jobs: listed.length > 0 ? listed.slice(0, MAX_JOBS_SHOWN).map(jobResult) : undefined,
+    last_sent: lastSentResult(session),
     counters,
     bus: {
       load_percent: busLoadPercent(bus.ring, info),
@@ -103,6 +105,13 @@ function sharesResult({ shares }: Session): Output<"status">["shares"] {
     clients: clients.toSorted((a, b) => Math.sign(b.sent) - Math.sign(a.sent)).slice(0, most),
     clients_omitted: clients.length > most ? clients.length - most : undefined,
   }));
+}
+
+function lastSentResult({ gate: { lastSingle } }: Session): Output<"status">["last_sent"] {
+  if (!lastSingle) return undefined;
+  const { receipt: { frame, unixMs, time }, caller } = lastSingle;
+  const age_ms = Math.round(Math.max(0, now() - time));
+  return { arb_id: arbId(keyOf(frame)), unix_ms: roundToMicros(unixMs), age_ms, by: describeCaller(caller) };
 }
 
 function jobResult(job: Job): NonNullable<Output<"status">["jobs"]>[number] {

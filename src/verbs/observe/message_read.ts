@@ -15,8 +15,12 @@ import { AT_ONCE, type Outcome, type Plan } from "../shared/plan.ts";
 import { Expectation } from "../../analysis/expression/expectation.ts";
 import { ReadCheck } from "../../analysis/expression/read_check.ts";
 import { judgeExpectation, unanswered, withJudgement } from "../shared/expectations.ts";
+import { parseIdRange } from "../../contract/selector.ts";
+import { planRangeRead } from "./read_range.ts";
 
 export function planRead(evidence: Evidence, input: Input<"message_read">): Plan<Output<"message_read">> {
+  const range = parseIdRange(input.select);
+  if (range) return planRangeRead(evidence, input, range);
   const scope = new SignalScope(evidence.catalog, input, input.expect === undefined);
   const operands = scope.operands(input.signals);
   const expectation = input.expect === undefined

@@ -141,7 +141,12 @@ async function summarise(
     const max_gap_ms = (track.carriers ?? (isTimedApart ? messageOf(messages, track).stats : undefined))?.maxGapMs;
     const { series, ...figures } = track.stats.summary(points);
     const byTime = input.stats && { ...track.timedSummary, time_in_ms: track.timeIn };
-    return [name, { ...figures, ...byTime, max_gap_ms, series }] as const;
+    // A thinned series cannot show by itself where its line is broken.
+    const breaks = series.length < figures.count
+      ? breaksOf(messages, track).slice(0, points / 4).map(roundToMicros)
+      : [];
+    const dropouts_at_ms = breaks.length > 0 ? breaks : undefined;
+    return [name, { ...figures, ...byTime, max_gap_ms, dropouts_at_ms, series }] as const;
   }, 1000 + JSON.stringify([warnings, judgement]).length);
   const result = {
     signals: Object.fromEntries(page),
@@ -180,6 +185,10 @@ function messageOf(messages: MessageHistory[], { operand }: SignalTrack): Messag
   return messages.find(({ feed }) => feed === operand.feed)!;
 }
 
+function breaksOf(messages: MessageHistory[], track: SignalTrack): number[] {
+  return [...messageOf(messages, track).breaks, ...track.breaks].sort((a, b) => a - b);
+}
+
 function isDrawn({ plot, image }: HistoryInput): boolean {
   return plot !== undefined || image === true;
 }
@@ -211,7 +220,7 @@ async function draw(
       unit: stats.operand.signal.unit,
       points: stats.series.points(PLOT_POINTS),
       labels: stats.labels,
-      breaks: [...messageOf(messages, track).breaks, ...track.breaks].sort((a, b) => a - b),
+      breaks: breaksOf(messages, track),
     });
     await slices.giveWay();
   }

@@ -95,3 +95,14 @@ Deno.test("from and to may count back from the end of a file, or be a date and t
   const undated = bench.write("u.asc", "base hex timestamps absolute\n 0.100000 1 123 Rx d 1 00\n");
   await fails("invalid_argument", "trace_decode", { path: undated, from: "2023-11-14T22:13:20Z" });
 });
+
+Deno.test("message_read of a range gives the last frames of all its IDs, in order, live and from a file", async () => {
+  await using bench = new Bench();
+  const { call, fails } = await replayed(bench, [...MIXED, 1200, "555#01"]);
+  for (const file of [{}, { trace: bench.path("in.log") }]) {
+    const { frames } = await call("message_read", { select: "0x500..0x7E8", count: 3, ...file });
+    assert.deepEqual(frames.map(({ arb_id }) => arb_id), ["0x555", "0x7E8", "0x700"]);
+    await fails("not_found", "message_read", { select: "0x001..0x002", ...file });
+    await fails("invalid_argument", "message_read", { select: "0x500..0x7E8", expect: "byte0 == 1", ...file });
+  }
+});

@@ -15,8 +15,12 @@ BO_ 2 Patchy: 2 A
  SG_ Mode : 8|8@1+ (1,0) [0|0] "" A
 BO_ 2566845438 Truck: 8 A
  SG_ Load : 0|8@1+ (1,0) [0|0] "%" A
+BO_ 2565865214 Order: 8 A
+ SG_ Amount : 0|8@1+ (1,0) [0|0] "" A
 BA_DEF_ BO_ "VFrameFormat" ENUM "StandardCAN","ExtendedCAN","reserved","J1939PG";
 BA_ "VFrameFormat" BO_ 2566845438 3;
+BA_ "VFrameFormat" BO_ 2565865214 3;
+CM_ BO_ 2566845438 "Of the lorry";
 CM_ BO_ 2 "${MARKUP}";
 VAL_ 2 Mode 1 "${MARKUP}";
 `;
@@ -101,8 +105,38 @@ async function liveSteps(t, bench, browser) {
     assert.deepEqual((await agent.call("status")).schedules, []);
     await sees("#verdict", /failed/);
     await sees(".stale .head", /InverterCommand.*silent/);
-    await agent.call("message_send", command);
+    await page.click("#stop");
+    await sees("#stopped", /^Stopped at .*the sequence, .* again at /);
+    await agent.call("message_send", { ...command, periodicity: undefined });
     await until("the report to go", async () => (await texts("#stopped")).length === 0);
+    await sees("#sending li", /0x100Single framemcp:tests/);
+  });
+
+  await t.step("it plots a polled value and a formula, lists frames and findings, and keeps its picks", async () => {
+    await agent.call("diag_request", { target: "0x7E0", data: "010C", periodicity: 100 });
+    await click(".head", /obd:0x0C/);
+    await click(".signal", /^engine_speed\d/);
+    await page.type(".formula", "Twice=2*Voltage/Voltage\n");
+    await click("summary", /Frames/);
+    await sees("#frames .joined", /0x7E8rx.*engine_speed \d/);
+    await sees("#frames tr", /0x180rx.*InverterStatus/);
+    await click("summary", /Findings/);
+    await sees("#check-verdict", /fault|inconclusive/);
+    await until("the address", () => page.url().includes("Twice"));
+    await page.reload();
+    await sees(".legend li", /obd:0x0C@0x7E8.engine_speed[\d.]+ rpm/);
+    await sees(".legend li", /^Twice=2\*Voltage\/Voltage2×$/);
+    for (const name of [/^Remove obd/, /^Remove Twice/]) {
+      await page.$$eval(
+        ".legend button",
+        (all, name) => all.find(({ title }) => RegExp(name).test(title)).click(),
+        name.source,
+      );
+    }
+    await page.click("#pause");
+    await page.select("#chart select", "10");
+    assert.deepEqual(await texts("#pause"), ["Resume"]);
+    await page.click("#pause");
   });
 
   await t.step("it shows the safe state of a stop, and a trip until that is reset", async () => {
@@ -119,6 +153,8 @@ async function liveSteps(t, bench, browser) {
     await sees("#stopped", /safe state .* 0x100/);
     await guarded("10ms");
     await sees("#trouble", /guard quiet tripped/);
+    await sees("#guards li", /^quiettripped/);
+    await page.waitForSelector(".marks .bad");
     await bench.json("guard", "reset");
     await until("the trip to go", async () => (await texts("#trouble")).length === 0);
   });
@@ -127,7 +163,7 @@ async function liveSteps(t, bench, browser) {
     Deno.kill(agent.daemon, "SIGSTOP");
     try {
       await page.click("#stop");
-      await sees("#stopped", /NOT confirmed/);
+      await sees("#stopped", /at [\d:]+ is NOT confirmed/);
       await sees(".lost #trouble", /^Not live: .* has not been heard from/);
     } finally {
       Deno.kill(agent.daemon, "SIGKILL");
@@ -135,6 +171,7 @@ async function liveSteps(t, bench, browser) {
     await sees(".lost #trouble", /^Not live: .* died without a disconnect/);
     await agent.call("connect", { adapter: "sim" });
     await sees("body:not(.lost) .readout", /^0 rpm$/);
+    assert.deepEqual(await texts("#stopped"), []);
     const other = 'BO_ 384 InverterStatus: 8 A\n SG_ Speed : 7|16@0- (1,5) [0|0] "1/s" A\n';
     await agent.call("disconnect");
     await agent.call("connect", {
@@ -161,11 +198,11 @@ async function recordingSteps(t, bench, browser) {
   await t.step("a recording's text stays text, and a silence is not drawn across", async () => {
     await sees("#health", /Frames61,209/);
     assert.equal(await page.$("#stop"), null);
-    await click(".head", /Patchy.*longest gap 30s/);
+    await click(".head", /Patchy.*longest gap 30s at 15.0 s/);
     await click(".signal", /^Other/);
     await click(".signal", /^Mode/);
     await sees(".legend li", /Patchy.Mode<img src=x/);
-    assert.deepEqual(await texts(".comment, .signal .value"), [`200 ${MARKUP}`, MARKUP]);
+    assert.deepEqual(await texts(".comment, .signal .value"), [MARKUP, `200 ${MARKUP}`, MARKUP]);
     await click(".head", /Fast/);
     await click(".signal", /^Level/);
     await sees(".legend li", /Fast.Level5 <img/);
@@ -241,6 +278,81 @@ async function diagnosticSteps(t, bench, browser, agent) {
   });
 }
 
+/** Two buses. On the first, 0x003 pauses from 4 s to 5 s, and a J1939 node sends one message to two others. */
+function twoChannels() {
+  return Array.from({ length: 1001 }, (_, tick) => {
+    const line = (channel, frame) => `(${(100 + tick / 100).toFixed(6)}) can${channel} ${frame}\n`;
+    const gauge = tick < 700 ? "18FEF301#0B00000000000000" : "18FEF301#FF00000000000000";
+    const exchange = tick === 450 ? line(0, "7E0#0322F19000000000") + line(0, "7E8#037F223100000000") : "";
+    return [
+      line(0, "001#0500") + line(1, "001#0700") + line(0, gauge) + exchange,
+      line(0, "18EF0201#0200000000000000") + line(0, "18EF0301#0300000000000000"),
+      tick <= 400 || tick >= 500 ? line(0, "003#09") : "",
+      tick % 100 === 0 ? line(0, "555#R1") : "",
+    ].join("");
+  }).join("");
+}
+
+async function evidenceSteps(t, bench, browser) {
+  const server = await serve(bench, bench.write("two.log", twoChannels()), "--dbc", `car=${bench.path("car.dbc")}`);
+  const { page, faults, texts, sees, click } = await openTab(browser, server.url);
+
+  await t.step("a click on a finding plots it, zooms to it, and shows the frames and exchanges there", async () => {
+    await sees(".flagged .head", /^0x003CH 1/);
+    await click(".finding", /^dropout0x003/);
+    await sees(".legend li", /^0x003\.\w+ on channel 1\d/);
+    await sees(".time", /values at 4\.000 s/);
+    await sees("#frames .current", /^4\.000 s/);
+    const labels = await page.$$eval(".ticks span", (all) => all.map((one) => [one.textContent, one.style.left]));
+    assert.ok(labels.length > 2);
+    for (const [text, left] of labels) {
+      assert.ok(Math.abs(parseFloat(text) - 3 - 3 * parseFloat(left) / 100) < 1e-3, text);
+    }
+    await page.select("#frames-kind", "diagnostics");
+    await sees("#frames tr", /^4\.500 s0x7E8rx.*refused: requestOutOfRange/i);
+    await until("the address", () => page.url().includes("zoom="));
+    await page.reload();
+    await sees(".time", /values at 6\.000 s/);
+    await sees(".legend li", /^0x003/);
+    await click("#chart button", /Reset/);
+  });
+
+  await t.step("destinations and channels are plotted apart, and one pick that fails spoils no other", async () => {
+    for (const destination of [2, 3]) {
+      await click(".head", RegExp(`0x18EF0${destination}01Order`));
+      await click(".signal", RegExp(`^Amount${destination}$`));
+      await sees(".legend li", RegExp(`0x18EF0${destination}01.Amount on channel 1${destination}×`));
+    }
+    await click(".head", /Truck/);
+    await click(".signal", /^Load/);
+    await sees(".legend li", /Load on channel 1last: not available/i);
+    await sees(".head", /^0x555.*only asked for/);
+    await page.type(".formula", "Wrong=Level+Nothing\n");
+    await sees("#chart .notes li", /Nothing/);
+    await page.select("#channel", "2");
+    await click(".head", /^0x001FastCH 2\D*100 Hz/);
+    await click(".signal", /^Level7/);
+    await sees(".legend li", /Fast.Level on channel 27 /);
+    await sees(".legend li", /Amount on channel 13×/);
+    await page.select("#channel", "1");
+    for (const words of ["pgn:65267", "lorry load"]) {
+      await page.click("#search", { count: 3 });
+      await page.keyboard.type(words);
+      await until(words, async () => (await texts(".head .title")).join() === "Truck");
+    }
+  });
+
+  await t.step("a finger zooms as a mouse does", async () => {
+    const box = await (await page.$(".u-over")).boundingBox();
+    await page.touchscreen.touchStart(box.x + 0.2 * box.width, box.y + 20);
+    for (const share of [0.3, 0.5]) await page.touchscreen.touchMove(box.x + share * box.width, box.y + 20);
+    await page.touchscreen.touchEnd();
+    await sees(".time", /values at (4\.9|5\.0)\d+ s/);
+    assert.deepEqual(faults, []);
+  });
+  await page.close();
+}
+
 async function appStep(agent, browser) {
   const [html, hostScript] = await Promise.all([
     chartAppHtml(),
@@ -283,5 +395,6 @@ testWith(["Unix", "chromium"], "the page and the MCP App work in a browser", asy
   const agent = await liveSteps(t, bench, browser);
   await recordingSteps(t, bench, browser);
   await diagnosticSteps(t, bench, browser, agent);
+  await evidenceSteps(t, bench, browser);
   await t.step("the MCP App charts a result that the extension's own host gives it", () => appStep(agent, browser));
 });

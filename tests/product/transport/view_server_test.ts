@@ -48,7 +48,14 @@ Deno.test("the page's server lets in only its own page, and only to read or stop
   await t.step("no other verb, and no argument that names a file, is within reach", async () => {
     const reachable = [];
     for (const verb of [...VERB_NAMES, "constructor"]) if ((await read(verb, {})).status !== 403) reachable.push(verb);
-    assert.deepEqual(reachable, ["status", "schema", "message_list", "message_read", "signal_history"]);
+    assert.deepEqual(reachable, [
+      "status",
+      "schema",
+      "message_list",
+      "message_read",
+      "message_check",
+      "signal_history",
+    ]);
     for (const name of ["plot", "trace", "dbc", "overwrite"]) {
       const { error } = await read("signal_history", { select: "0x180", [name]: bench.path("out.svg") });
       assert.equal(error.code, "denied", name);

@@ -1,6 +1,6 @@
 import type { Progress } from "../../../contract/caller.ts";
 import type { VerbName } from "../../../contract/registry.ts";
-import type { About, Answer, Call, Line, Reply } from "../protocol.ts";
+import type { About, Answer, Call, Line, Reply, StopReply } from "../protocol.ts";
 
 export interface Control {
   signal?: AbortSignal;
@@ -39,6 +39,6 @@ export async function read<Name extends VerbName>(
   return (await readAll([{ verb, args }], control)).answers[0];
 }
 
-export async function stopAll(): Promise<Answer<"message_stop">> {
+export async function stopAll(): Promise<StopReply> {
   return (await fetch("stop", { method: "POST" })).json();
 }

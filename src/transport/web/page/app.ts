@@ -3,7 +3,7 @@ import manifest from "../../../../package.json" with { type: "json" };
 import type { FailureData } from "../../../common/failure.ts";
 import { formatDuration } from "../../../common/units.ts";
 import type { Output } from "../../../contract/registry.ts";
-import { SECONDS } from "./chart/axes.ts";
+import { SECONDS } from "./chart/clock.ts";
 import { Chart, MAX_LINES } from "./chart/chart.ts";
 import { curveOf } from "./chart/curve.ts";
 import { byId, setText } from "./dom.ts";

@@ -46,8 +46,9 @@ export function setChildren(target: HTMLElement, children: Child[]): void {
   while (target.childNodes.length > nodes.length) target.lastChild!.remove();
 }
 
-/** Makes these the children, moving as few as it can: one that moves loses the focus. */
+/** Makes these the children, moving as few as it can. One that moves gets its focus back. */
 export function arrange(target: HTMLElement, wanted: HTMLElement[]): void {
+  const focused = document.activeElement as HTMLElement | null;
   const kept = new Set<Element>(wanted);
   for (const child of [...target.children]) if (!kept.has(child)) child.remove();
   let next = target.firstElementChild;
@@ -55,6 +56,7 @@ export function arrange(target: HTMLElement, wanted: HTMLElement[]): void {
     if (child === next) next = next.nextElementSibling;
     else target.insertBefore(child, next);
   }
+  if (focused !== document.activeElement && target.contains(focused)) focused!.focus({ preventScroll: true });
 }
 
 export function setNotes(list: HTMLElement, notes: string[]): void {

@@ -1,25 +1,10 @@
 import type uPlot from "uplot";
 import { shorten } from "../../../../common/failure.ts";
 import { printable } from "../../../../common/printable.ts";
-import { clockText } from "../format.ts";
-
-/** How a chart writes its times. */
-export interface Clock {
-  text(seconds: number, decimals: number): string;
-  /** The distances between ticks that read well, if not the decimal ones. */
-  steps?: number[];
-}
-
-export const TIME_OF_DAY: Clock = {
-  text: clockText,
-  steps: [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300],
-};
-export const SECONDS: Clock = { text: (seconds, decimals) => `${seconds.toFixed(decimals)} s` };
 
 /** The same in every lane, so that their times line up. */
 const VALUE_AXIS_PX = 76;
 const LABEL_LENGTH = 9;
-const CHARACTER_PX = 7;
 
 /** A canvas knows nothing of style sheets, so it is given the colour that one of their variables has now. */
 export function colour(variable: string): string {
@@ -30,14 +15,9 @@ export function colour(variable: string): string {
   return color;
 }
 
-export function timeAxis(clock: Clock, isLabelled: boolean): uPlot.Axis {
-  return {
-    ...plainAxis(),
-    size: isLabelled ? 26 : 6,
-    incrs: clock.steps,
-    space: (_, __, from, to) => CHARACTER_PX * clock.text(to, decimalsFor((to - from) / 10)).length + 30,
-    values: (_, ticks, __, ___, step) => ticks.map((tick) => isLabelled ? clock.text(tick, decimalsFor(step)) : ""),
-  };
+/** Only the grid: the chart's ruler has the labels. */
+export function timeGrid(times: () => number[]): uPlot.Axis {
+  return { ...plainAxis(), size: 6, splits: times, values: (_, ticks) => ticks.map(() => "") };
 }
 
 export function numberAxis(): uPlot.Axis {
@@ -48,7 +28,8 @@ export function numberAxis(): uPlot.Axis {
   return {
     ...plainAxis(),
     size: VALUE_AXIS_PX,
-    space: (_, __, ___, ____, height) => Math.max(24, height / 10),
+    // One label alone shows no scale, so even a low lane has room for two.
+    space: (_, __, ___, ____, height) => Math.min(height / 5, Math.max(24, height / 10)),
     values: (_, ticks) => ticks.map(text),
   };
 }
@@ -73,10 +54,6 @@ export function stateAxis(states: () => Map<number, string>): uPlot.Axis {
     return label;
   };
   return { ...axis, size: VALUE_AXIS_PX, splits, values: (_, ticks) => ticks.map(text) };
-}
-
-export function decimalsFor(stepS: number): number {
-  return Math.min(6, Math.max(0, Math.ceil(-Math.log10(stepS) - 1e-9)));
 }
 
 function plainAxis(): uPlot.Axis {

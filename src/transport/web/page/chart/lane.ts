@@ -1,8 +1,10 @@
 import uPlot from "uplot";
-import { button, element, setText } from "../dom.ts";
+import { button, element, setChildren, setText } from "../dom.ts";
 import { valueText } from "../format.ts";
-import { type Clock, colour, numberAxis, stateAxis, timeAxis } from "./axes.ts";
-import { type Curve, drawable, type Span, valueAt } from "./curve.ts";
+import { colour, numberAxis, stateAxis, timeGrid } from "./axes.ts";
+import { followPointer, type PointerActions } from "./pointer.ts";
+import { type Mark, overlap, place } from "./ruler.ts";
+import { type Curve, drawable, lastLabelAt, type Span, valueAt } from "./curve.ts";
 
 export interface Line {
   key: string;
@@ -12,17 +14,20 @@ export interface Line {
   curve: Curve;
 }
 
-export interface LaneOwner {
-  clock: Clock;
-  zoom(span: Span): void;
-  /** The pointer is at this share of the width, or has left. */
-  point(share?: number): void;
+export interface LaneOwner extends PointerActions {
   remove?(key: string): void;
 }
 
+/** What all the lanes of a chart show alike. */
+export interface View {
+  span: Span;
+  gridTimes: number[];
+  marks: Mark[];
+}
+
 const MAX_STATES = 16;
-/** A drag shorter than this is a click. */
-const LEAST_DRAG_PX = 6;
+/** A burst of samples narrower than this would draw next to nothing. */
+const LEAST_RUN_PX = 3;
 /** uPlot's way of joining by which a silence stays open across the other lines' samples. */
 const NULL_EXPAND = 2;
 
@@ -37,12 +42,13 @@ export class Lane {
   readonly #plot: uPlot;
   readonly #readouts: HTMLElement[];
   readonly #cursor = element("div", "cursor");
+  readonly #bands = element("div", "bands");
   readonly #resizing: ResizeObserver;
   #lines: Line[];
-  #span: Span = [0, 1];
+  #view: View = { span: [0, 1], gridTimes: [], marks: [] };
   #states = new Map<number, string>();
 
-  constructor(lines: Line[], isLast: boolean, owner: LaneOwner) {
+  constructor(lines: Line[], owner: LaneOwner) {
     this.#lines = lines;
     this.#readouts = lines.map(() => element("b", "readout"));
     const legend = lines.map(({ key, name, hue }, index) => {
@@ -58,20 +64,19 @@ export class Lane {
     });
     const area = element("div", "area");
     this.root = element("div", "lane", element("ul", "legend", ...legend), area);
-    this.root.classList.toggle("last", isLast);
-    const plot = this.#plot = new uPlot(this.#options(isLast, owner), [[], ...lines.map(() => [])], area);
-    plot.over.append(this.#cursor);
-    plot.over.onpointermove = ({ clientX }) => {
-      const { left, width } = plot.over.getBoundingClientRect();
-      owner.point((clientX - left) / width);
-    };
-    plot.over.onpointerleave = () => owner.point();
+    const plot = this.#plot = new uPlot(this.#options(), [[], ...lines.map(() => [])], area);
+    plot.over.append(this.#bands, this.#cursor);
+    followPointer(plot.over, owner);
     this.#resizing = new ResizeObserver(() => plot.setSize({ width: area.clientWidth, height: area.clientHeight }));
     this.#resizing.observe(area);
   }
 
-  draw(lines: Line[], span: Span): void {
-    [this.#lines, this.#span] = [lines, span];
+  draw(lines: Line[], view: View): void {
+    const { span, marks } = this.#view = view;
+    this.#lines = lines;
+    // Notes are marked on the ruler alone, or they would hide the faults.
+    const shaded = marks.filter((mark) => mark.tone !== "warn" && overlap(mark.span, span));
+    setChildren(this.#bands, shaded.map((mark) => place(element("i", mark.tone), mark.span, span)));
     const tables = lines.map(({ curve }) => drawable(curve, span));
     const { curve } = lines[0];
     if (isState(curve)) {
@@ -93,9 +98,11 @@ export class Lane {
     this.#lines.forEach(({ curve }, index) => {
       const value = valueAt(curve, time);
       const rough = time < curve.thinnedUntil || Math.abs(value ?? 0) > Number.MAX_SAFE_INTEGER ? "≈ " : "";
+      const label = lastLabelAt(curve, time);
+      const nothing = label === undefined ? "–" : `last: ${label}`;
       setText(
         this.#readouts[index],
-        value === undefined ? "–" : rough + valueText(value, curve.unit, curve.labels?.[value]),
+        value === undefined ? nothing : rough + valueText(value, curve.unit, curve.labels?.[value]),
       );
     });
   }
@@ -106,13 +113,8 @@ export class Lane {
     this.root.remove();
   }
 
-  #options(isLast: boolean, owner: LaneOwner): uPlot.Options {
+  #options(): uPlot.Options {
     const hasStates = isState(this.#lines[0].curve);
-    const zoomToSelection = (plot: uPlot): void => {
-      const { left, width } = plot.select;
-      plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
-      if (width >= LEAST_DRAG_PX) owner.zoom([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")]);
-    };
     const series = this.#lines.map(({ hue }): uPlot.Series => {
       const stroke = colour(`--hue-${hue}`);
       const paths = hasStates ? uPlot.paths.stepped!({ align: 1 }) : undefined;
@@ -129,17 +131,10 @@ export class Lane {
       height: 100,
       padding: [8, 28, 0, 0],
       legend: { show: false },
-      cursor: {
-        x: false,
-        y: false,
-        points: { show: false },
-        drag: { x: true, y: false, setScale: false },
-        bind: { dblclick: () => null },
-      },
-      scales: { x: { time: false, range: () => this.#span }, y: { range: (_, low, high) => padded(low, high) } },
-      axes: [timeAxis(owner.clock, isLast), hasStates ? stateAxis(() => this.#states) : numberAxis()],
+      cursor: { show: false },
+      scales: { x: { time: false, range: () => this.#view.span }, y: { range: (_, low, high) => padded(low, high) } },
+      axes: [timeGrid(() => this.#view.gridTimes), hasStates ? stateAxis(() => this.#states) : numberAxis()],
       series: [{}, ...series],
-      hooks: { setSelect: [zoomToSelection] },
     };
   }
 }
@@ -150,19 +145,21 @@ function padded(low: number | null, high: number | null): Span {
   return [low - margin, high + margin];
 }
 
-/** A sample with silence on both sides has no line, so it gets a dot. Undefined stands for another line's sample. */
-function loneSamples({ data }: uPlot, series: number): number[] | null {
-  const values = data[series];
+/** A sample or a burst with silence on both sides has no line to speak of, so it gets dots. Undefined stands for another line's sample. */
+function loneSamples(plot: uPlot, series: number): number[] | null {
+  const [times] = plot.data;
+  const values = plot.data[series];
   const lone: number[] = [];
-  let [run, last] = [0, 0];
+  let run: number[] = [];
   for (let index = 0; index <= values.length; index++) {
-    if (index === values.length || values[index] === null) {
-      if (run === 1) lone.push(last);
-      run = 0;
-    } else if (values[index] !== undefined) {
-      run++;
-      last = index;
+    if (index < values.length && values[index] !== null) {
+      if (values[index] !== undefined) run.push(index);
+      continue;
     }
+    const ends = run.length > 0 ? [run[0], run.at(-1)!] : [];
+    const [left, right] = ends.map((end) => plot.valToPos(times[end], "x"));
+    if (right - left < LEAST_RUN_PX) lone.push(...ends);
+    run = [];
   }
   return lone.length > 0 ? lone : null;
 }

@@ -1,15 +1,21 @@
 import { MAX_LINES } from "./chart.ts";
+import { save, saved } from "../address.ts";
 
 /** The arguments that select one row's frames. */
 export interface Selection {
   select: string;
   source?: number;
+  channel?: number;
 }
 
 /** A signal that can be plotted. */
 export interface Plottable {
-  /** Its name in `signals`, whichever message is selected. */
+  /** Tells it from every other. */
   key: string;
+  /** Its name in `signals`, whichever message is selected. */
+  signal: string;
+  /** For a derived signal, its `let`. */
+  formula?: string;
   name: string;
   selection: Selection;
   unit?: string;
@@ -20,7 +26,7 @@ export type Pick = Plottable & { hue: number };
 
 /** The signals that are being plotted. It tells of each change with a `change` event. */
 export class Picks extends EventTarget {
-  all: Pick[] = [];
+  all: Pick[] = savedPicks().slice(0, MAX_LINES).map((signal, hue) => ({ ...signal, hue }));
   /** Why the last one was not taken. */
   refusal?: string;
 
@@ -41,12 +47,32 @@ export class Picks extends EventTarget {
   }
 
   #set(all: Pick[], refusal?: string): void {
-    [this.all, this.refusal] = [all, refusal];
+    this.all = all;
+    this.refusal = refusal;
+    save("pick", ...all.map(({ hue: _hue, labels: _labels, ...pick }) => JSON.stringify(pick)));
     this.dispatchEvent(new Event("change"));
   }
 }
 
 /** The arguments of one `signal_history` call for all of them. */
 export function historyArgs(picks: Pick[]): Record<string, unknown> {
-  return { ...picks[0].selection, signals: picks.map(({ key }) => key), include_tx: true };
+  return {
+    ...picks[0].selection,
+    signals: picks.map(({ signal }) => signal),
+    let: picks.flatMap(({ formula }) => formula ?? []),
+    include_tx: true,
+  };
+}
+
+/** An address may have been cut or edited, so what does not look like a pick is passed over. */
+function savedPicks(): Plottable[] {
+  return saved("pick").flatMap((text) => {
+    try {
+      const pick: Plottable = JSON.parse(text);
+      const texts = [pick.key, pick.signal, pick.name, pick.selection.select, pick.unit ?? ""];
+      return texts.every((one) => typeof one === "string") ? [{ ...pick, labels: undefined }] : [];
+    } catch {
+      return [];
+    }
+  });
 }

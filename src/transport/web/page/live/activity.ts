@@ -1,20 +1,28 @@
 import { formatDuration } from "../../../../common/units.ts";
 import type { Output } from "../../../../contract/registry.ts";
 import { byId, type Child, element, setChildren, setText } from "../dom.ts";
-import { bytesOf, countText, failureText, phrase } from "../format.ts";
+import { bytesOf, clockText, countText, failureText, phrase } from "../format.ts";
 
 type Status = Output<"status">;
 type Sequence = NonNullable<Status["sequence"]>;
 
-/** The schedules, the polls, the playback and the flash, each with the client that is behind it. */
-export function showSending({ state, schedules = [], polls = [], playback, flash, read_only, allow_tx }: Status): void {
+/** A single frame is listed for this long after it was sent. */
+const RECENT_MS = 60_000;
+
+/** All that sends, each with the client that is behind it. */
+export function showSending(status: Status): void {
+  const { state, schedules = [], polls = [], jobs = [], shares = [], playback, flash, last_sent, read_only, allow_tx } =
+    status;
   const items = [
+    ...jobs.filter(({ kind }) => kind === "scan").map(jobItem),
     ...flash ? [flashItem(flash)] : [],
+    ...shares.flatMap(({ clients }) => clients.filter(({ sent, refused }) => sent + refused > 0).map(clientItem)),
     ...playback ? [playbackItem(playback)] : [],
     ...schedules.map(scheduleItem),
     ...polls.map(pollItem),
+    ...last_sent && last_sent.age_ms < RECENT_MS ? [singleItem(last_sent)] : [],
   ];
-  const nothing = state === "disconnected" ? "There is no session." : "No schedule or playback is running.";
+  const nothing = state === "disconnected" ? "There is no session." : "Nothing is being sent.";
   setChildren(byId("sending"), items.length > 0 ? items : [element("li", "empty", nothing)]);
   const limit = allow_tx && `only to ${allow_tx.join(", ") || "nothing"}`;
   setText(byId("policy"), read_only ? "the session is read-only" : limit ?? "");
@@ -66,6 +74,22 @@ function flashItem(flash: NonNullable<Status["flash"]>): HTMLElement {
   return sendingItem(title, by, facts, error !== undefined && `${error.message} ${ecu_state_text}`);
 }
 
+function singleItem({ arb_id, by, unix_ms }: NonNullable<Status["last_sent"]>): HTMLElement {
+  const title = [element("span", "id", arb_id), element("span", "title", "Single frame")];
+  return sendingItem(title, by, `sent at ${clockText(unix_ms / 1000)}`, false);
+}
+
+function clientItem(client: NonNullable<Status["shares"]>[number]["clients"][number]): HTMLElement {
+  const { name, arb_ids, sent, refused, last_refusal } = client;
+  const title = [element("span", "id", "Shared"), element("span", "title", arb_ids.join(" "))];
+  const fault = refused > 0 && phrase([`${countText(refused)} refused`, last_refusal]);
+  return sendingItem(title, name, `${countText(sent)} sent`, fault);
+}
+
+function jobItem({ kind, state, by, path }: NonNullable<Status["jobs"]>[number]): HTMLElement {
+  return sendingItem([element("span", "id", kind), element("span", "title", path)], by, state, false);
+}
+
 function playbackItem(
   { path, by, sent, late, done, failed, unsent, error }: NonNullable<Status["playback"]>,
 ): HTMLElement {
@@ -100,11 +124,12 @@ export function showSequence(sequence?: Sequence): void {
   const list = byId("steps");
   const followsEnd = list.scrollTop + list.clientHeight >= list.scrollHeight - 4;
   setChildren(list, [
+    steps_omitted !== undefined &&
+    element("li", "quiet", `${countText(steps_omitted)} steps in the middle are left out.`),
     ...steps.flatMap((one, index) => [
       one.test !== steps[index - 1]?.test && element("li", "test", one.test ?? "finally"),
       doneItem(one),
     ]),
-    steps_omitted !== undefined && element("li", "test", `and ${countText(steps_omitted)} more`),
     running && stepItem("running", "▸", line!, step ?? "", "running"),
     ...[...warnings, sequence.report_error].map((warning) => warning && element("li", "fault", warning)),
   ]);

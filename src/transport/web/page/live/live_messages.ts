@@ -10,13 +10,11 @@ import { byteSignals, type Entry, entryOf, keyOf } from "../messages/entry.ts";
 import { MessageList } from "../messages/list.ts";
 import type { Row } from "../messages/row.ts";
 import { RowWatch } from "./row_watch.ts";
+import { type Definition, describePicks, loadDefinitions } from "../messages/definitions.ts";
 
 type Listed = Output<"message_list">["messages"][number];
-type Definition = NonNullable<Output<"schema">["messages"]>[number];
 
 const MAX_ROWS = 2000;
-/** Small enough that no page keeps the daemon from a stop. */
-const SCHEMA_PAGE = 50;
 /** The daemon's reading can lag the bus, and so make a fast message look late. */
 const LEAST_STALE_MS = 300;
 
@@ -24,7 +22,7 @@ const LEAST_STALE_MS = 300;
 export class LiveMessages {
   readonly #list: MessageList;
   #definitions = new Map<string, Definition>();
-  /** The standard OBD-II PIDs, which are asked for once one has been seen. */
+  /** The standard OBD-II PIDs, which need no database. */
   #pids?: Map<string, Definition>;
   #showsAlias = false;
   readonly #watches = new WeakMap<Row, RowWatch>();
@@ -35,14 +33,15 @@ export class LiveMessages {
 
   /** Begins anew, with another session's databases. */
   async reset({ dbc = [] }: Output<"status">): Promise<void> {
-    this.#definitions = await definitionsOf();
+    this.#definitions = await loadDefinitions();
+    this.#pids ??= await loadDefinitions({ filter: "obd:*" });
     this.#showsAlias = dbc.length > 1;
     this.#list.show([], "");
-    for (const pick of this.#list.picks.all) {
-      const signal = this.#definition(pick.selection.select.split("@")[0])?.signals
-        ?.find(({ name }) => pick.key.endsWith(`.${name}`));
-      [pick.unit, pick.labels] = [signal?.unit, signal?.labels];
-    }
+    describePicks(this.#list.picks, new Map([...this.#pids, ...this.#definitions]));
+  }
+
+  get entries(): Entry[] {
+    return this.#list.entries;
   }
 
   /** Gives the error, if the session could not be listed. */
@@ -51,11 +50,11 @@ export class LiveMessages {
     const { result, error } = await read("message_list", query, { signal });
     if (error) return error;
     const { messages, total, warnings = [] } = result;
-    if (messages.some(({ name }) => name?.startsWith("obd:"))) this.#pids ??= await definitionsOf("obd:*");
     const listed = new Map(messages.map((message) => [this.#show(message), message]));
     const seen = new Set(messages.map(({ name }) => name));
     const unseen = [...this.#definitions.values()].filter(({ name }) => !seen.has(name)).slice(0, MAX_ROWS);
-    this.#list.show([...listed.keys()], "No frame has been seen yet.", unseen.map((one) => this.#showUnseen(one)));
+    const spare = [...unseen.map((one) => this.#showUnseen(one)), ...this.#pickedOfAnySender(seen)];
+    this.#list.show([...listed.keys()], "No frame has been seen yet.", spare);
     const cut = total > messages.length &&
       `Only the first ${countText(MAX_ROWS)} of ${countText(total)} IDs are listed.`;
     this.#list.warn([...new Set([...notes, ...warnings, cut])].filter((note) => typeof note === "string"));
@@ -67,14 +66,11 @@ export class LiveMessages {
     questions.forEach(({ take }, index) => take(answers[index]));
   }
 
-  #definition(name: string): Definition | undefined {
-    return this.#definitions.get(name) ?? this.#pids?.get(name);
-  }
-
   #show(message: Listed): Row {
-    const { arb_id, name, select, len, count, age_ms, cycle_ms, has_tx, pgn } = message;
-    const definition = name === undefined ? undefined : this.#definition(name);
-    const row = this.#list.row(keyOf(arb_id, name, select), () => this.#entry(arb_id, len, pgn, definition, select));
+    const { arb_id, name, len, count, age_ms, cycle_ms, has_tx } = message;
+    const definition = name === undefined ? undefined : this.#definitions.get(name) ?? this.#pids!.get(name);
+    const key = keyOf(arb_id, name, undefined, message.select);
+    const row = this.#list.row(key, () => this.#entry(message, definition));
     if (!definition && row.entry.signals.length < byteSignals(len).length) {
       row.entry.signals = byteSignals(len);
       row.render();
@@ -95,41 +91,30 @@ export class LiveMessages {
     return row;
   }
 
-  #showUnseen(definition: Definition): Row {
+  #showUnseen(definition: Definition, rate = "not seen"): Row {
     const { arb_id, name, len, pgn } = definition;
     // Who will send a J1939 message is not known yet, so that row is not the one that its frames will get.
     const key = keyOf(pgn === undefined ? arb_id : "unseen", name);
-    const row = this.#list.row(key, () => this.#entry(arb_id, len, undefined, definition));
-    row.showTraffic({ rate: "not seen", detail: "", isStale: true });
+    const row = this.#list.row(key, () => this.#entry({ arb_id, name, len }, definition));
+    row.showTraffic({ rate, detail: "", isStale: true });
     return row;
   }
 
-  #entry(arbId: string, len: number, pgn?: number, definition?: Definition, select?: string): Entry {
-    const { name, comment, signals = byteSignals(len) } = definition ?? {};
-    return entryOf({
-      arbId,
-      name,
-      comment,
-      select,
-      signals,
-      hasSource: pgn !== undefined,
-      showsAlias: this.#showsAlias,
+  /** A J1939 signal that was picked before its message came is of no one sender's row, so it keeps its own. */
+  #pickedOfAnySender(seen: Set<string | undefined>): Row[] {
+    const names = this.#list.picks.all.flatMap(({ selection: { select, source } }) =>
+      source === undefined ? select : []
+    );
+    return [...new Set(names)].flatMap((name) => {
+      const definition = this.#definitions.get(name);
+      return definition?.pgn !== undefined && seen.has(name) ? this.#showUnseen(definition, "any sender") : [];
     });
   }
-}
 
-async function definitionsOf(filter?: string): Promise<Map<string, Definition>> {
-  const definitions = new Map<string, Definition>();
-  for (let offset: number | undefined = 0; offset !== undefined;) {
-    const page: Output<"schema"> = await schemaPage(offset, filter);
-    for (const definition of page.messages!) definitions.set(definition.name, definition);
-    offset = page.next_offset;
+  #entry(message: Pick<Listed, "arb_id" | "name" | "len" | "pgn" | "select">, definition?: Definition): Entry {
+    const { arb_id: arbId, name, len, pgn, select } = message;
+    const { comment, signals = byteSignals(len) } = definition ?? {};
+    const origin = { pgn: pgn ?? definition?.pgn, hasSource: pgn !== undefined, select };
+    return entryOf({ arbId, name, comment, signals, showsAlias: this.#showsAlias, ...origin });
   }
-  return definitions;
-}
-
-async function schemaPage(offset: number, filter?: string): Promise<Output<"schema">> {
-  const { result, error } = await read("schema", { filter, offset, limit: SCHEMA_PAGE });
-  if (error) throw new Error(error.message);
-  return result;
 }

@@ -7,7 +7,13 @@ import { showSending, showSequence } from "./activity.ts";
 import { LiveChart } from "./live_chart.ts";
 import { LiveMessages } from "./live_messages.ts";
 import { poll } from "./poll.ts";
-import { noteSending } from "./stop.ts";
+import { reviewStop } from "./stop.ts";
+import { formulaField } from "../chart/formula.ts";
+import { byId } from "../dom.ts";
+import { Findings } from "../findings.ts";
+import type { Entry } from "../messages/entry.ts";
+import { Guards } from "./guards.ts";
+import { LiveFrames } from "./live_frames.ts";
 
 type Status = Output<"status">;
 
@@ -25,7 +31,14 @@ const TONES = { connected: "good", degraded: "warn", error: "bad" } as const;
 export class LiveView {
   readonly #picks = new Picks();
   readonly #messages = new LiveMessages(this.#picks);
-  readonly #chart = new LiveChart(this.#picks);
+  readonly #entries = (): Entry[] => this.#messages.entries;
+  readonly #frames = new LiveFrames(this.#entries);
+  readonly #plots = new LiveChart(this.#picks, (isPaused) => this.#frames.pause(isPaused), {
+    controls: [formulaField(this.#picks, this.#entries)],
+    onCursor: (time) => this.#frames.showAt(time),
+  });
+  readonly #findings = new Findings(this.#plots.chart, this.#picks, this.#entries);
+  readonly #guards = new Guards(this.#plots.chart);
   #pid?: number;
   /** When what is shown was last true, in Unix seconds. */
   #liveAt?: number;
@@ -35,6 +48,13 @@ export class LiveView {
   constructor(readonly session: string) {}
 
   start(): void {
+    const check = (): Promise<unknown> =>
+      this.#findings.check({}, ({ start_unix_ms }) => start_unix_ms! / 1000).catch(() =>
+        this.#findings.clear(SERVER_LOST)
+      );
+    const panel = byId<HTMLDetailsElement>("findings-panel");
+    panel.ontoggle = () => panel.open && check();
+    byId("check").onclick = check;
     this.#watch();
     poll(REFRESH_MS, (signal) => this.#refresh(signal), (thrown) => {
       // A time-out has been reported by the watchdog.
@@ -50,13 +70,14 @@ export class LiveView {
     this.#countFrames(status);
     const { state, last_error, pid, adapter, bitrate, bitrate_data, fd } = status;
     if (state === "disconnected") {
-      showSending(status);
+      this.#showWork(status);
       return this.#lose("no session", last_error ?? "There is no session. Start one with `agent-can connect`.");
     }
     if (pid !== this.#pid) {
       // A large database may take longer than a round is given.
       await this.#messages.reset(status);
-      this.#chart.reset();
+      if (this.#pid !== undefined) this.#plots.reset();
+      this.#findings.clear("This session has not been checked.");
       this.#pid = pid;
     }
     const failure = await this.#messages.refresh(signal, [status.bus?.note, ...status.warnings ?? []]);
@@ -70,15 +91,18 @@ export class LiveView {
     ]));
     showBanner("trouble", state === "connected" ? "" : last_error ?? "", TONES[state]);
     showFigures(this.#figures(status));
-    showSending(status);
-    showSequence(status.sequence);
-    if (
-      status.schedules?.length || status.playback?.done === false || status.sequences?.some(({ running }) => running)
-    ) noteSending(askedAt);
+    this.#showWork(status);
+    reviewStop(status, askedAt);
     markLost(false);
-    this.#chart.isFed = true;
+    this.#plots.isFed = true;
     this.#liveAt = Date.now() / 1000;
     this.#watch();
+  }
+
+  #showWork(status: Status): void {
+    showSending(status);
+    showSequence(status.sequence);
+    this.#guards.show(status.guards);
   }
 
   #watch(): void {
@@ -92,7 +116,7 @@ export class LiveView {
     markLost(true);
     showState(state, "bad");
     showBanner("trouble", phrase([since, cause], " "));
-    this.#chart.isFed = false;
+    this.#plots.isFed = false;
   }
 
   #countFrames({ pid, counters }: Status): void {

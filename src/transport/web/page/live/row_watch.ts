@@ -50,7 +50,7 @@ export class RowWatch {
   }
 
   #takeFrame({ result, error }: Answer<"message_read">): void {
-    const { arbId, name } = this.row.entry;
+    const { arbId } = this.row.entry;
     const frame = result?.frames.find(({ arb_id, remote }) => arb_id === arbId && !remote) ?? result?.frames[0];
     const bytes = bytesOf(frame?.payload_hex ?? "");
     const isChanged = (byte: string, index: number): boolean => this.#bytes.length > 0 && byte !== this.#bytes[index];
@@ -62,7 +62,9 @@ export class RowWatch {
     for (const [signal, { value, unit, label }] of Object.entries(frame?.signals ?? {})) {
       this.#readings.set(signal, { text: valueText(value, unit, label) });
     }
-    if (!name) bytes.forEach((byte, index) => this.#readings.set(`byte${index}`, { text: String(parseInt(byte, 16)) }));
+    if (!frame?.signals) {
+      bytes.forEach((byte, index) => this.#readings.set(`byte${index}`, { text: String(parseInt(byte, 16)) }));
+    }
     this.row.showReadings(this.#readings);
   }
 

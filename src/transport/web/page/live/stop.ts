@@ -1,5 +1,6 @@
 import { listSome } from "../../../../common/failure.ts";
-import type { Answer } from "../../protocol.ts";
+import type { Output } from "../../../../contract/registry.ts";
+import type { StopReply } from "../../protocol.ts";
 import { SERVER_LOST, stopAll } from "../api.ts";
 import { byId } from "../dom.ts";
 import { clockText, failureText, phrase } from "../format.ts";
@@ -8,48 +9,83 @@ import { showBanner, type Tone } from "../header.ts";
 /** After this long without an answer, the person must hear that they should try something else. */
 const PATIENCE_MS = 1500;
 const OTHER_WAYS = "Run `agent-can message stop --all`, or cut the power.";
+const PRESSED_AGAIN = " Pressed again at ";
+
+/** What the banner tells of. */
+interface Report {
+  text: string;
+  tone: Tone;
+  /** When the stop was confirmed, by `performance.now()`. */
+  confirmedAt?: number;
+  /** Of the session that it was for, and what that had sent by then. */
+  pid?: number;
+  sentFrames?: number;
+  lastSentMs?: number;
+}
 
 let presses = 0;
-/** When the stop that the banner tells of was confirmed, by `performance.now()`. */
-let confirmedAt = Infinity;
+let report: Report | undefined;
+let latest: Output<"status"> | undefined;
 
 /** The button is never disabled: a stop may be tried in any state, and again. */
 export function armStop(): void {
   byId("stop").onclick = async () => {
     const press = ++presses;
-    const tell = (text: string, tone: Tone): void => {
+    const earlier = report?.confirmedAt === undefined ? undefined : report;
+    const time = clockText(Date.now() / 1000);
+    const tell = (news: Report): void => {
       if (press !== presses) return;
-      showBanner("stopped", text, tone);
-      confirmedAt = Infinity;
+      report = { ...news, pid: latest?.pid };
+      showBanner("stopped", news.text, news.tone);
     };
     const answer = stopAll();
-    tell("Stopping…", "warn");
-    const timer = setTimeout(() => tell(`The stop is NOT confirmed yet. ${OTHER_WAYS}`, "bad"), PATIENCE_MS);
-    const [text, tone] = await answer.then(outcomeOf, () => failed(SERVER_LOST));
+    tell({ ...earlier, text: earlier?.text ?? "Stopping…", tone: earlier?.tone ?? "warn" });
+    const timer = setTimeout(() => tell(unconfirmed(time, " yet")), PATIENCE_MS);
+    const outcome = await answer.then(
+      (given) => outcomeOf(given, time, earlier),
+      () => unconfirmed(time, "", SERVER_LOST),
+    );
     clearTimeout(timer);
-    tell(text, tone);
-    if (tone !== "bad" && press === presses) confirmedAt = performance.now();
+    tell(outcome);
   };
 }
 
-/** "Stopped" must not stay on the screen once something is being sent again. */
-export function noteSending(seenAt: number): void {
-  if (seenAt > confirmedAt) showBanner("stopped", "");
+/** "Stopped" must not stay on the screen once anything has been sent again, nor any report in a new session. */
+export function reviewStop(status: Output<"status">, askedAt: number): void {
+  latest = status;
+  if (!report) return;
+  const { pid, counters, last_sent } = status;
+  const isLater = askedAt > (report.confirmedAt ?? Infinity);
+  if (isLater) report.sentFrames ??= counters!.tx;
+  const hasSent = counters!.tx > report.sentFrames! || (last_sent?.unix_ms ?? 0) > report.lastSentMs!;
+  if (pid === report.pid && !(isLater && (hasSent || isSending(status)))) return;
+  report = undefined;
+  showBanner("stopped", "");
 }
 
-function outcomeOf({ result, error }: Answer<"message_stop">): [string, Tone] {
+function isSending({ schedules = [], polls = [], playback, sequences = [] }: Output<"status">): boolean {
+  return schedules.length + polls.length > 0 || playback?.done === false || sequences.some(({ running }) => running);
+}
+
+function outcomeOf({ result, error, unix_ms }: StopReply, time: string, earlier?: Report): Report {
   if (error?.code === "not_connected") {
-    return [`Nothing was stopped at ${clockText(Date.now() / 1000)}. ${error.message}`, "warn"];
+    return { text: `Nothing was stopped at ${time}. ${error.message}`, tone: "warn" };
   }
-  if (error) return failed(failureText(error));
+  if (error) return unconfirmed(time, "", failureText(error));
   const { stopped, ended = [], safe_state = [], safe_state_unsent, warnings = [] } = result;
-  if (safe_state_unsent) return [warnings.join(" "), "bad"];
-  const what = listSome([...ended.map((work) => `the ${work}`), ...stopped]) || "nothing was being sent";
-  const report = `Stopped at ${clockText(Date.now() / 1000)}: ${what}.`;
+  if (safe_state_unsent) return { text: `At ${time}: ${warnings.join(" ")}`, tone: "bad" };
+  const what = listSome([...ended.map((work) => `the ${work}`), ...stopped]);
+  const confirmed = { confirmedAt: performance.now(), lastSentMs: unix_ms };
+  // A second press must not take away what the first one stopped.
+  if (earlier && !what && safe_state.length + warnings.length === 0) {
+    const [first] = earlier.text.split(PRESSED_AGAIN);
+    return { text: `${first}${PRESSED_AGAIN}${time}: nothing more was running.`, tone: earlier.tone, ...confirmed };
+  }
   const safe = safe_state.length > 0 && `The safe state was sent on ${listSome(safe_state)}.`;
-  return [phrase([report, safe, ...warnings], " "), warnings.length > 0 ? "warn" : ""];
+  const text = phrase([`Stopped at ${time}: ${what || "nothing was running"}.`, safe, ...warnings], " ");
+  return { text, tone: warnings.length > 0 ? "warn" : "", ...confirmed };
 }
 
-function failed(cause: string): [string, Tone] {
-  return [`The stop is NOT confirmed. ${cause} ${OTHER_WAYS}`, "bad"];
+function unconfirmed(time: string, yet: string, cause?: string): Report {
+  return { text: phrase([`The stop at ${time} is NOT confirmed${yet}.`, cause, OTHER_WAYS], " "), tone: "bad" };
 }

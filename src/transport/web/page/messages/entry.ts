@@ -1,4 +1,8 @@
 import type { Plottable, Selection } from "../chart/picks.ts";
+import { parseRawSelector } from "../../../../contract/selector.ts";
+import { hexDigits } from "../../../../common/hex.ts";
+import { GROUPS } from "../../../../protocols/j1939/groups.ts";
+import { pgnOf, sourceAddress } from "../../../../protocols/j1939/identifier.ts";
 
 export interface SignalFacts {
   name: string;
@@ -17,8 +21,12 @@ export interface Entry {
   title: string;
   comment?: string;
   selection: Selection;
-  /** Its bytes are the data of a diagnostic answer, and not those of the frames on its ID. */
+  /** It is the data of a diagnostic answer, and no frame of its ID. */
   isAnswer: boolean;
+  /** Other words that find it, such as its PGN. */
+  keywords?: string;
+  /** Another row has the same name and sender, so only the ID tells its signals apart. */
+  needsId?: boolean;
   /** A frame that no database describes has its bytes here. */
   signals: SignalFacts[];
 }
@@ -30,47 +38,68 @@ interface Facts {
   arbId: string;
   name?: string;
   comment?: string;
-  /** Given for the data of a diagnostic answer. */
-  select?: string;
   signals: SignalFacts[];
-  /** Whether several J1939 nodes may send it. */
+  /** Of a J1939 message. */
+  pgn?: number;
+  /** Whether its ID says which J1939 node sends it. */
   hasSource?: boolean;
   /** With one database, its alias says nothing. */
   showsAlias?: boolean;
+  channel?: number;
+  /** Given for the data of a diagnostic answer. */
+  select?: string;
 }
 
-export function entryOf({ arbId, name, comment, select, signals, hasSource, showsAlias }: Facts): Entry {
-  const source = name !== undefined && hasSource && !select ? parseInt(arbId.slice(-2), 16) : undefined;
+export function entryOf({ arbId, name, comment, signals, pgn, hasSource, showsAlias, channel, select }: Facts): Entry {
+  const isAnswer = select !== undefined;
+  const source = name !== undefined && hasSource && !isAnswer ? sourceAddress(Number(arbId)) : undefined;
   const title = name?.slice(showsAlias ? 0 : name.indexOf(".") + 1) ?? "";
   return {
-    key: keyOf(arbId, name, select),
+    key: keyOf(arbId, name, channel, select),
+    isAnswer,
     arbId,
     name,
     title,
     comment,
-    selection: { select: select ?? name ?? arbId, source },
-    isAnswer: select !== undefined,
+    keywords: pgnWords(pgn ?? (isExtendedId(arbId) ? pgnOf(parseRawSelector(arbId)!) : undefined)),
+    selection: { select: select ?? name ?? arbId, source, channel },
     signals,
   };
 }
 
-export function keyOf(arbId: string, name = "", select = ""): string {
-  return `${arbId} ${name}${select && ` ${select}`}`;
+export function keyOf(arbId: string, name = "", channel?: number, select?: string): string {
+  return [arbId, name, channel, select].join();
+}
+
+export function isExtendedId(arbId: string): boolean {
+  return /^0x\w{8}$/.test(arbId);
+}
+
+function pgnWords(pgn?: number): string | undefined {
+  if (pgn === undefined) return undefined;
+  const [group = ""] = Object.entries(GROUPS).find(([, number]) => number === pgn) ?? [];
+  return `pgn:${pgn} 0x${hexDigits(pgn, 4)} ${group}`;
+}
+
+/** J1939 messages that differ only in their destination or priority would otherwise make one series. */
+export function markNamesakes(entries: Entry[]): void {
+  for (const namesakes of Map.groupBy(entries, ({ selection }) => JSON.stringify(selection)).values()) {
+    if (namesakes.length === 1) continue;
+    for (const entry of namesakes) entry.needsId = !entry.isAnswer;
+  }
 }
 
 export function byteSignals(length: number): SignalFacts[] {
   return Array.from({ length: Math.min(length, MAX_BYTES) }, (_, index) => ({ name: `byte${index}` }));
 }
 
-export function plottable({ selection, title, arbId }: Entry, { name, unit, labels }: SignalFacts): Plottable {
-  const suffix = `${selection.source === undefined ? "" : `@${selection.source}`}.${name}`;
-  return {
-    key: selection.select + suffix,
-    name: (selection.select.includes("@") ? selection.select : title || arbId) + suffix,
-    selection,
-    unit,
-    labels,
-  };
+export function plottable({ selection, title, arbId, needsId }: Entry, { name, unit, labels }: SignalFacts): Plottable {
+  const { select, source, channel } = selection;
+  const sender = source === undefined ? "" : `@${source}`;
+  const signal = `${needsId ? arbId : select + sender}.${name}`;
+  const shown = `${select.includes("@") ? select : title || arbId}${needsId ? ` ${arbId}` : sender}.${name}`;
+  const place = channel === undefined ? "" : ` on channel ${channel}`;
+  return { key: signal + place, signal, name: shown + place, selection, unit, labels };
 }
 
 /** What a search finds of an entry: all of it, the signals that have the words which the message lacks, or nothing. */
@@ -79,10 +108,21 @@ export function search(entry: Entry, words: string[]): "all" | SignalFacts[] {
     const text = texts.join(" ").toLowerCase();
     return wanted.filter((word) => !text.includes(word));
   };
-  const unnamed = lacking(words, [entry.arbId, entry.title]);
+  const signalsWith = (wanted: string[]): SignalFacts[] =>
+    entry.signals.filter(({ name, unit, comment, labels = {} }) =>
+      lacking(wanted, [name, unit, comment, ...Object.values(labels)]).length === 0
+    );
+  const unnamed = lacking(words, [entry.arbId, entry.title, entry.keywords]);
   if (unnamed.length === 0) return "all";
-  const found = entry.signals.filter(({ name, unit, comment, labels = {} }) =>
-    lacking(unnamed, [name, unit, comment, ...Object.values(labels)]).length === 0
-  );
-  return found.length === 0 && lacking(unnamed, [entry.comment]).length === 0 ? "all" : found;
+  const found = signalsWith(unnamed);
+  if (found.length > 0) return found;
+  const uncommented = lacking(unnamed, [entry.comment]);
+  if (uncommented.length === 0) return "all";
+  // Each word may be in another of its signals.
+  const byWord = uncommented.map((word) => signalsWith([word]));
+  if (byWord.some(({ length }) => length === 0)) return [];
+  const together = signalsWith(uncommented);
+  return together.length > 0
+    ? together
+    : entry.signals.filter((signal) => byWord.some((some) => some.includes(signal)));
 }

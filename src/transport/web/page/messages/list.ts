@@ -1,7 +1,7 @@
 import type { Picks } from "../chart/picks.ts";
 import { arrange, byId, setNotes, setText } from "../dom.ts";
 import { countText } from "../format.ts";
-import { type Entry, search } from "./entry.ts";
+import { type Entry, markNamesakes, search } from "./entry.ts";
 import { Row } from "./row.ts";
 
 /** The list of messages, and its search. */
@@ -35,6 +35,11 @@ export class MessageList {
     return this.#listed.filter(({ root }) => root.isConnected && this.#inSight.has(root));
   }
 
+  /** Of every row, those that only a search shows included. */
+  get entries(): Entry[] {
+    return [...this.#listed, ...this.#spare].map(({ entry }) => entry);
+  }
+
   /** The row with this key, which is made if need be. */
   row(key: string, entry: () => Entry): Row {
     if (!this.#rows.has(key)) {
@@ -45,7 +50,7 @@ export class MessageList {
     return this.#rows.get(key)!;
   }
 
-  /** Only a search shows the `spare` rows. `empty` is what it says if there are no others. All the rest are forgotten. */
+  /** Only a search, or a pick of its signals, shows a `spare` row. `empty` is what it says if there are no others. All the rest are forgotten. */
   show(listed: Row[], empty: string, spare: Row[] = []): void {
     [this.#listed, this.#spare, this.#empty] = [listed, spare, empty];
     const kept = new Set([...listed, ...spare]);
@@ -54,6 +59,7 @@ export class MessageList {
       this.#sight.unobserve(row.root);
       this.#rows.delete(key);
     }
+    markNamesakes(listed.map(({ entry }) => entry));
     this.#arrange();
   }
 
@@ -63,7 +69,9 @@ export class MessageList {
 
   #arrange(): void {
     const words = this.#search.value.toLowerCase().split(/\s+/).filter(Boolean);
-    const all = words.length > 0 ? [...this.#listed, ...this.#spare] : this.#listed;
+    const isPicked = ({ entry }: Row): boolean =>
+      this.picks.all.some(({ selection }) => selection.select === entry.name);
+    const all = [...this.#listed, ...words.length > 0 ? this.#spare : this.#spare.filter(isPicked)];
     const shown = all.filter((row) => this.#isFound.get(row) ?? this.#test(row, words));
     arrange(this.#list, shown.map(({ root }) => root));
     setText(byId("count"), words.length > 0 ? `${countText(shown.length)} found` : countText(shown.length));

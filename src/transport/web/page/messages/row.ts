@@ -12,6 +12,8 @@ export interface Traffic {
   detail: string;
   isStale?: boolean;
   isSent?: boolean;
+  /** It has a fault, such as a dropout. */
+  isFlagged?: boolean;
 }
 
 export interface Reading {
@@ -38,8 +40,9 @@ export class Row {
   #openInSearch?: boolean;
 
   constructor(public entry: Entry, readonly picks: Picks, readonly onOpen: (row: Row) => void) {
-    const { arbId, title, comment } = entry;
-    const name = element("span", "name", element("span", "id", arbId), element("span", "title", title), this.#sent);
+    const { arbId, title, comment, selection: { channel } } = entry;
+    const tags = [channel !== undefined && element("span", "tag", `CH ${channel}`), this.#sent];
+    const name = element("span", "name", element("span", "id", arbId), element("span", "title", title), ...tags);
     this.#head = element("button", "head", name, this.#rate, this.#bytes, this.#detail);
     this.#head.onclick = () => {
       if (this.#found) this.#openInSearch = !this.isOpen;
@@ -62,10 +65,11 @@ export class Row {
     this.render();
   }
 
-  showTraffic({ rate, detail, isStale = false, isSent = false }: Traffic): void {
+  showTraffic({ rate, detail, isStale = false, isSent = false, isFlagged = false }: Traffic): void {
     setText(this.#rate, rate);
     setText(this.#detail, detail);
     this.root.classList.toggle("stale", isStale);
+    this.root.classList.toggle("flagged", isFlagged);
     if (this.#sent.hidden === isSent) this.#sent.hidden = !isSent;
   }
 
@@ -108,7 +112,7 @@ export class Row {
       const value = element("span", "value");
       const toggle = element("button", "", element("i", "swatch"), element("span", "title", signal.name), value);
       toggle.title = printable(signal.comment ?? "");
-      toggle.onclick = () => this.picks.toggle(subject);
+      toggle.onclick = () => this.picks.toggle(plottable(this.entry, signal));
       this.#signals.set(signal, { toggle, value });
     }
     const { toggle } = this.#signals.get(signal)!;
