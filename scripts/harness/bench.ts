@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import { ElicitRequestSchema, ListRootsRequestSchema } from "@modelcontextprotocol/sdk/types.js";
@@ -88,6 +88,13 @@ export class Bench {
   write(name, content) {
     Deno.writeFileSync(this.path(name), typeof content === "string" ? new TextEncoder().encode(content) : content);
     return this.path(name);
+  }
+
+  /** Puts `agent-can` on the bench's PATH. */
+  install() {
+    const script = `#!/bin/sh\nexec ${this.program.map((word) => `'${word}'`).join(" ")} "$@"\n`;
+    Deno.chmodSync(this.write("agent-can", script), 0o755);
+    this.env.PATH = this.folder + delimiter + Deno.env.get("PATH");
   }
 
   read(name) {

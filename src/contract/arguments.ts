@@ -258,7 +258,7 @@ export function payload(help: string): Argument<Payload | unknown[]> {
 
 export function paging(): { limit: Argument<number>; offset: Argument<number> } {
   return {
-    limit: integer("The most entries to list; by default all that fit.", 1, MAX_PAGE),
-    offset: integer("Entries to skip: the last reply's next_offset.", 0, 1e9),
+    limit: integer("The most entries; by default all that fit.", 1, MAX_PAGE),
+    offset: integer("Entries to skip: a reply's next_offset.", 0, 1e9),
   };
 }

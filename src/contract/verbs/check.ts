@@ -8,8 +8,8 @@ import { fileArgs, filter, include_tx, NEED_TRACE } from "./observe.ts";
 
 export const message_check = defineVerb({
   summary: "Find what is wrong, or what differs from a good run. It never sends.",
-  details: "Start here when the fault is unknown. It checks timing, lengths, counters, checksums, values and fault " +
-    "codes against the databases and each ID's own habits. An inconclusive result is no pass.",
+  details:
+    "Start here when the fault is unknown. It checks timing, lengths, counters, checksums, values and fault codes, with or without a database. An inconclusive result is no pass.",
   notes: "Each finding is a fault or a note, the most telling first, and its text ends with a call that shows it. " +
     "A fault, or evidence that cannot show that there is none, makes the exit status 1. " +
     "With {{.sender}} and {{.report}} it is a conformance test of one ECU.",

@@ -141,8 +141,7 @@ const FOR_SIGNAL = ["bits", "factor", "offset", "unit", "min", "max", "labels", 
 
 export const dbc_edit = defineVerb({
   summary: "Add, change or remove a message or a signal in a DBC file.",
-  details:
-    "The rest of the file stays as it is, and an edit that would add an error is refused. " +
+  details: "The rest of the file stays as it is, and an edit that would add an error is refused. " +
     "A new signal needs {{.bits}}; a new message {{.arb_id}} and {{.len}}. An empty text removes a value.",
   effect: "writes_file",
   family: "dbc",
@@ -153,7 +152,7 @@ export const dbc_edit = defineVerb({
     message: required(selector("The message's name or ID (0x123). With {{.copy_from}}, also a glob.")),
     signal: text("The signal to add or change. Without it, the message is changed.", "NAME", MAX_WORD_LENGTH),
     bits: text(
-      "The signal's place, as {{signal_discover}} gives it: bits12:8, plus be if big-endian and s if signed.",
+      "The signal's place, as in bits12:8, plus be if big-endian and s if signed.",
       "BITS",
       40,
     ),
@@ -174,7 +173,7 @@ export const dbc_edit = defineVerb({
     remove: toggle("Remove the signal, or else the message, with all references to it."),
     arb_id: text("The message's ID, as 0x123.", "ID", 20),
     len: integer("The message's length in bytes.", 0, 1785),
-    fd: toggle("The message is CAN FD, as any of over 8 bytes is. False makes it classic again."),
+    fd: toggle("Whether the message is CAN FD, as any of over 8 bytes is."),
     cycle_ms: spelledNumber(
       "The message's cycle time in ms. Empty for none.",
       /^(\d{1,9}(\.\d{1,9})?)?$/,

@@ -53,11 +53,11 @@ export const diag_request = defineVerb({
     ),
     padding: text('The hex byte that our frames are padded with, or "none"; by default CC.', "BYTE", 4),
     block_size: integer(
-      "How many frames the ECU may send between our flow controls; by default 0, for no limit.",
+      "Frames that the ECU may send between our flow controls; by default 0: all.",
       0,
       255,
     ),
-    st_min: duration("The least time that we ask the ECU to leave between its frames; by default 0.", 0, 127),
+    st_min: duration("The least time that the ECU is to leave between frames; by default 0.", 0, 127),
     ext_address: integer("Extended addressing: the first byte of our frames.", 0, 255),
     reply_ext_address: integer(
       "Extended addressing: the first byte of the ECU's frames; by default {{.ext_address}}.",

@@ -25,7 +25,7 @@ const like: Argument<string> = {
 
 export const signal_discover = defineVerb({
   summary: "Infer the fields of IDs that no DBC describes. It never sends.",
-  details: "Finds values, flags, counters, checksums and multiplexers, in bits that changed. " +
+  details: "Finds values, flags, counters, checksums and multiplexers. " +
     "bits pastes into signals or where; confidence is the chance that a field is exactly right.",
   effect: "writes_file",
   family: "discover",

@@ -6,7 +6,7 @@ import { condition, expectationFields } from "../expression_arguments.ts";
 
 export const j1939_request = defineVerb({
   summary: "Ask J1939 nodes for a parameter group.",
-  details: "Active faults are broadcast anyway: {{message_read}} DM1 sends nothing.",
+  details: "For active faults, {{message_read}} DM1 is enough.",
   effect: "transmits",
   family: "j1939",
   toolSet: "j1939",

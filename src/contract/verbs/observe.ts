@@ -35,13 +35,18 @@ import { benchOfFile } from "../bench_arguments.ts";
 import { fileTime } from "../file_time.ts";
 
 const MAX_FILTER_LENGTH = 8000;
+const MAX_FILTER_ENTRIES = 256;
 
 export const filter: Argument<string> = {
   ...selector("Only these IDs, ranges or globs, as in 0x1DB,0x700..0x7FF,Battery*,!0x7E8 (! excludes)."),
   schema: () =>
-    z.pipe(z.transform((list) => Array.isArray(list) ? list.join(",") : list), boundedText(MAX_FILTER_LENGTH)),
+    z.pipe(
+      z.transform((list) => Array.isArray(list) ? list.join(",") : list),
+      boundedText(MAX_FILTER_LENGTH).check(z.refine((list) => list.split(",").length <= MAX_FILTER_ENTRIES)),
+    ),
   offered: () => z.string(),
-  expects: `selectors with commas between, such as 0x123,alias.Message, in up to ${MAX_FILTER_LENGTH} characters`,
+  expects:
+    `up to ${MAX_FILTER_ENTRIES} selectors with commas between, such as 0x123,alias.Message, in up to ${MAX_FILTER_LENGTH} characters`,
 };
 const select = required(
   selector(
@@ -58,7 +63,7 @@ export const span = {
   to: fileTime("Where in the file to end: as in 90s, -10s from its end, or a date and time."),
 };
 export const channel: Argument<number> = integer(
-  "The file's bus to read (can0 is 1); by default all.",
+  "The file's bus (can0 is 1); by default all.",
   0,
   65_535,
 );

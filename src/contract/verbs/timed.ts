@@ -124,7 +124,7 @@ export const sequence_run = defineVerb({
     set: assignments("Values for the script, each as NAME=value; the script uses one as $NAME."),
     test: text("Run only the tests whose names match this glob, as in *timeout*.", "GLOB"),
     keep_going: toggle("After a failed test, run finally and go on with the next test."),
-    name: text("A name for the run. Runs of different names go on side by side, and may share no ID.", "NAME", 40),
+    name: text("A name for the run. Named runs go on side by side, and may share no ID.", "NAME", 40),
     bench: path(
       "A bench file. With no session, connect by it, and disconnect after the run; a dry run opens no adapter.",
     ),

@@ -60,9 +60,8 @@ export const trace_stop = defineVerb({
 });
 
 export const trace_decode = defineVerb({
-  summary: "Summarise, decode or convert a recorded trace. Needs no session.",
-  details:
-    "Reads ASC, candump, TRC, BLF, MF4, pcap, and most tools' text and CSV logs. max_gap_ms shows a message that dropped out; " +
+  summary: "Summarise, decode or convert a recording. Needs no session.",
+  details: "Reads most tools' logs. max_gap_ms shows a message that dropped out; " +
     "diagnostics, what a scan tool asked and what failed. The filter diag:* exports its messages.",
   effect: "writes_file",
   family: "trace",

@@ -27,7 +27,8 @@ const OWN_ANNOTATIONS: Partial<Record<VerbName, ToolAnnotations>> = {
 /** Only for what is hard to call right from its schema alone, since a client keeps every description in its context. */
 const EXAMPLES: Partial<Record<VerbName, string>> = {
   diag_request: " VIN: 0x7E0, 22F190. Fault codes: 1902FF. OBD-II: 0x7DF, 010C.",
-  sequence_run: " Example:\ntest spins up\nmessage send InverterCommand Enable=ON TargetSpeed=3000 --periodicity 20ms\n" +
+  sequence_run:
+    " Example:\ntest spins up\nmessage send InverterCommand Enable=ON TargetSpeed=3000 --periodicity 20ms\n" +
     "message wait InverterStatus --where 'Speed >= 2990' --within 4s --hold 300ms\n" +
     "finally\nmessage send InverterCommand Enable=OFF TargetSpeed=0",
 };

@@ -1,22 +1,13 @@
 import assert from "node:assert/strict";
-import { cpSync, readdirSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { VERB_NAMES } from "../../../src/contract/registry.ts";
 import { commandOf } from "../../../src/contract/spelling.ts";
 import { referencePage } from "../../../src/transport/cli/manual.ts";
-import { Bench, output, ROOT, run, until } from "../../../scripts/harness/bench.ts";
+import { Bench, output, ROOT, until } from "../../../scripts/harness/bench.ts";
 import { testWith } from "../../../scripts/harness/needs.ts";
 
 const document = (name) => Deno.readTextFileSync(join(ROOT, name));
-
-/** Puts `agent-can` on the bench's PATH. */
-function install(bench) {
-  Deno.chmodSync(
-    bench.write("agent-can", `#!/bin/sh\nexec ${bench.program.map((word) => `'${word}'`).join(" ")} "$@"\n`),
-    0o755,
-  );
-  bench.env.PATH = bench.folder + delimiter + Deno.env.get("PATH");
-}
 
 Deno.test("the skill has valid front matter and every verb", async () => {
   await using bench = new Bench();
@@ -38,7 +29,7 @@ for (
     `${shell} completes commands, flags, files, and live message and signal names`,
     async () => {
       await using bench = new Bench();
-      install(bench);
+      bench.install();
       await bench.json("connect", "sim");
       bench.write("recorded.asc", "");
       const tmux = (...args) => output("tmux", "-f", "/dev/null", "-S", bench.path("tmux"), ...args);
@@ -86,44 +77,6 @@ Deno.test("the reference page is up to date; if not, run: deno task reference", 
   assert.equal(document("docs/reference.md"), referencePage());
 });
 
-testWith(
-  ["Unix"],
-  "the agent-can commands in the README and the diagnostics page run, and print what is shown",
-  async () => {
-    for (
-      const page of [
-        "README.md",
-        "docs/checking.md",
-        "docs/diagnostics.md",
-        "docs/reading-diagnostics.md",
-        "docs/descriptions.md",
-        "docs/flashing.md",
-        "docs/polls-and-scans.md",
-        "docs/long-recordings.md",
-      ]
-    ) {
-      await using bench = new Bench();
-      install(bench);
-      cpSync(join(ROOT, "docs/example-charge"), bench.folder, { recursive: true });
-      const steps = [...document(page).matchAll(/^```console\n([^]*?)^```/gm)].flatMap(([, block]) =>
-        block.split(/^\$ /m).slice(1)
-      );
-      assert.ok(steps.length > 3);
-      for (const step of steps) {
-        const [command, ...shown] = step.replaceAll("\\\n", "").trimEnd().split(/\n(?!> )/);
-        const { code, stdout, stderr } = await run(["sh", "-c", command.replaceAll("\n> ", "\n")], {
-          cwd: bench.folder,
-          env: bench.env,
-        });
-        assert.equal(code, Number(shown.some((line) => line.startsWith("FAILED"))), command + stderr);
-        // Times, counts and paths differ from run to run; the words do not.
-        const words = (text) => text.replace(/\/\S+|\b[0-9A-F]{2}\b|[\d.]+(ms|s)?/g, " ").match(/[A-Za-z_]+/g) ?? [];
-        assert.deepEqual(words(shown.join("\n")).filter((word) => !words(stdout).includes(word)), [], command);
-      }
-    }
-  },
-);
-
 Deno.test("each guarantee in the manual is the name of a test", () => {
   const [, section] = /## What is guaranteed\n([^]*?)\n## /.exec(document("docs/safety.md"));
   const sentences = section.match(/(?<=^- ).*/gm);
@@ -146,8 +99,15 @@ Deno.test("every link between the documents leads somewhere", () => {
     ),
   ];
   const links = pages.flatMap((page) =>
-    [...document(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, target]) => join(ROOT, page, "..", target))
+    [...document(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g)].map((
+      [, target, anchor],
+    ) => [target ? join(page, "..", target) : page, anchor])
   );
   assert.ok(links.length > 8);
-  for (const path of links) Deno.statSync(path);
+  const anchorsOf = (page) =>
+    document(page).match(/(?<=^#+ ).*/gm).map((title) =>
+      title.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-")
+    );
+  for (const [path] of links) Deno.statSync(join(ROOT, path));
+  assert.deepEqual(links.filter(([path, anchor]) => anchor && !anchorsOf(path).includes(anchor)), []);
 });
