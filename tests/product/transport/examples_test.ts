@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { Bench, ROOT, run } from "../../../scripts/harness/bench.ts";
 import { testWith } from "../../../scripts/harness/needs.ts";
@@ -14,17 +15,22 @@ const PAGES = ["README.md", ...[...Deno.readDirSync(join(ROOT, "docs"))].map(({ 
 /** Times, counts and paths differ from run to run; the words do not. */
 const words = (text) => text.replace(/\/\S+|\b[0-9A-F]{2}\b|[\d.]+(ms|s)?/g, " ").match(/[A-Za-z_]+/g) ?? [];
 
-/** Runs a page's `console` blocks in turn, in one empty folder. A command that ends in `# exit status N` must give that. */
+/** Runs a page's `console` blocks in turn, in one folder that has only `docs/`. A command must succeed, unless it shows FAILED or ends in `# exit status N`. */
 async function runExamples(page) {
   const blocks = [...Deno.readTextFileSync(join(ROOT, page)).matchAll(/^```console\n([^]*?)^```/gm)];
   await using bench = new Bench();
   bench.install();
+  cpSync(join(ROOT, "docs"), bench.path("docs"), { recursive: true });
   for (const step of blocks.flatMap(([, block]) => block.split(/^\$ /m).slice(1))) {
     const [command, ...shown] = step.replaceAll("\\\n", "").trimEnd().split(/\n(?!>(?: |\n))/);
     const script = command.replace(/\n> ?/g, "\n");
     const { code, stdout, stderr } = await run(["sh", "-c", script], { cwd: bench.folder, env: bench.env });
     const said = `${page}: ${command}\n${stdout}${stderr}`;
-    assert.equal(code, Number(/# exit status (\d)$/.exec(command)?.[1] ?? 0), said);
+    assert.equal(
+      code,
+      Number(/# exit status (\d)$/.exec(command)?.[1] ?? shown.some((line) => line.startsWith("FAILED"))),
+      said,
+    );
     const printed = words(stdout + stderr);
     assert.deepEqual(words(shown.join("\n")).filter((word) => !printed.includes(word)), [], said);
   }
