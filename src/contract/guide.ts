@@ -15,18 +15,31 @@ export const SCHEMA_OR_LIST = "{{schema}} says what the DBCs define, seen or not
 
 export const DATABASE_OPTIONS =
   "A database is given as alias=path. Options follow the alias: @gbk for a text encoding, " +
-  "@bus:NAME for one bus of several, @protocol:j1939 or @protocol:nmea2000, and @node:5 for the node of an EDS.";
+  "@bus:NAME for one bus of several, @protocol:j1939 or @protocol:nmea2000, @node:5 for the node of an EDS, and " +
+  "@variant:NAME or @ids:0x701/0x709 for an ODX, PDX or CDD.";
 
 export const UNITS = "Durations are milliseconds, or text such as 10ms, 1.5s or 2m. Bitrates are bit/s, or 500k or 2M.";
 
 export const WORKFLOW: string = [
   "{{status}} says whether there is a session. If not, {{connect}}: with no arguments where there is a bench file (agent-can.toml), else to one of {{adapters_list}} (sim needs no hardware).",
   "Look before sending: {{message_list}} for the traffic, {{schema}} for signals, ranges and labels, {{message_read}} for values.",
-  "{{trace_start}} saves the run, with {{.history}} its past too. Read, wait and history take {{.trace}} to ask a file.",
+  "{{trace_start}} saves the run. Every question takes {{.trace}} to ask a file.",
+  "{{message_check}} finds what is wrong, or what differs from a good run.",
   "{{message_send}} needs every signal. Most ECUs want a command repeated: give {{.periodicity}}, and send again to change it.",
-  "Test with {{sequence_run}}: sends, ramps and waits in one script, timed by the daemon, with a safe command under finally. An inconclusive wait is no pass. To keep a test, save its script with out: CI runs agent-can sequence run PATH --bench FILE.",
+  "Test with {{sequence_run}}: sends, ramps and waits in one script, timed by the daemon, with a safe command under finally. An inconclusive wait is no pass.",
   "By hand: {{message_wait}} takes a send's seq as {{.after}}; end with a safe command, {{message_stop}} and {{disconnect}}.",
 ].map((step, index) => `${index + 1}. ${step}`).join("\n");
+
+export const BENCH_FILE =
+  "A bench file, agent-can.toml, holds the adapter, the databases, the values that may be sent, guards that end the " +
+  "sending, and a safe state. If there is one, {{connect}} with no arguments uses it, and {{status}} shows its limits. " +
+  "If a send is denied or a guard trips, stop and tell the person: never work round it, edit the file, or reset the guard.";
+
+export const TEST_RUNNER =
+  "In a script, --expect makes a read, a history or a diagnostic request a check, as in --expect 'max(Speed) < 3100' or " +
+  "--expect 'dtc_count == 0'. Sweep values with for X in A B … end, and answer the ECU with on MESSAGE … end. " +
+  "Give {{sequence_run}} {{.keep_going}} to see every failure, a {{.report}} ending in .xml or .html, and {{.out}} to " +
+  "keep the script. CI can then run: agent-can sequence run PATH --bench FILE.";
 
 const NEVER_GUESS = "A frame can move a real machine: never guess an ID, a bitrate or a value.";
 const EMERGENCY_STOP = "The emergency stop is {{message_stop}} with {{.all}}.";

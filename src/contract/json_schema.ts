@@ -30,7 +30,7 @@ export function inputSchema({ args }: Verb, transport: Transport): ObjectSchema 
   return { type: "object", properties: Object.fromEntries(properties), ...(required.length > 0 && { required }) };
 }
 
-export function outputSchema(verb: Verb): ObjectSchema {
+export function outputSchema(verb: Pick<Verb, "output">): ObjectSchema {
   return portable(z.toJSONSchema(verb.output()) as JsonSchema, true) as ObjectSchema;
 }
 

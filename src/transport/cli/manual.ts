@@ -1,5 +1,14 @@
-import { CAUTION, PITCH, SCHEMA_OR_LIST, SELECTOR_RULES, UNITS, WORKFLOW } from "../../contract/guide.ts";
-import { type JsonSchema, outputSchema } from "../../contract/json_schema.ts";
+import {
+  BENCH_FILE,
+  CAUTION,
+  PITCH,
+  SCHEMA_OR_LIST,
+  SELECTOR_RULES,
+  TEST_RUNNER,
+  UNITS,
+  WORKFLOW,
+} from "../../contract/guide.ts";
+import { outputSchema } from "../../contract/json_schema.ts";
 import { isVerb, VERB_NAMES, VERBS } from "../../contract/registry.ts";
 import { commandOf, flagOf, spell } from "../../contract/spelling.ts";
 import { ERROR_CODES } from "../../common/failure.ts";
@@ -9,6 +18,8 @@ import { COMMANDS, fullDetails, GLOBAL_ARGS } from "../../contract/commands.ts";
 import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
 import { usageLine } from "./help.ts";
 import { REASONS } from "../../common/reasons.ts";
+import { resultTable } from "./result_table.ts";
+import { frameShape } from "../../contract/shapes.ts";
 
 // The registry as Markdown: a skill for agents that prefer a shell, and the reference page.
 
@@ -19,17 +30,24 @@ const RESULTS =
 
 export function skillPage(): string {
   const description =
-    "Work on a CAN bus with the agent-can command. Use it to list and decode traffic with DBC files, send " +
-    "frames once, periodically or as a ramp, run timed ECU tests, wait for a signal, read a VIN or fault codes (UDS, OBD-II), and record or decode traces.";
+    "Work on a CAN bus with the agent-can command. Use it to decode traffic, send frames within a bench's limits, run " +
+    "ECU tests, find what is wrong in a log, read diagnostics (UDS, OBD-II, J1939, CANopen), flash a build, and record.";
   return page([
     `---\nname: agent-can\ndescription: ${JSON.stringify(description)}\n---`,
     "# agent-can",
     `${PITCH} ${CAUTION}`,
     "## Workflow",
     WORKFLOW,
+    "## The bench file",
+    BENCH_FILE,
+    "## Finding what is wrong",
+    "When you do not know what to ask, run {{message_check}}: on the live bus, or with {{.trace}} on a recording. Give a " +
+    "good run as {{.baseline}} to see what differs, or {{.sender}} to check one ECU against its database. Each finding " +
+    "ends with the command that shows it.",
     "## Testing an ECU",
     "Write the test as a script, and run it with {{sequence_run}}. The daemon keeps its time, and runs `finally` whatever happens.",
     `\`\`\`\n${EXAMPLE_SCRIPT}\`\`\``,
+    TEST_RUNNER,
     "## Rules",
     [SELECTOR_RULES, SCHEMA_OR_LIST, UNITS, RESULTS, "`agent-can help COMMAND` gives every flag."].map((rule) =>
       `- ${rule}`
@@ -40,6 +58,11 @@ export function skillPage(): string {
 }
 
 export function referencePage(): string {
+  const frame = outputSchema({ output: frameShape });
+  const shared = new Map([
+    [JSON.stringify(frame), "a [frame](#a-frame)"],
+    [JSON.stringify(outputSchema(VERBS.status)), "as the result of [status](#status)"],
+  ]);
   return page([
     "<!-- Generated from the verb registry by `deno task reference`. Do not edit. -->",
     "# Reference",
@@ -47,7 +70,8 @@ export function referencePage(): string {
     "command with `_` for the space, and its arguments are the flags with `_` for `-`.",
     ...[SELECTOR_RULES, UNITS, RESULTS],
     `Error codes: ${ERROR_CODES.map((code) => `\`${code}\``).join(", ")}.`,
-    "In results, `?` marks a field that may be absent. Integers beyond 2^53, NaN and the infinities are strings. " +
+    "Each result has a table, with a row for each object in it. `[]` marks a list, and `.NAME` an object whose keys are " +
+    "names, such as those of signals. `agent-can help --json` gives the whole JSON Schemas. Integers beyond 2^53, NaN and the infinities are strings. " +
     "A list that does not fit gives `next_offset`.",
     "## Reasons",
     [
@@ -55,11 +79,13 @@ export function referencePage(): string {
       "| --- | --- |",
       ...Object.entries(REASONS).sort().map(([reason, meaning]) => `| \`${reason}\` | ${meaning} |`),
     ].join("\n"),
+    "## A frame",
+    resultTable(frame, new Map()),
     "## Flags of every command",
     argumentTable(GLOBAL_ARGS),
     ...[...COMMANDS].flatMap(([name, { args }]) => {
       const verb = name.replace(" ", "_");
-      const result = isVerb(verb) ? `Result: \`${shapeOf(outputSchema(VERBS[verb]))}\`` : "";
+      const result = isVerb(verb) ? `Result:\n\n${resultTable(outputSchema(VERBS[verb]), shared)}` : "";
       return [`## ${name}`, `\`${usageLine(name)}\``, introduction(name), argumentTable(args), result, examples(name)];
     }),
   ]);
@@ -83,19 +109,8 @@ function examples(name: string): string {
 function argumentTable(args: Arguments): string {
   const rows = Object.entries(args).map(([name, { help, expects, required, placeholder, repeats }]) =>
     `| \`${flagOf(name)}\`${required ? " (required)" : ""}${repeats ? " (repeatable)" : ""} | ${help} | ${
-      placeholder ? expects : "a switch"
+      placeholder ? expects.replaceAll("|", "\\|") : "a switch"
     } |`
   );
   return rows.length > 0 ? ["| Argument | Meaning | Takes |", "| --- | --- | --- |", ...rows].join("\n") : "";
-}
-
-/** A result's fields on one line, as in `{path, frames, missing?}`. */
-function shapeOf({ properties, required = [], items, additionalProperties, enum: values }: JsonSchema): string {
-  if (values) return values.map((value) => JSON.stringify(value)).join("|");
-  if (items) return `[${shapeOf(items) || "…"}]`;
-  if (typeof additionalProperties === "object") return `{…: ${shapeOf(additionalProperties) || "…"}}`;
-  const fields = Object.entries(properties ?? {}).map(([name, inner]) =>
-    [name + (required.includes(name) ? "" : "?"), shapeOf(inner)].filter(Boolean).join(": ")
-  );
-  return properties ? `{${fields.join(", ")}}` : "";
 }

@@ -1,6 +1,6 @@
 import { Failure, quote } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
-import { CAUTION } from "../../contract/guide.ts";
+import { BENCH_FILE, CAUTION, TEST_RUNNER } from "../../contract/guide.ts";
 import type { VerbName } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import { EXAMPLE_SCRIPT } from "../../contract/verbs/timed.ts";
@@ -67,12 +67,15 @@ export const PROMPTS: Recipe[] = [
     text: ({ message, expectation }) => [
       `Test that sending ${message} has this effect: ${expectation}`,
       CAUTION,
+      BENCH_FILE,
       "1. Read the {{schema}} of the command and of the response, and {{message_read}} the present state. Ask me for any value that is not clear.",
       "2. Write a script for {{sequence_run}}: trace start, a test line, the command at its cycle time (with --ramp if it is to move gently), a wait with --within and --hold, and under finally a safe command and trace stop. For example:",
       EXAMPLE_SCRIPT,
+      TEST_RUNNER,
       "3. Check it with {{.dry_run}}, then run it with a {{.report}}. An inconclusive wait is no pass.",
       "4. Plot the command against the response: {{signal_history}} with the {{.trace}} and a {{.plot}}.",
-      "5. Report pass or fail, with the measured values and times and the paths of the files. Give me the script, so that I can keep the test.",
+      "5. If it fails, run {{message_check}} on the {{.trace}} to look for the cause.",
+      "6. Report pass or fail, with the measured values and times and the paths of the files. Give me the script, so that I can keep the test.",
     ],
   },
 ];
