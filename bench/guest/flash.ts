@@ -25,6 +25,7 @@ export async function flash(): Promise<void> {
   const peers: number[] = [];
   // No session is open yet, since one would take the processor to record the peer's frames.
   for (let round = 0; round < ROUNDS; round++) peers.push(await timed(() => output(program, "can0", path)));
+  const gapless = await timed(() => output(program, "can0", path, "no-gap"));
   await bench.json("connect", "can0");
   const ours: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
@@ -32,10 +33,10 @@ export async function flash(): Promise<void> {
     ours.push((await bench.json("diag", "flash", "0x7E0", path, "--address", "0", "--allow-write")).duration_ms / 1000);
   }
   const hash = image.reduce((sum, byte) => Math.imul(sum, 31) + byte >>> 0, 0);
-  assert.deepEqual(ecu.lines().slice(1), Array(2 * ROUNDS).fill(String(hash)));
+  assert.deepEqual(ecu.lines().slice(1), Array(2 * ROUNDS + 1).fill(String(hash)));
   const rounds = (times: number[]): string => times.map((time) => time.toFixed(1)).join(", ");
   reportRatio(
-    `Flashing 256 KiB, median (rounds: ${rounds(ours)} against ${rounds(peers)})`,
+    `Flashing 256 KiB, median (rounds: ${rounds(ours)} against ${rounds(peers)}; C with no gap: ${rounds([gapless])})`,
     [["agent-can", quantile(ours, 0.5)], ["C on the kernel's ISO-TP", quantile(peers, 0.5)]],
     " s",
     { atMost: 1.15 },

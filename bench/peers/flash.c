@@ -1,6 +1,7 @@
 /* Both ends of a flash, on the Linux kernel's own ISO-TP, at 0x7E0 and 0x7E8.
  *   flash INTERFACE         is a bootloader that takes blocks of 4,093 bytes, and prints a hash of each download
- *   flash INTERFACE IMAGE   downloads a binary to address 0 by the default recipe, with no pause between frames */
+ *   flash INTERFACE IMAGE   downloads a binary to address 0 by the default recipe
+ * With a third argument, the client also turns off the 50 µs that the kernel leaves between frames by default. */
 #include <linux/can.h>
 #include <linux/can/isotp.h>
 #include <net/if.h>
@@ -66,7 +67,7 @@ int main(int argc, char **argv) {
   const struct sockaddr_can address = {AF_CAN, if_nametoindex(argv[1]), {.tp = {is_client ? 0x7E8 : 0x7E0, is_client ? 0x7E0 : 0x7E8}}};
   const struct can_isotp_options options = {
     .flags = CAN_ISOTP_TX_PADDING,
-    .frame_txtime = CAN_ISOTP_FRAME_TXTIME_ZERO,
+    .frame_txtime = argc > 3 ? CAN_ISOTP_FRAME_TXTIME_ZERO : 0,
     .txpad_content = 0xCC,
   };
   bus = socket(PF_CAN, SOCK_DGRAM, CAN_ISOTP);
