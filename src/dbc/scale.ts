@@ -75,6 +75,7 @@ export class Scale {
   }
 
   #exactly(raw: Raw): Value {
+    if (this.#isIdentity && Math.abs(Number(raw)) > Number.MAX_SAFE_INTEGER) return String(BigInt(raw));
     const digits = BigInt(raw) * this.#factor + this.#offset;
     const nearest = Number(`${digits}e${this.#exponent}`);
     if (Math.abs(nearest) <= Number.MAX_SAFE_INTEGER) return nearest;

@@ -6,6 +6,8 @@ export interface LongFileSettings {
   leastBytes: number;
   /** The unit in which a file is indexed, and shared between threads. A multiple of 64. */
   blockBytes: number;
+  /** A second thread is started only with this much of the file still to be read. With less, its start would cost more. */
+  leastSharedBytes: number;
   /** Without it, one thread does all the work. */
   startScanThread?(): Worker;
   /** Without it, no index is read or made. */
@@ -18,13 +20,14 @@ export interface IndexCache {
   maxBytes: number;
 }
 
-export const LONG_FILE_BYTES = 4 << 20;
+const LONG_FILE_BYTES = 4 << 20;
 const BLOCK_BYTES = 1 << 19;
+const SHARED_BYTES = 64e6;
 const CACHE_BYTES = 256e6;
 
 /** Code that is imported by another program, as by a test, has no threads of ours and leaves the user's cache alone. */
 export function longFileSettings(): LongFileSettings {
-  const settings = { leastBytes: LONG_FILE_BYTES, blockBytes: BLOCK_BYTES };
+  const settings = { leastBytes: LONG_FILE_BYTES, blockBytes: BLOCK_BYTES, leastSharedBytes: SHARED_BYTES };
   if (!isProgram()) return settings;
   const folder = cacheFolder();
   return {

@@ -7,9 +7,9 @@ const DBC = `BO_ 256 Wheel: 8 ECU
  SG_ Speed : 0|16@1+ (0.01,0) [0|0] "km/h" ECU
  SG_ Slip : 16|20@1- (1,0) [0|0] "" ECU
 `;
-const FRAMES = 640_000;
+const FRAMES = 1_500_000;
 
-/** 29 MB, which is long enough for a second thread. A frame every millisecond, and a count of drops at the end. */
+/** 69 MB, which is long enough for a second thread. A frame every millisecond, and a count of drops at the end. */
 function longLog() {
   const { bytes } = seeded(9);
   const second = Array.from(
@@ -17,14 +17,26 @@ function longLog() {
     (_, ms) => `.${String(ms).padStart(3, "0")}000) can0 ${ms % 10 ? 200 + ms % 10 : 100}#${bytes(8).toHex()}\n`,
   );
   const text = Array.from({ length: FRAMES / 1000 }, (_, index) => ["", ...second].join(`(${1.7e9 + index}`)).join("");
-  return `${text}DROPCOUNT: dropped 3 CAN frames on 'can1' socket (total drops 3)\n(1700000640.000000) can0 201#\n`;
+  return `${text}DROPCOUNT: dropped 3 CAN frames on 'can1' socket (total drops 3)\n(1700001500.000000) can0 201#\n`;
 }
 
 Deno.test("a long file is indexed in the cache alone, and answers the same from the command line and over MCP", async () => {
   await using bench = new Bench();
   const trace = await settled(bench.write("long.log", longLog()));
   const dbc = bench.write("wheel.dbc", DBC);
-  const span = ["signal", "history", "Wheel", "--trace", trace, "--dbc", `w=${dbc}`, "--from", "630s", "--to", "631s"];
+  const span = [
+    "signal",
+    "history",
+    "Wheel",
+    "--trace",
+    trace,
+    "--dbc",
+    `w=${dbc}`,
+    "--from",
+    "1490s",
+    "--to",
+    "1491s",
+  ];
   bench.env.AGENT_CAN_CACHE = "off";
   const unindexed = await bench.json(...span);
   assert.equal(unindexed.signals.Speed.count, 101);

@@ -5,7 +5,7 @@ import { FileSource } from "../../../src/trace/file_source.ts";
 import { stampOf } from "../../../src/trace/index/file_stamp.ts";
 
 /** Blocks of some forty lines, so that a small file has many. */
-export const SMALL_BLOCKS = { leastBytes: 0, blockBytes: 2048 };
+export const SMALL_BLOCKS = { leastBytes: 0, blockBytes: 2048, leastSharedBytes: 0 };
 
 const EXTENDED_KEY = 0x20000000;
 const [COMMON, RARE] = [[0x100, 0x101, 0x102, 0x0cf00400], [0x200, 0x201, 0x18fef100, 0x09f80501]];

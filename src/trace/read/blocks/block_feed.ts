@@ -7,9 +7,8 @@ import { readAt } from "./slots.ts";
 
 /** Blocks are read without the event loop, which gets a turn this often, so that a cancellation is heard. */
 const TURN_EVERY_MS = 10;
-/** A second thread is worth its start once this many blocks in a row were wanted, and this many more are left. */
+/** A second thread reads ahead only once this many blocks in a row were wanted. */
 const BLOCKS_IN_A_ROW = 6;
-const BLOCKS_LEFT = 48;
 
 /** Gives a long text file to its reader one block at a time, and can pass over blocks. */
 export class BlockFeed implements Disposable {
@@ -68,10 +67,10 @@ export class BlockFeed implements Disposable {
   }
 
   #takeScanned(): ReturnType<ReadAhead["take"]> {
-    const { blockBytes, startScanThread } = this.settings;
+    const { blockBytes, leastSharedBytes, startScanThread } = this.settings;
     const plan = this.reader.scanPlan;
     if (++this.#inARow < BLOCKS_IN_A_ROW || !plan || !startScanThread) return undefined;
-    if (this.#blockCount - this.next >= BLOCKS_LEFT) {
+    if ((this.#blockCount - this.next) * blockBytes >= leastSharedBytes) {
       this.#ahead ??= new ReadAhead(this.path, this.file, blockBytes, startScanThread);
     }
     return this.#ahead?.take(this.next, this.#blockCount, plan);

@@ -42,12 +42,13 @@ export interface ExportThreadStartup {
   progress: Int32Array;
 }
 
-/** A copy that `postMessage` and then `revived` keep whole. Nothing if it has a function, or a class that is not known here. */
+/** A copy that `postMessage` and then `revived` keep whole, but for its comments. Nothing if it has a function, or a class that is not known here. */
 export function portable(message: Message): Message | undefined {
   const copies = new Map<object, object>();
   let isWhole = true;
   const copyOf = (value: unknown, name?: string): unknown => {
     if (typeof value === "function") isWhole = false;
+    if (name === "comment") return undefined;
     if (typeof value !== "object" || value === null) return value;
     if (copies.has(value)) return copies.get(value);
     if (name === "table") return { labels: (value as ValueTable).labels, spans: (value as ValueTable).spans };
