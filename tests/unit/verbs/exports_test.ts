@@ -8,6 +8,8 @@ import { labelOf } from "../../../src/dbc/labels.ts";
 import { JsonLines } from "../../../src/verbs/trace/exports/json_lines.ts";
 import { csvRows } from "../../../src/verbs/trace/exports/value_rows.ts";
 import { LineBuffer } from "../../../src/trace/write/line_buffer.ts";
+import { bitField } from "../../../src/can/bit_field.ts";
+import { loadDbcs } from "../../../src/catalog/dbc_files.ts";
 
 function randomMessage({ below, pick }) {
   const signals = Array.from({ length: 1 + below(12) }, (_, index) => {
@@ -50,5 +52,20 @@ Deno.test("the prepared text of the CSV and JSON lines exports is what plain dec
       const ending = JSON.stringify({ signals, labels: Object.keys(labels).length > 0 ? labels : undefined }).slice(1);
       assert.equal(textOf(json, frame, message).split('"name":"M",')[1], `${ending}\n`);
     }
+  }
+});
+
+Deno.test("a label for a span of values reaches the CSV, whatever the signal's width", async () => {
+  const [{ messages: [message] }] = await loadDbcs([{ alias: "sim", path: "builtin:sim" }]);
+  const table = { spans: [[100, 200, "Hot"]] };
+  for (const bits of [8, 16, 24]) {
+    const signal = { ...message.signals[0], type: "unsigned", field: bitField(0, bits), table };
+    const [rows, out, frame] = [csvRows(), new LineBuffer(), Object.assign(new FrameEvent(), { len: 8 })];
+    for (const value of [99, 100, 201]) {
+      frame.data[0] = value;
+      rows.write(out, frame, [{ ...message, signals: [signal] }]);
+    }
+    const labels = new TextDecoder().decode(out.take()).trim().split("\n").map((row) => row.split(",").at(-1));
+    assert.deepEqual(labels, ["", "Hot", ""]);
   }
 });
