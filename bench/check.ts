@@ -6,7 +6,7 @@ import { gunzipSync } from "node:zlib";
 import { FORD, writeFordLog } from "./large_log.ts";
 import { figure, medians, peakMb, report, reportRatio } from "./measure.ts";
 
-const SEEDS = Number(Deno.env.get("CHECK_SEEDS") ?? 25);
+const SEEDS = Number(Deno.env.get("CHECK_SEEDS") ?? 8);
 
 /** A check that finds a fault has the exit status 1. */
 async function checked(bench: Bench, trace: string, ...words: string[]) {

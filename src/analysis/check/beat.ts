@@ -2,7 +2,7 @@
 export const MIN_INTERVALS = 7;
 /** Regular frames that last no longer than this are one burst. */
 const LEAST_BEATING_MS = 250;
-const MOST_INTERVALS = 8192;
+export const MOST_INTERVALS = 8192;
 /** An interval within this share of the period is on the beat. */
 const NEAR = 0.25;
 /** Over this many frames, the rhythm of a recorder that stamps frames in batches evens out. */
@@ -23,14 +23,15 @@ export interface Beat {
 
 /**
  * Nothing if the message is not cyclic. Faults in up to half of the times do not change the answer.
- * `tickMs` is the time between the recorder's batches, or 0 if it stamps each frame by itself.
+ * `tickMs` is the time between the recorder's batches, or 0 if it stamps each frame by itself. `delayMs` is how long it
+ * may hold a frame back.
  */
-export function learnBeat(allTimes: Float64Array, tickMs = 0): Beat | undefined {
+export function learnBeat(allTimes: Float64Array, tickMs: number, delayMs: number): Beat | undefined {
   const times = allTimes.subarray(0, MOST_INTERVALS);
   const gaps = intervals(times, 1);
   if (gaps.length < MIN_INTERVALS) return undefined;
   const plain = plainBeat(gaps, 1);
-  if (!plain) return batchedBeat(times);
+  if (!plain) return batchedBeat(times, delayMs);
   const { periodMs } = plain;
   // Batches are a habit of the whole recording. Odd intervals in only a part of it are something that happened.
   const isUsual = (test: (gap: number) => boolean): boolean =>
@@ -39,7 +40,7 @@ export function learnBeat(allTimes: Float64Array, tickMs = 0): Beat | undefined 
     isUsual((gap) => gap < (1 - NEAR) * periodMs);
   // A period between one tick and two looks like one tick, with frames missing.
   const skipsTicks = periodMs < 1.5 * tickMs && isUsual((gap) => gap > 1.5 * periodMs);
-  return (hasShort || skipsTicks ? batchedBeat(times) : undefined) ?? plain;
+  return (hasShort || skipsTicks ? batchedBeat(times, delayMs) : undefined) ?? plain;
 }
 
 /** The intervals of each of some equal parts of the frames, in rising order. */
@@ -100,11 +101,13 @@ function plainBeat(gaps: Float64Array, step: number): Beat | undefined {
   };
 }
 
-function batchedBeat(times: Float64Array): Beat | undefined {
+function batchedBeat(times: Float64Array, delayMs: number): Beat | undefined {
   const longest = Float64Array.from(partsOf(times), (part) => part.at(-1) ?? 0).sort()[PARTS / 2];
-  const beatOf = (periodMs: number): Beat => (
-    { periodMs, jitterMs: Math.max(0, 1.2 * (longest - periodMs)), isBatched: true, isLoose: true }
-  );
+  const beatOf = (periodMs: number): Beat | undefined => {
+    // Frames that come at random have a mean interval too.
+    if (longest - periodMs > delayMs && wanders(times, periodMs)) return undefined;
+    return { periodMs, jitterMs: Math.max(0, 1.2 * (longest - periodMs)), isBatched: true, isLoose: true };
+  };
   let isRegular = false;
   for (const step of WINDOWS) {
     const means = intervals(times, step);
@@ -114,4 +117,13 @@ function batchedBeat(times: Float64Array): Beat | undefined {
     isRegular = beat !== undefined;
   }
   return isRegular ? beatOf((times.at(-1)! - times[0]) / (times.length - 1)) : undefined;
+}
+
+/** Whether the errors of the intervals add up, as in a random walk. In a fixed pattern they cancel out. */
+function wanders(times: Float64Array, periodMs: number): boolean {
+  const step = Math.min(64, times.length >> 3);
+  const means = intervals(times, step);
+  const spreadMs = step * (quantile(means, 0.8) - quantile(means, 0.2));
+  const errorMs = sumOf(intervals(times, 1).map((gap) => Math.abs(gap - periodMs))) / times.length;
+  return spreadMs > 2.5 * errorMs;
 }

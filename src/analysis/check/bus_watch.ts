@@ -56,6 +56,12 @@ export class BusWatch {
     return this.#batched > this.#frames / 4 ? (this.lastMs - this.firstMs) / (this.#frames - this.#batched) : 0;
   }
 
+  /** How long the recorder may hold a frame back, by its ticks and by the lulls that the bus keeps having. */
+  get delayMs(): number {
+    const usualLull = this.lulls.length >= MAX_LULLS / 4 ? lengthOf(this.lulls[this.lulls.length >> 1]) : 0;
+    return Math.max(3 * this.tickMs, 1.5 * usualLull);
+  }
+
   addError(frame: FrameEvent): void {
     const loss = lossShownBy(frame);
     // An overflow is the recorder's trouble, and the source has a hole for it.

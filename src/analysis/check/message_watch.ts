@@ -77,7 +77,11 @@ export class MessageWatch {
   #lastPayload: Uint8Array = new Uint8Array(0);
   #payloadChanges = 0;
 
-  constructor(readonly subject: Subject, readonly options: WatchOptions, readonly bus: { tickMs: number }) {}
+  constructor(
+    readonly subject: Subject,
+    readonly options: WatchOptions,
+    readonly bus: { tickMs: number; delayMs: number },
+  ) {}
 
   get key(): FrameKey {
     return this.subject.key;
@@ -142,10 +146,10 @@ export class MessageWatch {
     const cycleMs = this.subject.definition?.cycleMs || undefined;
 
     const { tolerance } = this.options;
-    const { tickMs } = this.bus;
+    const { tickMs, delayMs } = this.bus;
     // Frames that are missing from a message whose cycle is the recorder's tick are really missing.
     const isOnTicks = cycleMs !== undefined && Math.abs(tickMs / cycleMs - 1) <= tolerance;
-    const learned = this.learned = learnBeat(times.subarray(0, count), isOnTicks ? 0 : tickMs);
+    const learned = this.learned = learnBeat(times.subarray(0, count), isOnTicks ? 0 : tickMs, delayMs);
     // A wrong cycle is one finding, and the message is then held to the one that it keeps.
     if (learned) {
       this.timing = new TimingWatch(

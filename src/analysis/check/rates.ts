@@ -1,4 +1,5 @@
 import { formatDuration } from "../../common/units.ts";
+import { MOST_INTERVALS } from "./beat.ts";
 import { counted, type Finding, lasting, lengthOf } from "./finding.ts";
 import type { MessageWatch } from "./message_watch.ts";
 import { about, type Scene } from "./scene.ts";
@@ -26,7 +27,8 @@ export function judgeRates(watch: MessageWatch, scene: Scene, isLossy: boolean):
   // With no database, what a message does nearly all the time is its habit.
   const lifeMs = watch.stats.lastMs - watch.stats.firstMs;
   const offMs = [...slow, ...ahead].reduce((total, episode) => total + lengthOf(episode), 0);
-  const isHabit = !isPromised && offMs > 0.75 * lifeMs && timing.beat.isLoose;
+  const isLearnedFromAll = watch.stats.count <= MOST_INTERVALS;
+  const isHabit = !isPromised && offMs > 0.75 * lifeMs && (timing.beat.isLoose || isLearnedFromAll);
   const mayBeLoss = isLossy && watch.isUnsteady;
   const episodes = isHabit || mayBeLoss ? [] : [...slow, ...ahead];
   return [...offCycle(watch, scene, isLossy), ...episodes.map((episode) => episodeFinding(watch, episode, isLossy))];

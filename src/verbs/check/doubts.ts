@@ -53,6 +53,7 @@ export function doubtsOf(
     ...describeHoles(within, zero),
     endsInLoss && within.length === 0 && "Frames were lost at the end of the trace.",
     ...doubts,
+
     baseline?.portrait.hasHoles && "The baseline has a hole, so what it lacks may only have been lost.",
   ].filter((doubt) => typeof doubt === "string");
 }

@@ -1,3 +1,4 @@
+import { MIN_INTERVALS } from "../../analysis/check/beat.ts";
 import { mostTellingFirst } from "../../analysis/check/causes.ts";
 import { compare } from "../../analysis/check/comparison.ts";
 import type { Finding } from "../../analysis/check/finding.ts";
@@ -38,7 +39,7 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   const examination = await examine(setting, scope, await evidence.span(input.window), input);
   const remarks = await evidence.warnings();
   const baseline = await check.baseline?.();
-  if (baseline?.portrait.messages.size === 0) throw emptyBaseline(input);
+  if (baseline?.portrait.messages.values().every(({ count }) => count <= MIN_INTERVALS)) throw emptyBaseline(input);
 
   const { scene, portrait } = examination;
   const { survey, span } = scene;
@@ -108,5 +109,7 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
 function emptyBaseline({ filter, sender }: Input<"message_check">): Failure {
   const whose = (filter ?? sender) === undefined ? "" : " of the messages that were asked for";
   const hint = "Give a {{.baseline}} and a {{.baseline_span}} that hold a good run.";
-  return new Failure("not_found", `The baseline has no received frame${whose}.`, hint, { reason: "no_frames" });
+  return new Failure("not_found", `The baseline has too few received frames${whose} to compare with.`, hint, {
+    reason: "no_frames",
+  });
 }

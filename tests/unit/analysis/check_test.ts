@@ -139,6 +139,7 @@ Deno.test("nothing passes for want of evidence", async () => {
       [frames, { dbc: other }, "inconclusive"],
       [frames, { from: 9000 }, "out_of_range"],
       [frames, { baseline_span: "8s..9s" }, "out_of_range"],
+      [frames, { baseline_span: "0s..40ms" }, "not_found"],
       [frames, { baseline: bench.path("none.log") }, "io_error"],
       [frames.map((frame) => ({ ...frame, ms: 0 })), {}, "inconclusive"],
     ]
@@ -198,6 +199,17 @@ Deno.test("a value without noise that ramps and then holds is not frozen", async
     const frames = Array.from({ length: 500 }, (_, n) => ({ ms: 20 * n, id: 0x123, data: [levelAt(n)] }));
     assert.deepEqual(faultsOf(await all.check(frames)), []);
   }
+});
+
+Deno.test("messages that come at random are held to no cycle", async () => {
+  await using all = checking();
+  const { below } = seeded(5);
+  const frames = machine({ ms: 30_000 }).filter(({ id }) => id === 0x100);
+  for (let id = 0x500; id < 0x50c; id++) {
+    const meanMs = [20, 100, 300][id % 3];
+    for (let ms = 0; ms < 30_000; ms += meanMs * Math.log(1001 / (below(1000) + 1))) frames.push({ ms, id, data: [1] });
+  }
+  assert.deepEqual(faultsOf(await all.check(frames.sort((a, b) => a.ms - b.ms))), []);
 });
 
 Deno.test("faults beyond the frames from which habits are learned are found", async () => {
