@@ -3,7 +3,7 @@ import { dbcSources } from "./database_sources.ts";
 import { VERB_NAMES, VERBS } from "./registry.ts";
 import { commandOf } from "./spelling.ts";
 import { type Arguments, TOOL_SETS, type Verb } from "./verb.ts";
-import { channel, filter, read_as } from "./verbs/observe.ts";
+import { channel, filter, read_as } from "./reading_arguments.ts";
 import { benchOfFile, ranges } from "./bench_arguments.ts";
 
 /** What the parser, help and completions need to know of a command, whether or not it is a verb. */

@@ -4,7 +4,7 @@ import { DAY_MS } from "../../common/units.ts";
 import { bitrate, duration, factor, outputPath, paging, text, toggle, tracePath } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
-import { fileArgs, filter, include_tx, NEED_TRACE } from "./observe.ts";
+import { fileArgs, filter, include_tx, NEED_TRACE } from "../reading_arguments.ts";
 
 export const message_check = defineVerb({
   summary: "Find what is wrong, or what differs from a good run. It never sends.",

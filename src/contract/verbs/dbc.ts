@@ -16,7 +16,7 @@ import {
 } from "../arguments.ts";
 import { maybeFlag, maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
-import { channel, read_as } from "./observe.ts";
+import { channel, read_as } from "../reading_arguments.ts";
 
 const MAX_WORD_LENGTH = 512;
 const MAX_COMMENT_LENGTH = 20_000;

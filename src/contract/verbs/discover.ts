@@ -3,7 +3,7 @@ import { CHECKSUM_TYPES } from "../../can/protection.ts";
 import { type Argument, outputPath, paging, path, text, toggle } from "../arguments.ts";
 import { maybeNumber, maybeText, maybeTexts, pageFields } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
-import { fileArgs, filter, NEED_TRACE } from "./observe.ts";
+import { fileArgs, filter, NEED_TRACE } from "../reading_arguments.ts";
 
 /** The file that `like` names, and the column after its `#`; nothing if it names a signal. */
 export function referenceFile(like: string): { path: string; column?: string } | undefined {

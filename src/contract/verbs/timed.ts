@@ -3,7 +3,7 @@ import { ERROR_CODES } from "../../common/failure.ts";
 import { assignments, factor, integer, outputPath, path, text, toggle, tracePath } from "../arguments.ts";
 import { figureFields, frameShape, maybeFlag, maybeNumber, maybeText, maybeTexts } from "../shapes.ts";
 import { defineVerb } from "../verb.ts";
-import { channel, filter, read_as, span } from "./observe.ts";
+import { channel, filter, read_as, span } from "../reading_arguments.ts";
 import { measuredShape } from "../expression_arguments.ts";
 
 export const MAX_SCRIPT_LENGTH = 400_000;

@@ -5,7 +5,7 @@ import { dbcSources } from "../database_sources.ts";
 import { maybeNumber, maybeText, maybeTexts, pageFields, traceFields, value } from "../shapes.ts";
 import { conversationShape } from "../diagnostic_shapes.ts";
 import { defineVerb } from "../verb.ts";
-import { channel, filter, read_as, span } from "./observe.ts";
+import { channel, filter, read_as, span } from "../reading_arguments.ts";
 import { definitions } from "../expression_arguments.ts";
 import { benchOfFile } from "../bench_arguments.ts";
 

@@ -146,7 +146,8 @@ export const message_send = defineVerb({
 export const message_stop = defineVerb({
   summary: "Stop one periodic send, or all of them.",
   details:
-    "No frame of it follows the reply, unless that warns. It only falls silent, but {{.all}} first sends the bench file's safe state. The result's seq numbers the last frame that was sent.",
+    "No frame follows the reply, unless the reply warns. The sender only falls silent, but {{.all}} first sends " +
+    "the bench file's safe state. seq is the last sent frame's number.",
   effect: "stops",
   family: "send",
   toolSet: "core",
