@@ -26,7 +26,14 @@ export interface Sharing {
   pieceValues: number;
 }
 
-export const USUAL_SIZES = { leastValues: 100_000, pieceValues: 12_000 };
+/**
+ * Writing to the disk and compiling keep most of a second processor busy at first. With only two, a thread that has to
+ * compile the same code again pays from about two million frames on.
+ */
+export const USUAL_SIZES = {
+  leastValues: navigator.hardwareConcurrency > 2 ? 100_000 : 16_000_000,
+  pieceValues: 12_000,
+};
 
 /**
  * Writes a long export on two threads. Each piece goes to the second if that is short of work, and is otherwise written
