@@ -145,6 +145,18 @@ export class Catalog {
       });
   }
 
+  /** For a verb that passes raw frames on. It cannot tell which of them make a diagnostic message, and so cannot leave those out. */
+  refuseExcludedDiagnostics(list?: string): void {
+    const selector = this.#termsOf(list).excluded
+      .find((one) => isDiagnosticSelector(one) || this.named(one).some(({ answer }) => answer));
+    if (selector === undefined) return;
+    throw new Failure(
+      "invalid_argument",
+      `${quote(`!${selector}`)} names diagnostic messages, and only whole IDs can be left out of raw frames.`,
+      "Exclude the request and reply IDs, as in !0x7DF..0x7EF. {{trace_decode}} lists them under diagnostics.",
+    );
+  }
+
   /** Some formats allow a comma in a name, so the whole is tried as one first. */
   #termsOf(list?: string): ReturnType<typeof filterTerms> {
     const isOneName = list !== undefined && /[,!]/.test(list) && this.named(list).length > 0;

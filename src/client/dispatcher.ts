@@ -40,7 +40,11 @@ export class Dispatcher {
     const { madeAt = stampCall(), ownsSession, connect } = control;
     const input: Record<string, unknown> = await this.withAbsolutePaths(verb, parseInput(verb, args));
     const folder = VERBS[verb].starts === "sequence" && !input.stop ? await this.#folderIfAny() : undefined;
-    const context = { caller: { ...this.caller(), madeAt, folder, ownsSession }, signal, progress };
+    const context = {
+      caller: { ...this.caller(), madeAt, folder, ownsSession, zone: Deno.env.get("TZ") ?? "" },
+      signal,
+      progress,
+    };
     return await this.#run(verb, input, context, connect) as Output<Name>;
   }
 

@@ -38,6 +38,8 @@ export interface Caller {
   /** When the call was made, in Unix milliseconds, later for each call of one front end. */
   madeAt?: number;
   ceiling?: Ceiling;
+  /** Its `TZ` variable, or empty: what it means by local time, which a daemon may have been started with another of. */
+  zone?: string;
   /** What relative paths in a script start from. */
   folder?: string;
   /** The session is opened for one run alone, and so ends if the caller goes. Set on that run and on its `connect`. */

@@ -18,7 +18,7 @@ export function fileTime(help: string): Argument<number> {
     schema: schema as Argument<number>["schema"],
     help,
     expects: "a time such as 1.5s or 2m (a plain number is milliseconds), one before the end such as -10s, or a " +
-      "date and time such as 2026-03-01T14:30:00",
+      "date and time such as 2026-03-01T14:30:00, with Z or an offset if the clocks changed in that hour",
     placeholder: "TIME",
   };
 }

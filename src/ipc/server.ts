@@ -28,6 +28,7 @@ const envelope = z.union([
       pid: z.number(),
       madeAt: z.optional(z.number()),
       folder: z.optional(z.string()),
+      zone: z.optional(z.string()),
       ceiling: z.optional(z.object({
         readOnly: z.optional(z.boolean()),
         fixedFiles: z.optional(z.array(z.string())),

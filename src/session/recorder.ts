@@ -286,6 +286,7 @@ export class Recorder {
       first_ms: onOwnClock(first),
       last_ms: onOwnClock(last),
       has_holes: hasHoles || undefined,
+      spoiled: sink.spoiled ? true : undefined,
     }, sink.spoiled ? undefined : await sink.file.stat().catch(() => undefined));
   }
 

@@ -5,6 +5,7 @@ import type { Amount } from "../common/units.ts";
 import { recordedAs } from "../trace/formats.ts";
 import {
   type BegunFile,
+  type DeletedFile,
   type FinishedFile,
   manifestLine,
   manifestName,
@@ -87,7 +88,7 @@ export class Rotation {
   /** `info` is of the open file, so that one which has been put in its place is not taken for it. */
   async noteFinished(facts: Omit<FinishedFile, "file">, info?: Deno.FileInfo): Promise<void> {
     const finished = { file: this.#current!.file, ...facts };
-    const version = info?.size === facts.bytes ? versionOf(info) : "changed";
+    const version = info?.size === facts.bytes ? await versionOf(join(this.folder, finished.file), info) : "changed";
     this.#kept.push({ entry: { ...this.#current!, ...finished }, version });
     this.#keptBytes += facts.bytes;
     await this.#addToManifest(finished);
@@ -103,15 +104,19 @@ export class Rotation {
       this.#kept.shift();
       this.#keptBytes -= entry.bytes;
       this.#staleEntries++;
-      await this.#delete(join(this.folder, entry.file), version);
+      await this.#delete(entry.file, version);
     }
   }
 
-  async #delete(path: string, version: string): Promise<void> {
+  async #delete(file: string, version: string): Promise<void> {
+    const path = join(this.folder, file);
     try {
-      if (versionOf(await Deno.lstat(path)) !== version) throw new Error("something else has changed or replaced it");
+      if (await versionOf(path, await Deno.lstat(path)) !== version) {
+        throw new Error("something else has changed or replaced it");
+      }
       await Deno.remove(path);
       this.deleted++;
+      await this.#addToManifest({ file, deleted: true });
     } catch (thrown) {
       if (thrown instanceof Deno.errors.NotFound) return;
       this.warnings.set("keep", `${path} was not deleted: ${causeOf(thrown)}.`);
@@ -119,7 +124,7 @@ export class Rotation {
   }
 
   /** The frames matter more, so a manifest that cannot be written stops nothing, and is made whole at the next chance. */
-  async #addToManifest(entry: BegunFile | FinishedFile): Promise<void> {
+  async #addToManifest(entry: BegunFile | FinishedFile | DeletedFile): Promise<void> {
     const path = join(this.folder, manifestName(this.stem));
     const isStale = this.#staleEntries > Math.max(MAX_STALE_ENTRIES, this.#kept.length);
     this.#isManifestWhole = this.#isManifestWhole && !isStale &&
@@ -145,7 +150,10 @@ async function makeFolder(path: string): Promise<void> {
   });
 }
 
-function versionOf({ dev, ino, size, mtime }: Deno.FileInfo): string {
-  // Windows updates a file's time of change only once it is closed.
-  return `${dev} ${ino} ${size} ${Deno.build.os === "windows" ? "" : mtime?.getTime()}`;
+async function versionOf(path: string, { dev, ino, size, mtime }: Deno.FileInfo): Promise<string> {
+  // Windows updates a file's times only once it is closed.
+  if (Deno.build.os === "windows") return `${dev} ${ino} ${size}`;
+  // A program can put the time of modification back, but not this one.
+  const { changeTimeOf } = await import("../../ffi/posix/change_time.ts");
+  return `${dev} ${ino} ${size} ${mtime?.getTime()} ${changeTimeOf(path)}`;
 }

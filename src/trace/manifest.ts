@@ -24,9 +24,17 @@ export interface FinishedFile {
   first_ms?: number;
   last_ms?: number;
   has_holes?: boolean;
+  /** Something else changed it while it was being written. */
+  spoiled?: boolean;
 }
 
-export type RecordedFile = BegunFile & Partial<FinishedFile>;
+/** What is written when `keep` has deleted a file. */
+export interface DeletedFile {
+  file: string;
+  deleted: true;
+}
+
+export type RecordedFile = BegunFile & Partial<FinishedFile & DeletedFile>;
 
 export function manifestName(stem: string): string {
   return stem + ENDING;
@@ -47,7 +55,7 @@ export function manifestFor(path: string): string | undefined {
   return stem && manifestName(stem);
 }
 
-export function manifestLine(entry: BegunFile | FinishedFile): string {
+export function manifestLine(entry: BegunFile | FinishedFile | DeletedFile): string {
   return `${JSON.stringify(entry)}\n`;
 }
 

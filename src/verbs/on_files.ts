@@ -30,7 +30,7 @@ export const RUN_ON_FILES: Task<FileWork, unknown> = {
     await loadFamilies([VERBS[verb].family]);
     const loadCatalog = async (): Promise<Catalog> => new Catalog(await loadDbcs(dbc));
     const mayRead = check?.mayRead ?? true;
-    const plan = await implementationOf(verb).onFiles!(await withSpanPlaced(input, mayRead, control), {
+    const plan = await implementationOf(verb).onFiles!(await withSpanPlaced(input, caller, mayRead, control), {
       caller,
       signal,
       progress,
@@ -45,13 +45,14 @@ export const RUN_ON_FILES: Task<FileWork, unknown> = {
 /** A file that cannot be read yet has its span checked when its step runs. */
 async function withSpanPlaced(
   input: Input<VerbName>,
+  { zone }: Caller,
   mayRead: boolean,
   control: TaskControl,
 ): Promise<Input<VerbName>> {
   const { trace, path = trace, read_as, from, to } = input as Partial<Input<"trace_decode"> & Input<"message_read">>;
   if (!needsPlacing({ from, to })) return input;
   const unknown = { from: undefined, to: undefined };
-  return { ...input, ...mayRead ? await PLACE_SPAN.run({ path: path!, read_as, from, to }, control) : unknown };
+  return { ...input, ...mayRead ? await PLACE_SPAN.run({ path: path!, read_as, from, to, zone }, control) : unknown };
 }
 
 /** The plan of a call that needs no session, whether a front end makes it or a script. A server leaves it to a work thread. */

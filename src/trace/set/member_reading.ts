@@ -7,6 +7,9 @@ import type { FileScan } from "../index/demand.ts";
 import type { TraceFile } from "../read/trace_file.ts";
 import type { Member, TraceSet } from "./trace_set.ts";
 
+/** A file's first frames may be this far out of order, and a reading that stops early has not seen them all. */
+const SAME_START_MS = 50;
+
 /** One reading of one file of a set. It gives frames and holes on the set's clock and channels. */
 export class MemberReading {
   readonly extent: Extent = new Extent();
@@ -35,7 +38,7 @@ export class MemberReading {
     scan: FileScan,
     prepare?: (cursor: FileCursor) => void,
   ): Promise<void> {
-    const { candidate, channels, name, first, last } = this.member;
+    const { candidate, channels, name, first } = this.member;
     const take = (frame: FrameEvent): boolean | void => {
       const { time, channel } = frame;
       frame.time = toNanos(time + (this.#shift ??= this.shift));
@@ -57,19 +60,26 @@ export class MemberReading {
       this.cursor = new FileCursor(access.path, own, this.extent, (hole) => this.#addHole(hole));
       prepare?.(this.cursor);
       await this.cursor.read(take, scan);
+      // A manifest knows a file only by its name and size, which a copy of its neighbour may share.
+      const startsAt = this.extent.firstTime + this.shift;
+      const isAnother = this.member.recorded && startsAt < Infinity && Math.abs(startsAt - first) > SAME_START_MS;
+      if (isAnother) this.#tellLost(`${name} is not the file that was recorded under that name.`);
     } catch (thrown) {
       // A recording that is still running may have deleted it since the folder was listed.
       if (!(thrown instanceof Failure) || thrown.reason !== "no_such_file" || this.file) throw thrown;
-      const { previous, next } = this.member;
-      const cause = `${name} was deleted while the files were being read.`;
-      this.#tell({
-        kind: "loss",
-        from: previous?.last ?? Math.min(0, first),
-        to: next?.first ?? last,
-        cause,
-        marked: true,
-      });
+      this.#tellLost(`${name} was deleted while the files were being read.`);
     }
+  }
+
+  #tellLost(cause: string): void {
+    const { previous, next, first, last } = this.member;
+    this.#tell({
+      kind: "loss",
+      from: previous?.last ?? Math.min(0, first),
+      to: next?.first ?? last,
+      cause,
+      marked: true,
+    });
   }
 
   /** A file knows nothing of its neighbours' time. Only a recorder's own marks reach into a file that joins it. */

@@ -73,7 +73,12 @@ export async function readOutline(
     // A reason says that more is wrong than the kind of file: it needs `read_as`, or its zip is damaged.
     const hasFrames = extent.channels.size > 0;
     if (thrown.code !== "invalid_argument" || thrown.reason || hasFrames) throw thrown;
-    const isNamedAsTrace = TRACE_FORMATS.some(({ endings }) => endings.includes(endingOf(candidate.name)));
+    const unpackedName = candidate.name.replace(/\.gz$/i, "");
+    const isNamedAsTrace = TRACE_FORMATS.some(({ endings }) => endings.includes(endingOf(unpackedName)));
+    // A packed trace that is cut short gives no frames at all, so nothing shows which time it leaves open.
+    if (isNamedAsTrace && unpackedName !== candidate.name) {
+      throw thrown.with({ hint: "It may be cut short. Copy it again, or leave it out with a glob." });
+    }
     const cause = thrown.message.replace(`${candidate.path}: `, "").replace(/\.$/, "");
     return { isNoTrace: true, cause: isNamedAsTrace ? cause : undefined };
   }

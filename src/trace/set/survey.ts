@@ -19,9 +19,18 @@ export interface SurveyedFile {
     /** The name of the manifest, which stands for the recording. */
     recording: string;
     entry: RecordedFile;
+    /** What the manifest says of the files on either side. */
+    before?: RecordedFile;
+    after?: RecordedFile;
     /** Its header has only local time, so the manifest's start is used in its place. */
     isDatedLocally: boolean;
   };
+}
+
+interface Manifest {
+  files: Map<string, RecordedFile>;
+  /** By the name of the file that each follows. */
+  successors: Map<string | undefined, RecordedFile>;
 }
 
 export interface Survey {
@@ -32,10 +41,11 @@ export interface Survey {
 }
 
 export async function survey(path: string, candidates: Candidate[], options: CursorOptions): Promise<Survey> {
-  const manifests = new Map<string, Map<string, RecordedFile>>();
+  const manifests = new Map<string, Manifest>();
   for (const { name, size, isSpecial, text } of candidates) {
     if (!isManifest(name) || isSpecial || size > MAX_MANIFEST_BYTES) continue;
-    manifests.set(name, parseManifest(await text().catch(() => "")));
+    const files = parseManifest(await text().catch(() => ""));
+    manifests.set(name, { files, successors: new Map([...files.values()].map((file) => [file.follows, file])) });
   }
   const cache = new OutlineCache(path, candidates, options);
   const found: Survey = { files: [], passedOver: [], warnings: [] };
@@ -68,10 +78,17 @@ export async function survey(path: string, candidates: Candidate[], options: Cur
   return found;
 }
 
-function recordOf(name: string, manifests: Map<string, Map<string, RecordedFile>>): SurveyedFile["recorded"] {
+function recordOf(name: string, manifests: Map<string, Manifest>): SurveyedFile["recorded"] {
   const recording = manifestFor(name) ?? "";
-  const entry = manifests.get(recording)?.get(name.replace(/^.*\//s, "").replace(/\.gz$/, ""));
-  return entry && { recording, entry, isDatedLocally: writtenTraceFor(entry.file)?.keepsStart === true };
+  const { files, successors } = manifests.get(recording) ?? {};
+  const entry = files?.get(name.replace(/^.*\//s, "").replace(/\.gz$/, ""));
+  return entry && {
+    recording,
+    entry,
+    before: files!.get(entry.follows ?? ""),
+    after: successors!.get(entry.file),
+    isDatedLocally: writtenTraceFor(entry.file)?.keepsStart === true,
+  };
 }
 
 /** Counts a rotated file's times from the start that its manifest gives, however they were learnt. */

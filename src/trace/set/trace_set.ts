@@ -99,6 +99,7 @@ export class TraceSet {
       Object.assign(member, { channels, laneChannels, previous, next: lane[index + 1] });
       member.joinsPrevious = previous !== undefined && joins(previous, member);
       this.#addGapsOf(member);
+      this.warnings.push(...edgeWarnings(member));
       for (const [channel, name] of member.outline.interfaces) {
         const isTaken = [...this.interfaces.values()].includes(name);
         if (!channels.has(channel) && !isTaken) this.interfaces.getOrInsert(channel, name);
@@ -118,14 +119,30 @@ export class TraceSet {
       add(previous.last, first, `${previous.name} and ${name} are not known to join.`);
     }
     if (isAltered(member)) {
-      const cause = `${name} has ${outline.frames} frames, and ${recorded!.entry.frames} were recorded.`;
+      const cause = recorded!.entry.spoiled
+        ? `${name} was changed while it was being recorded.`
+        : `${name} has ${outline.frames} frames, and ${recorded!.entry.frames} were recorded.`;
       add(previous?.last ?? Math.min(0, first), next?.first ?? last, cause);
     }
+    const { before, after } = recorded ?? {};
+    if (!previous && before && !before.deleted) add(Math.min(0, first), first, `${before.file} is missing.`);
+    if (!next && after) add(last, Infinity, `${after.file} is missing, or has no frames.`);
     const start = Math.min(first, this.shiftFor(outline.startUnixMs));
     const setStart = Math.min(0, this.firstTime);
     if (!previous && start > setStart) add(setStart, start, `${name} begins later than another file.`);
     if (!next && last < this.lastTime) add(last, this.lastTime, `${name} ends earlier than another file.`);
   }
+}
+
+/** A recording that has lost its start to `keep`, or has no proper end, covers less time than its user may think. */
+function edgeWarnings({ name, recorded, previous, next }: Member): string[] {
+  if (!recorded) return [];
+  const { entry: { follows, frames }, before, recording } = recorded;
+  const isTrimmed = follows !== undefined && previous?.recorded?.recording !== recording && (!before || before.deleted);
+  return [
+    ...isTrimmed ? [`the files before ${name} were deleted by keep, so nothing is known of their time`] : [],
+    ...frames === undefined && !next ? [`${name} is not finished: the recording is still running, or was cut off`] : [],
+  ];
 }
 
 /** Only the recorder can know this, and only for files that are as it left them. */
@@ -138,7 +155,7 @@ function joins(earlier: Member, later: Member): boolean {
 }
 
 function isAltered({ recorded, outline }: Member): boolean {
-  return (recorded?.entry.frames ?? outline.frames) !== outline.frames;
+  return recorded?.entry.spoiled === true || (recorded?.entry.frames ?? outline.frames) !== outline.frames;
 }
 
 function refuseUndated(path: string, files: SurveyedFile[]): void {

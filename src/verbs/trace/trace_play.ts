@@ -28,12 +28,13 @@ export async function planPlay(input: PlayInput, call: Call): Promise<Plan<Resul
   const { channel, read_as: readAs, filter, speed = 1, repeat = 1 } = input;
   const selection: PlaySelection = { path: input.path!, channel, readAs, from: input.from, to: input.to };
   const wanted = new MessageFilter(catalog, filter);
+  catalog.refuseExcludedDiagnostics(filter);
   new ReadAs(readAs);
   if (job) job.path = selection.path;
   // A file that a script itself records is checked when it is played.
   if (circumstances.isYetToBeWritten(selection.path)) return { run: () => NOTHING };
   if (needsPlacing(input)) {
-    Object.assign(selection, await offload(PLACE_SPAN, { ...input, path: selection.path }, call));
+    Object.assign(selection, await offload(PLACE_SPAN, { ...input, path: selection.path, zone: caller.zone }, call));
   }
   if (filter !== undefined) {
     // An ID that is left out under one of its names must not be sent under another.

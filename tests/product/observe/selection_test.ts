@@ -31,10 +31,14 @@ Deno.test("A filter takes a list of IDs, ranges and globs, and leaves out what f
 
 Deno.test("A playback never sends a message that its filter excludes, whatever else names that ID.", async () => {
   await using bench = new Bench();
-  const { call } = await bench.connected("virtual", { dbc: [...CAR, `twin=${fixture("car.dbc")}`] });
+  const { call, fails } = await bench.connected("virtual", { dbc: [...CAR, `twin=${fixture("car.dbc")}`] });
   const path = bench.write("in.log", logOf(MIXED.slice(0, 3)));
   for (const filter of ["!car.Engine", "0x000..0x7FF,!twin.Eng*", "twin.*,0x555,!car.Engine"]) {
     assert.deepEqual((await call("trace_play", { path, filter, dry_run: true })).arb_ids, ["0x201", "0x555"]);
+  }
+  for (const filter of ["!diag:*", "0x7E0,!obd:0x0C"]) {
+    await fails("invalid_argument", "trace_play", { path, filter });
+    await fails("invalid_argument", "trace_decode", { path, filter, out: "out.log" });
   }
 });
 
@@ -79,6 +83,16 @@ Deno.test("from and to may count back from the end of a file, or be a date and t
   const script = "trace start b.log\nmessage send 0x123 01\nmessage send 0x123 02\ntrace stop\n" +
     "message read 0x123 --trace b.log --include-tx --from -1us --expect 'byte0 == 2'";
   assert.ok((await call("sequence_run", { script })).passed);
+
+  bench.env.TZ = "UTC";
+  await bench.fails("session_conflict", "trace", "play", trace, "--from", "2023-11-14T22:13:21");
+  await bench.fails(
+    "session_conflict",
+    "sequence",
+    "run",
+    "--script",
+    `trace decode ${trace} --to 2023-11-14T22:13:21`,
+  );
 
   const absent = { select: "0x124", trace, absent: true };
   for (const from of ["-10s", "2023-11-14T22:13:19Z", "2023-11-14T22:14:00Z"]) {

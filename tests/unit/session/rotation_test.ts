@@ -66,7 +66,7 @@ Deno.test("at a saturated bus's pace, no frame is lost or repeated at a change o
   }
 });
 
-Deno.test("keep deletes only files that this trace wrote, and that are still as it left them", async () => {
+testWith(["Unix"], "keep deletes only files that this trace wrote, and that are still as it left them", async () => {
   await using bench = new Bench();
   const earlier = await rotating(bench.path("night"), "1kB");
   earlier.feed(30);
@@ -78,7 +78,15 @@ Deno.test("keep deletes only files that this trace wrote, and that are still as 
   await written(recorder, 30);
   const own = () => traces(bench, "night").filter((name) => !others.includes(name));
   const [edited, replaced] = own();
-  Deno.writeTextFileSync(bench.path(`night/${edited}`), "// my note\n", { append: true });
+  // The same size and, as far as a program can put it back, the same time.
+  const { atime, mtime } = Deno.statSync(bench.path(`night/${edited}`));
+  const { changeTimeOf } = await import("../../../ffi/posix/change_time.ts");
+  const changedAt = changeTimeOf(bench.path(`night/${edited}`));
+  await until("the file's clock to move", () => {
+    bench.write(`night/${edited}`, bench.read(`night/${edited}`).replace("date", "DATE"));
+    Deno.utimeSync(bench.path(`night/${edited}`), atime, mtime);
+    return changeTimeOf(bench.path(`night/${edited}`)) > changedAt;
+  });
   Deno.copyFileSync(bench.path(`night/${replaced}`), bench.path("copy"));
   Deno.renameSync(bench.path("copy"), bench.path(`night/${replaced}`));
   feed(2000, 1);

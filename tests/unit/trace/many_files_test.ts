@@ -8,6 +8,7 @@ import { Bench, fixture } from "../../../scripts/harness/bench.ts";
 import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { zipOf } from "../../../scripts/harness/zip.ts";
+import { asking } from "../../support/asking.ts";
 
 const START_MS = 1.7e12;
 const line = (ms, frame = "100#00", bus = "can0") => `(${((START_MS + ms) / 1000).toFixed(6)}) ${bus} ${frame}\n`;
@@ -241,4 +242,37 @@ Deno.test("a released recording opens whole, and so does one whose daemon was ki
     const killed = await read(folder);
     assert.deepEqual([killed.frames, killed.holes], [whole.frames, []]);
   }
+});
+
+Deno.test("a recording's first or last file that is lost, emptied or replaced is a hole, and a deleted one a warning", async () => {
+  await using bench = new Bench();
+  const files = recording("s", [0, 1, 2].map((part) => every10ms(100 * part, 100 * part + 100)));
+  const [first, middle, last, manifest] = Object.keys(files);
+  let count = 0;
+  const folderWith = (changes) =>
+    folderOf(
+      bench,
+      `f${count++}`,
+      Object.fromEntries(Object.entries({ ...files, ...changes }).filter(([, text]) => text !== null)),
+    );
+  const absence = (changes) =>
+    asking(folderWith(changes)).ask("message_wait", { select: "0x100", where: "byte0 > 0", absent: true });
+  const whole = await absence({});
+  assert.deepEqual([whole.matched, whole.warnings], [true, undefined]);
+  const spoiled = `${files[manifest]}{"file":"${middle}","spoiled":true}\n`;
+  for (
+    const changes of [{ [first]: null }, { [last]: null }, { [last]: "" }, { [last]: files[middle] }, {
+      [manifest]: spoiled,
+    }]
+  ) {
+    assert.ok((await absence(changes)).inconclusive, JSON.stringify(Object.keys(changes)));
+  }
+  const trimmed = await absence({
+    [first]: null,
+    [manifest]: `${files[manifest]}{"file":"${first}","deleted":true}\n`,
+  });
+  assert.deepEqual([trimmed.matched, trimmed.warnings.length], [true, 1]);
+  await assert.rejects(absence({ "z.log.gz": gzipSync(every10ms(400, 900)).subarray(0, 15) }), {
+    code: "invalid_argument",
+  });
 });

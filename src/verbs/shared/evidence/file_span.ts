@@ -12,6 +12,8 @@ interface Span<Time> {
 interface Request extends Span<FileTime> {
   path: string;
   read_as?: string[];
+  /** The caller's. */
+  zone?: string;
 }
 
 const isDate = (time?: FileTime): time is string => typeof time === "string";
@@ -23,7 +25,8 @@ export function needsPlacing({ from, to }: Span<FileTime>): boolean {
 
 export const PLACE_SPAN: Task<Request, Span<number>> = {
   name: "place_span",
-  async run({ path, read_as, from, to }, { signal, progress }): Promise<Span<number>> {
+  async run({ path, read_as, from, to, zone }, { signal, progress }): Promise<Span<number>> {
+    if (isDate(from) || isDate(to)) refuseOtherZone(zone);
     const { FileSource } = await import("../../../trace/file_source.ts");
     const needsTimesFor = from === undefined ? "{{.to}}" : "{{.from}}";
     const source = new FileSource(path, { readAs: read_as, mixesChannels: true, needsTimesFor, signal, progress });
@@ -43,6 +46,18 @@ export const PLACE_SPAN: Task<Request, Span<number>> = {
     return span;
   },
 };
+
+/** A script's dates and a file's header are read in this process's zone, and the command line's in the caller's. */
+function refuseOtherZone(zone?: string): void {
+  const own = Deno.env.get("TZ") ?? "";
+  if (zone === undefined || zone === own) return;
+  const shown = (name: string): string => name ? `TZ=${name}` : "the system's time zone";
+  throw new Failure(
+    "session_conflict",
+    `The session was opened with ${shown(own)} and this call has ${shown(zone)}, so a date could mean two moments.`,
+    "Give a time on the file's own clock, such as 90s; or {{disconnect}}, and {{connect}} from here.",
+  );
+}
 
 interface Bounds {
   first: number;

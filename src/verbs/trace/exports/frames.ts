@@ -32,6 +32,7 @@ export async function exportFor(
     const cause = `A .${ending} file holds only frames of the bus, and ${diagnostic[0]} is of joined messages.`;
     throw new Failure("invalid_argument", cause, "Write .jsonl, or give their IDs as the {{.filter}}.");
   }
+  if (trace || ending === "jsonl" && !reassemble && diagnostic.length === 0) catalog.refuseExcludedDiagnostics(filter);
   if (trace) return trace;
   if (ending === "jsonl") {
     const makeLines = (): Export => new JsonLines(catalog, reassemble);
