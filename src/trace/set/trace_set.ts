@@ -125,7 +125,10 @@ export class TraceSet {
       add(previous?.last ?? Math.min(0, first), next?.first ?? last, cause);
     }
     const { before, after } = recorded ?? {};
-    if (!previous && before && !before.deleted) add(Math.min(0, first), first, `${before.file} is missing.`);
+    // It reaches past the first frame, so as to spoil a question about the whole recording.
+    if (!previous && before && !before.deleted) {
+      add(Math.min(0, first), first + NARROWEST_MS, `${before.file} is missing.`);
+    }
     if (!next && after) add(last, Infinity, `${after.file} is missing, or has no frames.`);
     const start = Math.min(first, this.shiftFor(outline.startUnixMs));
     const setStart = Math.min(0, this.firstTime);

@@ -36,6 +36,17 @@ function recording(stem, logs) {
   return { ...Object.fromEntries(files), [`${stem}.recording.jsonl`]: manifestText(entries) };
 }
 
+/** Other tests run in this process too, so only the files of one folder count. */
+function openFilesIn(folder) {
+  return [...Deno.readDirSync("/proc/self/fd")].filter(({ name }) => {
+    try {
+      return Deno.readLinkSync(`/proc/self/fd/${name}`).startsWith(folder);
+    } catch {
+      return false;
+    }
+  }).length;
+}
+
 async function read(path, scan = {}, options = {}) {
   const source = new FileSource(path, { mixesChannels: true, ...options });
   const landmark = scan.after && source.locate(scan.after);
@@ -201,7 +212,7 @@ testWith(["Linux"], "a span opens only the files that it needs, and few are ever
   let mostOpen = 0;
   Deno.open = (path, options) => {
     opened.push(path.slice(folder.length + 1));
-    mostOpen = Math.max(mostOpen, [...Deno.readDirSync("/proc/self/fd")].length);
+    mostOpen = Math.max(mostOpen, openFilesIn(folder));
     return open(path, options);
   };
   try {
