@@ -86,7 +86,7 @@ export async function fitFolder(input: CheckInput, context: CallContext): Promis
   }
   const matching = rank(candidates).filter(({ fit }) => fit.idsMatched > 0);
   const others = candidates.length - matching.length;
-  if (others > 0) warnings.push(`${others} databases match none of the trace's IDs, and are not listed.`);
+  if (others > 0) warnings.push(`Databases that match none of the trace's IDs are not listed: ${others}.`);
   return { fits: matching.map(fitResult), problems: folderProblems(matching), warnings };
 }
 
