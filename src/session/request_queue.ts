@@ -5,24 +5,58 @@ import { Outsiders } from "./outsiders.ts";
 /** What a request needs to itself: the IDs of a diagnostic request, or the name of anything else, such as one node's SDOs. */
 export type Lane = Addressing | string;
 
-function cross(a: Lane, b: Lane): boolean {
+interface Entry {
+  lane: Lane;
+  /** Its place in the order of arrival. */
+  number: number;
+  /** It may keep its lane for minutes, as a flash does. */
+  isLong: boolean;
+  begin(): void;
+}
+
+function cross({ lane: a }: Entry, { lane: b }: Entry): boolean {
   return typeof a === "string" || typeof b === "string" ? a === b : interfere(a, b);
 }
 
 /** Lets requests on the same lane take turns, and all others run side by side. */
 export class RequestQueue {
   readonly outsiders: Outsiders = new Outsiders();
-  readonly #entries = new Set<{ lane: Lane; finished: Promise<unknown> }>();
+  readonly #waiting = new Set<Entry>();
+  readonly #running = new Set<Entry>();
+  #arrivals = 0;
 
   /** If `signal` is aborted before its turn, it gives up its place at once. */
-  run<T>(lane: Lane, exchange: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-    const ahead = [...this.#entries].filter((entry) => cross(entry.lane, lane));
-    const turn = Promise.all(ahead.map(({ finished }) => finished));
-    const begin = (): Promise<T> =>
-      typeof lane === "string" ? exchange() : this.outsiders.inPause(lane, exchange, signal);
-    const result = (signal ? unlessAborted(turn, signal) : turn).then(begin);
-    const entry = { lane, finished: result.catch(() => {}).then((): unknown => this.#entries.delete(entry)) };
-    this.#entries.add(entry);
-    return result;
+  async run<T>(lane: Lane, exchange: () => Promise<T>, signal?: AbortSignal, { isLong = false } = {}): Promise<T> {
+    const { promise: turn, resolve: begin } = Promise.withResolvers<void>();
+    const entry = { lane, number: this.#arrivals++, isLong, begin };
+    this.#waiting.add(entry);
+    this.#giveTurns();
+    try {
+      await (signal ? unlessAborted(turn, signal) : turn);
+      return await (typeof lane === "string" ? exchange() : this.outsiders.inPause(lane, exchange, signal));
+    } finally {
+      this.#waiting.delete(entry);
+      this.#running.delete(entry);
+      this.#giveTurns();
+    }
+  }
+
+  /**
+   * A request to all ECUs that waits for one of them must not hold up the others. So later requests may pass it while an
+   * earlier or a long one is in its way. After that it keeps its place, and so cannot be passed for ever.
+   */
+  #giveTurns(): void {
+    const keepingPlace: Entry[] = [];
+    for (const entry of this.#waiting) {
+      const inTheWay = [...this.#running].filter((other) => cross(other, entry));
+      if (inTheWay.some(({ number, isLong }) => isLong || number < entry.number)) continue;
+      if (inTheWay.length > 0 || keepingPlace.some((other) => cross(other, entry))) {
+        keepingPlace.push(entry);
+        continue;
+      }
+      this.#waiting.delete(entry);
+      this.#running.add(entry);
+      entry.begin();
+    }
   }
 }

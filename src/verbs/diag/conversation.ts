@@ -57,11 +57,16 @@ export class Conversation {
   /** Does `work` once it is this conversation's turn with the ECU. A stop of the ECU's ID then ends it. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
     const { job, link: { addressing }, call: { session, signal } } = this;
-    return session.requests.run(addressing, () => {
-      job.keys.add(addressing.request);
-      this.#keptAliveAt = now();
-      return work().finally(() => job.keys.clear());
-    }, signal);
+    return session.requests.run(
+      addressing,
+      () => {
+        job.keys.add(addressing.request);
+        this.#keptAliveAt = now();
+        return work().finally(() => job.keys.clear());
+      },
+      signal,
+      { isLong: true },
+    );
   }
 
   /**
