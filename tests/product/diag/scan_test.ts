@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Bench, until } from "../../../scripts/harness/bench.ts";
+import { isDiagnosticName } from "../../../src/verbs/diag/scan/exclusions.ts";
 import { requestIdsIn } from "../../../src/verbs/diag/scan/range.ts";
 import { arbId } from "../../../src/can/frame.ts";
 import { socketcandRig } from "../../support/rigs.ts";
@@ -139,4 +140,10 @@ Deno.test("a scan runs alone, ends when it is cancelled or stopped, and sends no
   await status("the adapter is lost", ({ state }) => state === "error");
   assert.equal((await fails("io_error", "diag_scan", wide)).reason, "inconclusive");
   assert.deepEqual(rig.seen, []);
+});
+
+Deno.test("a message's name speaks for diagnostics only by a whole word", () => {
+  const diagnostic = ["Diag_Request", "DIAG_REQ", "ecuDiagReq", "OBD2", "UDSRequest", "IsoTp_Tx", "ISO15765_Funct"];
+  const ordinary = ["DiagonalBrakeCmd", "TurboBdy_CloudStatus", "JobDone", "CLOUDS", "HUDStatus", "MediaGain"];
+  assert.deepEqual([...diagnostic, ...ordinary].filter(isDiagnosticName), diagnostic);
 });

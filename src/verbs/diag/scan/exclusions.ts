@@ -9,7 +9,14 @@ import { JOB_TRAITS } from "../../../session/jobs.ts";
 import type { Call } from "../../shared/plan.ts";
 
 /** A DBC has no sure way to say that a message carries diagnostics, but its name usually does. */
-const DIAGNOSTIC_NAME = /diag|obd|uds|iso_?tp|15765/i;
+const DIAGNOSTIC_WORD = /^(diag|diagnos(e|is|tics?)|e?obd(ii)?|uds|isotp|15765)$/i;
+
+/** Goes by whole words, which end at an underscore, a digit or a change of case. */
+export function isDiagnosticName(name: string): boolean {
+  const words = name.replace(/iso_?tp/i, (found) => found.replace("_", "").toUpperCase())
+    .match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+/g);
+  return words?.some((word) => DIAGNOSTIC_WORD.test(word)) ?? false;
+}
 
 type Skipped = Output<"diag_scan">["skipped"][number];
 
@@ -62,7 +69,7 @@ export class Exclusions {
     if (describedEcus(catalog).some(({ link }) => link?.request === key)) return false;
     // J1939 itself keeps the groups of the conventional 29-bit IDs for diagnostics.
     const isDiagnostic = ({ bareName, cycleMs, j1939 }: Definition): boolean =>
-      isConventionalRequest(key) && (j1939 || !cycleMs && DIAGNOSTIC_NAME.test(bareName));
+      isConventionalRequest(key) && (j1939 || !cycleMs && isDiagnosticName(bareName));
     return !catalog.describing(key).every(isDiagnostic);
   }
 }
