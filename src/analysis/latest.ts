@@ -51,7 +51,8 @@ export async function readLatest(source: FrameSource, question: ReadQuestion): P
   let seen = 0;
   // Frames before a span matter only to other messages' values and to a check.
   const isSpanEnough = from > -Infinity && latched.length === 0 && !check && !source.latest;
-  await source.scan(isSpanEnough ? { ...scan, from, withEarlier: false } : { ...scan, withStale: true }, (frame) => {
+  const span = isSpanEnough ? { from, withEarlier: false } : { withStale: true };
+  await source.scan({ ...scan, ...span, onUnreadAnswer: check?.noteUnread }, (frame) => {
     if (frame.seq > lastSeq) return true;
     shown.take(frame);
     check?.take(frame);

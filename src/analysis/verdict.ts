@@ -1,4 +1,6 @@
+import { type FrameKey, isDiagnostic, keyOf } from "../can/frame.ts";
 import type { Hole } from "../can/holes.ts";
+import { senderText } from "../can/topic.ts";
 import { SAME_TIME_MS } from "../common/clock.ts";
 import { listSome } from "../common/failure.ts";
 import { formatDuration } from "../common/units.ts";
@@ -54,10 +56,7 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
   if (match && unread && holdMs > 0) return { matched: false, inconclusive: true, warnings: [unread] };
   if (match) {
     const earlier = holes.length > 0 && `An earlier match may have been missed. ${holes[0].cause}`;
-    const others = findings.senders.length > 1 && !absent &&
-      `This is true of address ${sourceAddress(match.frame.id)}${
-        all ? ", and each span of one sender" : ""
-      }; ${label} comes from ${listSome(findings.senders.map(String), 8)}. Give source to ask about one.`;
+    const others = !absent && whoseMatch(keyOf(match.frame), findings.senders, question);
     const missed = all ? [...describeHoles(holes, zero), old] : [earlier];
     return {
       matched: !absent,
@@ -113,6 +112,18 @@ export function judge(question: WaitQuestion, findings: WaitFindings, claim: Cla
   );
   const inconclusive = doubts.length > 0;
   return { matched: absent && !inconclusive, inconclusive, warnings: [...new Set([...doubts, ...remarks])] };
+}
+
+/** Says which sender a match is of, if there are several. */
+function whoseMatch(key: FrameKey, senders: FrameKey[], { selected: { label }, all }: WaitQuestion): string | false {
+  const isAnswer = isDiagnostic(key);
+  const nameOf = (one: FrameKey): string => isAnswer ? senderText(one) : String(sourceAddress(one));
+  const names = [...new Set(senders.map(nameOf))];
+  const whose = `${isAnswer ? "the ECU on" : "address"} ${nameOf(key)}${all ? ", and each span of one sender" : ""}`;
+  const example = label.startsWith("diag:") ? `diag:${nameOf(key)}` : `@${nameOf(key)} after an obd: or did: selector`;
+  return names.length > 1 &&
+    `This is true of ${whose}; ${label} comes from ${listSome(names, 8)}. ` +
+      `Give ${isAnswer ? example : "source"} to ask about one.`;
 }
 
 /** A sentence on the longest that the condition was true, and on what ended that. */

@@ -3,7 +3,7 @@ import type { FrameSource, Scan } from "../can/frame_source.ts";
 import type { Hole } from "../can/holes.ts";
 import { SAME_TIME_MS } from "../common/clock.ts";
 import { branchCount } from "../dbc/multiplexing.ts";
-import { sourceAddress, withoutPriority } from "../protocols/j1939/identifier.ts";
+import { withoutPriority } from "../protocols/j1939/identifier.ts";
 import type { Condition } from "./condition.ts";
 import { ConditionTester, type Truth } from "./condition_tester.ts";
 import { type HoldBreak, HoldTracker } from "./hold_tracker.ts";
@@ -85,7 +85,7 @@ export interface WaitFindings extends Notes {
   /** The condition was true when the time ran out, and might have gone on to hold. */
   stillHolding: boolean;
   /** The J1939 addresses that the message came from. */
-  senders: number[];
+  senders: FrameKey[];
   /** Operands that never had a value. */
   unseen: string[];
   /** Frames with copies of a queued PDU that could not be tested. */
@@ -225,7 +225,7 @@ class MatchSearch {
       last: notes.tested + notes.untestable > 0 ? { frame: this.#last, readings } : undefined,
       holes: this.source.holes.between(from, match && !all ? match.since : decidedBy),
       stillHolding: !match && trackers.some(({ aliveUntil }) => aliveUntil >= endBy),
-      senders: [...new Set([...this.#trackers.keys()].map(sourceAddress))],
+      senders: [...this.#trackers.keys()],
       unseen: [...new Set(readings.filter(({ raw }) => raw === undefined).map(({ operand }) => operand.name))],
       unreadCopies: this.#tester.unreadCopies,
       silences: this.#silences(),

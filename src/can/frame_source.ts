@@ -24,6 +24,8 @@ export interface Scan {
   skipsSurvey?: boolean;
   /** Hears of each ISO-TP message that never came whole, by the identity that it would have had. */
   onBrokenMessage?(key: FrameKey, hole: Hole): void;
+  /** Hears of each diagnostic message that is a hole for this scan, with the identity of its sender's whole ones. */
+  onUnreadAnswer?(key: FrameKey, hole: Hole, isBroken: boolean): void;
   /** Begin after the frame of this number. */
   after?: number;
   /** Begin at this time. With neither, begin with the oldest frame. */

@@ -1,7 +1,9 @@
 import { busKeyOf, type FrameKey } from "../can/frame.ts";
 import { isSamePrefix, topicOf } from "../can/topic.ts";
+import { fits } from "../dbc/services/codec.ts";
 import type { EcuLink } from "../dbc/services/model.ts";
 import {
+  type AnswerPart,
   type AnswerParts,
   type AnswerSplitter,
   DID_ANSWER,
@@ -55,6 +57,20 @@ export class Answers implements AnswerSplitter {
       standard.parts.push({ prefix, data: response.subarray(length) });
     }
     return standard;
+  }
+
+  /** Descriptions with no IDs may be of different ECUs, so it is enough that one of those fits. */
+  misfit(from: Replier, { prefix, data }: AnswerPart): string | undefined {
+    const described = this.#described(from, prefix).filter(({ answer }) => answer!.layout);
+    if (described.length === 0) return undefined;
+    const whole = new Uint8Array(prefix.length + data.length);
+    whole.set(prefix);
+    whole.set(data, prefix.length);
+    const unfit = described.filter(({ answer }) => !fits(answer!.layout!, whole));
+    const blamed = unfit.length === described.length ? unfit[0] : unfit.find(({ answer }) => !answer!.isOnAnyId);
+    return blamed &&
+      `does not have the length or the constant bytes that ${blamed.name} is described to have, so only diag: shows ` +
+        "it. The description may be of another variant";
   }
 
   /** The data of each identifier in a response, with its definitions. A negative one has none. */

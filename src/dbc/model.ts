@@ -3,6 +3,7 @@ import type { Warnings } from "../common/warnings.ts";
 import type { Dictionary } from "../protocols/canopen/dictionary.ts";
 import type { EcuDescription } from "./services/model.ts";
 import type { Container, Signal } from "./signal.ts";
+import type { Layout } from "./services/model.ts";
 
 export { type Raw, toRaw, type Value } from "./numbers.ts";
 export type * from "./signal.ts";
@@ -20,6 +21,8 @@ export interface Answer {
   isOnAnyId?: boolean;
   /** The data varies in length, so the message's `len` is only the longest. */
   isLengthOpen?: boolean;
+  /** The whole answer, where an ECU's description gives it. */
+  layout?: Layout;
 }
 
 export interface Message {

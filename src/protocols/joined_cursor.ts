@@ -11,7 +11,7 @@ import { type Broken, holeOf, isTransport } from "./j1939/transfer.ts";
 export interface JoinedOptions extends Omit<ReassemblyOptions, "onBroken">, Pick<ListenerOptions, "links" | "answers"> {
   /**
    * Hears of each transfer that never came whole, if it is of a message that the scan asks for; and of each answer
-   * that came whole, but whose identifiers cannot be told apart.
+   * that came whole, but whose identifiers cannot be told apart or are not as described.
    */
   onHole(hole: Hole, isBroken: boolean): void;
 }
@@ -30,7 +30,9 @@ export function joinedCursor(frames: Cursor, scan: Scan, options: JoinedOptions)
   };
   const onUnread = (unread: Unread): void => {
     if (unread.isBroken) scan.onBrokenMessage?.(unread.key, unread.hole);
-    if (concerns(scan, unread)) options.onHole(unread.hole, unread.isBroken);
+    if (!concerns(scan, unread)) return;
+    scan.onUnreadAnswer?.(unread.key, unread.hole, unread.isBroken);
+    options.onHole(unread.hole, unread.isBroken);
   };
   return async (visit) => {
     const reassembler = new Reassembler({ ...options, onBroken });
@@ -59,8 +61,9 @@ export function joinedCursor(frames: Cursor, scan: Scan, options: JoinedOptions)
 }
 
 function concerns({ covers, diagnostics = [] }: Scan, { key, subjects, isBroken }: Unread): boolean {
+  if (subjects?.some(covers)) return true;
   if (covers(key)) return isBroken;
-  if (subjects) return subjects.some(covers);
+  if (subjects) return false;
   const { address } = topicOf(key);
   return diagnostics.some((sender) =>
     (sender.key === undefined || sender.key === busKeyOf(key)) && (sender.address ?? address) === address

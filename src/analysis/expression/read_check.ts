@@ -1,5 +1,6 @@
-import { type FrameEvent, type FrameKey, keyOf } from "../../can/frame.ts";
-import type { Holes } from "../../can/holes.ts";
+import { type FrameEvent, type FrameKey, isDiagnostic, keyOf } from "../../can/frame.ts";
+import type { Hole, Holes } from "../../can/holes.ts";
+import { senderText } from "../../can/topic.ts";
 import { isConditional } from "../../dbc/model.ts";
 import { sourceAddress, withoutPriority } from "../../protocols/j1939/identifier.ts";
 import { belongsTo, type MessageStream, type Operand, rawIn } from "../operand.ts";
@@ -24,6 +25,8 @@ export class ReadCheck {
   readonly #namesOthers: boolean;
   /** With a count: the last findings, each with the stretch of time on which it rests. */
   readonly #recent: { finding: Finding; from: number; to: number }[] = [];
+  /** For each ECU that has given no readable answer since, the last one that could not be read. */
+  readonly #unread = new Map<string, Hole>();
   #seen = 0;
   readonly #queued?: QueuedPdus;
 
@@ -37,10 +40,15 @@ export class ReadCheck {
     this.#namesOthers = this.operands.some(({ latched }) => latched);
   }
 
+  readonly noteUnread = (key: FrameKey, hole: Hole): void => {
+    if (hole.to >= (this.question.from ?? -Infinity)) this.#unread.set(senderText(key), hole);
+  };
+
   take(frame: FrameEvent): void {
     const { selected, count, from = -Infinity } = this.question;
     const isSelected = belongsTo(frame, selected);
     if (!isSelected && !this.#namesOthers) return;
+    if (this.#unread.size > 0 && isDiagnostic(keyOf(frame))) this.#unread.delete(senderText(keyOf(frame)));
     const sender = this.#senders.getOrInsertComputed(this.#namesOthers ? 0 : withoutPriority(keyOf(frame)), () => ({
       inputs: new FreshInputs(this.expectation.tree, this.holes),
       heardAt: -Infinity,
@@ -69,7 +77,12 @@ export class ReadCheck {
     const { count, selected } = this.question;
     const heard = [...this.#senders].filter(([, { heardAt }]) => heardAt > -Infinity);
     if (count === undefined) {
-      return judgeFindings(heard.map(([key, one]) => this.#findingAt(moment, one, `address ${sourceAddress(key)}`)));
+      const labelOf = (key: FrameKey): string => isDiagnostic(key) ? senderText(key) : `address ${sourceAddress(key)}`;
+      const unread = this.#unread.values().find(({ from }) => from <= moment);
+      return judgeFindings(
+        heard.map(([key, one]) => this.#findingAt(moment, one, labelOf(key))),
+        unread ? [`An ECU's latest answer could not be read. ${unread.cause}`] : [],
+      );
     }
     const recent = this.#recent.toSorted((a, b) => b.to - a.to);
     const [hole] = this.holes.between(Math.min(...recent.map(({ from }) => from)), moment);

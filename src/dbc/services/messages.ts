@@ -59,7 +59,7 @@ function messageOf(
     brs: false,
     j1939: false,
     signals: movedBack(response.signals, prefix.length),
-    answer: { prefix, address: link?.replyExtAddress, isOnAnyId: !link, isLengthOpen },
+    answer: { prefix, address: link?.replyExtAddress, isOnAnyId: !link, isLengthOpen, layout: response },
   };
 }
 

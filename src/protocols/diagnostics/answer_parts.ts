@@ -33,11 +33,14 @@ export interface AnswerSplitter {
   /** Whether a description has the ID for requests or for responses. */
   isDescribed(key: FrameKey): boolean;
   split(from: Replier, response: Uint8Array, request?: Uint8Array): AnswerParts;
+  /** How the data differs from its description, if it does. The text completes "the message …". */
+  misfit(from: Replier, part: AnswerPart): string | undefined;
 }
 
 export const STANDARD_ANSWERS: AnswerSplitter = {
   isDescribed: () => false,
   split: (_, response, request) => standardParts(response, request),
+  misfit: () => undefined,
 };
 
 /** The PID whose data follows these bytes: in OBD-II's mode 01, or as the identifier that UDS has for it. */

@@ -49,6 +49,11 @@ export function isPlausibleRequest(message: Uint8Array): boolean {
   return service !== 0x01 || new Set(message.subarray(1)).size === message.length - 1;
 }
 
+/** Whether a request of this service can be too long for one frame. */
+export function mayBeLongRequest(service: number): boolean {
+  return serviceName(service) !== undefined && (REQUEST_LENGTHS[service]?.[1] ?? Infinity) === Infinity;
+}
+
 export function isPlausibleResponse(message: Uint8Array): boolean {
   if (serviceName(serviceOf(message)) === undefined) return false;
   if (isPositive(message)) return message.length > 1 || BARE_ANSWERS.includes(serviceOf(message));

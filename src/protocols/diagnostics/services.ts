@@ -12,7 +12,8 @@ const SESSION_CONTROL = 0x10;
 const ECU_RESET = 0x11;
 const ROUTINE_CONTROL = 0x31;
 const TRANSFER_DATA = 0x36;
-const TESTER_PRESENT = 0x3e;
+export const SECURITY_ACCESS = 0x27;
+export const TESTER_PRESENT = 0x3e;
 /** KWP2000 has no suppress bit, but this parameter of tester-present. */
 const KWP_NO_RESPONSE = 0x02;
 const SUPPRESS_POSITIVE = 0x80;

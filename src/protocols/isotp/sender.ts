@@ -114,3 +114,8 @@ export class IsoTpSender {
     return [FIRST << 4, 0, ...[24, 16, 8, 0].map((shift) => length >> shift & 0xff)];
   }
 }
+
+/** Every frame of a message, as they would be sent. */
+export function* framesOf(message: Uint8Array, link: LinkOptions): Iterable<Uint8Array> {
+  for (const sender = new IsoTpSender(message, link); sender.state !== "done"; sender.sent(0)) yield sender.nextFrame();
+}

@@ -18,12 +18,15 @@ export interface Transfer {
   startedAt: number;
   lastAt: number;
   parts: number;
+  /** Whether a consecutive frame has come, right or wrong. */
+  wentOn?: boolean;
 }
 
 export interface StreamEvents<S> {
   /** A message of several frames has begun. */
   onBegun(stream: S): void;
   onMessage(stream: S, message: Uint8Array, transfer: Transfer, last: FrameEvent): void;
+  onFlowControl?(stream: S, status: number, blockSize: number, time: number): void;
   /** `cause` completes "the message …". */
   onBroken(stream: S, transfer: Transfer, time: number, cause: string): void;
 }
@@ -51,7 +54,12 @@ export class IsoTpStream {
     const start = this.address === undefined ? 0 : 1;
     const kind = data[start] >> 4;
     if (len <= start || kind > FLOW_CONTROL) return false;
-    if (kind === FLOW_CONTROL) return (data[start] & 15) <= OVERFLOW && len >= start + 3;
+    if (kind === FLOW_CONTROL) {
+      const status = data[start] & 15;
+      if (status > OVERFLOW || len < start + 3) return false;
+      this.events.onFlowControl?.(this, status, data[start + 1], time);
+      return true;
+    }
     this.expire(time);
     if (kind === CONSECUTIVE) {
       const follows = this.open !== undefined || data[start] !== this.#lastHeader || time > this.#ignoresUntil;
@@ -95,6 +103,7 @@ export class IsoTpStream {
     const { open } = this;
     const { time } = frame;
     if (!open) return this.#takeOrphan(frame);
+    open.wentOn = true;
     const { message, failure } = this.#receiver.accept(frame.data.subarray(0, frame.len), time);
     if (failure) return this.giveUp(time, "has a frame missing, repeated or of the wrong length");
     open.lastAt = time;

@@ -1,5 +1,6 @@
 import { busKeyOf, type FrameEvent, type FrameKey, isDiagnostic, isExtended, keyOf } from "../../can/frame.ts";
 import type { Scan } from "../../can/frame_source.ts";
+import type { Hole } from "../../can/holes.ts";
 import { topicOf } from "../../can/topic.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
@@ -24,6 +25,8 @@ export class DiagnosticPass {
   /** Whether the filter is of a kind that asks who said what. */
   readonly #isSummarised: boolean;
   #hasOwnScales = false;
+  /** Why the first whole answer that gave no values did not. */
+  #unread?: string;
   #conversations = new Conversations();
 
   constructor(readonly input: Input<"trace_decode">, readonly catalog: Catalog, readonly filter: MessageFilter) {
@@ -34,7 +37,9 @@ export class DiagnosticPass {
   }
 
   /** What a scan needs for this, and for the other messages that are `alsoWanted`. */
-  scanOptions(alsoWanted: Scan["diagnostics"] = []): Pick<Scan, "diagnostics" | "skipsSurvey" | "onBrokenMessage"> {
+  scanOptions(
+    alsoWanted: Scan["diagnostics"] = [],
+  ): Pick<Scan, "diagnostics" | "skipsSurvey" | "onBrokenMessage" | "onUnreadAnswer"> {
     const { reassemble } = this.input;
     const diagnostics = [...this.filter.diagnostics ?? (reassemble ? [{}] : []), ...alsoWanted];
     const needsProof = this.catalog.answers.definitions.some(({ answer }) => answer!.isOnAnyId);
@@ -42,9 +47,11 @@ export class DiagnosticPass {
       diagnostics: diagnostics.length > 0 ? diagnostics : undefined,
       // Most files have no diagnostics, and are then read only once.
       skipsSurvey: !this.#picked && !reassemble && !needsProof && alsoWanted.length === 0,
-      onBrokenMessage: (key, { to, from }) => {
-        const isInSpan = to >= (this.input.from ?? -Infinity) && from <= (this.input.to ?? Infinity);
-        if (isInSpan && to < Infinity) this.#conversations.addBroken(key);
+      onBrokenMessage: (key, hole) => {
+        if (this.#isInSpan(hole) && hole.to < Infinity) this.#conversations.addBroken(key);
+      },
+      onUnreadAnswer: (_, hole, isBroken) => {
+        if (!isBroken && this.#isInSpan(hole)) this.#unread ??= hole.cause;
       },
     };
   }
@@ -84,6 +91,7 @@ export class DiagnosticPass {
   get warnings(): string[] {
     return someWarnings(
       this.#conversations.isPartial && "There are too many senders or kinds of request to list them all.",
+      this.#unread && `The values of some answers are left out. ${this.#unread}`,
       this.#hasOwnScales &&
         "An ECU states scales of its own in obd:0x4F or obd:0x50. Its lambda, oxygen sensor, manifold pressure and " +
           "air flow signals are on the usual scales, and so may be off by a factor.",
@@ -98,6 +106,10 @@ export class DiagnosticPass {
       diagnostics: all.length > 0 ? shown : undefined,
       diagnostics_omitted: all.length - shown.length || undefined,
     };
+  }
+
+  #isInSpan({ from, to }: Hole): boolean {
+    return to >= (this.input.from ?? -Infinity) && from <= (this.input.to ?? Infinity);
   }
 
   #isReassembled(key: FrameKey): boolean {

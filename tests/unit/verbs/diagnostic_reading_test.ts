@@ -364,3 +364,86 @@ Deno.test("a broadcast signal is found by the PID that it follows", async () => 
   const { matches } = await ask("signal_discover", { trace, filter: "0x280", like: "obd:0x0C.engine_speed" });
   assert.deepEqual([matches[0].arb_id, Math.round(matches[0].factor)], ["0x280", 1]);
 });
+
+Deno.test("an ECU that never gives a whole answer spoils every proof about it, and is counted", async () => {
+  using folder = new Folder();
+  const good = "7E8#03410550CCCCCCCC";
+  const brokenAnswers = [
+    ["7E9#10084105FF0C0000", "7E1#300000", "7E9#220D00CCCCCCCCCC"],
+    ["7E9#10084105FF0C0000"],
+    ["7E9#210D00CCCCCCCCCC"],
+    ["7E9#064105FF"],
+  ];
+  for (const broken of brokenAnswers) {
+    for (const answers of [[good, ...broken], [...broken, good]]) {
+      const round = ["7DF#0401050C0DCCCCCC", ...answers, 2.5];
+      const trace = folder.log(...round, ...round, ...round, "100#00");
+      const about = { trace, select: "obd:0x05" };
+      const results = [
+        await ask("message_wait", { ...about, where: "coolant_temperature > 100", absent: true }),
+        await ask("message_read", { ...about, expect: "coolant_temperature < 100" }),
+        await ask("signal_history", { ...about, expect: "max(coolant_temperature) < 100" }),
+      ];
+      assert.deepEqual(results.map(({ inconclusive }) => inconclusive), [true, true, true], `${answers}`);
+      const { diagnostics } = await ask("trace_decode", { path: trace });
+      assert.equal(diagnostics.find(({ reply_id }) => reply_id === "0x7E9").broken, 3, `${answers}`);
+      const other = { trace, select: "obd:0x05@0x7E8", expect: "coolant_temperature < 100" };
+      assert.equal((await ask("message_read", other)).met, true);
+    }
+  }
+  for (const [tester, ecu] of [["7E0", "7E8"], ["18DA10F1", "18DAF110"], ["701", "709"]]) {
+    const [first, , third] = framesOf(ecu, VIN);
+    const request = `${tester}#0322F190`;
+    const flowControl = `${tester}#300000`;
+    for (const frames of [[request, first, flowControl, third], [request, first], [first, flowControl, third]]) {
+      const trace = folder.log(...frames, 5, "100#00");
+      assert.equal((await ask("message_wait", { trace, select: "did:0xF190", absent: true })).inconclusive, true);
+      assert.equal((await ask("trace_decode", { path: trace })).broken_transfers, 1, `${frames}`);
+    }
+  }
+  const ordinary = Array.from({ length: 50 }, () => ["200#101462F190414141", "201#3000000000000000", "7EA#2100"]);
+  const { diagnostics, broken_transfers } = await ask("trace_decode", { path: folder.log(...ordinary.flat()) });
+  assert.deepEqual([diagnostics, broken_transfers], [undefined, undefined]);
+});
+
+Deno.test("the halves of two answers are never joined across a request or a flow control out of turn", async () => {
+  using folder = new Folder();
+  const [first, second, third] = framesOf("7E8", VIN);
+  const joined = async (...between) => {
+    const path = folder.log("7E0#0322F190", first, "7E0#300000", second, ...between, third);
+    return payloads(await folder.exported(path, { filter: "did:*" })).length;
+  };
+  for (const between of [["7E0#0322F18C", "7E0#300000"], ["7E0#0322F18C"], ["7E0#300000"], ["7E0#320000"]]) {
+    assert.equal(await joined(...between), 0, `${between}`);
+  }
+  for (const between of ["7E0#023E80", "7DF#02010C", "7E1#0322F190", "7E1#300000", "can1 7E0#300000"]) {
+    assert.equal(await joined(between), 1, between);
+  }
+  const inBlocks = folder.log(first, "7E0#0322F190", "7E0#300100", "7E0#300100", second, "7E0#300100", third);
+  assert.equal(payloads(await folder.exported(inBlocks, { filter: "did:*" })).length, 1);
+});
+
+Deno.test("an answer of another length than described gives no value, and is a hole", async () => {
+  using folder = new Folder();
+  for (const [data, fits] of [["0000028A00", true], ["0000028A00FFFF", false], ["0000028A", false]]) {
+    const rounds = ["0000028A00", data, data].flatMap((hex) => framesOf("7E8", Uint8Array.fromHex(`624001${hex}`)));
+    const about = { trace: folder.log(...rounds, "100#00"), dbc: ["builtin:inverter"], select: "ecu.Motor_Read" };
+    const results = [
+      await ask("message_read", { ...about, expect: "Speed == 0" }),
+      await ask("signal_history", { ...about, expect: "max(Speed) == 0" }),
+      await ask("message_wait", { ...about, where: "Speed == 0", hold: 15 }),
+      await ask("message_wait", { ...about, where: "Speed > 0", absent: true }),
+    ];
+    assert.deepEqual(results.map(({ met, matched }) => met ?? matched), [fits, fits, fits, fits], data);
+    assert.ok(fits || results.every(({ warnings }) => warnings.join().includes("Motor_Read")), data);
+    const { warnings = [] } = await ask("trace_decode", { path: about.trace, dbc: about.dbc });
+    assert.equal(warnings.join().includes("Motor_Read"), !fits, data);
+  }
+});
+
+Deno.test("a wait that two ECUs answer names them by their IDs", async () => {
+  using folder = new Folder();
+  const trace = folder.log("7DF#020105", "7E8#03410550", "7E9#034105FF");
+  const { warnings } = await ask("message_wait", { trace, select: "obd:0x05", where: "coolant_temperature > 100" });
+  assert.match(warnings[0], /0x7E8, 0x7E9.*@0x7E9/);
+});

@@ -37,6 +37,11 @@ export class KnownLinks {
     this.#keys.add(key);
   }
 
+  /** For an ID that has had only broken messages, which do not show its addressing. */
+  addUnproved(key: FrameKey): void {
+    this.#keys.add(key);
+  }
+
   isOrdinary(channel: number, key: FrameKey): boolean {
     return this.#ordinary.has(slotOf(channel, key));
   }

@@ -47,6 +47,8 @@ export class Reading {
   plausible = 0;
   /** How many have not, or were broken. */
   nonsense = 0;
+  /** How many broken messages were counted while the ID was not yet taken for ISO-TP. */
+  unprovedBreaks = 0;
   /** Whether a message or a broken one has passed, while this was not taken to be the right reading. */
   hasMissed = false;
   #firstTime?: number;
@@ -59,9 +61,15 @@ export class Reading {
     return this.plausible - this.illFormed;
   }
 
+  get isMostlyWellFormed(): boolean {
+    return this.illFormed <= this.wellFormed + this.unprovedBreaks;
+  }
+
   get isHopeless(): boolean {
     if (this.link.standing === "named") return false;
-    if (this.link.standing === "expected") return this.illFormed > PATIENCE_FRAMES + this.wellFormed;
+    if (this.link.standing === "expected") {
+      return this.illFormed > PATIENCE_FRAMES + this.wellFormed + this.unprovedBreaks;
+    }
     if (this.illFormed > 0 || this.nonsense > MAX_NONSENSE + this.plausible) return true;
     if (this.plausible === 0) return this.wellFormed > PATIENCE_FRAMES;
     return this.plausible > MAX_UNPROVED && this.#lastTime - this.#firstTime! < CYCLIC_MS * this.plausible;
@@ -99,14 +107,17 @@ export class Link {
     return this.#readings.length === 0;
   }
 
+  /** The reading that fits the frames so far best. */
+  get likeliest(): Reading | undefined {
+    const [first, second] = this.#readings;
+    return second && second.score > first.score ? second : first;
+  }
+
   /** The reading whose messages count, if the ID is taken to carry ISO-TP. */
   get chosen(): Reading | undefined {
-    const [first, second] = this.#readings;
-    if (this.#isProved) return first;
-    const best = second && second.score > first.score ? second : first;
-    if (this.standing === "named") return best;
-    const isCredible = this.standing === "expected" && best?.plausible > 0 && best.illFormed <= best.wellFormed;
-    return isCredible ? best : undefined;
+    const best = this.likeliest;
+    if (this.#isProved || this.standing === "named") return best;
+    return this.standing === "expected" && best && best.plausible > 0 && best.isMostlyWellFormed ? best : undefined;
   }
 
   take(frame: FrameEvent): void {

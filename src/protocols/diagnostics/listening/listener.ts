@@ -23,11 +23,12 @@ import { FLOW_CONTROL, WAIT } from "../../isotp/link.ts";
 import { SILENCE_MS, type StreamEvents, type Transfer } from "../../isotp/stream.ts";
 import { isConventionalReply, isConventionalRequest } from "../addressing.ts";
 import { type AnswerSplitter, mayHoldSeveral, STANDARD_ANSWERS } from "../answer_parts.ts";
-import { isPlausibleRequest, isPlausibleResponse, isPositive, isResponse } from "../messages.ts";
+import { isPlausibleRequest, isPlausibleResponse, isPositive, isResponse, mayBeLongRequest } from "../messages.ts";
 import { repeatsRequest } from "../services.ts";
 import { type KnownLinks, slotOf } from "./known_links.ts";
 import { Link, type Reading, type Standing, type Stream } from "./link.ts";
 import { OpenRequests } from "./open_requests.ts";
+import { OpenTransfers } from "./open_transfers.ts";
 
 /** How many IDs are followed at once, whether they are known to carry ISO-TP or still might. */
 export const MAX_LINKS = 8192;
@@ -40,7 +41,7 @@ export interface Unread {
   key: FrameKey;
   /** The identities that it concerns. Absent if it could be any of that sender's. */
   subjects?: FrameKey[];
-  /** False if the message came whole, and only its identifiers cannot be told apart. */
+  /** False if the message came whole, but its identifiers cannot be told apart or are not as described. */
   isBroken: boolean;
   hole: Hole;
 }
@@ -65,8 +66,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
   readonly #answers: AnswerSplitter;
   readonly #links = new Map<number, Link>();
   readonly #requests = new OpenRequests();
-  /** The streams that may have a message under way. */
-  readonly #open = new Set<Stream>();
+  readonly #open = new OpenTransfers();
   /** Most frames cost only a look in here. */
   readonly #ordinary = new KeyCache();
   #events: FrameEvent[] = [];
@@ -90,15 +90,12 @@ export class DiagnosticListener implements StreamEvents<Stream> {
   /** Gives up on the messages that have been silent for too long by this time. */
   expire(time: number): void {
     this.#sweptAt = time;
-    for (const stream of this.#open) {
-      stream.expire(time);
-      if (!stream.open) this.#open.delete(stream);
-    }
+    this.#open.expire(time);
   }
 
   /** Reports the messages whose end a recording does not have. */
   end(): void {
-    for (const stream of this.#open) stream.giveUp(Infinity, "is cut off by the end of the trace");
+    this.#open.end();
   }
 
   #look(frame: FrameEvent, key: FrameKey): readonly FrameEvent[] {
@@ -106,7 +103,7 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     if (frame.flags & (ERROR | REMOTE | WHOLE)) return NO_EVENTS;
     const link = this.#links.get(slotOf(channel, key)) ?? this.#begin(channel, key);
     if (link) {
-      if (this.#open.size > 0) this.#tendOpen(frame, link);
+      if (!this.#open.isEmpty) this.#tendOpen(frame, link);
       link.take(frame);
     }
     if (!link || link.isOrdinary) {
@@ -137,17 +134,18 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     return link;
   }
 
-  /** A receiver that asks its sender to wait keeps the message alive. Which sender that is may not be known. */
   #tendOpen({ data, time, channel }: FrameEvent, link: Link): void {
     const start = link.chosen?.mode === "extended" ? 1 : 0;
-    if (data[start] !== (FLOW_CONTROL << 4 | WAIT)) return;
-    for (const { open, link: other } of this.#open) {
-      if (open && other.channel === channel && time - open.lastAt <= SILENCE_MS) open.lastAt = time;
-    }
+    if (data[start] === (FLOW_CONTROL << 4 | WAIT)) this.#open.keepAlive(channel, time);
   }
 
   onBegun(stream: Stream): void {
-    this.#open.add(stream);
+    const { head, startedAt } = stream.open!;
+    this.#open.add(stream, this.#requests.find(stream, head!, startedAt)?.stream);
+  }
+
+  onFlowControl(stream: Stream, status: number, blockSize: number, time: number): void {
+    this.#open.noteFlowControl(stream, status, blockSize, time);
   }
 
   onMessage(stream: Stream, message: Uint8Array, transfer: Transfer, last: FrameEvent): void {
@@ -163,10 +161,12 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     const { address, link: { key } } = stream;
     const { parts, isComplete } = this.#answers.split({ key, address }, message, request?.message);
     let hasAll = isComplete;
-    for (const { prefix, data } of parts) {
-      const topic = topicNumber(address, prefix);
+    for (const part of parts) {
+      const topic = topicNumber(address, part.prefix);
+      const misfit = this.#answers.misfit({ key, address }, part);
       if (topic === undefined) hasAll = false;
-      else emit(topic, data);
+      else if (!misfit) emit(topic, part.data);
+      else this.#report(stream, transfer, last.time, misfit, { isBroken: false, subjects: [keyOfTopic(key, topic)] });
     }
     if (hasAll) return;
     const cause = "holds several identifiers whose lengths are not known, so their data cannot be told apart";
@@ -177,8 +177,10 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     const { head } = transfer;
     // A tester that sends no flow control leaves any number of true first frames unfinished.
     if (!head || !isPositive(head) || !isPlausibleResponse(head)) stream.reading.nonsense++;
-    if (!head && time - (this.options.since?.() ?? -Infinity) <= SILENCE_MS) return;
-    if (!this.#counts(stream.reading)) return;
+    const mayBeCutOff = !head && time - (this.options.since?.() ?? -Infinity) <= SILENCE_MS;
+    if (mayBeCutOff && !this.#requests.awaiting(stream, time)) return;
+    this.#weighBroken(stream, transfer);
+    if (!this.#counts(stream.reading) && !this.#countsUnproved(stream, transfer)) return;
     const subjects = head && this.#subjectsOf(stream, head, transfer.startedAt);
     if (time < Infinity) this.broken++;
     this.#report(stream, transfer, time, cause, { isBroken: true, subjects });
@@ -194,7 +196,10 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     else reading.nonsense++;
     if (isPlausible && transfer.parts > 1 && message.length > (reading.mode === "normal" ? 7 : 6)) link.prove(reading);
     if (!isAnswer) {
-      if (isPlausible || link.chosen === reading) this.#requests.add(stream, message, last.seq, last.time);
+      if (isPlausible || link.chosen === reading) {
+        this.#open.noteRequest(stream, message, last.time);
+        this.#requests.add(stream, message, last.seq, last.time);
+      }
       return undefined;
     }
     const open = this.#requests.find(stream, message, transfer.startedAt);
@@ -207,6 +212,37 @@ export class DiagnosticListener implements StreamEvents<Stream> {
     if (link.chosen !== reading || !this.#counts(asking)) return undefined;
     this.#requests.noteAnswer(open, stream, message, last.time);
     return open.request;
+  }
+
+  /** Even a broken message proves its ID, if it began as a diagnostic one does and another ID took part in it. */
+  #weighBroken(stream: Stream, transfer: Transfer): void {
+    const { head, startedAt, wentOn } = transfer;
+    const { reading, link } = stream;
+    if (!head || link.chosen === reading || !isPlausibleStart(head)) return;
+    const open = isPositive(head) ? this.#requests.find(stream, head, startedAt) : undefined;
+    const isEcho = open && isPlausibleRequest(open.request.message) && repeatsRequest(open.request.message, head);
+    if (isEcho) {
+      link.prove(reading);
+      open.stream.link.prove(open.stream.reading);
+      this.#counts(open.stream.reading);
+      return;
+    }
+    const receiver = this.#open.receiverOf(stream, transfer)?.reading;
+    if (receiver?.illFormed === 0 && (wentOn || receiver.plausible > 0)) link.prove(reading);
+  }
+
+  /** On an ID of a standard or a description, less will do for a hole, though not for showing its other frames. */
+  #countsUnproved(stream: Stream, transfer: Transfer): boolean {
+    const { head, startedAt } = transfer;
+    const { reading, link } = stream;
+    if (link.standing !== "expected" || link.chosen || !reading.isMostlyWellFormed) return false;
+    const isPlausible = head !== undefined && isPlausibleStart(head);
+    if (link.likeliest !== reading && !(isPlausible && isPositive(head))) return false;
+    const other = this.#requests.awaiting(stream, startedAt)?.stream ?? this.#open.receiverOf(stream, transfer);
+    if (!isPlausible && other?.link.standing !== "expected" && !other?.link.chosen) return false;
+    reading.unprovedBreaks++;
+    for (const { key } of [link, other?.link ?? link]) this.options.links.addUnproved(key);
+    return true;
   }
 
   /** Whether what a reading gives now is to be shown. */
@@ -253,6 +289,11 @@ export class DiagnosticListener implements StreamEvents<Stream> {
       },
     });
   }
+}
+
+/** Whether the first bytes of a long message are those of a known service. */
+function isPlausibleStart(head: Uint8Array): boolean {
+  return isResponse(head) ? isPlausibleResponse(head) : mayBeLongRequest(head[0]);
 }
 
 /** A message has the time and number of its last frame. */

@@ -53,6 +53,15 @@ export class OpenRequests {
     return best;
   }
 
+  /** A request that this stream has yet to answer, if a standard, a habit of makers or the past makes them a pair. */
+  awaiting(stream: Stream, time: number): OpenRequest | undefined {
+    return this.#requests.findLast((open) => {
+      const { reading, link } = open.stream;
+      const isInTime = time >= open.heardAt && time - open.heardAt <= ANSWER_MS;
+      return isInTime && link.likeliest === reading && fitOf(open, stream) >= FITS.usualOffset;
+    });
+  }
+
   noteAnswer(open: OpenRequest, stream: Stream, response: Uint8Array, time: number): void {
     stream.partner = open.stream;
     if (isPending(response)) open.heardAt = time;
