@@ -10,7 +10,7 @@ import { type LatestIndex, tracksOf } from "./latest_index.ts";
 /** On a silent bus, how soon a scan notices that it has been cancelled. */
 const NOTICE_ABORT_MS = 100;
 /** A session is one bus. */
-const LIVE_CHANNEL = 1;
+export const LIVE_CHANNEL = 1;
 
 /** The history and the frames still to come, as one call sees them. */
 export class LiveSource implements FrameSource {

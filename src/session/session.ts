@@ -13,6 +13,7 @@ import { spell } from "../contract/spelling.ts";
 import { JOB_TRAITS, Jobs } from "./jobs.ts";
 import type { Audit, Journals } from "./journal.ts";
 import { openBus } from "./open_bus.ts";
+import { FrameMask } from "./key_mask.ts";
 import { RequestQueue } from "./request_queue.ts";
 import { loadedFiles, type Settings } from "./settings.ts";
 import { StopBarrier } from "./stop_barrier.ts";
@@ -55,6 +56,7 @@ export class Session {
   readonly stops: SessionStops;
   readonly gate: TransmitGate;
   readonly requests: RequestQueue = new RequestQueue();
+  readonly #frameMask = new FrameMask();
   /** The `share` commands that serve it. */
   readonly shares: Set<{ status(): NonNullable<Output<"status">["shares"]>[number] }> = new Set();
   readonly #ending = new AbortController();
@@ -120,7 +122,7 @@ export class Session {
 
   /** The steps of a run keep their time, and do not wait for the disk. */
   readonly audit: Audit = ({ frontEnd, pid, run }, event, details) => {
-    const written = this.journals.audit.add({ event, by: frontEnd, pid, run, ...details });
+    const written = this.journals.audit.add({ event, by: frontEnd, pid, run, ...this.#frameMask.apply(details) });
     return run === undefined ? written : Promise.resolve();
   };
 

@@ -6,6 +6,7 @@ import { type Input, jobStartedBy, type Output, runsOnFiles, type VerbName, VERB
 import { spell } from "../contract/spelling.ts";
 import type { JobKind } from "../contract/verb.ts";
 import type { Job } from "../session/job.ts";
+import { argumentWithoutKey } from "../session/key_mask.ts";
 import type { Session } from "../session/session.ts";
 import { SendCounts } from "../session/transmit_gate.ts";
 import { implementationOf } from "./families.ts";
@@ -127,18 +128,24 @@ function auditFailure(
   sent: SendCounts,
   thrown: unknown,
 ): Promise<void> {
-  const { code, message } = Failure.from(thrown);
+  const { code, message, reason } = Failure.from(thrown);
   const outcome = sent.mayHaveSent ? "failed" : "refused";
   const [first, ...others] = VERBS[verb].positional ?? [];
   const shown = (value: unknown): string =>
     shorten(typeof value === "string" ? value : JSON.stringify(value ?? null), 200);
-  const payload = [...others, "script", "value"].flatMap((name) => args[name] === undefined ? [] : [args[name]]);
+  const given = [...others, "script", "value"].flatMap((name) => args[name] === undefined ? [] : [args[name]]);
+  const payload = given.map((value) =>
+    typeof value === "string" ? argumentWithoutKey(verb, value, session.catalog) : value
+  );
+  // An error's message may quote the key, or a line of a script that has it.
+  const cause = spell(message, "mcp");
+  const hasKey = payload.some((value, index) => value !== given[index]);
   return session.audit(caller, thrown instanceof ConsentNeeded ? "held" : outcome, {
     verb,
     target: shown(args[first]),
     data: shown(payload.length > 1 ? payload : payload[0]),
     code,
-    reason: shorten(spell(message, "mcp"), 300),
+    reason: hasKey ? reason ?? code : shorten(argumentWithoutKey("sequence_run", cause, session.catalog), 300),
     frames: sent.frames || undefined,
     unconfirmed: sent.unconfirmed || undefined,
   });

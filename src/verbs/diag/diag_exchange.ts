@@ -25,6 +25,7 @@ import {
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
 import type { DescribedAnswers } from "../shared/described_answers.ts";
+import { requestWithoutKey } from "../../session/key_mask.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
 
@@ -43,6 +44,8 @@ export interface DiagRequest {
   pendingLimitMs: number;
   /** What the loaded descriptions know of its answers. */
   described?: DescribedAnswers;
+  /** The write that an ECU with other addressing would take this read for. It then counts as a write. */
+  misreading?: string;
   /** P2*, where the ECU has stated its own. */
   pendingExtensionMs?: number;
   /** The least time between our consecutive frames, if the ECU asks for less. */
@@ -61,14 +64,20 @@ export function frameOf({ flags }: Pick<DiagRequest, "flags">, key: FrameKey, pa
   return { id: idOf(key), flags: flags | (isExtended(key) ? EXTENDED : 0), len: payload.length, data: payload };
 }
 
-export function purposeOf({ request }: DiagRequest): Purpose {
+/** Why the request counts as a write, if it does. */
+export function whyItWrites({ request, misreading }: DiagRequest): string | undefined {
+  return onlyReads(request) ? misreading : `${describeRequest(request)} is not known to only read`;
+}
+
+export function purposeOf(plan: DiagRequest): Purpose {
+  const { request, misreading } = plan;
   return {
-    text: `the diagnostic request ${describeRequest(request)}`,
+    text: `the diagnostic request ${describeRequest(request)}${misreading ? `. ${misreading}` : ""}`,
     isRequest: true,
-    lifts: onlyReads(request) ? undefined : "allow_write",
+    lifts: whyItWrites(plan) ? "allow_write" : undefined,
     logged: () => ({
       service: describeRequest(request),
-      payload_hex: shorten(toHex(request), 256),
+      payload_hex: shorten(requestWithoutKey(toHex(request)), 256),
       len: request.length,
     }),
   };
@@ -89,7 +98,9 @@ export class DiagExchange extends Exchange {
   /** What went wrong with single ECUs. */
   readonly failures = new Map<FrameKey, Failure>();
   readonly #responders = new Map<FrameKey, Responder>();
-  #sentAt = 0;
+  /** When the request's last frame went out, and the number of its first. */
+  sentAt = 0;
+  sentSeq = 0;
 
   constructor(call: ExchangeCall, readonly plan: DiagRequest, purpose: Purpose = purposeOf(plan)) {
     super(call, purpose);
@@ -100,14 +111,16 @@ export class DiagExchange extends Exchange {
     const sender = new IsoTpSender(request, link);
     const first = frameOf(this.plan, addressing.request, sender.nextFrame());
     this.skipToNow();
-    this.#sentAt = (await this.transmit(first)).time;
+    const { time, seq } = await this.transmit(first);
+    this.sentAt = time;
+    this.sentSeq = seq;
     if (sender.fitsOneFrame) return;
-    this.#sentAt = await this.transmitRest({
+    this.sentAt = await this.transmitRest({
       frame: plainFrame(first),
       messageHex: request.toHex(),
       link,
       reply: addressing.reply,
-      firstSentAt: this.#sentAt,
+      firstSentAt: this.sentAt,
       frameGapMs,
     });
   }
@@ -117,10 +130,10 @@ export class DiagExchange extends Exchange {
     const { addressing, timeoutMs, pendingLimitMs, listenMs } = this.plan;
     while (addressing.functional || !this.#responders.get(addressing.reply)?.done) {
       const deadline = Math.max(
-        this.#sentAt + (listenMs?.(new Set(this.answers.map(({ key }) => key))) ?? timeoutMs),
+        this.sentAt + (listenMs?.(new Set(this.answers.map(({ key }) => key))) ?? timeoutMs),
         ...this.#unfinished().map(([, { receiver, pendingUntil }]) => receiver.deadline ?? pendingUntil ?? 0),
       );
-      const cutoff = Math.min(deadline, this.#sentAt + timeoutMs + pendingLimitMs);
+      const cutoff = Math.min(deadline, this.sentAt + timeoutMs + pendingLimitMs);
       const frame = await this.next(addressing.isReply, cutoff);
       if (!frame) return this.#giveUp(cutoff < deadline);
       await this.#take(frame);
@@ -145,7 +158,7 @@ export class DiagExchange extends Exchange {
     if (problem) this.failures.set(key, problem);
     responder.done = problem !== undefined;
     if (!message) return;
-    const answer = { key, message, elapsedMs: Math.max(0, frame.time - this.#sentAt) };
+    const answer = { key, message, elapsedMs: Math.max(0, frame.time - this.sentAt) };
     if (!answers(this.plan.request, message) && !this.plan.described?.accepts(message)) {
       if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
     } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
@@ -169,7 +182,7 @@ export class DiagExchange extends Exchange {
   }
 
   #giveUp(atLimit: boolean): void {
-    const waited = formatDuration(Math.round(now() - this.#sentAt));
+    const waited = formatDuration(Math.round(now() - this.sentAt));
     for (const [key, { receiver, pendingUntil }] of this.#unfinished()) {
       const hint = atLimit ? "Raise {{.pending_timeout}}." : "Try again, or raise {{.timeout}}.";
       if (receiver.deadline && !atLimit) this.failures.set(key, receiver.timedOut());

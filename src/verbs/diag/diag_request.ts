@@ -9,8 +9,8 @@ import { addressingFor } from "../../protocols/diagnostics/addressing.ts";
 import { encodeStMin } from "../../protocols/isotp/link.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
 import { interpret } from "../../protocols/diagnostics/response.ts";
-import { describeRequest, onlyReads, suppressesResponse } from "../../protocols/diagnostics/services.ts";
-import { type Answer, type DiagExchange, type DiagRequest, frameOf, purposeOf } from "./diag_exchange.ts";
+import { onlyReads, suppressesResponse } from "../../protocols/diagnostics/services.ts";
+import { type Answer, type DiagExchange, type DiagRequest, frameOf, purposeOf, whyItWrites } from "./diag_exchange.ts";
 import { DEFAULT_BUDGET, LARGEST_BUDGET, sizeOf } from "../shared/paging.ts";
 import type { Call, Outcome, Plan } from "../shared/plan.ts";
 import { requestSends } from "../../session/exchange.ts";
@@ -21,7 +21,8 @@ import { judgeExpectation, unanswered, withJudgement } from "../shared/expectati
 import { diagExpectation } from "./diag_expectation.ts";
 import { type Described, DescribedAnswers } from "../shared/described_answers.ts";
 import { answerResult } from "../shared/diagnostic_results.ts";
-import { descriptionsFor, requestBytes, resolveEcu } from "./named_request.ts";
+import { descriptionsFor, refuseOthersWrite, requestBytes, resolveEcu } from "./named_request.ts";
+import { misreadingOf } from "./misreading.ts";
 import { ask } from "./ask.ts";
 import { planUnlock } from "./unlock.ts";
 import { pollPurpose, startPoll } from "./start_poll.ts";
@@ -41,11 +42,12 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
   const expectation = input.expect === undefined ? undefined : diagExpectation(input.expect, request, plan.described);
   const refusal = call.session.gate.limits.refusal(addressing.request, call.caller);
   if (refusal) throw refusal;
-  refuseRepeatedWrite(request, input);
-  if (!input.allow_write && !onlyReads(request)) {
+  const writes = whyItWrites(plan);
+  if (writes) refuseRepeatedWrite(writes, input);
+  if (writes && !input.allow_write) {
     throw new Failure(
       "denied",
-      `${describeRequest(request)} is not known to only read, so it may change the ECU.`,
+      `${writes}, so it may change the ECU.`,
       "If that is meant, pass {{.allow_write}}.",
       { reason: "needs_allow_write" },
     );
@@ -71,10 +73,10 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
 }
 
 /** An ECU may have acted on a request although its answer never came, so only a read is made again. */
-function refuseRepeatedWrite(request: Uint8Array, input: Input<"diag_request">): void {
+function refuseRepeatedWrite(writes: string, input: Input<"diag_request">): void {
   const repeater = (["periodicity", "retry"] as const).find((name) => input[name] !== undefined);
-  if (!repeater || onlyReads(request)) return;
-  const cause = `{{.${repeater}}} is for requests that only read, and ${describeRequest(request)} may change the ECU.`;
+  if (!repeater) return;
+  const cause = `${writes}, and {{.${repeater}}} is only for reads.`;
   throw new Failure("invalid_argument", cause, "Leave it out.");
 }
 
@@ -105,6 +107,7 @@ export function requestFrom(session: Session, given: Input<"diag_request">): Dia
   );
   const ecus = descriptionsFor(catalog, given.target, addressing, input.reply_ext_address ?? input.ext_address);
   const { request, named } = requestBytes(catalog, ecus, input.data);
+  if (named && !onlyReads(request)) refuseOthersWrite(named, addressing.request, input.ext_address);
   if (request.length === 0) {
     throw new Failure(
       "invalid_argument",
@@ -143,6 +146,7 @@ export function requestFrom(session: Session, given: Input<"diag_request">): Dia
     flags,
     timeoutMs: input.timeout ?? DEFAULT_TIMEOUT_MS,
     pendingLimitMs: input.pending_timeout ?? DEFAULT_PENDING_LIMIT_MS,
+    misreading: onlyReads(request) ? misreadingOf(session, addressing.request, request, link) : undefined,
     described: new DescribedAnswers(catalog, request, addressing, ecus, named),
   };
 }

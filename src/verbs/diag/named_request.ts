@@ -1,4 +1,6 @@
 // Turns the names of an ECU, of a service and of its values into IDs and bytes.
+import type { FrameKey } from "../../can/frame.ts";
+import { senderText } from "../../can/topic.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import {
   type DescribedEcu,
@@ -8,7 +10,7 @@ import {
   type NamedService,
   withAliasResolved,
 } from "../../catalog/ecus.ts";
-import { Failure, listSome, quote } from "../../common/failure.ts";
+import { Failure, invalid, listSome, quote } from "../../common/failure.ts";
 import { parseHex } from "../../common/hex.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import type { EcuSettings } from "../../contract/bench.ts";
@@ -65,7 +67,21 @@ export function requestBytes(
   throw unknownService(catalog, ecus, word);
 }
 
-/** `alias.Service` is of any description, so that one with no IDs, or another ECU's, can be used on purpose. */
+/** The same identifier or routine may mean something else to another ECU. */
+export function refuseOthersWrite(
+  { ecu: { alias, link }, service }: NamedService,
+  key: FrameKey,
+  address?: number,
+): void {
+  if (!link || link.request === key && link.extAddress === address) return;
+  throw invalid(
+    `${alias}.${service.name} may change an ECU, and is for the one at ${senderText(link.request, link.extAddress)}, ` +
+      `not at ${senderText(key, address)}.`,
+    `Target ${alias}. If the description fits this ECU too, load it under another alias with @ids.`,
+  );
+}
+
+/** `alias.Service` is of any description, so that one with no IDs, or another ECU's read, can be used on purpose. */
 function serviceNamed(catalog: Catalog, ecus: DescribedEcu[], word: string): NamedService | undefined {
   const dot = word.indexOf(".");
   const qualifier = dot < 0 ? undefined : ecuOfAlias(catalog, word.slice(0, dot));

@@ -12,6 +12,7 @@ import type { Session } from "../../session/session.ts";
 import { describeCaller, SendCounts } from "../../session/transmit_gate.ts";
 import { ask, type Asked } from "./ask.ts";
 import type { DiagExchange, DiagRequest } from "./diag_exchange.ts";
+import { overhearLateAnswers } from "./late_answers.ts";
 import { P2_MS, suppressesResponse } from "../../protocols/diagnostics/services.ts";
 
 /** A poll that left out most of its slots, and at least this much time, fails the run that began it. */
@@ -56,6 +57,8 @@ export class Poll implements Work {
   readonly #slots: number;
   #nextSlot = 1;
   #underWay?: Promise<void>;
+  /** The listening for late answers to the last request, which ends when the next one has its turn. */
+  #late = { until: Infinity, done: Promise.resolve() };
   /** The call's own result tells of the first request, so these are of the later ones. */
   #firstFailure?: Failure;
   #lastFailure?: Failure;
@@ -77,7 +80,7 @@ export class Poll implements Work {
     this.#counts.sent++;
     this.#lastFailure = this.#count(first);
     // Only a stop ends it with an exception.
-    this.finished = this.#repeat().catch(() => {}).then(() => this.#windUp());
+    this.finished = this.#repeat().catch(() => {}).then(() => this.#late.done).then(() => this.#windUp());
   }
 
   status(): Promise<Pick<Output<"status">, "polls">> {
@@ -97,7 +100,10 @@ export class Poll implements Work {
 
   async account(thorough: boolean): Promise<Account> {
     const { owner, signal } = this.job;
-    if (thorough && this.#underWay) await unlessAborted(this.#underWay, owner?.signal ?? signal).catch(() => {});
+    if (thorough) {
+      const judged = Promise.resolve(this.#underWay).then(() => this.#late.done);
+      await unlessAborted(judged, owner?.signal ?? signal).catch(() => {});
+    }
     return { shortfall: this.#shortfall() };
   }
 
@@ -142,6 +148,7 @@ export class Poll implements Work {
       job.signal.throwIfAborted();
       if (!hadTurn) this.#counts.sent++;
       hadTurn = true;
+      this.#late.until = Math.min(this.#late.until, now());
     };
     const asking = { conclude, onTurn, retryMs: Math.min(retryMs, remainingMs) };
     const failure = await ask(this.#call, hurried(request, Math.min(P2_MS, periodMs / 2), this.#responders), asking)
@@ -151,15 +158,35 @@ export class Poll implements Work {
     this.#lastFailure = failure ?? this.#lastFailure;
   }
 
-  #count({ result, exchange: { answers } }: Asked<Result>): Failure | undefined {
-    const answered = new Set(answers.map(({ key }) => key));
+  #count({ result, exchange }: Asked<Result>): Failure | undefined {
+    const answered = new Set(exchange.answers.map(({ key }) => key));
     const [silent] = suppressesResponse(this.plan.request.request) ? [] : this.#responders.difference(answered);
     for (const key of answered) this.#responders.add(key);
     if (answered.size > 0) this.#counts.answered++;
     const lapse = silent === undefined ? undefined : new Failure("timeout", `${arbId(silent)} did not answer.`);
     const failure = this.plan.objection(result) ?? lapse;
     if (failure) this.#counts.failed++;
+    if (exchange.plan.addressing.functional || answered.size === 0) this.#judgeLateAnswers(exchange, !!failure);
     return failure;
+  }
+
+  /** Later requests wait for an ECU that has answered late. */
+  #judgeLateAnswers(exchange: DiagExchange, hasFailed: boolean): void {
+    const fail = (failure?: Failure): void => {
+      if (!failure || hasFailed || this.job.signal.aborted) return;
+      hasFailed = true;
+      this.#counts.failed++;
+      this.#firstFailure ??= failure;
+      this.#lastFailure = failure;
+    };
+    const judge = (key?: FrameKey): void => {
+      if (key !== undefined) this.#responders.add(key);
+      fail(this.plan.objection(this.plan.conclude(exchange)));
+    };
+    const earlier = this.#late.done;
+    const late = this.#late = { until: Infinity, done: earlier };
+    const listening = overhearLateAnswers(exchange, this.job.signal, () => late.until, judge);
+    late.done = listening.catch((thrown) => fail(Failure.from(thrown))).then(() => earlier);
   }
 
   #countFailure(failure: Failure): Failure | undefined {

@@ -214,3 +214,26 @@ Deno.test("status fits a reply with 16 runs, their verdicts, a long failed run a
   assert.equal(sequence.steps.length + sequence.steps_omitted, 150);
   assert.equal(whole.omitted, undefined);
 });
+
+Deno.test("a run's poll judges every answer within its timeout, also one that comes after its turn", async () => {
+  await using bench = new Bench();
+  const { rig, call } = await scripted(bench);
+  const hot = "diag request 0x7DF 0105 --periodicity 400ms --timeout 600ms --expect 'coolant_temperature < 90'";
+  for (
+    const [poll, late, passed] of [
+      [hot, "7E9#03410550", true],
+      [hot, "7E9#034105FF", false],
+      [hot, "7E9#10084105FF0C0000", false],
+      ["diag request 0x7E0 3E80 --periodicity 400ms --timeout 600ms", "7E8#037F3E22", false],
+    ]
+  ) {
+    let requests = 0;
+    rig.replyTo = (text) => {
+      if (!/^7..#02/.test(text)) return undefined;
+      if (++requests === 2) setTimeout(() => rig.inject(late), 80);
+      if (requests > 2 && passed) rig.inject(late);
+      return text.startsWith("7DF") && "7E8#03410550";
+    };
+    assert.equal((await call("sequence_run", { script: `${poll}\nsleep 450ms` })).passed, passed, late);
+  }
+});
