@@ -27,6 +27,11 @@ export function wallOffset(): number {
   return wallAtZero;
 }
 
+/** A past time of `now()` in Unix milliseconds, as `Date.now()` would have given it in any process. */
+export function asUnixMs(time: number): number {
+  return Date.now() - (now() - time);
+}
+
 /** As `wallOffset` last found it, without reading a clock. */
 export function knownWallOffset(): number {
   return wallAtZero;

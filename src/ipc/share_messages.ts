@@ -8,7 +8,7 @@ export const MAX_SHARES = 8;
 export const MAX_CLIENTS = 32;
 /** How many of a client's frames are on their way at once. */
 export const MAX_BATCH = 32;
-/** A client's frame that a stall has held up for this long is refused, and not sent late. */
+/** A client's frame that has been held up for this long is refused, and not sent late. */
 export const STALE_AFTER_MS = 1000;
 
 const count = z.int().check(z.gte(0));
@@ -24,8 +24,17 @@ const frame = z.object({
 
 /** A frame to send, or why `share` has refused one itself, which the daemon then counts and logs. */
 const offer = z.union([
-  z.object({ frame }),
-  z.object({ refusal: z.object({ cause: shortText, reason: z.enum(["malformed", "policy", "not_sent"]) }) }),
+  z.object({
+    frame,
+    /** In Unix milliseconds: the earliest that the client may have written it, and since when it has been held up. */
+    writtenAfter: z.number(),
+    heldSince: z.number(),
+  }),
+  z.object({
+    refusal: z.object({ cause: shortText, reason: z.enum(["malformed", "policy", "not_sent"]) }),
+    /** How many frames it stands for, if more than one. */
+    frames: z.optional(count),
+  }),
 ]);
 
 /** The frames that did not reach a client: for want of room, and because its protocol has no way to write them. */
@@ -41,14 +50,19 @@ export const shareStep = z.discriminatedUnion("step", [
     allowRange: texts,
   }),
   z.object({ step: z.literal("watch"), knowsOfStop: z.boolean() }),
-  z.object({ step: z.literal("join"), client: count, name: shortText, pid: z.optional(count) }),
+  z.object({
+    step: z.literal("join"),
+    client: count,
+    name: shortText,
+    pid: z.optional(count),
+    /** When it asked for the bus, in Unix milliseconds. */
+    askedAt: z.number(),
+  }),
   z.object({ step: z.literal("read"), after: count, misses: z.array(misses).check(z.maxLength(MAX_CLIENTS)) }),
   z.object({
     step: z.literal("send"),
     client: count,
     offers: z.array(offer).check(z.maxLength(MAX_BATCH)),
-    /** Unix milliseconds. */
-    offeredAt: z.number(),
     catchUp: z.boolean(),
   }),
   z.object({ step: z.literal("leave"), misses }),

@@ -36,6 +36,8 @@ export class Job {
   readonly keys: Set<FrameKey> = new Set();
   /** For a run: the identities that its steps will send on, which no other run may. */
   claims: ReadonlySet<FrameKey> = new Set();
+  /** Those of its claims that it makes requests on. */
+  asks: ReadonlySet<FrameKey> = new Set();
   /** Runs of different names go on side by side. A poll's name stands for its request. */
   name?: string;
   /** The file that it plays or records. */

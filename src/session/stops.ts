@@ -8,7 +8,7 @@ import type { Caller } from "../contract/caller.ts";
 import type { JobKind } from "../contract/verb.ts";
 import type { Job } from "./job.ts";
 import { JOB_TRAITS, type Jobs } from "./jobs.ts";
-import type { StopBarrier } from "./stop_barrier.ts";
+import { StopBarrier } from "./stop_barrier.ts";
 
 const ASK_WHY = "Find out why it was stopped before sending again.";
 
@@ -32,6 +32,8 @@ export class SessionStops {
   heard = 0;
   /** The stop with which a disconnect began. It may have sent the safe state before the disconnect itself arrives. */
   beforeDisconnect?: Promise<Stopped>;
+  /** The stops of single identities that somebody asked for. `barrier` has these and the safe state's. */
+  readonly askedFor: StopBarrier = new StopBarrier({ frontEnd: "bench", pid: Deno.pid });
 
   constructor(
     readonly bus: Pick<Bus, "stop" | "receiptOf" | "stopLine">,
@@ -62,6 +64,7 @@ export class SessionStops {
     const receipt = this.bus.stop({ key, playback: this.jobs.running("playback")?.keys.has(key) });
     const cause = new Failure("denied", "It was cut short by a stop.", ASK_WHY, { reason: "stopped" });
     this.barrier.raise(caller, key);
+    this.askedFor.raise(caller, key);
     return this.#answer(receipt, caller, this.jobs.stopKey(caller, key, cause));
   }
 

@@ -20,7 +20,7 @@ async function sentFrames({ call }, select) {
 /** Resumes it whatever happens, so that a failure leaves no frozen daemon. */
 export async function whilePaused({ daemon }, work) {
   Deno.kill(daemon, "SIGSTOP");
-  await Promise.resolve().then(work).finally(() => Deno.kill(daemon, "SIGCONT"));
+  return await Promise.resolve().then(work).finally(() => Deno.kill(daemon, "SIGCONT"));
 }
 
 /** Shows that a hold and an absence, each proved before `mishap`, are not proved across it. */

@@ -18,6 +18,8 @@ export type Dispatch = Omit<SendOrder, "frame">;
 export class Interlock {
   readonly safeState?: SafeState;
   readonly rates: RateCheck;
+  /** The identities of the flash that is under way, which a trip would cut short. */
+  flashKeys: FrameKey[] | null = null;
   readonly #ranges: RangeCheck;
   /** For the ranges that an order brings with it, which are its caller's alone. */
   readonly #callerRanges = new WeakMap<RangeRule[], RangeCheck>();
@@ -71,6 +73,10 @@ export class Interlock {
     const isGuarded = this.#isGuarded(key, dispatch);
     if (guards.trip && (isGuarded || dispatch.request !== "reads")) return tripped(guards.trip);
     if (!isGuarded) return undefined;
+    if (this.flashKeys?.includes(key) === false && guards.all.length > 0 && !guards.isArmed) {
+      const cause = `A frame on ${arbId(key)} would arm the guards, and a trip would cut short the flash under way.`;
+      return new Failure("session_conflict", cause, "Wait for its end, which {{status}} shows.", { reason: "busy" });
+    }
     if (!safeState?.isRunning) return guards.refusal(time);
     const cause = `Nothing may be sent on ${arbId(key)} while the safe state is going out.`;
     return new Failure("denied", cause, "Find out what began it before sending again.", { reason: "safe_state" });

@@ -322,6 +322,9 @@ class BusLoop {
         this.#attend(true);
         if (command.argument.cause === undefined) return this.#supervisor.awaitSafeState(reply.resolve);
         return this.#supervisor.enterSafeState(command.argument.cause, reply.resolve);
+      case "flashing":
+        this.#transmitter.interlock.flashKeys = command.argument;
+        return reply.resolve(true);
       case "resetTrip":
         this.#supervisor.act(now());
         this.guards.trip = undefined;

@@ -265,6 +265,8 @@ export interface Commands {
   /** Ends the commands on its IDs, and answers after its last frame. With no cause it only waits for one that is under way. */
   safeState: [{ cause?: string }, SafeStateReport];
   resetTrip: [null, true];
+  /** While a flash sends on these identities, no frame on another may arm the guards. Null when it has ended. */
+  flashing: [FrameKey[] | null, true];
   /** Begins to send the playlist from this frame on. */
   play: [{ first: number; stopsHeard: number; ranges?: RangeRule[] }, true];
   /** Says that the playlist has more frames, and perhaps which is its last. */

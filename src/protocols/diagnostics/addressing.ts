@@ -116,6 +116,11 @@ export function disturbs(key: FrameKey, exchange: Addressing): boolean {
   return other.functional || interfere(other, exchange);
 }
 
+/** Whether requests on these two identities can reach the same ECU. */
+export function reachSameEcu(a: FrameKey, b: FrameKey): boolean {
+  return a === b || isFunctional(a) || isFunctional(b);
+}
+
 function swapAddresses(key: FrameKey): FrameKey {
   return key & ~0xffff | (key & 0xff) << 8 | key >> 8 & 0xff;
 }

@@ -7,6 +7,8 @@ export const RESPONSE_PENDING = 0x78;
 export const BUSY = 0x21;
 /** P2: the time within which ISO 15765-4 has an ECU begin its answer. */
 export const P2_MS = 50;
+/** P2*: how long an ECU has after each response-pending, unless it has stated its own. */
+export const P2_STAR_MS = 5000;
 
 const SESSION_CONTROL = 0x10;
 const ECU_RESET = 0x11;
@@ -152,6 +154,12 @@ export function onlyReads([service, first, more]: Uint8Array): boolean {
   // In KWP2000, a byte after the session can change the link's speed.
   return READS.has(service) ||
     service === SESSION_CONTROL && more === undefined && [1, 3].includes(first & ~SUPPRESS_POSITIVE);
+}
+
+/** P2 and P2*, if the response is one that begins a session and states them. */
+export function statedTimings(response: Uint8Array): { p2Ms: number; pendingExtensionMs: number } | undefined {
+  if (response[0] !== SESSION_CONTROL + POSITIVE_OFFSET || response.length < 6) return undefined;
+  return { p2Ms: response[2] << 8 | response[3], pendingExtensionMs: 10 * (response[4] << 8 | response[5]) };
 }
 
 /** Whether the request asks for silence on success. */

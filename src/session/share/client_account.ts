@@ -39,10 +39,10 @@ export class ClientAccount {
   }
 
   /** A frame that the adapter took and never confirmed is logged as `failed`, since it may have gone out. */
-  noteFailure(caller: Caller, { code, message, reason }: Failure, frame?: PlainFrame): void {
+  noteFailure(caller: Caller, { code, message, reason }: Failure, frame?: PlainFrame, frames = 1): void {
     const isRefused = reason !== "unconfirmed";
     const target = frame && arbId(keyOf(frame));
-    if (isRefused) this.#refused++;
+    if (isRefused) this.#refused += frames;
     this.#lastRefusal = shorten(spell(message, "mcp"), 300);
     const kind = `${target} ${reason}`;
     if (this.#loggedRefusals.has(kind) || isRefused && this.#loggedRefusals.size >= MAX_LOGGED) return;

@@ -16,6 +16,8 @@ const BUSY_AFTER_READS = 8;
 const GATHER_MS = 2;
 /** For this long after a client's frame, an answer may be awaited, and nothing is left to gather. */
 const ATTENTIVE_MS = 1000;
+/** More unconfirmed frames than an adapter holds. */
+const MAX_LATE = 1024;
 
 /** A client's frame that the feed has yet to come to. */
 export interface Expected {
@@ -30,6 +32,8 @@ export interface Expected {
 /** Reads the ring for one `share`, and marks each client's own frames, which it does not get back. */
 export class Feed {
   readonly #expected = new Set<Expected>();
+  /** Frames that the adapter took and has not confirmed. They may appear at any time, or never. */
+  readonly #late = new Set<Expected>();
   readonly #frame = new FrameEvent();
   #busyReads = 0;
   #attentiveUntil = 0;
@@ -45,6 +49,15 @@ export class Feed {
 
   forget(expected: Expected): void {
     this.#expected.delete(expected);
+  }
+
+  expectLate(expected: Expected): void {
+    if (this.#expected.delete(expected)) this.#late.add(expected);
+    if (this.#late.size > MAX_LATE) this.#late.delete(this.#late.values().next().value!);
+  }
+
+  forgetClient(client: number): void {
+    for (const expected of this.#late) if (expected.client === client) this.#late.delete(expected);
   }
 
   async read(after: number): Promise<ShareAnswers["read"]> {
@@ -75,13 +88,17 @@ export class Feed {
   /** Without its receipt, a frame is known by its bits. Should another sender's be the same, it is no matter which is which. */
   #senderOf(event: FrameEvent, hex: string): number {
     if (!(event.flags & TX)) return 0;
-    for (const expected of this.#expected) {
+    return this.#takeFrom(this.#expected, event, hex) || this.#takeFrom(this.#late, event, hex);
+  }
+
+  #takeFrom(candidates: Set<Expected>, event: FrameEvent, hex: string): number {
+    for (const expected of candidates) {
       const { client, frame, after, seq } = expected;
       const isIt = seq === undefined
         ? event.seq > after && keyOf(frame) === keyOf(event) && toHex(frame.data) === hex
         : seq === event.seq;
       if (!isIt) continue;
-      this.forget(expected);
+      candidates.delete(expected);
       return client;
     }
     return 0;

@@ -7,7 +7,10 @@ import { toHex } from "../../common/hex.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Caller } from "../../contract/caller.ts";
 import type { Departure } from "../../ipc/share_messages.ts";
+import { reachSameEcu } from "../../protocols/diagnostics/addressing.ts";
 import { announcedKey } from "../../protocols/j1939/transport.ts";
+import type { Job } from "../job.ts";
+import { isRequestId } from "../request_ids.ts";
 import type { Session } from "../session.ts";
 import { unsentWarnings } from "../stop_result.ts";
 import { describeCaller, type Purpose } from "../transmit_gate.ts";
@@ -35,12 +38,15 @@ export class Member {
   gapsHeardOf = 0;
   /** On the steady clock. To the gate a connection is one call, so a stop of an ID holds for as long as it lasts. */
   readonly #joinedAt = Date.now() + STOP_MARGIN_MS - wallOffset();
+  /** On the steady clock too. It may have waited long to join, as for a safe state to end. */
+  readonly #askedAt: number;
   /** Its last frame on each ID of the safe state. `seq` is infinite where that frame is not known in the history. */
   readonly #commands = new Map<FrameKey, { seq: number; time: number }>();
   readonly #sending = new Set<Promise<unknown>>();
   readonly #left = new AbortController();
 
-  constructor(readonly share: Membership, readonly number: number, name: string, pid?: number) {
+  constructor(readonly share: Membership, readonly number: number, askedAt: number, name: string, pid?: number) {
+    this.#askedAt = askedAt + STOP_MARGIN_MS - wallOffset();
     this.account = new ClientAccount(name, pid, share.session.audit);
   }
 
@@ -51,15 +57,15 @@ export class Member {
   }
 
   /** Nothing if the adapter confirmed the frame. Frames go out in the order of the calls. */
-  send(frame: PlainFrame): Promise<Failure | undefined> {
-    const sending = this.#send(frame).then(() => undefined, (thrown) => this.fail(thrown, frame));
+  send(frame: PlainFrame, writtenAfter: number): Promise<Failure | undefined> {
+    const sending = this.#send(frame, writtenAfter).then(() => undefined, (thrown) => this.fail(thrown, frame));
     this.#sending.add(sending);
     return sending.finally(() => this.#sending.delete(sending));
   }
 
-  fail(thrown: unknown, frame?: PlainFrame): Failure {
+  fail(thrown: unknown, frame?: PlainFrame, frames?: number): Failure {
     const failure = Failure.from(thrown);
-    this.account.noteFailure(this.caller, failure, frame);
+    this.account.noteFailure(this.caller, failure, frame, frames);
     return failure;
   }
 
@@ -74,22 +80,24 @@ export class Member {
     const { session } = this.share;
     this.#left.abort(new Failure("denied", "The client had gone.", undefined, { reason: "cancelled" }));
     await Promise.all(this.#sending);
+    this.share.feed.forgetClient(this.number);
     const outcome = await this.#release([...this.#commands.keys()], (ids) => `left while it commanded ${ids}`);
     const { sent, unconfirmed, refused, lost, left_out } = this.account.status();
     await session.audit(this.caller, "share_leave", { frames: sent, unconfirmed, refused, lost, left_out });
     return { sent, refused, ...outcome };
   }
 
-  async #send(frame: PlainFrame): Promise<void> {
-    const { session: { gate, requests }, feed } = this.share;
+  async #send(frame: PlainFrame, writtenAfter: number): Promise<void> {
+    const { session: { bus, gate, requests }, feed } = this.share;
     const { caller } = this;
     const key = keyOf(frame);
-    const refusal = this.share.refusal(key) ?? this.#refusalAfterStop(key, caller) ?? this.#refusalWhileBusy(key);
+    const refusal = this.share.refusal(key) ?? this.#refusalAfterStop(key, caller, writtenAfter) ??
+      this.#refusalWhileBusy(key);
     if (refusal) throw refusal;
     const purpose: Purpose = { text: "a shared client's frame", logged: () => ({ payload_hex: toHex(frame.data) }) };
     gate.check({ frame }, caller, purpose);
     this.#spoilRuns(key, caller);
-    requests.outsiders.noteFrame(key, describeCaller(caller));
+    requests.outsiders.noteFrame(frameFrom(frame), describeCaller(caller), bus.ring);
     this.share.noteUse(key);
     const expected = feed.expect(this.number, frameFrom(frame));
     try {
@@ -97,15 +105,20 @@ export class Member {
       expected.seq = (await gate.send({ frame }, sender, purpose)).seq;
       this.#noteCommand(frame, expected.seq);
     } catch (thrown) {
-      feed.forget(expected);
-      if (Failure.from(thrown).reason === "unconfirmed") this.#noteCommand(frame, Infinity);
+      const { reason } = Failure.from(thrown);
+      if (reason === "unconfirmed" || reason === "keeps_trying") {
+        feed.expectLate(expected);
+        this.#noteCommand(frame, Infinity);
+      } else feed.forget(expected);
       throw thrown;
     }
   }
 
-  /** The gate would refuse it too, but in words that are meant for a call. */
-  #refusalAfterStop(key: FrameKey, caller: Caller): Failure | undefined {
-    if (!this.share.session.stops.barrier.blocks(caller, key)) return undefined;
+  /** The safe state that a client waited for does not bar it. A stop that came while it waited does. */
+  #refusalAfterStop(key: FrameKey, caller: Caller, writtenAfter: number): Failure | undefined {
+    const { barrier, askedFor } = this.share.session.stops;
+    const madeAt = Math.min(this.#askedAt + wallOffset(), writtenAfter);
+    if (!barrier.blocks(caller, key) && !askedFor.blocks({ ...caller, madeAt }, key)) return undefined;
     const cause = `${arbId(key)} has been stopped, or given the safe state, since this client connected.`;
     return new Failure("denied", cause, "To send on it again, the client must connect anew.", { reason: "stopped" });
   }
@@ -120,10 +133,20 @@ export class Member {
   /** Whatever a run goes on to see may be this frame's doing. */
   #spoilRuns(key: FrameKey, caller: Caller): void {
     for (const run of this.share.session.jobs.ofKind("sequence")) {
-      if (!run.claims.has(key) || run.reported.failures.some(({ reason }) => reason === "interference")) continue;
-      const cause = `Another program, ${describeCaller(caller)}, sent on the run's ${arbId(key)}.`;
+      const claim = this.#claimTouched(run, key);
+      if (claim === undefined || run.reported.failures.some(({ reason }) => reason === "interference")) continue;
+      const how = claim === key ? "" : `${arbId(key)}, which reaches the same ECU as `;
+      const cause = `Another program, ${describeCaller(caller)}, sent on ${how}the run's ${arbId(claim)}.`;
       run.fail(new Failure("session_conflict", cause, undefined, { reason: "interference" }));
     }
+  }
+
+  /** The identity of a run that a frame concerns: its own, or another on which the run asks the same ECU. */
+  #claimTouched({ claims, asks }: Job, key: FrameKey): FrameKey | undefined {
+    if (claims.has(key)) return key;
+    const isForRequests = (one: FrameKey): boolean => asks.has(one) || isRequestId(one, false, this.share.session);
+    if (!isForRequests(key)) return undefined;
+    return claims.values().find((claim) => reachSameEcu(claim, key) && isForRequests(claim));
   }
 
   #noteCommand(frame: PlainFrame, seq: number): void {

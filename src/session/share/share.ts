@@ -100,7 +100,7 @@ export class Share implements Membership {
     return { cause: `${this.#whyBarred} Clients can still listen, but not send. ${START_AGAIN}` };
   }
 
-  async join({ client, name, pid }: StepOf<"join">): Promise<ShareAnswers["join"]> {
+  async join({ client, name, pid, askedAt }: StepOf<"join">): Promise<ShareAnswers["join"]> {
     const { bus, audit } = this.session;
     // One test after another connects anew, and its first frames must not be lost to the safe state of the last.
     await Promise.all(this.#departures);
@@ -110,7 +110,7 @@ export class Share implements Membership {
     if (this.#members.size >= MAX_CLIENTS || this.#members.has(client)) {
       throw new Failure("limit", `It has ${MAX_CLIENTS} clients, which is the limit.`, "Close some.");
     }
-    const member = new Member(this, client, name, pid);
+    const member = new Member(this, client, askedAt, name, pid);
     member.gapsHeardOf = gaps;
     this.#members.set(client, member);
     audit(member.caller, "share_join", {});
@@ -122,10 +122,9 @@ export class Share implements Membership {
     return this.feed.read(after);
   }
 
-  async send({ client, offers, offeredAt, catchUp }: StepOf<"send">): Promise<ShareAnswers["send"]> {
+  async send({ client, offers, catchUp }: StepOf<"send">): Promise<ShareAnswers["send"]> {
     const member = this.#member(client);
-    const isStale = Date.now() - offeredAt > STALE_AFTER_MS;
-    const outcomes = await Promise.all(offers.map((offer) => this.#take(member, offer, isStale)));
+    const outcomes = await Promise.all(offers.map((offer) => this.#take(member, offer)));
     const failures = outcomes.map((failure) => failure?.toJSON() ?? null);
     if (!catchUp) return { failures };
     const gaps = await this.#gaps();
@@ -182,22 +181,21 @@ export class Share implements Membership {
     return ranges;
   }
 
-  #take(member: Member, offer: Offer, isStale: boolean): Failure | Promise<Failure | undefined> {
+  #take(member: Member, offer: Offer): Failure | Promise<Failure | undefined> {
     if ("refusal" in offer) {
       const { cause, reason } = offer.refusal;
-      return member.fail(
-        new Failure(reason === "malformed" ? "invalid_argument" : "denied", cause, undefined, { reason }),
-      );
+      const code = reason === "malformed" ? "invalid_argument" : "denied";
+      return member.fail(new Failure(code, cause, undefined, { reason }), undefined, offer.frames);
     }
-    const { frame } = offer;
+    const { frame, writtenAfter, heldSince } = offer;
     if (!isPossible(frame) || frame.data.length !== payloadLength(frame)) {
       return member.fail(invalid("No bus can carry that frame.", "Check its ID and length.", { reason: "malformed" }));
     }
-    if (isStale) {
+    if (Date.now() - heldSince > STALE_AFTER_MS) {
       const cause = `The daemon was held up for too long to send the frame on ${arbId(keyOf(frame))}.`;
       return member.fail(new Failure("timeout", cause, undefined, { reason: "not_sent" }), frame);
     }
-    return member.send(frame);
+    return member.send(frame, writtenAfter);
   }
 
   /** A number that goes up whenever the session may have missed frames. The ring then has all that came before the call. */

@@ -3,7 +3,6 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { Client } from "../../ipc/client.ts";
 import { SHARE } from "../../ipc/messages.ts";
 import type { Departure, Misses, ShareAnswers, ShareStep } from "../../ipc/share_messages.ts";
-import { PauseWatch } from "./pause_watch.ts";
 
 /** A client, as far as the frames from the bus concern it. */
 export interface Receiver {
@@ -15,7 +14,6 @@ export interface Receiver {
 
 /** The one connection to the daemon. It reads the bus once, for all clients. */
 export class DaemonLink {
-  readonly pauses: PauseWatch = new PauseWatch();
   /** Rejects when the session can no longer be served. */
   readonly broken: Promise<never>;
   /** Says that a safe state could not be sent. */
@@ -69,9 +67,9 @@ export class DaemonLink {
     return ++this.#clients;
   }
 
-  async join(receiver: Receiver, name: string, pid?: number): Promise<void> {
+  async join(receiver: Receiver, askedAt: number, name: string, pid?: number): Promise<void> {
     await Promise.all(this.#departures);
-    const { head } = await this.ask({ step: "join", client: receiver.misses.client, name, pid });
+    const { head } = await this.ask({ step: "join", client: receiver.misses.client, name, pid, askedAt });
     this.#receivers.set(receiver, head);
     if (!this.#isReading) this.#read(head).catch((thrown) => this.fail(thrown));
   }
@@ -93,7 +91,6 @@ export class DaemonLink {
   }
 
   close(): void {
-    this.pauses.close();
     this.client.channel.close();
   }
 

@@ -1,9 +1,10 @@
 import { arbId, type Frame, keyOf } from "../../can/frame.ts";
-import { plainFrame } from "../../can/plain_frame.ts";
-import { now } from "../../common/clock.ts";
+import { type PlainFrame, plainFrame } from "../../can/plain_frame.ts";
+import { asUnixMs, now } from "../../common/clock.ts";
 import { type FailureData, quote } from "../../common/failure.ts";
-import { MAX_BATCH, type Misses, type Offer, STALE_AFTER_MS } from "../../ipc/share_messages.ts";
+import { MAX_BATCH, type Misses, type Offer, type ShareAnswers, STALE_AFTER_MS } from "../../ipc/share_messages.ts";
 import type { DaemonLink, Receiver } from "./daemon_link.ts";
+import type { Inbox, Written } from "./inbox.ts";
 import type { Outbox } from "./outbox.ts";
 import type { Program } from "./peers.ts";
 
@@ -11,12 +12,26 @@ import type { Program } from "./peers.ts";
 const MAX_WAITING = 16_384;
 /** The user is told of this many different refusals of one client. */
 const MAX_TOLD = 20;
-/** After a stall, what the client wrote within this time is still worth sending. */
-const FRESH_MS = 250;
+/** An `open` that may be older than this has been held up, and counts from the earliest that it may have been written. */
+const PROMPT_OPEN_MS = 250;
 
-const STALE: Offer = {
-  refusal: { cause: "The frame was held up for too long, and is not sent late.", reason: "not_sent" },
+type Refusal = Extract<Offer, { refusal: unknown }>;
+
+const STALE: Refusal["refusal"] = {
+  cause: "The frame was held up for too long, and is not sent late.",
+  reason: "not_sent",
 };
+
+/** The two directions of a client's connection. */
+export interface Line {
+  inbox: Inbox;
+  outbox: Outbox;
+}
+
+/** When a client asked for the bus, given the earliest that it may have. Call it as the request is taken. */
+export function timeOfAsking(writtenAfter: number): number {
+  return now() - writtenAfter > PROMPT_OPEN_MS ? writtenAfter : now();
+}
 
 /** How one protocol writes what comes from the bus. */
 export interface Dialect {
@@ -29,11 +44,10 @@ export interface Dialect {
 
 /** One command of a client. They are carried out, and answered, in the order in which they came. */
 interface Command {
-  offer?: Offer;
+  offer?: Refusal | { frame: PlainFrame; writtenAfter: number };
   /** It is answered only after every frame that had come by then. */
   catchesUp?: boolean;
   answer(failure?: FailureData): string;
-  readAt: number;
 }
 
 /** A program that has the bus open, in either protocol. */
@@ -47,11 +61,18 @@ export class SharedClient implements Receiver {
   #working?: Promise<void>;
   #leaving?: Promise<void>;
   #lossesTold = 0;
-  #stalledUntil = -Infinity;
+  /** Until this time its frames were waiting only for its own earlier ones, which were going out while it was there. */
+  #flowedAt = -Infinity;
 
-  static async join(link: DaemonLink, dialect: Dialect, outbox: Outbox, program?: Program): Promise<SharedClient> {
-    const client = new SharedClient(link, dialect, outbox, program);
-    await link.join(client, client.name, program?.pid);
+  static async join(
+    link: DaemonLink,
+    dialect: Dialect,
+    { inbox, outbox }: Line,
+    askedAt: number,
+    program?: Program,
+  ): Promise<SharedClient> {
+    const client = new SharedClient(link, dialect, inbox, outbox, program);
+    await link.join(client, asUnixMs(askedAt), client.name, program?.pid);
     link.tell(`${client.name} has connected${program ? `, as pid ${program.pid}` : ""}.`);
     return client;
   }
@@ -59,6 +80,7 @@ export class SharedClient implements Receiver {
   private constructor(
     readonly link: DaemonLink,
     readonly dialect: Dialect,
+    readonly inbox: Inbox,
     readonly outbox: Outbox,
     program?: Program,
   ) {
@@ -80,8 +102,8 @@ export class SharedClient implements Receiver {
   }
 
   /** Without a `frame`, the client's `text` was meant as one and is none. */
-  send(frame: Frame | undefined, text: string, answer: Command["answer"]): void {
-    if (frame) return this.#add({ offer: { frame: plainFrame(frame) }, answer });
+  send(frame: Frame | undefined, { text, writtenAfter }: Written, answer: Command["answer"]): void {
+    if (frame) return this.#add({ offer: { frame: plainFrame(frame), writtenAfter }, answer });
     this.#add({ offer: { refusal: { cause: `${quote(text)} is not a frame.`, reason: "malformed" } }, answer });
   }
 
@@ -111,7 +133,7 @@ export class SharedClient implements Receiver {
     while (this.#commands.length >= MAX_WAITING) await this.#working;
   }
 
-  /** What it wrote before it went is still sent, unless `atOnce`. Resolves after the safe state, if one follows. */
+  /** What it wrote before it went is still sent until that is stale, unless `atOnce`. Resolves after the safe state, if one follows. */
   leave(atOnce = false): Promise<void> {
     const unsent = atOnce ? this.#commands.splice(0).filter(({ offer }) => offer).length : 0;
     if (unsent > 0) this.link.tell(`${unsent} frames of ${this.name} were still waiting, and are not sent.`);
@@ -135,16 +157,16 @@ export class SharedClient implements Receiver {
     return count > 0 && this.dialect.formatLost?.(count) || "";
   }
 
-  #add(command: Omit<Command, "readAt">): void {
+  #add(command: Command): void {
     if (this.#leaving) return;
-    this.#commands.push({ ...command, readAt: now() });
+    this.#commands.push(command);
     this.#work();
   }
 
   #work(): void {
     if (this.#working || this.#commands.length === 0) return;
     // Commands that were read together go to the daemon together.
-    this.#working = Promise.resolve().then(() => this.#carryOut(this.#commands.splice(0, MAX_BATCH)))
+    this.#working = Promise.resolve().then(() => this.#carryOutSome())
       .catch((thrown) => {
         this.#commands.length = 0;
         this.link.fail(thrown);
@@ -155,32 +177,50 @@ export class SharedClient implements Receiver {
       });
   }
 
+  /** Frames that are stale are refused all at once, so that a long backlog does not put off the safe state. */
+  async #carryOutSome(): Promise<void> {
+    const firstOther = this.#commands.findIndex((command) => !this.#isStale(command));
+    const stale = this.#commands.splice(0, firstOther < 0 ? Infinity : firstOther);
+    if (stale.length === 0) return await this.#carryOut(this.#commands.splice(0, MAX_BATCH));
+    const { failures: [failure] } = await this.#offer([{ refusal: STALE, frames: stale.length }], false);
+    this.outbox.answer(stale.map(({ answer }) => answer(failure!)).join(""));
+  }
+
   async #carryOut(commands: Command[]): Promise<void> {
-    const { link, outbox } = this;
     const offering = commands.filter(({ offer }) => offer);
     const catchUp = commands.some(({ catchesUp }) => catchesUp);
     let failures: (FailureData | null)[] = [];
     if (offering.length > 0 || catchUp) {
-      const askedAt = now();
-      const offers = offering.map(({ offer, readAt }) => this.#isStale(readAt) ? STALE : offer!);
-      const answer = await link.ask({
-        step: "send",
-        client: this.misses.client,
-        offers,
-        offeredAt: Date.now(),
-        catchUp,
-      });
+      const answer = await this.#offer(offering.map((command) => this.#offerOf(command)), catchUp);
       failures = answer.failures;
-      if (answer.head !== undefined) await link.reached(answer.head);
-      if (now() - askedAt > STALE_AFTER_MS) this.#stalledUntil = now();
+      if (answer.head !== undefined) await this.link.reached(answer.head);
       if (catchUp) this.#tellOfLosses(answer.hasGap);
     }
-    for (const failure of failures) if (failure) this.#tellOfFailure(failure);
-    outbox.answer(commands.map((one) => one.answer(failures[offering.indexOf(one)] ?? undefined)).join(""));
+    const last = offering.findLast(({ offer }) => "frame" in offer!);
+    if (last && !this.#isStale(last) && this.inbox.isAttended) this.#flowedAt = now();
+    this.outbox.answer(commands.map((one) => one.answer(failures[offering.indexOf(one)] ?? undefined)).join(""));
   }
 
-  #isStale(readAt: number): boolean {
-    return this.link.pauses.hasHeldUp(readAt) || readAt < this.#stalledUntil - FRESH_MS;
+  async #offer(offers: Offer[], catchUp: boolean): Promise<ShareAnswers["send"]> {
+    const answer = await this.link.ask({ step: "send", client: this.misses.client, offers, catchUp });
+    for (const failure of answer.failures) if (failure) this.#tellOfFailure(failure);
+    return answer;
+  }
+
+  #offerOf(command: Command): Offer {
+    const offer = command.offer!;
+    if ("refusal" in offer) return offer;
+    if (this.#isStale(command)) return { refusal: STALE };
+    const { frame, writtenAfter } = offer;
+    return { frame, writtenAfter: asUnixMs(writtenAfter), heldSince: asUnixMs(this.#heldSince(writtenAfter)) };
+  }
+
+  #heldSince(writtenAfter: number): number {
+    return Math.max(writtenAfter, this.#flowedAt);
+  }
+
+  #isStale({ offer }: Command): boolean {
+    return offer !== undefined && "frame" in offer && now() - this.#heldSince(offer.writtenAfter) > STALE_AFTER_MS;
   }
 
   #tellOfLosses(hasGap = false): void {

@@ -6,9 +6,11 @@ import { sleep } from "../../common/async.ts";
 import { causeOf, Failure, quote } from "../../common/failure.ts";
 import { hexDigits } from "../../common/hex.ts";
 import type { DaemonLink } from "./daemon_link.ts";
+import { Inbox, type Written } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { programHolding } from "./peers.ts";
-import { type Dialect, SharedClient } from "./shared_client.ts";
+import { type Dialect, SharedClient, timeOfAsking } from "./shared_client.ts";
+import { TerminalSource } from "./terminal_source.ts";
 
 const ACCEPTED = "\r";
 /** Longer than any frame. The rest of a longer line is thrown away, and the line refused. */
@@ -40,6 +42,8 @@ export async function openTerminal(): Promise<PseudoTerminal> {
 /** Behaves as a Lawicel-style SLCAN adapter. A client lasts from `O` or `L` until `C`, or until it closes the terminal. */
 export class SlcanTerminal implements Dialect {
   readonly name = "slcan";
+  /** Of the program that has the terminal now, or will have it next. */
+  #inbox: Inbox<TerminalSource>;
   readonly #outbox: Outbox;
   /** What the user has been told of the program that has the terminal now. */
   readonly #told = new Set<string>();
@@ -53,6 +57,7 @@ export class SlcanTerminal implements Dialect {
   #isClosed = false;
 
   constructor(readonly terminal: PseudoTerminal, readonly link: DaemonLink, readonly session: Bitrates) {
+    this.#inbox = new Inbox(new TerminalSource(terminal));
     this.#outbox = new Outbox((bytes) => terminal.stream.write(bytes) || terminal.ready("write").then(() => 0));
   }
 
@@ -62,28 +67,15 @@ export class SlcanTerminal implements Dialect {
   };
 
   async serve(): Promise<void> {
-    const buffer = new Uint8Array(1 << 14);
-    const decoder = new TextDecoder("latin1");
     while (!this.#isClosed) {
-      const count = this.#read(buffer);
-      if (count === undefined) await this.#hangUp();
-      else if (count === 0) await this.terminal.ready("read");
-      else await this.#take(decoder.decode(buffer.subarray(0, count)));
+      const written = await this.#inbox.take();
+      await (written ? this.#take(written) : this.#hangUp());
     }
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     await this.#client?.leave(true);
-  }
-
-  /** Nothing once the client has closed the terminal. */
-  #read(buffer: Uint8Array): number | undefined {
-    try {
-      return this.terminal.stream.read(buffer);
-    } catch {
-      return undefined;
-    }
   }
 
   async #hangUp(): Promise<void> {
@@ -98,6 +90,7 @@ export class SlcanTerminal implements Dialect {
       // The client made the terminal exclusive. Until the next one opens it, each read fails at once.
       await sleep(REOPEN_EVERY_MS);
     }
+    this.#inbox = new Inbox(new TerminalSource(this.terminal, this.#inbox.source.closedAt));
     await left;
     this.#outbox.clear();
     this.#outbox.release();
@@ -107,7 +100,7 @@ export class SlcanTerminal implements Dialect {
     this.#told.clear();
   }
 
-  async #take(text: string): Promise<void> {
+  async #take({ text, writtenAfter }: Written): Promise<void> {
     this.terminal.release();
     if (this.terminal.stopEcho()) {
       this.#tellOnce(
@@ -120,15 +113,13 @@ export class SlcanTerminal implements Dialect {
     this.#partial = lines.pop()!.slice(0, MAX_LINE_LENGTH);
     for (const line of lines) {
       if (this.#isClosed) return;
-      if (isMeantAsFrame(line)) this.#send(line);
-      else this.#answer(await this.#obey(line));
+      if (isMeantAsFrame(line)) this.#send(line, writtenAfter);
+      else this.#answer(await this.#obey(line, writtenAfter));
     }
     await this.#client?.room();
-    // A client that writes without a break must not keep the bus's frames, or the other clients, waiting.
-    if (text.length > MAX_LINE_LENGTH) await sleep(0);
   }
 
-  #send(line: string): void {
+  #send(line: string, writtenAfter: number): void {
     const client = this.#client;
     const frame = parseCommandedFrame(line);
     if (!client) {
@@ -137,17 +128,17 @@ export class SlcanTerminal implements Dialect {
     }
     const sent = frame && frame.flags & EXTENDED ? "Z\r" : "z\r";
     if (frame && this.#isListenOnly) client.refuse(frame, () => BELL);
-    else client.send(frame, line, (failure) => failure ? BELL : sent);
+    else client.send(frame, { text: line, writtenAfter }, (failure) => failure ? BELL : sent);
   }
 
   /** Gives the answer to a command that is no frame. */
-  async #obey(line: string): Promise<string> {
+  async #obey(line: string, writtenAfter: number): Promise<string> {
     if (/^[SY]\w$/.test(line)) return this.#checkBitrate(line);
     switch (line) {
       case "O":
       case "L":
         this.#isListenOnly = line === "L" || this.#isSilentMode;
-        return await this.#openChannel();
+        return await this.#openChannel(timeOfAsking(writtenAfter));
       case "C":
         await this.#closeChannel();
         return ACCEPTED;
@@ -176,11 +167,12 @@ export class SlcanTerminal implements Dialect {
     }
   }
 
-  async #openChannel(): Promise<string> {
+  async #openChannel(askedAt: number): Promise<string> {
     if (this.#client) return ACCEPTED;
     try {
       const program = await programHolding(this.terminal.path);
-      this.#client = await SharedClient.join(this.link, this, this.#outbox, program);
+      const line = { inbox: this.#inbox, outbox: this.#outbox };
+      this.#client = await SharedClient.join(this.link, this, line, askedAt, program);
     } catch (thrown) {
       if (Failure.from(thrown).code !== "limit") throw thrown;
       this.#tellOnce("The terminal could not be opened, because there are too many clients.");

@@ -11,9 +11,10 @@ import { REMOTE } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { causeOf, Failure, quote } from "../../common/failure.ts";
 import type { DaemonLink } from "./daemon_link.ts";
+import { Inbox, SocketSource, Vigil } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { descriptorOf, LOOPBACK, programHolding, socketBetween, type SocketRow } from "./peers.ts";
-import { type Dialect, SharedClient } from "./shared_client.ts";
+import { type Dialect, SharedClient, timeOfAsking } from "./shared_client.ts";
 
 /** A web page can post text to the port, but cannot choose the first bytes. So nothing but these may come first. */
 const FIRST_BYTES = "< open ";
@@ -26,8 +27,6 @@ const MAX_ELEMENT_LENGTH = 2048;
 const QUIET_AFTER_HANDSHAKE_MS = 100;
 /** The user is told of this many connections that were turned away. */
 const MAX_TOLD = 20;
-
-const decoder = new TextDecoder("latin1");
 
 const SOCKETCAND: Dialect = {
   name: "socketcand",
@@ -62,10 +61,11 @@ export class SocketcandServer {
   ) {}
 
   async serve(): Promise<void> {
+    const vigil = new Vigil();
     while (!this.#isClosed) {
       // Running out of descriptors passes once other clients leave.
-      const socket = await this.listener.accept().catch(() => sleep(50));
-      if (socket) this.#serveOne(new Connection(socket, this));
+      const socket = await vigil.over(this.listener.accept()).catch(() => sleep(50));
+      if (socket) this.#serveOne(new Connection(socket, this, vigil.emptyAt));
     }
   }
 
@@ -96,12 +96,14 @@ class Connection {
   /** It has asked for the bus, though it may still be waiting for a safe state to end. */
   hasAsked = false;
   #client?: SharedClient;
+  readonly #inbox: Inbox;
   readonly #outbox: Outbox;
   #peer?: SocketRow;
   #acknowledge = (): void => {};
   #isEnded = false;
 
-  constructor(readonly socket: Deno.TcpConn, readonly server: SocketcandServer) {
+  constructor(readonly socket: Deno.TcpConn, readonly server: SocketcandServer, madeAfter: number) {
+    this.#inbox = new Inbox(new SocketSource(socket, madeAfter));
     this.#outbox = new Outbox((bytes) => socket.write(bytes));
   }
 
@@ -145,12 +147,11 @@ class Connection {
 
   /** Text that is not an element ends the connection: to look for the next `<` would be to obey the body of a POST. */
   async #readElements(): Promise<void> {
-    const buffer = new Uint8Array(1 << 14);
     let text = "";
-    for (let count; !this.#isEnded && (count = await this.socket.read(buffer).catch(() => null)) !== null;) {
+    for (let written; !this.#isEnded && (written = await this.#inbox.take());) {
       if (this.#isEnded) return;
       this.#acknowledge();
-      text += decoder.decode(buffer.subarray(0, count));
+      text += written.text;
       if (!this.#client && !FIRST_BYTES.startsWith(text.slice(0, FIRST_BYTES.length))) {
         throw new TurnedAway("it does not speak socketcand");
       }
@@ -159,15 +160,15 @@ class Connection {
       for (const piece of pieces) {
         const element = `${piece.trimStart()}>`;
         checkElement(element);
-        if (this.#client) this.#obey(element, this.#client);
-        else await this.#open(element);
+        if (this.#client) this.#obey(element, written.writtenAfter, this.#client);
+        else await this.#open(element, timeOfAsking(written.writtenAfter));
       }
       if (text) checkElement(text);
       await this.#client?.room();
     }
   }
 
-  async #open(element: string): Promise<void> {
+  async #open(element: string, askedAt: number): Promise<void> {
     const { link, bus } = this.server;
     this.hasAsked = true;
     const asked = element.slice(FIRST_BYTES.length, -1).trim();
@@ -175,7 +176,8 @@ class Connection {
       if (asked !== bus) throw new TurnedAway(`it asked for the bus ${quote(asked)}, and this one is ${bus}`);
       const program = this.#peer && await programHolding(`socket:[${this.#peer.inode}]`);
       if (this.#peer) await this.#acknowledgeAtOnce();
-      this.#client = await SharedClient.join(link, SOCKETCAND, this.#outbox, program);
+      const line = { inbox: this.#inbox, outbox: this.#outbox };
+      this.#client = await SharedClient.join(link, SOCKETCAND, line, askedAt, program);
     } catch (thrown) {
       await this.socket.write(new TextEncoder().encode("< error could not open bus >")).catch(() => {});
       throw thrown instanceof Failure && thrown.code === "limit" ? new TurnedAway("there are too many") : thrown;
@@ -192,14 +194,14 @@ class Connection {
     if (fd !== undefined) this.#acknowledge = () => quickAck(fd);
   }
 
-  #obey(element: string, client: SharedClient): void {
+  #obey(element: string, writtenAfter: number, client: SharedClient): void {
     const command = /^<\s*(\w*)/.exec(element)![1];
     this.#outbox.release();
     switch (command) {
       case "send":
         return client.send(
           parseSend(element),
-          element,
+          { text: element, writtenAfter },
           (failure) => failure ? `${formatRefused(failure.reason ?? failure.code)} ` : "",
         );
       case "echo":

@@ -10,8 +10,8 @@ import {
   describeRequest,
   NEGATIVE_RESPONSE,
   negativeCodeName,
-  POSITIVE_OFFSET,
   sameService,
+  statedTimings,
   suppressesResponse,
 } from "../../protocols/diagnostics/services.ts";
 import type { ExchangeCall } from "../../session/exchange.ts";
@@ -146,9 +146,7 @@ export class Conversation {
   }
 
   #noteTimings(answer: Uint8Array): Uint8Array {
-    if (answer[0] === 0x10 + POSITIVE_OFFSET && answer.length >= 6) {
-      this.#stated = { p2Ms: answer[2] << 8 | answer[3], pendingExtensionMs: 10 * (answer[4] << 8 | answer[5]) };
-    }
+    this.#stated = statedTimings(answer) ?? this.#stated;
     return answer;
   }
 }

@@ -22,6 +22,7 @@ import {
   describeRequest,
   NEGATIVE_RESPONSE,
   onlyReads,
+  P2_STAR_MS,
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
 import type { DescribedAnswers } from "../shared/described_answers.ts";
@@ -29,8 +30,6 @@ import { requestWithoutKey } from "../../session/key_mask.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
 
-/** P2*: how long an ECU has after each response-pending. */
-const PENDING_EXTENSION_MS = 5000;
 const MAX_UNRELATED = 4;
 
 export interface DiagRequest {
@@ -163,7 +162,7 @@ export class DiagExchange extends Exchange {
       if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
     } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
       const { timeoutMs, pendingExtensionMs = 0 } = this.plan;
-      responder.pendingUntil = frame.time + Math.max(PENDING_EXTENSION_MS, pendingExtensionMs, timeoutMs);
+      responder.pendingUntil = frame.time + Math.max(P2_STAR_MS, pendingExtensionMs, timeoutMs);
       this.context.progress({
         done: answer.elapsedMs,
         total: this.plan.timeoutMs + this.plan.pendingLimitMs,

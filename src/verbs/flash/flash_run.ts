@@ -117,9 +117,16 @@ export class FlashRun implements Work {
   async #converse(admit: () => Promise<void>): Promise<void> {
     const { keys, functional, keepsAllAlive, keepAliveMs } = this.plan;
     for (const key of keys) this.#conversation.job.keys.add(key);
-    await admit();
+    const { bus } = this.call.session;
     const work = (): Promise<void> => this.#performSteps();
-    await (keepsAllAlive ? keepingAllAlive(this.#conversation, functional!.request, keepAliveMs, work) : work());
+    try {
+      // This comes first, so that no frame can arm a guard once `admit` has found none armed.
+      await bus.call("flashing", keys);
+      await admit();
+      await (keepsAllAlive ? keepingAllAlive(this.#conversation, functional!.request, keepAliveMs, work) : work());
+    } finally {
+      bus.call("flashing", null).catch(() => {});
+    }
   }
 
   async #performSteps(): Promise<void> {

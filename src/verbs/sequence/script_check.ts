@@ -41,6 +41,8 @@ export interface CheckOptions {
 export interface Findings {
   /** The identities that the run sends on. */
   keys: Set<FrameKey>;
+  /** Those that it makes requests on. */
+  requestKeys: Set<FrameKey>;
   /** Those of each `on` block. */
   blockKeys: Map<OnBlock, Set<FrameKey>>;
   /** The kinds of job that the last script leaves running. */
@@ -59,7 +61,7 @@ export async function checkScripts(scripts: Script[], call: Call, options: Check
   }
   await refuseReplacedScriptInputs(options.ownFiles, files);
   const forecast = await Forecast.from(call.session);
-  const findings: Findings = { keys: new Set(), blockKeys: new Map(), leftRunning: [] };
+  const findings: Findings = { keys: new Set(), requestKeys: new Set(), blockKeys: new Map(), leftRunning: [] };
   for (const { path, written } of options.ownFiles) if (written) await foreseeWrite(forecast, path, options.overwrite);
   for (const script of scripts) {
     await new ScriptCheck({ script, call, options, findings, slices }, forecast).run();
@@ -193,6 +195,7 @@ class ScriptCheck {
     for (const order of orders) {
       session.gate.check(order, caller, asked);
       findings.keys.add(keyOf(order.frame));
+      if (purpose.isRequest) findings.requestKeys.add(keyOf(order.frame));
       if (block) findings.blockKeys.get(block)!.add(keyOf(order.frame));
     }
   }

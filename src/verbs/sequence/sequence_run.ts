@@ -41,6 +41,7 @@ export async function planSequence(input: RunInput, call: Call): Promise<Plan<Re
     },
     async run(): Promise<Result> {
       claim(job!, findings.keys, call);
+      job!.asks = findings.requestKeys;
       await save(input);
       call.signal.throwIfAborted();
       const steps = suite.scripts.reduce((sum, { steps }) => sum + steps.length, 0);

@@ -36,6 +36,13 @@ async function onRig(bench, benchFile) {
   return { ...agent, rig, clients, logged, wire: () => rig.seen.splice(0) };
 }
 
+async function readUntil(terminal, wanted) {
+  let heard = "";
+  for (const buffer = new Uint8Array(1 << 16); !heard.includes(wanted);) {
+    heard += new TextDecoder().decode(buffer.subarray(0, await terminal.read(buffer)));
+  }
+}
+
 function python(bench, settings) {
   const client = bench.spawn([PYTHON, peer("shared_bus_client.py"), JSON.stringify(settings)], { stdin: "piped" });
   const writer = client.child.stdin.getWriter();
@@ -251,6 +258,7 @@ testWith(
     await rig.inject("7E8#0462F19001");
     assert.equal((await answer).responses[0].payload_hex, "62F19001");
     assert.deepEqual(wire().slice(1), ["7E1#023E00"]);
+    await rig.inject("7E9#027E00");
 
     bench.write("app.bin", "firmware");
     rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
@@ -291,6 +299,25 @@ testWith(
       assert.equal(passed, passes, text);
       if (passes) assert.equal(steps[1].frame.payload_hex, "07");
       else assert.match(JSON.stringify(await result), /"interference"/);
+    }
+
+    // A functional request reaches the ECU that a run asks, whichever of the two makes it.
+    rig.replyTo = (text) => text.includes("#0322F190") && `${text.startsWith("700") ? "708" : "7E8"}#0462F19001`;
+    const cases = [
+      ["0x7E0", "7E1#023E80", true],
+      ["0x7E0", "7DF#023E80", false],
+      ["0x700 --reply 0x708", "7DF#023E80", false],
+      ["0x7DF --timeout 200ms", "7E0#023E80", false],
+    ];
+    for (const [target, text, passes] of cases) {
+      const script = `diag request ${target} 22F190\nmessage send 0x300 01\nmessage wait 0x301 --timeout 50s`;
+      const result = call("sequence_run", { script });
+      await until("it has asked", () => wire().includes("300#01"));
+      assert.deepEqual(await client.send(text), []);
+      if (passes) await status("it still waits", ({ sequence }) => sequence.running);
+      await rig.inject("301#07");
+      assert.equal((await result).passed, passes, target);
+      assert.equal(JSON.stringify(await result).includes('"interference"'), !passes);
     }
   },
 );
@@ -378,29 +405,138 @@ testWith(
   async () => {
     await using bench = new Bench();
     const agent = await onRig(bench);
-    const share = await startShare(bench, "--allow-tx", "0x100");
+    const share = await startShare(bench, "--pty", "--allow-tx", "0x100");
     const client = await shareClient(bench, share);
     for (const pid of [agent.daemon, share.child.pid]) {
-      await whilePaused({ daemon: pid }, async () => {
-        await client.post(...Array(100).fill("100#01"));
+      using terminal = Deno.openSync(share.pty, { read: true, write: true });
+      const newcomer = await whilePaused({ daemon: pid }, async () => {
+        // Far more than one read takes.
+        client.post(...Array(8000).fill("100#01"));
+        terminal.writeSync(new TextEncoder().encode("O\rt100103\rC\r"));
+        const newcomer = await dialShare(bench, share);
+        await newcomer.write("< open can0 >< rawmode >< send 100 1 04 >");
         await after(1300);
+        return newcomer;
       });
+      await until("the newcomer is refused", () => newcomer.heard.includes("< refused not_sent >"));
+      await readUntil(terminal, "\x07");
+      await client.send();
       await until("fresh ones go out", async () => (await client.send("100#02")).length === 0);
       assert.deepEqual([...new Set(agent.wire())], ["100#02"]);
     }
   },
 );
 
+testWith(["Unix"], "a stop of an ID bars the clients that were still waiting to open the bus", async () => {
+  await using bench = new Bench();
+  const { call, status, wire } = await onRig(bench, BENCH_FILE.replace("30ms", "1s"));
+  const share = await startShare(bench, "--pty", "--allow-tx", "0x100..0x102");
+  const openAndStop = async (id) => {
+    const client = await dialShare(bench, share);
+    await client.write(`< open can0 >< rawmode >< send ${id} 1 01 >`);
+    const terminal = Deno.openSync(share.pty, { read: true, write: true });
+    terminal.writeSync(new TextEncoder().encode(`O\rt${id}101\r`));
+    await after(300);
+    await call("message_stop", { target: `0x${id}` });
+    wire();
+    return async () => {
+      await client.write("< echo >");
+      await until("it has opened", () => client.heard.includes("< echo >"));
+      await client.write(`< send ${id} 1 02 >`);
+      await until("a later frame is refused too", () => /stopped >(?!.*< echo >)/.test(client.heard));
+      terminal.writeSync(new TextEncoder().encode("V\r"));
+      await readUntil(terminal, "V1013").finally(() => terminal.close());
+      assert.deepEqual(wire().filter((text) => text.startsWith(id)), []);
+    };
+  };
+  await (await whilePaused({ daemon: share.child.pid }, () => openAndStop("101")))();
+  const first = await shareClient(bench, share);
+  await first.send(DRIVE);
+  first.close();
+  await status("it has left", ({ shares }) => shares[0].clients.every(({ sent }) => sent === 0));
+  await (await openAndStop("102"))();
+  assert.deepEqual(await (await shareClient(bench, share)).send("102#03", DRIVE), []);
+});
+
+testWith(
+  ["Unix"],
+  "a client's backlog goes out while it is there, and for a second at most once it has gone",
+  async () => {
+    await using bench = new Bench();
+    const { rig, logged } = await onRig(bench, BENCH_FILE);
+    const client = await shareClient(bench, await startShare(bench, "--allow-tx", "0x100"));
+    // A bus that takes 50 ms for a batch of frames.
+    rig.stall();
+    const slowly = setInterval(() => (rig.resume(), rig.stall()), 50);
+    bench.cleanups.push(() => (clearInterval(slowly), rig.resume()));
+    await client.post(...Array(4000).fill(DRIVE));
+    await after(1500);
+    const sentSoFar = rig.seen.length;
+    await until("it still flows", () => rig.seen.length > sentSoFar + 32);
+    assert.ok(!client.heard.includes("refused"));
+    client.close();
+    const { frames, refused } = await logged("share_leave");
+    assert.ok(frames + refused === 4000 && refused > 0, `${frames} sent, ${refused} refused`);
+    assert.equal(rig.seen.at(-1), SAFE);
+  },
+);
+
+testWith(["Unix"], "a request does not take the answer that a client is waiting for", async () => {
+  await using bench = new Bench();
+  const { rig, call, wire } = await onRig(bench);
+  const client = await shareClient(bench, await startShare(bench, "--allow-tx", "0x7E0"));
+  await client.send("7E0#0531010202AA");
+  await rig.inject("7E8#037F3178");
+  const result = call("diag_request", { target: "0x7E0", data: "31010202BB", allow_write: true, timeout: "20s" });
+  await after(900);
+  assert.deepEqual(wire(), ["7E0#0531010202AA"]);
+  rig.replyTo = () => "7E8#0571010202BB";
+  await rig.inject("7E8#0571010202AA");
+  assert.equal((await result).responses[0].payload_hex, "71010202BB");
+});
+
+testWith(["Unix"], "during a flash, no sender can arm a guard", async () => {
+  await using bench = new Bench();
+  const { rig, call, fails, status, wire } = await onRig(bench, BENCH_FILE + GUARD);
+  const client = await shareClient(bench, await startShare(bench, "--allow-tx", "0x100..0x101"));
+  bench.write("app.bin", "firmware");
+  bench.write("drive.log", `(0.0) can0 ${DRIVE}\n`);
+  rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
+  await call("diag_flash", {
+    target: "0x7E0",
+    path: "app.bin",
+    address: "0x8000",
+    allow_write: true,
+    background: true,
+  });
+  await until("the flash has begun", () => wire().length > 0);
+  assert.deepEqual(await client.send(DRIVE, "101#01"), ["busy"]);
+  const drive = { target: "0x100", data: "0100E803" };
+  const senders = [
+    ["message_send", drive],
+    ["message_send", { ...drive, periodicity: "10ms" }],
+    ["trace_play", { path: "drive.log" }],
+  ];
+  for (const [verb, input] of senders) {
+    assert.equal((await fails("session_conflict", verb, input)).reason, "busy", verb);
+  }
+  const { steps } = await call("sequence_run", { script: "message send 0x100 0100E803" });
+  assert.equal(steps[0].error.reason, "busy");
+  assert.deepEqual([wire(), (await call("status")).guards[0].state], [["101#01"], "idle"]);
+  await rig.inject("7E8#037F1022");
+  await status("the flash has ended", ({ jobs }) => jobs.every(({ kind }) => kind === "share"));
+  assert.deepEqual(await client.send(DRIVE), []);
+});
+
 testWith(["python-can", "pytest", "Unix"], "the examples of the page on sharing run", async () => {
   await using bench = new Bench();
   const page = Deno.readTextFileSync(join(ROOT, "docs/sharing.md"));
   const [script, recipe] = [...page.matchAll(/^```python\n([^]*?)^```/gm)].map(([, code]) => code);
-  const [connect, shared] = /^```console\n([^]*?)^```/m.exec(page)[1].split(/^\$ agent-can /m).slice(1);
-  const [command, ...shown] = shared.trimEnd().split("\n");
-  await bench.json(...connect.split("\n")[0].split(" "));
+  const [, command, shown] = /^```sh\nagent-can (share .*)\n```\n\n```text\n([^]*?)\n```/m.exec(page);
+  await bench.json("connect", "sim");
   const share = bench.spawn([...bench.program, ...command.replace("29536", "0").split(" ")]);
   const [, port] = await until("it is ready", () => /:(\d+),.*\n.*\n/.exec(share.stdout));
-  assert.deepEqual(share.lines(), shown.map((line) => line.replace("29536", port)));
+  assert.deepEqual(share.lines(), shown.replace("29536", port).split("\n"));
   const answered = await run([PYTHON, "-c", script.replace("29536", port)]);
   assert.match(answered.stdout, /^02 7e 00/, answered.stderr);
   await bench.json("disconnect");

@@ -16,6 +16,7 @@ import {
   TX,
 } from "../../../src/can/frame.ts";
 import { addressingFor, disturbs } from "../../../src/protocols/diagnostics/addressing.ts";
+import { ClientRequest } from "../../../src/session/client_request.ts";
 import { describeIds, idRangesOf } from "../../../src/session/share/allowed_ids.ts";
 import { Feed } from "../../../src/session/share/feed.ts";
 import { MAX_WAITING_BYTES, Outbox } from "../../../src/transport/share/outbox.ts";
@@ -38,7 +39,18 @@ Deno.test("a send is read as python-can and SavvyCAN write it", () => {
 });
 
 Deno.test("a send that is not exactly a frame is never padded, cut or guessed at", () => {
-  const rests = ["123 2 01", "123 1 01 02", "123 1 100", "123 1 -81", "123 1 0x1", "123 9", "123", "20000000 0", ""];
+  const rests = [
+    "123 2 01",
+    "123 1 01 02",
+    "123 1 100",
+    "123 1 -81",
+    "123 1 -0",
+    "123 1 0x1",
+    "123 9",
+    "123",
+    "20000000 0",
+    "",
+  ];
   for (const rest of [...rests, `123 9 ${"1 ".repeat(9)}`, "C0000123 0", "123456789 0", "123 1 ffffff7f"]) {
     assert.equal(parseSend(`< send ${rest} >`), undefined, rest);
   }
@@ -141,4 +153,47 @@ Deno.test("the feed marks a client's frame before or after its receipt, and show
   feed.expect(6, own).seq = 9;
   write(TX, TX, TX, TX, TX, TX);
   assert.deepEqual(await senders(3), [[6, 0], [7, 0], [8, 0], [9, 6]]);
+  // An unconfirmed frame is still its client's own when it appears, but takes no other client's place.
+  feed.expectLate(feed.expect(7, own));
+  feed.expect(8, own);
+  write(TX, TX, TX);
+  assert.deepEqual(await senders(9), [[10, 8], [11, 7], [12, 0]]);
+});
+
+Deno.test("a client's request is open until it is answered, and for P2* after each response-pending", () => {
+  /** Gives the first whole second at which no request is open. Each text is `TIME ID#DATA`, with `>` for a client's. */
+  const openUntil = (texts, ours = addressingFor(0x7e0)) => {
+    const ring = new Ring(allocateRing({ frames: 16, longPayloadBytes: 0 }));
+    const [requests, stated] = [[], new Map()];
+    let time;
+    for (const text of texts) {
+      const [, at, isClients, id, hex] = /(\d+) (>?)(\w+)#(\w+)/.exec(text);
+      const one = frame(parseInt(id, 16), 0, hex);
+      time = at * 1000;
+      if (isClients) requests.push(...ClientRequest.begunBy(one, "a client", ring, time));
+      ring.write(one.id, isClients ? TX : 0, one.len, one.data, 0, time, 0);
+      ring.publish();
+    }
+    while (requests.filter((request) => request.isOpen(time, ours, stated)).length > 0) time += 1000;
+    return time / 1000;
+  };
+  const asked = "0 >7E0#0531010202AA";
+  const cases = [
+    [5, asked],
+    [1, asked, "1 7E8#057101020200"],
+    [1, asked, "1 7E8#037F3122"],
+    [5, asked, "1 7E8#057101030300", "1 7E9#057101020200"],
+    [13, asked, "4 7E8#037F3178", "8 7E8#037F3178"],
+    [9, asked, "4 7E8#037F3178", "5 >7E0#023E00", "5 7E8#027E00"],
+    [9, asked, "4 7E8#037F3178", "9 7E8#057101020200"],
+    [3, asked, "1 7E8#1020710102020000", "2 7E8#2100000000000000"],
+    [21, "0 >7E0#021003", "0 7E8#065003003207D0", asked, "1 7E8#037F3178"],
+    [8, "0 >7E0#1014310102020000", "3 >7E0#2100000000000000"],
+    [0, "0 >7E0#023E80"],
+    [0, "0 >7DF#021101"],
+    [6, "0 >7DF#021101", "1 7E9#037F1178", "1 7E8#025101"],
+    [6, "0 >7E0#F1021101", "1 7E8#F2037F1178"],
+  ];
+  for (const [end, ...texts] of cases) assert.equal(openUntil(texts), end, texts.join());
+  assert.equal(openUntil(["0 >700#021101", "1 708#025101"], addressingFor(0x700, 0x708)), 1);
 });

@@ -23,7 +23,7 @@ const FRAME = /^< frame ([0-9a-f]{1,8}) (\d+\.\d+) ((?:[0-9a-f]{2} ?)*) *>$/i;
 const ERROR_FRAME = /^< error ([0-9a-f]{1,8}) (\d+\.\d+) >$/i;
 const SEND = /^<\s*send\s+([0-9a-f]{1,8})\s+([0-9a-f]{1,2})((?:\s+-?[0-9a-f]+)*)\s*>$/i;
 /** SavvyCAN passes each byte through a signed char, so one above 0x7F comes sign-extended or negative. */
-const SIGNED_BYTE = /^(?:f{6}|f{14})[89a-f][0-9a-f]$|^-(?:80|[0-7]?[0-9a-f])$/i;
+const SIGNED_BYTE = /^(?:f{6}|f{14})[89a-f][0-9a-f]$|^-(?:80|[1-9a-f]|[1-7][0-9a-f])$/i;
 /** SavvyCAN marks an extended ID as SocketCAN does. */
 const CAN_EFF_FLAG = 0x80000000;
 
