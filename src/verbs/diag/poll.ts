@@ -3,7 +3,7 @@ import { sleep, unlessAborted } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, shorten } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
-import { DAY_MS, formatDuration } from "../../common/units.ts";
+import { formatDuration } from "../../common/units.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import type { ExchangeCall } from "../../session/exchange.ts";
@@ -17,6 +17,8 @@ import { P2_MS, suppressesResponse } from "../../protocols/diagnostics/services.
 
 /** A poll that left out most of its slots, and at least this much time, fails the run that began it. */
 const LAPSE_MS = 1000;
+/** How often a request that waits for its turn looks at what is left of the duration. */
+const WATCH_EVERY_MS = 1000;
 
 type Result = Output<"diag_request">;
 
@@ -140,7 +142,13 @@ export class Poll implements Work {
     const remainingMs = this.#endsAt - now();
     // A request that is still waiting for its turn when the duration ends is never made.
     const runOut = (): void => job.stop(new Failure("denied", "Its duration has ended."));
-    const timer = remainingMs < DAY_MS ? setTimeout(runOut, remainingMs) : undefined;
+    // The runtime keeps a record of a cleared timer until it would have fired, so long ones would pile up.
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const watch = (): void => {
+      const leftMs = this.#endsAt - now();
+      timer = leftMs > WATCH_EVERY_MS ? setTimeout(watch, WATCH_EVERY_MS) : setTimeout(runOut, leftMs);
+    };
+    watch();
     let hadTurn = false;
     const onTurn = (): void => {
       clearTimeout(timer);
