@@ -195,6 +195,7 @@ Deno.test("every argument of every verb refuses what is past its limit", async (
     for (const name of Object.keys(VERBS[verb].args)) {
       for (const value of [1e17, -1, "x".repeat(250_000), Array(300).fill("a=b")]) {
         if (/^(data|labels)$/.test(name) && Array.isArray(value)) continue; // pages and labels have higher limits
+        if (/^(from|to)$/.test(name) && value === -1) continue; // it counts from the end
         if (verb === "sdo_request" && name === "value" && typeof value === "number") continue; // its type limits it
         if (verb === "dbc_edit" && /^(factor|offset|min|max)$/.test(name) && typeof value === "number") continue; // any number
         const { message } = await fails("invalid_argument", verb, { ...VERBS[verb].examples[0].args, [name]: value });
