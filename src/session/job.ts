@@ -38,6 +38,8 @@ export class Job {
   claims: ReadonlySet<FrameKey> = new Set();
   /** Those of its claims that it makes requests on. */
   asks: ReadonlySet<FrameKey> = new Set();
+  /** For a flash: the identities on which nobody else may send, because its ECU would act on the frame. */
+  reserves?: (key: FrameKey) => boolean;
   /** Runs of different names go on side by side. A poll's name stands for its request. */
   name?: string;
   /** The file that it plays or records. */

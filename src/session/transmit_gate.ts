@@ -266,8 +266,8 @@ export class TransmitGate {
       );
     }
     const flash = jobs.running("flash");
-    if (flash?.keys.has(key) && !purpose?.isFlash) {
-      const cause = `A flash is using ${arbId(key)}, and any other frame there could spoil it.`;
+    if (flash?.reserves?.(key) && !purpose?.isFlash) {
+      const cause = `A flash is under way, and a frame on ${arbId(key)} could spoil it.`;
       throw new Failure("session_conflict", cause, "Wait for its end, which {{status}} shows.", { reason: "busy" });
     }
     if (!purpose) return;

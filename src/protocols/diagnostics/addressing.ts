@@ -102,6 +102,11 @@ export function functionalIdFor(request: FrameKey): FrameKey | undefined {
   return isExtended(request) ? request & ~0xffff00 | FUNCTIONAL_FORMAT << 16 | ALL_ECUS << 8 : FUNCTIONAL_ID;
 }
 
+/** Whether both are request IDs of one ECU. A conventional 29-bit ID also has a priority and a sender. */
+export function addressOneEcu(a: FrameKey, b: FrameKey): boolean {
+  return a === b || [a, b].every((key) => isExtended(key) && isConventionalRequest(key)) && ((a ^ b) & 0xffff00) === 0;
+}
+
 /** Whether two exchanges would mistake each other's frames. */
 export function interfere(a: Addressing, b: Addressing): boolean {
   return a.request === b.request || a.isReply(b.reply) || b.isReply(a.reply);

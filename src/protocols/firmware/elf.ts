@@ -5,6 +5,7 @@ const ET_EXEC = 2;
 const ET_DYN = 3;
 const PT_LOAD = 1;
 const SHT_NULL = 0;
+const SHT_NOTE = 7;
 const SHT_NOBITS = 8;
 const SHF_ALLOC = 2;
 const CONVERT = "Convert it with objcopy -O ihex, and check the result.";
@@ -33,6 +34,10 @@ export function readElf(bytes: Uint8Array): Segment[] {
   const loads = file.loads();
   const image = new ImageBuilder();
   const sections = file.allocatedSections();
+  if (sections?.length && sections.every(({ isNote }) => isNote)) {
+    const hint = "It may hold only debugging information. Give the file that has the code.";
+    throw badImage("it has notes, such as a build ID, but no code or data", hint);
+  }
   // A loaded segment may begin with the ELF header, which would then be written over whatever lies below the code.
   if (!sections && loads.some(({ offset }) => offset === 0)) {
     throw badImage("it has no section headers, so its code cannot be told from the ELF header", "Do not strip them.");
@@ -85,14 +90,14 @@ class ElfFile {
   }
 
   /** Nothing if the file has no section headers. */
-  allocatedSections(): Span[] | undefined {
+  allocatedSections(): (Span & { isNote: boolean })[] | undefined {
     const { word, e_shoff, e_phentsize, sh_offset } = this.#layout;
     if (this.read(e_shoff) === 0) return undefined;
     const entries = this.#table(e_shoff, e_phentsize + 4, sh_offset + 2 * word);
     if (entries.length === 0) throw badImage("it has more sections than its header can count", CONVERT);
     return entries
       .filter((at) => ![SHT_NULL, SHT_NOBITS].includes(this.read(at + 4, 4)) && this.read(at + 8) & SHF_ALLOC)
-      .map((at) => ({ offset: this.read(at + sh_offset), size: this.read(at + sh_offset + word) }))
+      .map((at) => ({ offset: this.read(at + sh_offset), size: this.read(at + sh_offset + word), isNote: this.read(at + 4, 4) === SHT_NOTE }))
       .filter(({ size }) => size > 0);
   }
 

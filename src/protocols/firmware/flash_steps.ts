@@ -14,8 +14,12 @@ import {
   type PlainStep,
   type RecipeRequest,
   type Template,
+  TRANSFER_DATA,
   type ValueName,
 } from "./recipe.ts";
+
+/** The service and the counter, which count towards the length of a block. */
+export const BLOCK_HEADER_BYTES = 2;
 
 export type FlashStep =
   & { phase: Phase; text: string }
@@ -47,6 +51,17 @@ export function flashSteps(sources: StepSources): FlashStep[] {
       isForEachSegment(line) ? each.map(({ values }) => stepOf(phase, line, values)) : [stepOf(phase, line, whole)]
     );
   });
+}
+
+/** The requests that a step of data stands for. */
+export function* blockRequests(data: Uint8Array, blockSize: number): Generator<Uint8Array> {
+  for (let offset = 0, counter = 1; offset < data.length; offset += blockSize, counter++) {
+    const block = data.subarray(offset, offset + blockSize);
+    const request = new Uint8Array(BLOCK_HEADER_BYTES + block.length);
+    request.set([TRANSFER_DATA, counter & 0xff]);
+    request.set(block, BLOCK_HEADER_BYTES);
+    yield request;
+  }
 }
 
 function valuesOf(

@@ -4,12 +4,14 @@ import { parseHex } from "../../common/hex.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import { parseDuration } from "../../common/units.ts";
 import { requireSeedLevel } from "../diagnostics/security.ts";
+import { suppressesResponse } from "../diagnostics/services.ts";
 
 /** The parts of a recipe, in the order in which they run. */
 export const PHASES = ["before", "driver_download", "erase", "download", "check", "after"] as const;
 
 export type Phase = typeof PHASES[number];
 
+export const ROUTINE_CONTROL = 0x31;
 export const REQUEST_DOWNLOAD = 0x34;
 export const TRANSFER_DATA = 0x36;
 const SECURITY_ACCESS = 0x27;
@@ -72,6 +74,11 @@ export function parsePhase(phase: Phase, texts: string[]): Line[] {
     throw invalid('It needs one line "36", which stands for the data, after a request 34.', hint);
   }
   if (!isDownload && dataAt >= 0) throw invalid('The line "36" stands for the data.', "Put it under download.");
+  const silent = lines.findIndex((line) => hidesResult(phase, line));
+  if (silent >= 0) {
+    const cause = `${quote(texts[silent])} suppresses its answer, so its result could not be known.`;
+    throw invalid(cause, "Clear the top bit of its second byte, as in 31 01 for 31 81.");
+  }
   const misplaced = phase === "before" || phase === "after" ? lines.findIndex(isForEachSegment) : -1;
   if (misplaced < 0) return lines;
   throw invalid(`${quote(texts[misplaced])} is about a segment.`, "Put it under erase, download or check.");
@@ -81,6 +88,14 @@ export function isForEachSegment(line: Line): boolean {
   if (line.kind !== "request") return false;
   const parts = [...line.request, ...line.expect ?? [], ...line.busy ?? []];
   return parts.some((part) => "name" in part && (OF_SEGMENT as readonly string[]).includes(part.name));
+}
+
+function hidesResult(phase: Phase, line: Line): boolean {
+  if (line.kind !== "request") return false;
+  const written = line.request.slice(0, 2).flatMap((part) => part instanceof Uint8Array ? [...part] : [0]);
+  // Higher numbers name KWP2000's routines, which always answer.
+  if (written[0] === ROUTINE_CONTROL) return written[1] >= 0x81 && written[1] <= 0x83;
+  return suppressesResponse(Uint8Array.from(written)) && (phase === "check" || line.expect !== undefined);
 }
 
 function serviceOf(line: Line): number | undefined {

@@ -45,3 +45,7 @@ export function afterTheEnd(): Failure {
 export function noEnd(): Failure {
   return badImage("it has no end record, so it may have been cut short");
 }
+
+export function beginsWith(bytes: Uint8Array, start: Uint8Array): boolean {
+  return start.every((byte, index) => bytes[index] === byte);
+}

@@ -54,6 +54,15 @@ export function unwrap({ rxAddress }: LinkOptions, frame: Uint8Array): Uint8Arra
   return bytes?.length ? bytes : undefined;
 }
 
+/** The bytes of a message that its single or first frame holds; nothing for any other frame. */
+export function messageStart(link: LinkOptions, frame: Uint8Array): Uint8Array | undefined {
+  const bytes = unwrap(link, frame);
+  if (!bytes || bytes[0] >> 4 > FIRST) return undefined;
+  const length = bytes[0] & 15;
+  if (bytes[0] >> 4 === FIRST) return bytes.subarray(length || bytes[1] ? 2 : 6);
+  return length ? bytes.subarray(1, 1 + length) : bytes.subarray(2, 2 + bytes[1]);
+}
+
 /** Reserved codes mean the longest time, as the standard says. */
 export function decodeStMin(code: number): number {
   if (code <= 0x7f) return code;

@@ -13,6 +13,7 @@ import type { Shell } from "./completions.ts";
 import { endWithLauncher } from "./launcher.ts";
 import { ProgressBar } from "./progress_bar.ts";
 import { errorText, Interrupted, interruptible, write } from "./terminal.ts";
+import { flashText } from "./views/flash.ts";
 import { addressLines } from "./views/share.ts";
 import { renderResult } from "./views/mod.ts";
 
@@ -110,9 +111,18 @@ async function runVerb(
   const runsHere = runsOnFiles(verb, args);
   if (runsHere) (await import("../../common/slices.ts")).workAlone();
   // Any other verb can simply die on Ctrl-C: the daemon cancels the calls of a client that has gone.
-  const result = await (runsHere ? interruptible(call) : call());
+  const isFlash = verb === "diag_flash";
+  const result = await (runsHere || isFlash ? interruptible(call) : call()).catch(async (thrown) => {
+    if (isFlash && thrown instanceof Interrupted) await reportInterruptedFlash(dispatcher, json);
+    throw thrown;
+  });
   print(json ? result : renderResult(verb, result));
   return VERBS[verb].succeeded?.(result) === false ? FAILED : 0;
+}
+
+async function reportInterruptedFlash(dispatcher: Dispatcher, json: boolean): Promise<void> {
+  const flash = await (await import("./interrupted_flash.ts")).interruptedFlash(dispatcher);
+  if (flash) print(json ? flash : `${printable(flashText(flash))}\n`);
 }
 
 async function runView(endpoint: Endpoint, input: Record<string, unknown>, json: boolean): Promise<0> {

@@ -20,20 +20,27 @@ import type { Purpose } from "../../session/transmit_gate.ts";
 import { DiagExchange, type DiagRequest } from "./diag_exchange.ts";
 
 export const KEEP_ALIVE_MS = 2000;
-const TESTER_PRESENT = Uint8Array.of(0x3e, 0x00);
-/** How long an answer that need not come is waited for, unless the ECU has asked for more. */
-const BRIEF_WAIT_MS = 500;
+export const TESTER_PRESENT = Uint8Array.of(0x3e, 0x00);
+/** How long an answer that hardly matters is waited for, unless the ECU has asked for more. */
+export const BRIEF_WAIT_MS = 500;
 const BUSY_FOR_MS = 5000;
 const BUSY_PAUSE_MS = 100;
+
+/** How one request differs from the others of its conversation. */
+export interface Asking extends Partial<EcuLink> {
+  /** Silence is a failure even if the request seems to suppress its answer. */
+  needsAnswer?: boolean;
+}
 
 /** How to reach one ECU. */
 export type EcuLink = Omit<DiagRequest, "request">;
 
 /** A negative response. Its message holds none of the request's data, which may be a key. */
 export class Refused extends Failure {
-  constructor(request: Uint8Array, readonly nrc: number, hint?: string) {
+  /** `wasPending` says that the ECU had begun the work before it refused. */
+  constructor(request: Uint8Array, readonly nrc: number, readonly wasPending: boolean) {
     const cause = `The ECU refused ${describeRequest(request)} with ${code(nrc)} ${negativeCodeName(nrc)}.`;
-    super("io_error", cause, hint, { reason: "negative_response" });
+    super("io_error", cause, undefined, { reason: "negative_response" });
   }
 }
 
@@ -73,12 +80,15 @@ export class Conversation {
    * Gives the positive answer, or nothing if the request suppressed it. A request is repeated only after "busy", by which
    * the ECU says that it has not acted on it.
    */
-  async ask(request: Uint8Array, changes: Partial<EcuLink> = {}): Promise<Uint8Array | undefined> {
+  async ask(request: Uint8Array, changes: Asking = {}): Promise<Uint8Array | undefined> {
+    let wasPending = false;
     for (const deadline = now() + BUSY_FOR_MS;; await this.pause(BUSY_PAUSE_MS)) {
       await this.#keepAlive();
-      const answer = await this.#exchange(request, changes);
+      const exchange = await this.#exchange(request, changes);
+      const answer = exchange.answers.at(0)?.message;
+      wasPending ||= exchange.wasPending;
       if (answer?.[0] !== NEGATIVE_RESPONSE) return answer && this.#noteTimings(answer);
-      if (answer[2] !== BUSY || now() > deadline) throw new Refused(request, answer[2] ?? 0);
+      if (answer[2] !== BUSY || now() > deadline) throw new Refused(request, answer[2] ?? 0, wasPending);
     }
   }
 
@@ -110,28 +120,27 @@ export class Conversation {
     this.#keptAliveAt = now();
   }
 
-  #exchange(request: Uint8Array, changes: Partial<EcuLink>): Promise<Uint8Array | undefined> {
+  #exchange(request: Uint8Array, { needsAnswer, ...changes }: Asking): Promise<DiagExchange> {
     const { p2Ms, pendingExtensionMs } = this.#stated;
     const link = { ...this.link, ...changes };
-    const usualMs = suppressesResponse(request) ? Math.min(link.timeoutMs, BRIEF_WAIT_MS) : link.timeoutMs;
-    const plan = { ...link, request, pendingExtensionMs, timeoutMs: Math.max(usualMs, p2Ms) };
+    const plan = { ...link, request, pendingExtensionMs, timeoutMs: Math.max(link.timeoutMs, p2Ms) };
     const exchange = new DiagExchange(this.call, plan, this.purpose);
     return exchange.run(
       this.#ownLane,
       () => exchange.send().then(() => exchange.receive()),
-      () => this.#answerOf(exchange),
-    );
+      () => this.#refuseSilence(exchange, needsAnswer),
+    ).then(() => exchange);
   }
 
-  #answerOf({ plan, answers, failures, unrelated, blindSpot }: DiagExchange): Uint8Array | undefined {
+  #refuseSilence({ plan, answers, failures, unrelated, blindSpot }: DiagExchange, needsAnswer = false): void {
     const { request, addressing, timeoutMs } = plan;
     const [failure] = failures.values();
-    if (answers.length > 0) return answers[0].message;
+    if (answers.length > 0) return;
     if (failure) throw failure;
     const what = describeRequest(request);
-    if (suppressesResponse(request)) {
+    if (suppressesResponse(request) && !needsAnswer) {
       if (blindSpot) this.warnings.add(`${blindSpot}, so a refusal of ${what} may have been missed.`);
-      return undefined;
+      return;
     }
     // Two bytes show a wrong counter or sub-function, and nothing of a seed.
     const stray = unrelated.find(({ message }) => sameService(request, message))?.message;

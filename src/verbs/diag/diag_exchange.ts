@@ -105,6 +105,11 @@ export class DiagExchange extends Exchange {
     super(call, purpose);
   }
 
+  /** Whether an ECU has said "response pending", and so has begun the work. */
+  get wasPending(): boolean {
+    return this.#responders.values().some(({ pendingUntil }) => pendingUntil !== undefined);
+  }
+
   async send(): Promise<void> {
     const { request, link, addressing, frameGapMs } = this.plan;
     const sender = new IsoTpSender(request, link);

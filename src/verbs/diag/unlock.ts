@@ -13,9 +13,10 @@ import type { DiagRequest } from "./diag_exchange.ts";
 import { computeKey, KEY_WITHIN_MS, type KeyProgram, keyProgramOf } from "./key_program.ts";
 
 const SECURITY_ACCESS = 0x27;
-const INVALID_KEY = 0x35;
 const TOO_MANY_ATTEMPTS = 0x36;
 const DELAY_NOT_EXPIRED = 0x37;
+/** Busy, too early, or in the wrong session. Any other refusal of a key may have counted as a wrong attempt. */
+const KEY_NOT_TRIED = [0x21, DELAY_NOT_EXPIRED, 0x7e, 0x7f];
 /** ECUs commonly refuse a seed for 10 s after they start, or after a wrong key. */
 const DELAY_WITHIN_MS = 30_000;
 const DELAY_PAUSE_MS = 1000;
@@ -39,7 +40,7 @@ export async function unlock(conversation: Conversation, level: number, program:
   try {
     await conversation.ask(Uint8Array.of(SECURITY_ACCESS, level + 1, ...key));
   } catch (thrown) {
-    if (!(thrown instanceof Refused) || ![INVALID_KEY, TOO_MANY_ATTEMPTS].includes(thrown.nrc)) throw thrown;
+    if (!(thrown instanceof Refused) || KEY_NOT_TRIED.includes(thrown.nrc)) throw thrown;
     if (known.push(attempt) > MAX_REMEMBERED) known.shift();
     throw keyRejected(thrown.message);
   }

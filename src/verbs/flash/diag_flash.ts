@@ -15,6 +15,7 @@ import { type FlashLink, flashLinkOf } from "./flash_link.ts";
 import { type FlashPlan, flashResult } from "./flash_plan.ts";
 import { FlashRun } from "./flash_run.ts";
 import { PREPARE_FLASH, type PreparedFlash } from "./preparation.ts";
+import { refuseOutOfRange } from "./range_survey.ts";
 
 /** For a script's check: a slow bootloader's rate, and its time for all the rest. */
 const SLOW_BYTES_PER_MS = 2;
@@ -30,6 +31,7 @@ export async function planFlash(input: FlashInput, call: Call): Promise<Plan<Res
   const sends = requestSends(plan.keys.map((key) => frameOf(plan.link, key, new Uint8Array())), plan.purpose);
   for (const order of sends.orders) gate.check(order, caller);
   await refuseRivals(plan, call);
+  await refuseOutOfRange(plan, call);
   // A person is not asked about a flash that would then be refused.
   if (job) await refuseArmed(call);
   return {
@@ -79,10 +81,10 @@ async function flashPlanOf(
   if (recipe.driver && !trustsBench(settings, caller)) {
     await admitted("diag_flash", { target, path: recipe.driver }, caller);
   }
-  const order = { path, address, recipe, hasKeyCommand: ecu?.key_command !== undefined };
+  const bounds = reach.tables.flatMap(([name, { flash }]) => flash?.allow_address ? [{ name, allowed: flash.allow_address }] : []);
+  const order = { path, address, recipe, bounds, hasKeyCommand: ecu?.key_command !== undefined };
   const prepared = await offload(PREPARE_FLASH, order, call);
   const unlocks = prepared.steps.some(({ kind }) => kind === "unlock");
-  const { filled } = prepared;
   return {
     ...reach,
     ...prepared,
@@ -90,8 +92,16 @@ async function flashPlanOf(
     keys: keysOf(reach, prepared),
     keyProgram: unlocks ? keyProgramOf(settings, caller, ecu?.key_command) : undefined,
     purpose: purposeOf(path, prepared, target, addressing.request),
-    warnings: filled > 0 ? [`The recipe's align adds ${filled} bytes of fill to the image.`] : [],
+    warnings: warningsOf(reach, prepared),
   };
+}
+
+function warningsOf({ ecu, tables }: FlashLink, { filled }: PreparedFlash): string[] {
+  const [other] = ecu?.flash ? [] : tables.find(([, { flash }]) => flash) ?? [];
+  return [
+    ...filled > 0 ? [`The recipe's align adds ${filled} bytes of fill to the image.`] : [],
+    ...other ? [`The default recipe is used, though the same ECU has one of its own under the name ${other}.`] : [],
+  ];
 }
 
 function keysOf({ link, functional, keepsAllAlive }: FlashLink, { steps }: PreparedFlash): FrameKey[] {
@@ -123,12 +133,14 @@ function purposeOf(path: string, { bytes, sha256, segments }: PreparedFlash, tar
   };
 }
 
-/** Any other frame on the ECU's ID would break into a block. */
-async function refuseRivals({ link }: FlashPlan, { session, circumstances }: Call): Promise<void> {
-  const key = link.addressing.request;
-  const isScheduled = (await circumstances.schedules()).some((one) => !one.mayHaveEnded && keyOf(one.frame) === key);
-  if (!isScheduled && !session.jobs.running("playback")?.keys.has(key)) return;
-  const cause = `A ${isScheduled ? "schedule" : "playback"} is sending ${arbId(key)}, and would break into the flash.`;
+/** The gate refuses new frames that could reach the ECU. These senders passed it before the flash began. */
+async function refuseRivals({ reaches }: FlashPlan, { session, circumstances }: Call): Promise<void> {
+  const schedules = (await circumstances.schedules()).filter(({ mayHaveEnded }) => !mayHaveEnded);
+  const scheduled = schedules.map(({ frame }) => keyOf(frame)).find(reaches);
+  const key = scheduled ?? session.jobs.running("playback")?.keys.values().find(reaches);
+  if (key === undefined) return;
+  const sender = scheduled === undefined ? "playback" : "schedule";
+  const cause = `A ${sender} is sending ${arbId(key)}, and would break into the flash.`;
   const hint = "End it with {{message_stop}}. A flash keeps the session alive by itself.";
   throw new Failure("session_conflict", cause, hint, { reason: "busy" });
 }

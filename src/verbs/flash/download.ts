@@ -4,24 +4,24 @@ import { Failure } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Addressing } from "../../protocols/diagnostics/addressing.ts";
-import { describeRequest, echoLength } from "../../protocols/diagnostics/services.ts";
-import type { FlashStep } from "../../protocols/firmware/flash_steps.ts";
-import { type RecipeRequest, REQUEST_DOWNLOAD, TRANSFER_DATA } from "../../protocols/firmware/recipe.ts";
-import { bigEndian } from "../../protocols/firmware/records.ts";
+import { describeRequest, echoLength, suppressesResponse } from "../../protocols/diagnostics/services.ts";
+import { BLOCK_HEADER_BYTES, blockRequests, type FlashStep } from "../../protocols/firmware/flash_steps.ts";
+import { REQUEST_DOWNLOAD, ROUTINE_CONTROL } from "../../protocols/firmware/recipe.ts";
+import { beginsWith, bigEndian } from "../../protocols/firmware/records.ts";
 import { MAX_SHORT_LENGTH } from "../../protocols/isotp/link.ts";
-import type { Conversation } from "../diag/conversation.ts";
+import { type Asking, BRIEF_WAIT_MS, type Conversation, KEEP_ALIVE_MS, TESTER_PRESENT } from "../diag/conversation.ts";
 import type { KeyProgram } from "../diag/key_program.ts";
 import { unlock } from "../diag/unlock.ts";
+import { AnswerLedger } from "./answer_ledger.ts";
 
-const ROUTINE_CONTROL = 0x31;
-/** The service and the counter, which count towards the length of a block. */
-const BLOCK_HEADER_BYTES = 2;
 const BUSY_PAUSE_MS = 200;
 
-type Request = RecipeRequest<Uint8Array> & { text: string };
+type Request = Extract<FlashStep, { kind: "request" }>;
 
 export interface DownloadOptions {
   functional?: Addressing;
+  /** Whether tester-presents go on while an answer is awaited. */
+  keepsAllAlive: boolean;
   keyProgram?: KeyProgram;
   /** In place of the one that the ECU states. */
   blockSize?: number;
@@ -30,9 +30,23 @@ export interface DownloadOptions {
 }
 
 export class Download {
+  readonly #ledger: AnswerLedger;
   #blockSize = 0;
+  #hasExcusedCheck = false;
 
-  constructor(readonly conversation: Conversation, readonly options: DownloadOptions) {}
+  constructor(readonly conversation: Conversation, readonly options: DownloadOptions) {
+    this.#ledger = new AnswerLedger(conversation);
+  }
+
+  /** Whether some check that has been made cannot be said to have passed. */
+  get hasOpenCheck(): boolean {
+    return this.#hasExcusedCheck || this.#ledger.doubtsCheck;
+  }
+
+  /** Makes sure that the answers so far were the ones that they were taken for. */
+  settle(): Promise<void> {
+    return this.#ledger.settle();
+  }
 
   perform(step: FlashStep): Promise<void> {
     switch (step.kind) {
@@ -41,30 +55,27 @@ export class Download {
       case "unlock":
         return unlock(this.conversation, step.level, this.options.keyProgram!);
       case "data":
-        return this.#transfer(step.segment.data);
+        return this.#transfer(step.segment.data, step.text);
       case "request":
         return this.#request(step).catch((thrown) => this.#excuse(step, thrown));
     }
   }
 
   /** No block is sent twice: many bootloaders abandon the download at a repeated counter. */
-  async #transfer(data: Uint8Array): Promise<void> {
-    for (let offset = 0, counter = 1; offset < data.length; offset += this.#blockSize, counter++) {
-      const block = data.subarray(offset, offset + this.#blockSize);
-      const request = new Uint8Array(BLOCK_HEADER_BYTES + block.length);
-      request.set([TRANSFER_DATA, counter & 0xff]);
-      request.set(block, BLOCK_HEADER_BYTES);
-      await this.conversation.ask(request);
-      this.options.onBlock(block.length);
+  async #transfer(data: Uint8Array, text: string): Promise<void> {
+    for (const request of blockRequests(data, this.#blockSize)) {
+      await this.#ledger.account({ request, text }, () => this.conversation.ask(request));
+      this.options.onBlock(request.length - BLOCK_HEADER_BYTES);
     }
   }
 
   async #request(step: Request): Promise<void> {
     const { conversation, options } = this;
-    const { request, busy, isFunctional } = step;
+    const { request, busy } = step;
+    const question = { ...step, hasResult: hasResult(step), isCheck: isCheck(step) };
     const { pendingLimitMs } = conversation.link;
     for (const deadline = now() + pendingLimitMs;; await conversation.pause(BUSY_PAUSE_MS)) {
-      const answer = await conversation.ask(request, isFunctional ? { addressing: options.functional } : {});
+      const answer = await this.#ledger.account(question, () => conversation.ask(request, this.#asking(step)));
       const status = answer?.subarray(echoLength(request)) ?? new Uint8Array();
       if (isExpected(step, status)) {
         if (request[0] === REQUEST_DOWNLOAD) this.#blockSize = options.blockSize ?? statedBlockSize(status);
@@ -78,16 +89,34 @@ export class Download {
     }
   }
 
-  #excuse({ isOptional, text }: Request, thrown: unknown): void {
+  #asking(step: Request): Asking {
+    const { functional, keepsAllAlive } = this.options;
+    const { timeoutMs } = this.conversation.link;
+    const changes = { ...step.isFunctional && { addressing: functional }, needsAnswer: hasResult(step) };
+    if (changes.needsAnswer || !suppressesResponse(step.request)) return changes;
+    // Success is silence, so the whole wait is spent. The ledger still catches a refusal that comes after it.
+    const isAside = step.isFunctional || step.request[0] === TESTER_PRESENT[0];
+    const beforeSessionLapses = keepsAllAlive ? Infinity : KEEP_ALIVE_MS;
+    return { ...changes, timeoutMs: Math.min(timeoutMs, isAside ? BRIEF_WAIT_MS : beforeSessionLapses) };
+  }
+
+  #excuse(step: Request, thrown: unknown): void {
+    const { isOptional, text } = step;
     const { code, reason, message } = Failure.from(thrown);
     const isTheEcus = reason === "negative_response" || code === "timeout" && reason === undefined;
     if (!isOptional || !isTheEcus) throw thrown;
+    this.#hasExcusedCheck ||= isCheck(step) && step.phase !== "driver_download";
     this.conversation.warnings.add(`${text}: ${message}`);
   }
 }
 
-function beginsWith(bytes: Uint8Array, start: Uint8Array): boolean {
-  return start.every((byte, index) => bytes[index] === byte);
+function hasResult({ request, expect, phase }: Request): boolean {
+  return request[0] === ROUTINE_CONTROL || expect !== undefined || phase === "check";
+}
+
+/** A recipe may also check what it has written between its downloads, or after its reset. */
+function isCheck(step: Request): boolean {
+  return hasResult(step) && step.phase !== "before" && step.phase !== "erase";
 }
 
 /** A routine answers positively also when it has failed, and says so in its status. */

@@ -11,7 +11,7 @@ import { Conversation } from "../diag/conversation.ts";
 import type { Call } from "../shared/plan.ts";
 import { someWarnings } from "../shared/results.ts";
 import { Download } from "./download.ts";
-import { ECU_STATE_TEXTS, type EcuState, stateAfter } from "./ecu_state.ts";
+import { concludeState, type EcuReport } from "./ecu_state.ts";
 import { type FlashPlan, flashResult, stepName } from "./flash_plan.ts";
 import { keepingAllAlive } from "./keep_alive.ts";
 
@@ -34,7 +34,8 @@ export class FlashRun implements Work {
   #writingSince = Infinity;
   #framesBeforeStep = 0;
   #reportedAt = 0;
-  #end?: { at: number; state: EcuState; failure?: Failure };
+  #download?: Download;
+  #end?: EcuReport & { at: number; failure?: Failure };
 
   /** `admit` throws if the flash may not begin, now that it is its turn. */
   constructor(readonly plan: FlashPlan, readonly call: Call, admit: () => Promise<void>) {
@@ -59,14 +60,14 @@ export class FlashRun implements Work {
     const failure = end?.failure;
     const warnings = [...this.#conversation.warnings].slice(0, MAX_WARNINGS).map((text) => spell(text, "mcp"));
     return {
-      flashed: end?.state === "flashed",
+      flashed: end !== undefined && !failure,
       bytes_written: this.#written,
       duration_ms: Math.round((end?.at ?? now()) - this.#beganAt),
       running: end ? undefined : true,
       failed_step: failure && this.#step && stepName(this.#step),
       error: failure && errorResult(failure, "mcp").error,
       ecu_state: end?.state,
-      ecu_state_text: end && ECU_STATE_TEXTS[end.state],
+      ecu_state_text: end?.text,
       warnings: someWarnings(...this.plan.warnings, ...warnings),
     };
   }
@@ -95,9 +96,15 @@ export class FlashRun implements Work {
       const { signal } = this.#conversation.call;
       failure = signal.aborted ? stopCause(signal) : Failure.from(thrown);
     }
-    const reached = plan.steps.slice(0, this.#elapsed.length);
-    const state = failure ? stateAfter(reached, failure, this.#frames > this.#framesBeforeStep) : "flashed";
-    this.#end = { at: now(), state, failure };
+    const { state, text } = concludeState(session, plan.ecuId, {
+      reached: plan.steps.slice(0, this.#elapsed.length),
+      failure,
+      hasSent: this.#frames > this.#framesBeforeStep,
+      hasOpenCheck: this.#download?.hasOpenCheck ?? false,
+    });
+    this.#end = { at: now(), state, text, failure };
+    this.#download = undefined;
+    this.#conversation.job.reserves = undefined;
     // `status` remembers the last flash, and need not keep its image for that.
     plan.steps = plan.steps.map((step) => step.kind === "data" ? { ...step, segment: NO_DATA } : step);
     const { flashed, bytes_written, failed_step, error } = this.#outcome;
@@ -118,6 +125,7 @@ export class FlashRun implements Work {
     const { keys, functional, keepsAllAlive, keepAliveMs } = this.plan;
     for (const key of keys) this.#conversation.job.keys.add(key);
     const { bus } = this.call.session;
+    this.#conversation.job.reserves = this.plan.reaches;
     const work = (): Promise<void> => this.#performSteps();
     try {
       // This comes first, so that no frame can arm a guard once `admit` has found none armed.
@@ -130,25 +138,28 @@ export class FlashRun implements Work {
   }
 
   async #performSteps(): Promise<void> {
-    const { steps, functional, keyProgram, ecu } = this.plan;
+    const { steps, functional, keepsAllAlive, keyProgram, ecu } = this.plan;
     const onBlock = (bytes: number): void => {
       if (this.#step!.phase !== "download") return;
       this.#written += bytes;
       if (now() > this.#reportedAt + PROGRESS_EVERY_MS) this.#reportProgress();
     };
-    const download = new Download(this.#conversation, {
+    const download = this.#download = new Download(this.#conversation, {
       functional,
+      keepsAllAlive,
       keyProgram,
       blockSize: ecu?.flash?.block_size,
       onBlock,
     });
+    // The new software is not started, and the flash does not end, while a check may yet turn out to have failed.
+    const settling = [steps.findLast(({ phase }) => phase !== "after"), steps.at(-1)];
     for (const step of steps) {
       const began = now();
       this.#step = step;
       this.#framesBeforeStep = this.#frames;
       if (step.phase === "download" && step.kind === "data") this.#writingSince = Math.min(this.#writingSince, began);
       this.#reportProgress();
-      await download.perform(step).finally(() => this.#elapsed.push(roundToMicros(now() - began)));
+      await download.perform(step).then(() => settling.includes(step) ? download.settle() : undefined).finally(() => this.#elapsed.push(roundToMicros(now() - began)));
     }
   }
 

@@ -5,6 +5,7 @@ import type { Task } from "../../common/work.ts";
 import type { FlashSettings } from "../../contract/flash_keys.ts";
 import { type FlashStep, flashSteps } from "../../protocols/firmware/flash_steps.ts";
 import {
+  type AddressRange,
   aligned,
   firstOutside,
   MAX_SEGMENTS,
@@ -22,6 +23,8 @@ export interface FlashOrder {
   path: string;
   address?: number;
   recipe: FlashSettings;
+  /** The `allow_address` of each name that the ECU has. */
+  bounds: { name: string; allowed: AddressRange[] }[];
   hasKeyCommand: boolean;
 }
 
@@ -38,12 +41,12 @@ export interface PreparedFlash {
 
 export const PREPARE_FLASH: Task<FlashOrder, PreparedFlash> = {
   name: "prepare_flash",
-  async run({ path, address, recipe, hasKeyCommand }): Promise<PreparedFlash> {
+  async run({ path, address, recipe, bounds, hasKeyCommand }): Promise<PreparedFlash> {
     const { align = 1, fill = 0xff, crc = "crc32", block_numbers: blockNumbers } = recipe;
     const image = await load(path, address, (segments) => align > 1 ? aligned(segments, align, fill) : segments);
     const driver = recipe.driver === undefined ? undefined : await load(recipe.driver, recipe.driver_address);
     const { segments, sha256 } = image;
-    refuseOutside(path, segments, recipe);
+    for (const bound of bounds) refuseOutside(path, segments, bound, align);
     if (blockNumbers && blockNumbers.length !== segments.length) {
       const cause =
         `${path} has ${segments.length} segments, and the recipe has block_numbers for ${blockNumbers.length}.`;
@@ -92,14 +95,14 @@ async function load(
   }
 }
 
-function refuseOutside(path: string, segments: Segment[], { allow_address: allowed, align = 1 }: FlashSettings): void {
-  const outside = allowed && firstOutside(segments, allowed);
+function refuseOutside(path: string, segments: Segment[], { name, allowed }: FlashOrder["bounds"][number], align: number): void {
+  const outside = firstOutside(segments, allowed);
   if (!outside) return;
   const widened = align > 1 ? `, aligned to ${align} bytes,` : "";
   const ranges = listSome(allowed.map(rangeText), 8) || "nothing";
   throw new Failure(
     "denied",
-    `${path}${widened} has data at ${rangeText(outside)}, and the bench file's allow_address has only ${ranges}.`,
+    `${path}${widened} has data at ${rangeText(outside)}, and the allow_address of [ecu.${name}.flash] has only ${ranges}.`,
     "Check that the image is for this ECU, and where it was linked. Only a person may change that limit.",
     { reason: "address_limit" },
   );

@@ -21,6 +21,7 @@ export function flashLines(result: Result): string[] {
     ...keep_alive && result.dry_run ? [`A tester-present goes to ${keep_alive}.`] : [],
     verdict(result),
     ...error ? [error.message, ...error.hint ? [error.hint] : [], ecu_state_text!] : [],
+    ...!error && result.ecu_state === "unchecked" ? [ecu_state_text!] : [],
   ];
 }
 
@@ -41,5 +42,5 @@ export function flashText(flash: Status): string {
     `${bytes_written} of ${plural(bytes, "byte")}`,
     remaining_ms && `${formatDuration(remaining_ms)} left`,
   ]);
-  return phrase([`${path} to ${target} (${facts})`, error?.message, error && flash.ecu_state_text], " ");
+  return phrase([`${path} to ${target} (${facts})`, error?.message, flash.ecu_state !== "flashed" && flash.ecu_state_text], " ");
 }
