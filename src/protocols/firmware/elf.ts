@@ -97,7 +97,11 @@ class ElfFile {
     if (entries.length === 0) throw badImage("it has more sections than its header can count", CONVERT);
     return entries
       .filter((at) => ![SHT_NULL, SHT_NOBITS].includes(this.read(at + 4, 4)) && this.read(at + 8) & SHF_ALLOC)
-      .map((at) => ({ offset: this.read(at + sh_offset), size: this.read(at + sh_offset + word), isNote: this.read(at + 4, 4) === SHT_NOTE }))
+      .map((at) => ({
+        offset: this.read(at + sh_offset),
+        size: this.read(at + sh_offset + word),
+        isNote: this.read(at + 4, 4) === SHT_NOTE,
+      }))
       .filter(({ size }) => size > 0);
   }
 

@@ -81,7 +81,9 @@ async function flashPlanOf(
   if (recipe.driver && !trustsBench(settings, caller)) {
     await admitted("diag_flash", { target, path: recipe.driver }, caller);
   }
-  const bounds = reach.tables.flatMap(([name, { flash }]) => flash?.allow_address ? [{ name, allowed: flash.allow_address }] : []);
+  const bounds = reach.tables.flatMap(([name, { flash }]) =>
+    flash?.allow_address ? [{ name, allowed: flash.allow_address }] : []
+  );
   const order = { path, address, recipe, bounds, hasKeyCommand: ecu?.key_command !== undefined };
   const prepared = await offload(PREPARE_FLASH, order, call);
   const unlocks = prepared.steps.some(({ kind }) => kind === "unlock");

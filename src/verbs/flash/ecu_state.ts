@@ -58,7 +58,8 @@ export function concludeState(session: Session, ecuId: string, ending: Ending): 
   }
   known.delete(ecuId);
   if (ending.hasOpenCheck) {
-    const text = "The image was written, but the ECU did not pass an optional check. Read its version before relying on it.";
+    const text =
+      "The image was written, but the ECU did not pass an optional check. Read its version before relying on it.";
     return { state: "unchecked", text };
   }
   const written = ending.reached.some(({ phase, kind }) => phase === "check" && kind === "request")

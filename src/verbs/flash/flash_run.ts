@@ -159,7 +159,9 @@ export class FlashRun implements Work {
       this.#framesBeforeStep = this.#frames;
       if (step.phase === "download" && step.kind === "data") this.#writingSince = Math.min(this.#writingSince, began);
       this.#reportProgress();
-      await download.perform(step).then(() => settling.includes(step) ? download.settle() : undefined).finally(() => this.#elapsed.push(roundToMicros(now() - began)));
+      await download.perform(step).then(() => settling.includes(step) ? download.settle() : undefined).finally(() =>
+        this.#elapsed.push(roundToMicros(now() - began))
+      );
     }
   }
 

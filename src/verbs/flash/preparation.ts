@@ -95,14 +95,21 @@ async function load(
   }
 }
 
-function refuseOutside(path: string, segments: Segment[], { name, allowed }: FlashOrder["bounds"][number], align: number): void {
+function refuseOutside(
+  path: string,
+  segments: Segment[],
+  { name, allowed }: FlashOrder["bounds"][number],
+  align: number,
+): void {
   const outside = firstOutside(segments, allowed);
   if (!outside) return;
   const widened = align > 1 ? `, aligned to ${align} bytes,` : "";
   const ranges = listSome(allowed.map(rangeText), 8) || "nothing";
   throw new Failure(
     "denied",
-    `${path}${widened} has data at ${rangeText(outside)}, and the allow_address of [ecu.${name}.flash] has only ${ranges}.`,
+    `${path}${widened} has data at ${
+      rangeText(outside)
+    }, and the allow_address of [ecu.${name}.flash] has only ${ranges}.`,
     "Check that the image is for this ECU, and where it was linked. Only a person may change that limit.",
     { reason: "address_limit" },
   );

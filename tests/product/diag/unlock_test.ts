@@ -43,6 +43,15 @@ testWith(["Unix"], "A rejected key is not sent again, and the audit log has neit
   for (const expected of ["2711 2712BADC0DE1", "2711"]) {
     assert.deepEqual([(await fails("denied", "diag_request", WRITE)).reason, made()], ["key_rejected", expected]);
   }
+  const usual = ecu.answer;
+  for (const [nrc, reason, again] of [["33", "key_rejected", false], ["7F", "negative_response", true]]) {
+    bench.write("key.sh", `echo ${nrc}`);
+    ecu.answer = (request) => request.startsWith("2712") ? `7F27${nrc}` : usual(request);
+    for (const isSent of [true, again]) {
+      const failure = await fails(again ? "io_error" : "denied", "diag_request", WRITE);
+      assert.deepEqual([failure.reason, made()], [reason, isSent ? `2711 2712${nrc}` : "2711"]);
+    }
+  }
   await call("sequence_run", { script: "diag request e 22F190 --unlock 17 --allow-write" });
   await call("disconnect");
   assert.doesNotMatch(

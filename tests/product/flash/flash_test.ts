@@ -101,7 +101,7 @@ testWith(
       ]],
     ];
     const tables = cases.map(([recipe], n) =>
-      `[ecu.e${n}]\ntarget = "0x7E0"\n${recipe.replace("ecu.e.", `ecu.e${n}.`)}`
+      `[ecu.e${n}]\ntarget = "0x7E0"\ntimeout = "1s"\n${recipe.replace("ecu.e.", `ecu.e${n}.`)}`
     );
     const { call } = await bench.mcp(["--bench", ecu.benchFile(tables.join("\n"))]);
     await call("connect");

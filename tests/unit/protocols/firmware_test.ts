@@ -5,6 +5,7 @@ import { Failure } from "../../../src/common/failure.ts";
 import { CRC_TYPES, imageCrc } from "../../../src/protocols/firmware/crc.ts";
 import { aligned, firstOutside, ImageBuilder, MAX_IMAGE_BYTES } from "../../../src/protocols/firmware/image.ts";
 import { readImage } from "../../../src/protocols/firmware/read_image.ts";
+import { parsePhase } from "../../../src/protocols/firmware/recipe.ts";
 import { parseBench } from "../../../src/session/bench/bench_file.ts";
 import { Bench, output } from "../../../scripts/harness/bench.ts";
 import { testWith } from "../../../scripts/harness/needs.ts";
@@ -89,6 +90,21 @@ testWith(X86_BINUTILS, "an ELF file gives what objcopy takes from it, at its loa
     // Without section headers, the ELF header would be flashed below the code.
     refused(whole.slice().fill(0, ...bits === 32 ? [32, 36] : [40, 48]));
   }
+});
+
+testWith(X86_BINUTILS, "an ELF file that has only debugging information and a build ID is refused", async () => {
+  await using bench = new Bench();
+  await linked(bench, 64);
+  await output("ld", "--build-id", "-o", bench.path("b.elf"), bench.path("a.o"));
+  await output("objcopy", "--only-keep-debug", bench.path("b.elf"), bench.path("debug.elf"));
+  assert.ok(readFile(bench.path("b.elf")).length > 1);
+  refused(Deno.readFileSync(bench.path("debug.elf")));
+});
+
+Deno.test("a recipe may not suppress an answer that holds a result", () => {
+  const hidden = [["check", "31 81 FF01"], ["erase", "3181FF00"], ["check", "3E 80"], ["before", "10 82 expect 00"]];
+  for (const [phase, line] of hidden) assert.throws(() => parsePhase(phase, [line]), { code: "invalid_argument" });
+  for (const line of ["10 82", "31 C4 01"]) assert.equal(parsePhase("before", [line]).length, 1);
 });
 
 Deno.test("a big-endian ELF file is read too", () => {

@@ -42,5 +42,9 @@ export function flashText(flash: Status): string {
     `${bytes_written} of ${plural(bytes, "byte")}`,
     remaining_ms && `${formatDuration(remaining_ms)} left`,
   ]);
-  return phrase([`${path} to ${target} (${facts})`, error?.message, flash.ecu_state !== "flashed" && flash.ecu_state_text], " ");
+  return phrase([
+    `${path} to ${target} (${facts})`,
+    error?.message,
+    flash.ecu_state !== "flashed" && flash.ecu_state_text,
+  ], " ");
 }
