@@ -51,6 +51,8 @@ export class Bus {
   readonly #wakeup: Wakeup;
   readonly #safeKeys: FrameKey[];
   #openedAt = Infinity;
+  /** When it was told to close. Later frames may not have been heard. */
+  closedAt = Infinity;
   #hasFirstFrame = false;
   #nextCall = 1;
   #last!: Snapshot;
@@ -198,6 +200,7 @@ export class Bus {
 
   /** Ends every schedule and lets go of the adapter. The ring stays readable. */
   async close(): Promise<void> {
+    this.closedAt = Math.min(this.closedAt, now());
     await within(ANSWER_WITHIN_MS, this.call("close", null).catch(() => {}));
     this.#end(
       new Failure("not_connected", "The session has been disconnected.", "{{connect}} starts a new one.", {

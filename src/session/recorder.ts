@@ -59,6 +59,8 @@ class Part {
   hasHoles = false;
   /** Set once its footer has been formatted: when the next file starts. */
   nextStartUnixMs?: number;
+  /** Of the last file: when the recording ended, on the file's own clock. */
+  endMs?: number;
   /** Lines that the disk has taken. */
   readonly counts = { frames: 0, errorFrames: 0, text: 0 };
 
@@ -99,6 +101,7 @@ export class Recorder {
   #error?: string;
   #abandoned = false;
   #stoppedAt = Infinity;
+  #heardUntil = Infinity;
   /** Earlier than the call, if it began with some of the history. */
   readonly startedAt: number;
   readonly endsAt: number;
@@ -178,8 +181,12 @@ export class Recorder {
     return this.#forfeited + (sink.spoiled ? counts.frames + counts.errorFrames : 0);
   }
 
-  /** Writes what is left and closes the file. Waits for as long as the disk makes progress. */
-  async stop(): Promise<TraceState> {
+  /**
+   * Writes what is left and closes the file. Waits for as long as the disk makes progress.
+   * The ring has every frame up to `heardUntil`, which the file gives as its end.
+   */
+  async stop(heardUntil: number = now()): Promise<TraceState> {
+    this.#heardUntil = Math.min(heardUntil, this.endsAt);
     this.#last = Math.max(this.#next - 1, this.#lastInTime);
     this.#stoppedAt = Math.min(now(), this.endsAt);
     this.#nextRound.start.resolve();
@@ -216,7 +223,11 @@ export class Recorder {
     }
     if (!this.#error && !this.#abandoned) {
       for (const hole of this.#unmarkedHoles()) this.#mark(hole);
-      this.#unwritten = this.#plainText(this.#part.writer.footer);
+      const { writer, startTime, last } = this.#part;
+      // Frames that were overwritten after the last one in the file leave its end unknown.
+      const endMs = this.#isBehind ? undefined : roundToMicros(Math.max(this.#heardUntil, last, startTime) - startTime);
+      this.#part.endMs = endMs;
+      this.#unwritten = this.#plainText((endMs === undefined ? "" : writer.endMark?.(endMs) ?? "") + writer.footer);
       await this.#catchUp(this.#last);
     }
     await this.#close();
@@ -277,7 +288,7 @@ export class Recorder {
   }
 
   async #noteFinished(): Promise<void> {
-    const { sink, counts, startTime, first, last, hasHoles } = this.#part;
+    const { sink, counts, startTime, first, last, endMs, hasHoles } = this.#part;
     const onOwnClock = (time: number): number | undefined =>
       Number.isFinite(time) ? roundToMicros(Math.max(0, time - startTime)) : undefined;
     await this.rotation?.noteFinished({
@@ -285,6 +296,7 @@ export class Recorder {
       frames: counts.frames + counts.errorFrames,
       first_ms: onOwnClock(first),
       last_ms: onOwnClock(last),
+      end_ms: endMs,
       has_holes: hasHoles || undefined,
       spoiled: sink.spoiled ? true : undefined,
     }, sink.spoiled ? undefined : await sink.file.stat().catch(() => undefined));

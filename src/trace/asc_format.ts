@@ -29,3 +29,13 @@ export function parseAscDate(text: string): number | undefined {
   const hour = half ? +hours % 12 + (/p/i.test(half) ? 12 : 0) : +hours;
   return month < 0 ? undefined : new Date(+year, month, +day, hour, +minutes).getTime() + Math.round(+seconds * 1000);
 }
+
+/** The comment with which a finished recording says how long it listened after its last frame. */
+export function ascEndMark(ms: number): string {
+  return `// recording ended at ${(ms / 1000).toFixed(6)}\n`;
+}
+
+export function parseAscEndMark(line: string): number | undefined {
+  const seconds = /^\/\/ recording ended at (\d{1,12}\.\d{6})$/.exec(line)?.[1];
+  return seconds === undefined ? undefined : Number(seconds) * 1000;
+}

@@ -9,7 +9,7 @@ import { joinedCursor } from "../protocols/joined_cursor.ts";
 import { type CursorOptions, Extent, FileCursor, type Landmark } from "./file_cursor.ts";
 import { ScanFilter } from "./scan_filter.ts";
 import type { TraceSet } from "./set/trace_set.ts";
-import { namesManyFiles, type TraceCursor, type TraceFacts } from "./trace_reading.ts";
+import { type Listening, namesManyFiles, type TraceCursor, type TraceFacts } from "./trace_reading.ts";
 
 /** Long enough to reach into a hole, and too short to show in any result. */
 const INSTANT_MS = 1e-4;
@@ -90,6 +90,13 @@ export class FileSource implements FrameSource {
   /** How far a question about the whole file reaches: to the last frame, or into the hole if later ones were lost. */
   get wholeUntil(): number {
     return this.lastTime + (this.#lostEnd ? INSTANT_MS : 0);
+  }
+
+  /** What the trace says of the silence before its first frame and after its last. Call it after a scan. */
+  get listening(): Listening {
+    const { from, to = NaN } = this.file.listening;
+    const isEndKnown = this.hasEnded && !this.#lostEnd && to >= this.lastTime - ROUNDING_MS;
+    return { from, to: isEndKnown ? Math.max(to, this.lastTime) : undefined };
   }
 
   get hasLosses(): boolean {

@@ -23,6 +23,8 @@ export interface FinishedFile {
   /** The times of its earliest and latest frames, counted from its start. */
   first_ms?: number;
   last_ms?: number;
+  /** Only of the last file: when the recording ended, counted from that file's start. */
+  end_ms?: number;
   has_holes?: boolean;
   /** Something else changed it while it was being written. */
   spoiled?: boolean;
@@ -71,8 +73,10 @@ export function parseManifest(text: string): Map<string, RecordedFile> {
   for (const line of lines) {
     if (typeof line.file !== "string") continue;
     const entry = { ...files.get(line.file), ...line } as RecordedFile;
-    const numbers = [entry.start_unix_ms, entry.bytes ?? 0, entry.frames ?? 0, entry.first_ms ?? 0, entry.last_ms ?? 0];
-    if (numbers.every(Number.isFinite)) files.set(line.file, entry);
+    const optional = [entry.bytes, entry.frames, entry.first_ms, entry.last_ms, entry.end_ms];
+    if ([entry.start_unix_ms, ...optional.map((value) => value ?? 0)].every(Number.isFinite)) {
+      files.set(line.file, entry);
+    }
   }
   return files;
 }

@@ -5,11 +5,18 @@ import type { Warnings } from "../common/warnings.ts";
 import type { Extent } from "./file_cursor.ts";
 import type { Unwanted } from "./read/unwanted.ts";
 
+/** When the recorder began and ceased to listen, each only if the trace says so. */
+export interface Listening {
+  from?: number;
+  to?: number;
+}
+
 /** What a trace says of itself, as far as it has been read. */
 export interface TraceFacts {
   readonly format: string;
   readonly startUnixMs?: number;
   readonly hasTimes: boolean;
+  readonly listening: Listening;
   /** Of a folder, a glob or a zip: how many of its files have frames. */
   readonly files?: number;
   /** And at how many places they do not join. */

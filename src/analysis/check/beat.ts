@@ -1,7 +1,8 @@
 /** Fewer intervals than these do not show that a message is cyclic. */
 export const MIN_INTERVALS = 7;
+const MIN_SLOW_INTERVALS = 3;
 /** Regular frames that last no longer than this are one burst. */
-const LEAST_BEATING_MS = 250;
+export const LEAST_BEATING_MS = 250;
 export const MOST_INTERVALS = 8192;
 /** An interval within this share of the period is on the beat. */
 const NEAR = 0.25;
@@ -41,6 +42,35 @@ export function learnBeat(allTimes: Float64Array, tickMs: number, delayMs: numbe
   // A period between one tick and two looks like one tick, with frames missing.
   const skipsTicks = periodMs < 1.5 * tickMs && isUsual((gap) => gap > 1.5 * periodMs);
   return (hasShort || skipsTicks ? batchedBeat(times, delayMs) : undefined) ?? plain;
+}
+
+/** A beat that the frames are too few to teach, but that shows beside the one that is expected of them. */
+export function beatBeside(times: Float64Array, expected: Beat): Beat | undefined {
+  return slowBeat(times, expected) ?? burstBeat(times, expected);
+}
+
+/** For frames that come in bursts which follow each other evenly. */
+function burstBeat(times: Float64Array, expected: Beat): Beat | undefined {
+  const starts = [...times.keys()].filter((at) => times[at] - times[at - 1] > 2 * expected.periodMs);
+  if (starts.length <= MIN_SLOW_INTERVALS) return undefined;
+  const gaps = intervals(Float64Array.from(starts, (at) => times[at]), 1);
+  const apartMs = quantile(gaps, 0.5);
+  const isEven = around(gaps, apartMs, NEAR).length === gaps.length;
+  const isDense = quantile(intervals(times, 1), 0.5) < NEAR * expected.periodMs;
+  const periodMs = sumOf(gaps) / (starts.at(-1)! - starts[0]);
+  return isEven && isDense
+    ? { periodMs, jitterMs: 1.2 * (gaps.at(-1)! - periodMs), isBatched: true, isLoose: true }
+    : undefined;
+}
+
+/** For frames that are evenly far slower than expected. */
+function slowBeat(times: Float64Array, expected: Beat): Beat | undefined {
+  if (times.length <= MIN_SLOW_INTERVALS || times.length > MIN_INTERVALS) return undefined;
+  const gaps = intervals(times, 1);
+  const periodMs = sumOf(gaps) / gaps.length;
+  const isEven = around(gaps, periodMs, NEAR).length === gaps.length;
+  const isSlow = gaps[0] > (1 + NEAR) * expected.periodMs + expected.jitterMs;
+  return isEven && isSlow ? { periodMs, jitterMs: gaps.at(-1)! - periodMs } : undefined;
 }
 
 /** The intervals of each of some equal parts of the frames, in rising order. */

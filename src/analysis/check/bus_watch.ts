@@ -93,6 +93,7 @@ export class BusWatch {
       from,
       to,
       count,
+      identity: isBusOff ? "bus-off" : undefined,
       weight: isBusOff ? 1 : 0.9,
       text: `${counted(count, "error frame")} came${count > 1 ? ` in ${lasting({ from, to })}` : ""}${
         isBusOff ? ", and the recorder's controller went bus-off" : ""

@@ -72,6 +72,7 @@ export function withoutRepeats(findings: Finding[]): Finding[] {
       from: Math.min(...group.map(({ from }) => from)),
       to: Math.max(...group.map(({ to }) => to)),
       count: group.reduce((total, { count = 1 }) => total + count, 0),
+      size: group.map(({ size }) => size).reduce((a, b) => Math.abs(b ?? 0) > Math.abs(a ?? 0) ? b : a),
       explains: group.flatMap(({ explains = [] }) => explains),
       example: { from: first.from, to: first.to },
       text: `${first.text} The like happened at least ${group.length - 1} more times.`,

@@ -2,6 +2,8 @@ import { type BitField, readBits } from "../../can/bit_field.ts";
 import { EXTENDED, type Frame, type FrameKey, idOf, isExtended } from "../../can/frame.ts";
 import { type Checksum, checksumOf } from "../../can/protection.ts";
 import { toHex } from "../../common/hex.ts";
+import { unsendableFormulas } from "../discovery/checksum.ts";
+import type { Field } from "../discovery/field.ts";
 import type { Block } from "./block.ts";
 import type { Standing } from "./counter_watch.ts";
 import { Stretches } from "./stretches.ts";
@@ -22,6 +24,7 @@ const JOINED_BY: Partial<Record<Checksum["type"], "xor" | "sum">> = {
   id_sum: "sum",
 };
 
+/** It is plain data, so that it can come from another thread. */
 export interface ChecksumRule {
   name: string;
   field: BitField;
@@ -32,7 +35,7 @@ export interface ChecksumRule {
   checksum?: Checksum;
   counter?: BitField;
   /** For any other scheme. */
-  fits?(frame: Frame): boolean;
+  unsendable?: Field["unsendable"];
 }
 
 /** Finds the frames whose checksum is wrong. */
@@ -42,12 +45,14 @@ export class ChecksumWatch {
   readonly #frame: Frame;
   /** What each value of each byte adds to the checksum of a payload of zeros. It is many times faster than the scheme. */
   readonly #shares?: Uint16Array;
+  readonly #formula?: (frame: Frame) => number;
   readonly #ofZeros: number = 0;
   readonly #isSum: boolean = false;
 
   constructor(readonly rule: ChecksumRule, key: FrameKey) {
     const { checksum, len } = rule;
     this.#frame = { id: idOf(key), flags: isExtended(key) ? EXTENDED : 0, len, data: new Uint8Array(len) };
+    this.#formula = rule.unsendable && unsendableFormulas(rule.field)[rule.unsendable.formula];
     const joinedBy = checksum && (checksum.dataIds?.length ?? 1) === 1 && JOINED_BY[checksum.type];
     if (!joinedBy) return;
     this.#isSum = joinedBy === "sum";
@@ -79,8 +84,9 @@ export class ChecksumWatch {
   }
 
   #fits(): boolean {
-    const { fits, field } = this.rule;
-    return fits ? fits(this.#frame) : this.#expected() === readBits(this.#frame.data, field);
+    const { unsendable, field } = this.rule;
+    if (this.#formula) return this.#formula(this.#frame) === unsendable!.residue;
+    return this.#expected() === readBits(this.#frame.data, field);
   }
 
   #expected(): number | undefined {

@@ -62,10 +62,15 @@ function excused(finding: Finding, { good, scene }: Sides): Finding {
   const { kind, keys, signal, identity, isFault } = finding;
   const isShared = good.findings.some((one) =>
     one.kind === kind && one.signal === signal && one.identity === identity && (one.isFault || !isFault) &&
-    keys.every((key) => one.keys.includes(key)) && (finding.count ?? 0) <= 2 * (one.count ?? 0)
+    keys.every((key) => one.keys.includes(key)) && isNoWorse(finding, one)
   );
   if (!isShared || scene.isAsked && isFault) return finding;
   return { ...finding, isFault: false, weight: finding.weight / 4, text: `${finding.text} The baseline has the same.` };
+}
+
+function isNoWorse(finding: Finding, usual: Finding): boolean {
+  const ratio = finding.size === usual.size ? 1 : (finding.size ?? 1) / (usual.size ?? 1);
+  return (finding.count ?? 0) <= 2 * (usual.count ?? 0) && ratio > 0 && ratio <= 2;
 }
 
 /** The messages that only one side has: one finding for the cyclic ones of each side, and one for the others. */
@@ -136,7 +141,7 @@ function valueDifference(
 ): Finding | undefined {
   const isExplained = (name: string): boolean =>
     own.findings.some(({ kind, keys, signal, isFault }) =>
-      isFault && kind === "spike" && keys[0] === watch.key && signal === name
+      isFault && (kind === "spike" || kind === "range") && keys[0] === watch.key && signal === name
     );
   const found = watch.probes.flatMap((probe): (Difference & { signal: string })[] => {
     const { name } = probe.signal;

@@ -6,8 +6,8 @@ import { keepLargest, Stretches } from "./stretches.ts";
 
 const MAX_PAUSES = 16;
 
-/** How sure it is that a field follows a rule: the bench file says so, discovery proved it, or it mostly does. */
-export type Standing = "named" | "proved" | "likely";
+/** How sure it is that a field follows a rule: the bench file says so, a baseline or its own frames prove it, or it mostly does. */
+export type Standing = "named" | "baseline" | "proved" | "likely";
 
 export interface CounterRule {
   name: string;

@@ -40,6 +40,8 @@ export interface Finding extends Span {
   /** A signal's name, or raw bits, as `signal_history` takes them. */
   signal?: string;
   count?: number;
+  /** How far off it is, where the count does not say. Its sign is the direction, and its unit is its kind's own. */
+  size?: number;
   /** Whole sentences that give the evidence. */
   text: string;
   /** From 0 to 1: how telling it is among findings of its severity. */

@@ -39,6 +39,7 @@ export function judgeLengths(watch: MessageWatch, { isAsked }: Scene): Finding[]
     isFault: isAsked || !(isAlways && len > expected),
     ...about(watch),
     weight: isAlways ? 0.3 : 0.8,
+    size: len - expected,
     text: `${counted(count, "frame")} of ${watch.label} had ${counted(len, "byte")}, ${
       definition ? "where its database says" : "where the others have"
     } ${expected}.`,
@@ -46,7 +47,7 @@ export function judgeLengths(watch: MessageWatch, { isAsked }: Scene): Finding[]
 }
 
 function isSure(standing: Standing, wrong: Stretches<unknown>, of: number): boolean {
-  return standing === "named" || standing === "proved" && !isHabit(wrong, of);
+  return standing === "named" || standing === "baseline" || standing === "proved" && !isHabit(wrong, of);
 }
 
 export function judgeChecksum(watch: MessageWatch): Finding[] {
@@ -54,7 +55,8 @@ export function judgeChecksum(watch: MessageWatch): Finding[] {
   const { rule: { name, standing, checksum, field }, wrong, frames } = watch.checksum;
   const isFault = isSure(standing, wrong, frames);
   const scheme = checksum ? `${checksum.type} checksum` : "checksum";
-  const basis = standing === "named" ? "" : ` It holds in ${frames - wrong.frames} of ${frames} frames.`;
+  const alsoThere = standing === "baseline" ? ", and in the baseline" : "";
+  const basis = standing === "named" ? "" : ` It holds in ${frames - wrong.frames} of ${frames} frames${alsoThere}.`;
   return findingsOf(wrong, ({ count, example: { payload, expected } }) => ({
     kind: "checksum",
     isFault,
@@ -74,7 +76,10 @@ export function judgeCounter(watch: MessageWatch, counter: CounterWatch, scene: 
   // A checksum over a counter and little else counts along with it, until something else changes.
   const isEcho = watch.counters.some((other) => other !== counter && other.repeats.frames + other.jumps.frames === 0);
   const keepsJumping = jumps.frames >= HABIT_PLACES && jumps.frames > HABIT_SHARE * steps;
-  if (!isNamed && (isEcho || isHabit(repeats, steps))) return [];
+  // What the baseline proves is not put in doubt by a run that keeps breaking it.
+  const isKnown = standing === "baseline";
+  const isDead = isKnown && repeats.frames > steps / 2;
+  if (!isNamed && !isDead && (isEcho || !isKnown && isHabit(repeats, steps))) return [];
   // A field that only mostly counts is a counter after all if nearly every step bears that out.
   const isCounter = standing !== "likely" || repeats.count + jumps.count <= 3 && steps > 100;
   // Two bits that count may be the lowest of a measurement, so one odd step proves nothing.
@@ -85,7 +90,7 @@ export function judgeCounter(watch: MessageWatch, counter: CounterWatch, scene: 
     weight: isTelling(count) ? 0.84 : 0.15 + Math.min(0.6, count / 5),
     text: `The counter ${name} of ${watch.label} stayed at ${example} for ${counted(count, "more frame")}.`,
   })).filter(({ isFault, count }) => isFault || count! > 2);
-  if (!isNamed && (isLossy || keepsJumping || !isTelling(1))) return stuck;
+  if (!isNamed && (isLossy || (keepsJumping ? !isKnown : !isTelling(1)))) return stuck;
   const skipped = findingsOf(jumps, ({ count, example: [before, after] }) => ({
     ...common,
     isFault: !isLossy,

@@ -1,5 +1,7 @@
+import { judgeBursts } from "./bursts.ts";
 import { withoutEchoes, withoutRepeats, withSwitching } from "./causes.ts";
 import type { Finding } from "./finding.ts";
+import { judgeEarlyEnds } from "./early_ends.ts";
 import { judgeChecksum, judgeCounter, judgeLengths } from "./framing.ts";
 import { judgePauses } from "./pauses.ts";
 import { judgePresence } from "./presence.ts";
@@ -14,10 +16,14 @@ const MARGIN_CYCLES = 3;
 export function* judge(scene: Scene): Work<{ findings: Finding[]; doubts: string[]; isLossy: boolean }> {
   const { survey } = scene;
   const { findings: pauses, doubts, isLossy } = judgePauses(scene);
-  const presence = judgePresence(scene);
+  const presence = judgePresence({ ...scene, isLossy });
+  const earlyEnds = judgeEarlyEnds(scene);
+  const bursts = judgeBursts(scene);
   const findings = [
     ...pauses,
     ...presence,
+    ...earlyEnds.findings,
+    ...bursts.findings,
     ...survey.bus.findings(),
     ...survey.reports.findings((key) => survey.isEmergency(key)),
   ];
@@ -27,7 +33,7 @@ export function* judge(scene: Scene): Work<{ findings: Finding[]; doubts: string
       ...judgeLengths(watch, scene),
       ...judgeChecksum(watch),
       ...watch.counters.flatMap((counter) => judgeCounter(watch, counter, scene, isLossy)),
-      ...judgeValues(watch),
+      ...judgeValues(watch, scene),
     ];
     const { periodMs = 0, jitterMs = 0 } = watch.timing?.beat ?? {};
     findings.push(
@@ -35,5 +41,5 @@ export function* judge(scene: Scene): Work<{ findings: Finding[]; doubts: string
     );
     yield;
   }
-  return { findings: withoutRepeats(findings), doubts, isLossy };
+  return { findings: withoutRepeats(findings), doubts: [...doubts, ...earlyEnds.doubts, ...bursts.doubts], isLossy };
 }

@@ -7,10 +7,11 @@ import { spread } from "../discovery/rows.ts";
 import type { Work } from "../discovery/work.ts";
 import { MessageStats } from "../message_stats.ts";
 import { rawField } from "../operand.ts";
-import { type Beat, learnBeat } from "./beat.ts";
+import { type Beat, beatBeside, learnBeat } from "./beat.ts";
 import { Block } from "./block.ts";
 import { ChecksumWatch } from "./checksum_watch.ts";
 import { CounterWatch } from "./counter_watch.ts";
+import type { Habits } from "./habits.ts";
 import { isQuantity, Probe } from "./probes.ts";
 import { learnChecksum, learnCounters } from "./protection_rules.ts";
 import { Stretches } from "./stretches.ts";
@@ -21,6 +22,8 @@ import { type Column, ValueWatch } from "./value_watch.ts";
 const MAX_RAW_BYTES = 64;
 /** Protection that one block does not show is looked for again in the block with this many times its number. */
 const RETRY_FACTOR = 16;
+/** Fewer frames than these, if they are stamped in batches, may show the beat of the batches in place of their own. */
+const LEAST_BATCHED_FRAMES = 64;
 const UNSTEADY_SHARE = 0.04;
 
 /** A counter and a checksum that a bench file names. */
@@ -37,6 +40,12 @@ export interface Subject {
   protection?: NamedProtection;
   /** Of a message that is not wanted only the timing is watched, which tells a node's faults from the recorder's. */
   isWanted: boolean;
+  /** The call expects it by its name or its sender, and its database does not send it on events. */
+  isDemanded?: boolean;
+  /** Its database gives other messages a cycle time, and this one none. */
+  isOnEvents?: boolean;
+  /** What the baseline proves of it. */
+  usual?: Habits;
   /** Its frames carry a transport protocol, so their times and bytes follow no habit. */
   isCarrier?: boolean;
   /** It comes when a tester asks, so its times are not its sender's doing. */
@@ -144,12 +153,15 @@ export class MessageWatch {
 
   #learnTiming({ times, count }: Block): void {
     const cycleMs = this.subject.definition?.cycleMs || undefined;
-
+    const expected: Beat | undefined = cycleMs ? { periodMs: cycleMs, jitterMs: 0 } : this.subject.usual?.beat;
     const { tolerance } = this.options;
     const { tickMs, delayMs } = this.bus;
     // Frames that are missing from a message whose cycle is the recorder's tick are really missing.
     const isOnTicks = cycleMs !== undefined && Math.abs(tickMs / cycleMs - 1) <= tolerance;
-    const learned = this.learned = learnBeat(times.subarray(0, count), isOnTicks ? 0 : tickMs, delayMs);
+    const own = times.subarray(0, count);
+    const mayLearn = !expected?.isBatched || count >= LEAST_BATCHED_FRAMES;
+    const taught = mayLearn ? learnBeat(own, isOnTicks ? 0 : tickMs, delayMs) : undefined;
+    const learned = this.learned = taught ?? (expected && beatBeside(own, expected));
     // A wrong cycle is one finding, and the message is then held to the one that it keeps.
     if (learned) {
       this.timing = new TimingWatch(
@@ -157,17 +169,18 @@ export class MessageWatch {
         this.isOffCycle ? learned.periodMs : cycleMs ?? learned.periodMs,
         tolerance,
       );
-    } else if (cycleMs) this.timing = new TimingWatch({ periodMs: cycleMs, jitterMs: 0 }, cycleMs, tolerance);
+    } else if (expected) this.timing = new TimingWatch(expected, expected.periodMs, tolerance);
   }
 
   #begin({ lens, count }: Block): void {
-    const { definition, protection, key } = this.subject;
+    const { definition, protection, usual, key } = this.subject;
     const counts = new Map<number, number>();
     for (const row of spread(count, 256)) counts.set(lens[row], (counts.get(lens[row]) ?? 0) + 1);
     [this.usualLen] = [...counts].reduce((best, one) => one[1] > best[1] ? one : best);
     if (definition?.signals.length) {
       const probes = definition.signals.filter(({ type }) => type !== "opaque").map((signal) => new Probe(signal));
-      this.probes.push(...probes.filter((one) => this.options.withStates || one.hasLimits || isQuantity(one.signal)));
+      const isWatched = ({ hasLimits, signal }: Probe): boolean => hasLimits || !!signal.special || isQuantity(signal);
+      this.probes.push(...this.options.withStates ? probes : probes.filter(isWatched));
     } else {
       for (let byte = 0; byte < Math.min(this.usualLen, MAX_RAW_BYTES); byte++) {
         this.probes.push(new Probe(rawField(`byte${byte}`, 8 * byte, 8), true));
@@ -175,6 +188,8 @@ export class MessageWatch {
     }
     const { counter, checksum, counterName = "", checksumName = "" } = protection ?? {};
     if (counter) this.counters.push(new CounterWatch({ ...counter, name: counterName, standing: "named", step: 1 }));
+    else this.counters.push(...usual?.counters.map((rule) => new CounterWatch(rule)) ?? []);
+    if (usual?.checksum?.len === this.usualLen) this.checksum = new ChecksumWatch(usual.checksum, key);
     if (!checksum) return;
     const rule = { name: checksumName, field: checksum.field, len: definition!.len, checksum, counter: counter?.field };
     this.checksum = new ChecksumWatch({ ...rule, standing: "named" }, key);

@@ -2,8 +2,9 @@ import { overlaps } from "../../can/bit_field.ts";
 import { type FrameKey, isDiagnostic } from "../../can/frame.ts";
 import { keyOfTopic, type Topic, topicNumber, topicOf } from "../../can/topic.ts";
 import type { Finding, Span } from "./finding.ts";
+import { type Habits, habitsOf } from "./habits.ts";
 import type { MessageWatch } from "./message_watch.ts";
-import type { Scene } from "./scene.ts";
+import type { JudgedScene, Scene } from "./scene.ts";
 import type { Behaviour } from "./value_watch.ts";
 
 /** Names that say that a signal only protects its message. */
@@ -19,6 +20,7 @@ export interface MessagePortrait extends Span {
   periodMs?: number;
   isUnsteady?: boolean;
   isCarrier?: boolean;
+  habits: Habits;
   /** By the name of each signal or byte. Counters and checksums are left out. */
   values: Map<string, Behaviour>;
 }
@@ -32,11 +34,12 @@ export interface Portrait {
   isLossy: boolean;
 }
 
-export function portraitOf({ survey, span, holes }: Scene, findings: Finding[], isLossy: boolean): Portrait {
+export function portraitOf(scene: Scene, findings: Finding[], isLossy: boolean): Portrait {
+  const { survey, span, holes } = scene;
   const wanted = survey.watches.filter(({ subject }) => subject.isWanted);
   return {
     span,
-    messages: new Map(wanted.map((watch) => [watch.key, messagePortrait(watch)])),
+    messages: new Map(wanted.map((watch) => [watch.key, messagePortrait(watch, { ...scene, isLossy })])),
     findings,
     hasHoles: holes.amid(span.from, span.to).some(({ kind }) => kind !== "trace_end"),
     isLossy,
@@ -56,7 +59,7 @@ export function withOwnKeys(portrait: Portrait): Portrait {
   };
 }
 
-function messagePortrait(watch: MessageWatch): MessagePortrait {
+function messagePortrait(watch: MessageWatch, scene: JudgedScene): MessagePortrait {
   const { key, stats, counters, checksum, probes, learned, usualLen, subject } = watch;
   const protecting = [...counters, ...checksum ? [checksum] : []].map(({ rule }) => rule.field);
   const values = new Map<string, Behaviour>();
@@ -75,6 +78,7 @@ function messagePortrait(watch: MessageWatch): MessagePortrait {
     periodMs: learned?.periodMs,
     isUnsteady: watch.timing && watch.isUnsteady,
     isCarrier: subject.isCarrier,
+    habits: habitsOf(watch, scene),
     values,
   };
 }

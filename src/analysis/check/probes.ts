@@ -1,7 +1,7 @@
 // The values of a message that are watched: its database's signals, or else its bytes.
 import { readBits } from "../../can/bit_field.ts";
 import { readRaw } from "../../dbc/decode.ts";
-import { labelOf, specialLabel } from "../../dbc/labels.ts";
+import { labelOf, SPECIAL_LABELS, specialLabel } from "../../dbc/labels.ts";
 import { isConditional, isFloat, type Signal } from "../../dbc/model.ts";
 import { rawRange, sentWithinRange } from "../../dbc/range.ts";
 import type { Block } from "./block.ts";
@@ -26,7 +26,13 @@ export function isQuantity({ field, isSelector }: Signal): boolean {
 export class Probe {
   readonly watch: ValueWatch;
   readonly outside = new Stretches<number>();
+  /** In raw steps, how far the worst of those values was beyond the limits. */
+  farthest = 0;
+  /** Where a float was NaN, and where J1939 or NMEA 2000 had its value for "error". */
+  readonly notNumbers = new Stretches<void>();
+  readonly errors = new Stretches<void>();
   readonly hasLimits: boolean;
+  #frames = 0;
   /** The raw values between these are within the limits. */
   readonly #low: number = -Infinity;
   readonly #high: number = Infinity;
@@ -99,11 +105,18 @@ export class Probe {
     for (let row = 0; row < block.count; row++) {
       isLinked &= whole.linked[row];
       const raw = readRaw(this.signal, block.payload(row), block.lens[row]);
-      if (raw === undefined || Number.isNaN(raw)) continue;
+      if (raw === undefined) continue;
+      const number = this.#frames++;
+      if (Number.isNaN(raw)) {
+        this.notNumbers.add(number, block.times[row], () => {});
+        continue;
+      }
       column.values[count] = Number(raw);
       column.times[count] = block.times[row];
       // "Not available" is no measurement, so a step to it or from it is no jump.
-      const isMeasured = specialLabel(this.signal, raw) === undefined;
+      const special = specialLabel(this.signal, raw);
+      if (special === SPECIAL_LABELS[0]) this.errors.add(number, block.times[row], () => {});
+      const isMeasured = special === undefined;
       column.linked[count++] = isMeasured ? isLinked : 0;
       isLinked = Number(isMeasured);
     }
@@ -119,6 +132,7 @@ export class Probe {
       // A value with a label, such as "invalid", lies outside the limits on purpose.
       if (labelOf(signal, raw) !== undefined || isFloat(signal) && sentWithinRange(signal, raw)) continue;
       this.outside.add(first + row, times[row], () => raw);
+      this.farthest = Math.max(this.farthest, this.#low - raw, raw - this.#high);
     }
   }
 }

@@ -20,7 +20,7 @@ export function* learnChecksum(key: FrameKey, rows: Rows): Work<ChecksumRule | u
   const flags = isExtended(key) ? EXTENDED : 0;
   const found = yield* findChecksum({ key, flags, count: rows.count, otherLengths: 0, rows }, changingBits(rows));
   if (!found) return undefined;
-  const { checksum, indexedBy, fits } = found;
+  const { checksum, indexedBy, unsendable } = found;
   return {
     name: nameOf(found),
     field: bitsOf(found),
@@ -29,7 +29,7 @@ export function* learnChecksum(key: FrameKey, rows: Rows): Work<ChecksumRule | u
     len: rows.len,
     checksum,
     counter: indexedBy && bitsOf(indexedBy),
-    fits: checksum ? undefined : fits,
+    unsendable,
   };
 }
 

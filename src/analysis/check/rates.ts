@@ -53,6 +53,7 @@ function offCycle(watch: MessageWatch, { holes }: Scene, isLossy: boolean): Find
     to,
     count,
     weight: 0.7,
+    size: periodMs - cycleMs,
     identity: "cycle",
     text: `${watch.label} comes every ${formatDuration(periodMs)}${
       isDoubled ? " on average, and unevenly, as from two senders" : ""
@@ -75,5 +76,12 @@ function episodeFinding(watch: MessageWatch, episode: Episode, isLossy: boolean)
   const text = `${watch.label} came every ${formatDuration(lengthOf(episode) / intervals)} for ${
     lasting(episode)
   }, and not every ${cycle}.`;
-  return { kind: "rate", isFault, ...common, weight: 0.72, text };
+  return {
+    kind: "rate",
+    isFault,
+    ...common,
+    weight: 0.72,
+    size: lengthOf(episode) / intervals - watch.timing!.cycleMs,
+    text,
+  };
 }

@@ -12,6 +12,13 @@ export interface Scene {
   holes: Holes;
   /** The call named a sender or a filter, so its messages are held to all that their database says. */
   isAsked: boolean;
+  hasBaseline: boolean;
+}
+
+/** A scene whose pauses have been judged. */
+export interface JudgedScene extends Scene {
+  /** The recorder seems to lose frames all the time. */
+  isLossy: boolean;
 }
 
 /** The part of a finding that says whose it is. */

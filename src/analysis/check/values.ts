@@ -8,7 +8,7 @@ import { counted, type Finding, lasting, overlap } from "./finding.ts";
 import { findingsOf } from "./framing.ts";
 import type { MessageWatch } from "./message_watch.ts";
 import { isQuantity, type Probe } from "./probes.ts";
-import { about } from "./scene.ts";
+import { about, type Scene } from "./scene.ts";
 import { type Pulse, SPIKE_OCTAVES, type Still, type ValueWatch } from "./value_watch.ts";
 
 /** A value has habits once it has changed this often. */
@@ -28,13 +28,14 @@ export function valueText({ signal, isRaw }: { signal: Signal; isRaw: boolean },
   return labelOf(signal, raw) ?? `${physicalValue(signal, raw)}${signal.unit && ` ${signal.unit}`}`;
 }
 
-export function judgeValues(watch: MessageWatch): Finding[] {
+export function judgeValues(watch: MessageWatch, scene: Scene): Finding[] {
   const checksum = watch.checksum?.rule.field;
   const values = watch.probes.filter(({ signal }) =>
     isQuantity(signal) && !(checksum && overlaps(checksum, signal.field))
   );
   return [
     ...watch.probes.flatMap((probe) => outOfRange(watch, probe)),
+    ...watch.probes.flatMap((probe) => [...notNumbers(watch, probe), ...errorValues(watch, probe, scene)]),
     ...frozenPayload(watch),
     ...values.flatMap((probe) => [...frozenValue(watch, probe), ...spikes(watch, probe)]),
   ];
@@ -48,10 +49,41 @@ function outOfRange(watch: MessageWatch, probe: Probe): Finding[] {
     isFault: true,
     ...about(watch),
     signal: signal.name,
+    size: probe.farthest,
     weight: isAlways ? 0.1 : 0.78 - Math.min(0.5, outside.frames / behaviour.frames),
     text: `${signal.name} of ${watch.label} was outside its limits of ${signal.range!.min} to ${signal.range!.max} in ${
       counted(count, "frame")
     }, first with ${valueText(probe, example)}.${isAlways ? " It always is, so the database may be wrong." : ""}`,
+  }));
+}
+
+function notNumbers(watch: MessageWatch, { signal, notNumbers, hasLimits }: Probe): Finding[] {
+  // That is how NMEA 2000 says "not available".
+  if (watch.subject.definition?.nmea2000) return [];
+  return findingsOf(notNumbers, ({ count }) => ({
+    kind: "range",
+    isFault: hasLimits,
+    ...about(watch),
+    signal: signal.name,
+    identity: "NaN",
+    weight: 0.5,
+    text: `${signal.name} of ${watch.label} was not a number (NaN) in ${counted(count, "frame")}.`,
+  }));
+}
+
+function errorValues(watch: MessageWatch, probe: Probe, { isAsked }: Scene): Finding[] {
+  const { signal, errors, watch: { behaviour } } = probe;
+  const isAlways = errors.frames === behaviour.frames;
+  return findingsOf(errors, ({ count }) => ({
+    kind: "range",
+    isFault: isAsked && isAlways,
+    ...about(watch),
+    signal: signal.name,
+    identity: "error",
+    weight: 0.5,
+    text: `${signal.name} of ${watch.label} had the value for "error" in ${
+      isAlways ? "every frame" : counted(count, "frame")
+    }.`,
   }));
 }
 
@@ -159,6 +191,7 @@ function spikes(watch: MessageWatch, probe: Probe): Finding[] {
     from: pulse.from,
     to: pulse.to,
     count: pulse.frames,
+    size: pulse.size,
     weight: 0.7,
     text: `${signal.name} of ${watch.label} jumped from ${valueText(probe, pulse.before)} to ${
       valueText(probe, pulse.value)

@@ -22,11 +22,13 @@ interface Scheme {
   residue(frame: Frame): number;
   hasConstant?: boolean;
   isCrc?: boolean;
+  /** Its place among `unsendableFormulas`. */
+  formula?: number;
   /** Nothing if we cannot send it. */
   solve(constant: number): Checksum | undefined;
 }
 
-interface Fit extends Pick<Field, "checksum" | "indexedBy" | "fits"> {
+interface Fit extends Pick<Field, "checksum" | "indexedBy" | "unsendable"> {
   place: Place;
   /** Distinct payloads that bear it out. */
   count: number;
@@ -121,8 +123,8 @@ function* fitAt(place: Place, frames: Frame[], changing: Uint8Array): Work<Fit |
     const found = commonResidue(scheme, frames);
     if (!found || found.count < (scheme.isCrc && field.bitLength >= 8 ? MIN_FOR_CRC : MIN_FOR_SUM)) continue;
     if (found.count <= (best?.count ?? 0)) continue;
-    const fits = (frame: Frame): boolean => scheme.residue(frame) === found.residue;
-    best = { place, count: found.count, checksum: scheme.solve(found.residue), fits };
+    const unsendable = scheme.formula === undefined ? undefined : { formula: scheme.formula, residue: found.residue };
+    best = { place, count: found.count, checksum: scheme.solve(found.residue), unsendable };
   }
   const isEndByte = field.bitLength === 8 && (field.lowByte === 0 || field.byteEnd === changing.length);
   return best ?? (isEndByte ? yield* fitDataIdList(place, frames) : undefined);
@@ -141,7 +143,6 @@ function copiesAnother({ startBit, bitLength }: Place, frames: Frame[]): boolean
 
 /** Those with no unknown come first, and so win a tie. */
 function* schemesFor(field: BitField): Generator<Scheme> {
-  const mask = 2 ** field.bitLength - 1;
   const differs = (checksum: Checksum) => (frame: Frame): number =>
     checksumOf(frame, checksum) ^ readBits(frame.data, field);
   for (const type of CHECKSUM_TYPES) {
@@ -166,14 +167,21 @@ function* schemesFor(field: BitField): Generator<Scheme> {
       yield { residue: differs(solve(0)), hasConstant: true, isCrc: polynomial > 1, solve };
     }
   }
+  for (const [formula, residue] of unsendableFormulas(field).entries()) {
+    yield { residue, formula, hasConstant: true, solve: () => undefined };
+  }
+}
+
+/** Sums that leave the same residue in every good frame, and that no checksum type can send. */
+export function unsendableFormulas(field: BitField): Scheme["residue"][] {
+  const mask = 2 ** field.bitLength - 1;
   const sum = ({ data }: Frame): number =>
     data.reduce((total, byte) => total + (mask === 15 ? (byte & 15) + (byte >> 4) : byte), 0);
-  const unsendable = [
+  return [
     (frame: Frame): number => sum(frame) & mask,
     (frame: Frame): number => sum(frame) - 2 * readBits(frame.data, field) & mask,
     ({ data }: Frame): number => data.reduce((total, byte) => total ^ (mask === 15 ? byte & 15 ^ byte >> 4 : byte), 0),
   ];
-  for (const residue of unsendable) yield { residue, hasConstant: true, solve: () => undefined };
 }
 
 function commonResidue(

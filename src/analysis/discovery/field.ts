@@ -1,5 +1,4 @@
 import { type BitField, bitField, readBits } from "../../can/bit_field.ts";
-import type { Frame } from "../../can/frame.ts";
 import type { Checksum } from "../../can/protection.ts";
 import type { Signal } from "../../dbc/model.ts";
 import { rawField } from "../operand.ts";
@@ -21,8 +20,8 @@ export interface Field extends Place {
   counter?: { step: number; min?: number; max?: number };
   /** How it is computed, if that is a way in which we can send it. */
   checksum?: Checksum;
-  /** Whether a frame bears out a checksum that was found, even one that cannot be sent. */
-  fits?(frame: Frame): boolean;
+  /** For a checksum that cannot be sent: which of `unsendableFormulas` its frames follow, and what that leaves. */
+  unsendable?: { formula: number; residue: number };
   /** The counter that picks a checksum's data ID. */
   indexedBy?: Place;
   /** It is present only while the message's multiplexer has this value. */

@@ -11,7 +11,7 @@ import {
   REMOTE,
   TX,
 } from "../../can/frame.ts";
-import { ASC_FD, ASC_REMOTE, parseAscDate } from "../asc_format.ts";
+import { ASC_FD, ASC_REMOTE, parseAscDate, parseAscEndMark } from "../asc_format.ts";
 import { setBareError, setErrorFromEcc } from "../error_detail.ts";
 import { BUS_OFF, OVERFLOW, parseAscHoleMark } from "../hole_marks.ts";
 import { tellsOfLoss } from "./stray_text.ts";
@@ -46,7 +46,7 @@ export class AscReader extends TextReader {
   }
 
   override get learnt(): unknown[] {
-    return [this.#radix, this.#inBlock, this.#hasNames];
+    return [this.#radix, this.#inBlock, this.#hasNames, this.output.statedListening.to];
   }
 
   override carry(tape: Tape): void {
@@ -80,7 +80,10 @@ export class AscReader extends TextReader {
     // What is left of a frame that has lost its front begins with a number too.
     if (fields.count === 1 || this.unterminated || !fields.mayBeTime(0)) return false;
     const event = fields.text(1);
-    if (/Start (of measurement|der Messung)/i.test(event)) return true;
+    if (/Start (of measurement|der Messung)/i.test(event)) {
+      if (!this.proved) this.output.statedListening.from ??= frame.time;
+      return true;
+    }
     this.#noteLossIn(event);
     return this.passOver(/^CAN \d+ +Status/i.test(event) ? "Status" : /^\p{L}{0,12}/u.exec(event)![0] || "other");
   }
@@ -94,7 +97,9 @@ export class AscReader extends TextReader {
 
   #header(text: string): boolean {
     const hole = parseAscHoleMark(text);
+    const endMs = parseAscEndMark(text);
     if (hole) this.output.hole({ ...hole, from: hole.from + this.#offsetMs, to: hole.to + this.#offsetMs });
+    else if (endMs !== undefined) this.output.statedListening.to = endMs + this.#offsetMs;
     else if (/^(date|Begin +TriggerBlock)\b/i.test(text)) {
       this.#inBlock ||= /^Begin/i.test(text);
       const start = parseAscDate(text);
@@ -117,6 +122,7 @@ export class AscReader extends TextReader {
     const first = this.output.startUnixMs;
     const isDated = start !== undefined && first !== undefined;
     [this.#seconds, this.#offsetMs] = [0, isDated ? start - first : this.#offsetMs];
+    this.output.statedListening.to = undefined;
     this.output.lost("Another recording begins here.");
     const placed = isDated ? "its frames are placed by its date" : "its times begin again";
     this.output.warnings.addUrgent(`another recording begins; ${placed}`, this.line);

@@ -2,6 +2,7 @@ import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { KeyCache } from "../../can/key_cache.ts";
 import type { Warnings } from "../../common/warnings.ts";
+import type { Listening } from "../trace_reading.ts";
 import type { Interfaces } from "./interfaces.ts";
 import type { Unwanted } from "./unwanted.ts";
 
@@ -34,6 +35,8 @@ export interface TraceOutput {
   readonly warnings: Warnings;
   /** When the trace started, if it says. */
   startUnixMs?: number;
+  /** In the times that frames are emitted with. */
+  readonly statedListening: Listening;
   /** False if the file does not say when its frames came. They are then in order, and all at time 0. */
   hasTimes: boolean;
   /** The name of each channel, in a format that has names. */

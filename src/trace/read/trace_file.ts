@@ -8,6 +8,7 @@ import { Warnings } from "../../common/warnings.ts";
 import { binaryFormatOf } from "../formats.ts";
 import { type LongFileSettings, longFileSettings } from "../long_files.ts";
 import { ReadAs } from "../read_as.ts";
+import type { Listening } from "../trace_reading.ts";
 import type { BlockFeed } from "./blocks/block_feed.ts";
 import { asUtf8, type Chunks, type Content, fileChunks, gunzipped, peek } from "./byte_source.ts";
 import { ClockSteps } from "./clock_steps.ts";
@@ -35,6 +36,7 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
   unreadErrorDetail = 0;
   /** Present if the file is long, and is text that can be read from the middle. */
   blocks?: BlockFeed;
+  readonly statedListening: Listening = {};
   readonly interfaces: Map<number, string> = new Map();
   readonly warnings: Warnings = new Warnings();
   readonly clock: ClockSteps = new ClockSteps(this.warnings, (hole) => this.#report(hole));
@@ -90,6 +92,11 @@ export class TraceFile implements TraceOutput, AsyncDisposable {
     readonly onHole: TraceOutput["hole"],
     readonly content?: Content,
   ) {}
+
+  /** A file whose zero had to be moved has times that cannot be trusted to say this. */
+  get listening(): Listening {
+    return this.#strays.zeroMs === 0 ? this.statedListening : {};
+  }
 
   /** Outside an ordered run, the checks of the times must see each frame. */
   get passing(): Passing | undefined {

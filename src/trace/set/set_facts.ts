@@ -1,7 +1,7 @@
 import type { Hole } from "../../can/holes.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { ClockSteps } from "../read/clock_steps.ts";
-import type { TraceFacts } from "../trace_reading.ts";
+import type { Listening, TraceFacts } from "../trace_reading.ts";
 import type { MemberReading } from "./member_reading.ts";
 import type { TraceSet } from "./trace_set.ts";
 
@@ -16,6 +16,7 @@ export class SetFacts implements TraceFacts {
   readonly format: string;
   readonly startUnixMs?: number;
   readonly hasTimes: boolean;
+  readonly listening: Listening;
   readonly interfaces: ReadonlyMap<number, string>;
   readonly files: number;
   readonly breaks: number;
@@ -39,6 +40,7 @@ export class SetFacts implements TraceFacts {
     this.format = set.format;
     this.startUnixMs = set.startUnixMs;
     this.hasTimes = set.hasTimes;
+    this.listening = set.listening;
     this.interfaces = set.interfaces;
     this.files = set.members.length;
     this.breaks = set.members.filter(({ previous, joinsPrevious }) => previous && !joinsPrevious).length;

@@ -3,6 +3,7 @@ import type { Hole } from "../../can/holes.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { Failure, invalid, listSome } from "../../common/failure.ts";
 import { type CursorOptions, toNanos } from "../file_cursor.ts";
+import type { Listening } from "../trace_reading.ts";
 import { type Candidate, candidatesInZip, candidatesOnDisk } from "./candidates.ts";
 import { lanesOf, type Stretch } from "./lanes.ts";
 import { searchOf } from "./listing.ts";
@@ -37,6 +38,8 @@ export class TraceSet {
   readonly interfaces: Map<number, string> = new Map();
   readonly format: string;
   readonly hasTimes: boolean;
+  /** Known from a manifest, and only where no files overlap. */
+  readonly listening: Listening;
 
   static async open(path: string, options: CursorOptions): Promise<TraceSet> {
     const search = await searchOf(path);
@@ -65,6 +68,16 @@ export class TraceSet {
     const told = lanes.map((lane) => this.#addLane(lane, lanes.length > 1));
     if (lanes.length > 1) warnings.unshift(...inFours(told).map((some) => `files overlap in time, so ${some}`));
     this.gaps.sort((a, b) => a.from - b.from);
+    this.listening = lanes.length === 1 ? this.#listeningOf(lanes[0]) : {};
+  }
+
+  #listeningOf(lane: Member[]): Listening {
+    const first = lane[0].recorded?.entry;
+    const last = lane.at(-1)!.recorded?.entry;
+    return {
+      from: first && this.shiftFor(first.start_unix_ms),
+      to: last?.end_ms === undefined ? undefined : this.shiftFor(last.start_unix_ms) + last.end_ms,
+    };
   }
 
   /** What to add to the times of a file that starts then. */

@@ -11,7 +11,7 @@ import {
   REMOTE,
   TX,
 } from "../../can/frame.ts";
-import { ASC_BRS, ASC_ESI, ASC_FD, formatAscDate } from "../asc_format.ts";
+import { ASC_BRS, ASC_ESI, ASC_FD, ascEndMark, formatAscDate } from "../asc_format.ts";
 import { eccOf, exceedsEcc } from "../error_detail.ts";
 import { ascHoleMark } from "../hole_marks.ts";
 import type { TraceWriter } from "./format.ts";
@@ -25,6 +25,7 @@ export function ascWriter(startUnixMs: number): TraceWriter {
     header: `date ${date}\nbase hex  timestamps absolute\ninternal events logged\n// version 12.0.0\n` +
       `Begin TriggerBlock ${date}\n   0.000000 Start of measurement\n`,
     footer: "End TriggerBlock\n",
+    endMark: (time) => ascEndMark(time + lostFraction),
     caveat,
     hole: (out, hole) =>
       void out.unicode(ascHoleMark({ ...hole, from: hole.from + lostFraction, to: hole.to + lostFraction })),

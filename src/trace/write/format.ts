@@ -10,6 +10,8 @@ export interface TraceWriter {
   write(out: LineBuffer, frame: FrameEvent): void;
   /** Marks a stretch in which frames may be missing. Its times are as those of frames. */
   hole?(out: LineBuffer, hole: Hole): void;
+  /** The line before the footer that says when a recording ended, in a format that has room for one. */
+  endMark?(time: number): string;
   /** Writes what a binary format has held back, in steps between which the buffer may be written out. */
   finish?(out: LineBuffer): Iterable<void>;
   /** What replaces the start of the file once all of it is written. */

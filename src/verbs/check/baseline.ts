@@ -6,7 +6,7 @@ import type { CallContext } from "../../contract/caller.ts";
 import type { DbcSource } from "../../contract/database_sources.ts";
 import type { FileInput } from "../shared/evidence/evidence.ts";
 import { FileEvidence } from "../shared/evidence/file.ts";
-import { examine, type Setting, type Settings } from "./examination.ts";
+import { type Asked, examine, type Setting, type Settings } from "./examination.ts";
 import { Scope, type Terms } from "./scope.ts";
 
 export interface Baseline {
@@ -15,7 +15,19 @@ export interface Baseline {
 }
 
 export function fileSetting(evidence: FileEvidence, rates: Setting["rates"] = {}): Setting {
-  return { evidence, rates, beginsAt: () => evidence.source.firstTime };
+  const { source, input } = evidence;
+  return {
+    evidence,
+    rates,
+    beginsAt: () => Math.min(source.listening.from ?? Infinity, source.firstTime),
+    endsAt: () => source.listening.to,
+    async span(windowMs): Promise<Asked> {
+      const span = await evidence.span(windowMs);
+      const end = windowMs === undefined ? undefined : source.listening.to;
+      if (end === undefined) return span;
+      return { ...span, from: Math.max(span.from!, Math.min(input.to ?? Infinity, end) - windowMs!) };
+    },
+  };
 }
 
 export async function readBaseline(

@@ -1,9 +1,13 @@
 // Why finding no fault may not show that there is none.
 import { MIN_INTERVALS } from "../../analysis/check/beat.ts";
-import { lengthOf } from "../../analysis/check/finding.ts";
+import { lasting, lengthOf, type Span } from "../../analysis/check/finding.ts";
 import { MAX_WATCHED_IDS } from "../../analysis/check/survey.ts";
+import { LEAST_DROPOUT_MS } from "../../analysis/cycle_time.ts";
 import { describeHoles } from "../../analysis/verdict.ts";
+import { SAME_TIME_MS, seconds } from "../../common/clock.ts";
 import { listSome } from "../../common/failure.ts";
+import { formatDuration } from "../../common/units.ts";
+import type { Input } from "../../contract/registry.ts";
 import { isAnswer } from "../../dbc/model.ts";
 import type { Baseline } from "./baseline.ts";
 import type { Examination } from "./examination.ts";
@@ -27,7 +31,9 @@ export function doubtsOf(
   // Of a whole bus some messages are always rare, and a message that its database sends on events has no rhythm to prove.
   const unproved = few.length === judged.length
     ? few
-    : few.filter(({ subject: { definition } }) => scope.isAsked && definition?.cycleMs);
+    : few.filter(({ subject: { definition, isDemanded } }) =>
+      scope.isAsked && definition?.cycleMs || isDemanded && !baseline
+    );
   // A transfer that the start or the end of the span cuts off was not broken.
   const within = holes.amid(span.from, span.to).filter(({ kind, from, to }) =>
     kind !== "trace_end" && (kind !== "broken_transfer" || from > span.from && to < span.to)
@@ -53,7 +59,22 @@ export function doubtsOf(
     ...describeHoles(within, zero),
     endsInLoss && within.length === 0 && "Frames were lost at the end of the trace.",
     ...doubts,
-
     baseline?.portrait.hasHoles && "The baseline has a hole, so what it lacks may only have been lost.",
   ].filter((doubt) => typeof doubt === "string");
+}
+
+/** The parts of the time that the call asked about for which there is no evidence. */
+export function shortfalls({ from, to, window }: Input<"message_check">, span: Span): string[] {
+  // A recording's first frame comes a moment after its start.
+  const isBeforeStart = (time: number): boolean => time < span.from - LEAST_DROPOUT_MS;
+  const doubts: string[] = [];
+  if (window !== undefined && isBeforeStart(Math.max(from ?? -Infinity, span.to - window))) {
+    doubts.push(`The evidence covers only ${lasting(span)} of the window of ${formatDuration(window)}.`);
+  } else if (window === undefined && from !== undefined && isBeforeStart(from)) {
+    doubts.push(`Nothing is known of the time from ${seconds(from)}s to ${seconds(span.from)}s.`);
+  }
+  if (to !== undefined && to > span.to + SAME_TIME_MS) {
+    doubts.push(`Nothing is known of the time from ${seconds(span.to)}s to ${seconds(to)}s.`);
+  }
+  return doubts;
 }

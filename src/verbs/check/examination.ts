@@ -1,4 +1,5 @@
 import type { Bitrates } from "../../analysis/check/bus_watch.ts";
+import type { Span } from "../../analysis/check/finding.ts";
 import { judge } from "../../analysis/check/judge.ts";
 import { type Portrait, portraitOf } from "../../analysis/check/portrait.ts";
 import type { Scene } from "../../analysis/check/scene.ts";
@@ -17,7 +18,13 @@ export interface Setting {
   rates: Bitrates;
   /** Before this the source was not listening. It may be known only after a scan. */
   beginsAt(): number;
+  /** When a recording ended, if it says so. It is known only after a scan. */
+  endsAt?(): number | undefined;
+  /** The last `windowMs` of what there is to check, or all of it. */
+  span(windowMs?: number): Promise<Asked>;
 }
+
+export type Asked = Partial<Span>;
 
 export interface Examination {
   scene: Scene;
@@ -30,18 +37,18 @@ export interface Examination {
 
 export type Settings = Pick<Input<"message_check">, "tolerance" | "include_tx" | "baseline" | "baseline_span">;
 
-/** Reads a span of a source, and finds what is wrong in it by itself. */
+/** Reads a span of a source, and finds what is wrong in it by itself and by the habits of a `baseline`. */
 export async function examine(
-  { evidence, rates, beginsAt }: Setting,
+  { evidence, rates, beginsAt, endsAt }: Setting,
   scope: Scope,
-  asked: { from?: number; to?: number },
+  asked: Asked,
   settings: Settings,
+  baseline?: Portrait,
 ): Promise<Examination> {
   const { source, signal, isFile, catalog } = evidence;
-  const to = isFile ? asked.to : asked.to ?? evidence.moment;
   const survey = await new Survey({
     ...rates,
-    subjectOf: scope.subjectOf,
+    subjectOf: (key) => ({ ...scope.subjectOf(key), usual: baseline?.messages.get(key)?.habits }),
     interestIn: scope.interestIn,
     diagnostics: scope.diagnostics,
     spnName: catalog.spnName,
@@ -49,16 +56,24 @@ export async function examine(
     includeTx: settings.include_tx,
     withStates: (settings.baseline ?? settings.baseline_span) !== undefined,
     sharesThread: !isFile,
-  }).read(source, { from: asked.from, to }, signal);
+  }).read(source, asked, signal);
   // The oldest frames of a busy bus may have left the history, and that time is then not looked at.
   const oldest = source.holes.firstOf("history_start")?.to ?? -Infinity;
   const from = Math.min(Math.max(asked.from ?? -Infinity, beginsAt(), oldest), survey.bus.firstMs);
-  const end = Math.min(to ?? Infinity, evidence.moment);
+  const statedEnd = endsAt?.();
+  const end = Math.min(asked.to ?? Infinity, statedEnd ?? evidence.moment);
   const span = Number.isFinite(from) ? { from, to: Math.max(from, end) } : { from: 0, to: 0 };
-  // A transfer that broke on the bus hides no other message's frames.
+  const allHoles = new Holes();
   const holes = new Holes();
-  for (const hole of source.holes.between(-Infinity, Infinity)) if (hole.kind !== "broken_transfer") holes.add(hole);
-  const scene = { survey, span, holes, isAsked: scope.isAsked };
+  for (const hole of source.holes.between(-Infinity, Infinity)) {
+    // The silence from the last frame to a stated end was heard. A hole that touched it has been joined to it.
+    const isHeard = statedEnd !== undefined && hole.to === Infinity;
+    if (isHeard && hole.kind === "trace_end") continue;
+    allHoles.add(hole);
+    // A transfer that broke on the bus hides no other message's frames.
+    if (hole.kind !== "broken_transfer") holes.add(hole);
+  }
+  const scene = { survey, span, holes, isAsked: scope.isAsked, hasBaseline: baseline !== undefined };
   const { findings, doubts, isLossy } = await finish(judge(scene), signal);
-  return { scene, portrait: portraitOf(scene, findings, isLossy), holes: source.holes, doubts };
+  return { scene, portrait: portraitOf(scene, findings, isLossy), holes: allHoles, doubts };
 }

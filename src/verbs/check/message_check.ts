@@ -13,7 +13,7 @@ import { type Report, writeReport } from "../shared/report.ts";
 import { someWarnings } from "../shared/results.ts";
 import type { Baseline } from "./baseline.ts";
 import { verdictsOf } from "./cases.ts";
-import { doubtsOf } from "./doubts.ts";
+import { doubtsOf, shortfalls } from "./doubts.ts";
 import { examine, type Setting } from "./examination.ts";
 import { roll } from "./roll.ts";
 import type { Scope } from "./scope.ts";
@@ -36,10 +36,12 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   const { isFile, signal } = evidence;
   const startedAt = performance.now();
   if (report) await checkCreatable(report.path, report.overwrite);
-  const examination = await examine(setting, scope, await evidence.span(input.window), input);
-  const remarks = await evidence.warnings();
+  // Live, the span ends at the call, however long the baseline takes to read.
+  const asked = await setting.span(input.window);
   const baseline = await check.baseline?.();
   if (baseline?.portrait.messages.values().every(({ count }) => count <= MIN_INTERVALS)) throw emptyBaseline(input);
+  const examination = await examine(setting, scope, asked, input, baseline?.portrait);
+  const remarks = await evidence.warnings();
 
   const { scene, portrait } = examination;
   const { survey, span } = scene;
@@ -50,11 +52,13 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   const attendance = roll(scope, scene, own, baseline !== undefined);
   const findings = mostTellingFirst([...own, ...attendance.findings]);
   const zero = isFile ? 0 : span.from;
-  const doubts = [...doubtsOf(examination, scope, zero, baseline), ...attendance.doubts];
+  const doubts = [...doubtsOf(examination, scope, zero, baseline), ...shortfalls(input, span), ...attendance.doubts];
   const faults = findings.filter(({ isFault }) => isFault).length;
   const watches = survey.watches.filter(({ subject }) => subject.isWanted);
   const sent = [...survey.sent].filter((key) => scope.definitionsOf(key)).map(arbId);
   const shared = watches.filter(({ key }) => (scope.definitionsOf(key)?.length ?? 0) > 1).map(({ label }) => label);
+  const isEndUnknown = isFile && scope.isAsked && input.to === undefined && setting.endsAt?.() === undefined &&
+    watches.length > 0 && watches.length === survey.watches.length;
   const rest = {
     faults,
     checked: {
@@ -70,6 +74,8 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
     report: report?.path,
     warnings: someWarnings(
       ...doubts,
+      isEndUnknown &&
+        "The trace does not say when it ended, and has no other messages. So if these all stopped at its end, that is not seen.",
       sent.length > 0 &&
         `Frames that this side sent itself were not checked: ${
           listSome(sent, 5)

@@ -11,7 +11,7 @@ import type { Call, FileCall, Plan } from "../shared/plan.ts";
 import { reportOf } from "../shared/report.ts";
 import { parseSpan } from "../shared/span_text.ts";
 import { type Baseline, fileSetting, READ_BASELINE, readBaseline } from "./baseline.ts";
-import { examine } from "./examination.ts";
+import { examine, type Setting } from "./examination.ts";
 import { messageCheck } from "./message_check.ts";
 import { Scope, type Terms } from "./scope.ts";
 
@@ -25,15 +25,19 @@ export function planLive(input: CheckInput, call: Call): Plan<Output<"message_ch
   const file = baselineFile(input);
   const [from, to] = !file && input.baseline_span ? parseSpan(input.baseline_span, "{{.baseline_span}}", false) : [];
   const { bitrate, dataBitrate } = bus.info;
-  const setting = () => ({
-    evidence: new LiveEvidence(session, call, call.origin),
-    rates: { bitrate, dataBitrate },
-    beginsAt: () => bus.openedAt,
-  });
+  const setting = (): Setting => {
+    const evidence = new LiveEvidence(session, call, call.origin);
+    return {
+      evidence,
+      rates: { bitrate, dataBitrate },
+      beginsAt: () => bus.openedAt,
+      span: async (windowMs) => ({ ...await evidence.span(windowMs), to: evidence.moment }),
+    };
+  };
   const ownBaseline = async () => {
     const own = setting();
     const { moment } = own.evidence;
-    const { from: oldest } = await own.evidence.span();
+    const { from: oldest = -Infinity } = await own.evidence.span();
     const span = { from: Math.max(oldest, moment + from), to: moment + to };
     return { portrait: (await examine(own, scope, span, input)).portrait, warnings: [] };
   };

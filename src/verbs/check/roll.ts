@@ -45,7 +45,7 @@ export function roll(scope: Scope, scene: Scene, found: Finding[], hasBaseline: 
     found.some(({ kind, keys, isFault }) => kind === "missing" && isFault && keys.includes(key));
   const { due = [], early = [], onEvents = [] } = Object.groupBy(unseen.filter((one) => !isListed(one)), (one) => {
     if (sent.has(one)) return "early";
-    if (!one.cycleMs && isOnEvents(one, scope)) return "onEvents";
+    if (scope.isOnEvents(one)) return "onEvents";
     return seenMs > Math.max(LEAST_DROPOUT_MS, CYCLES_PER_DROPOUT * (one.cycleMs ?? 0)) ? "due" : "early";
   });
   const strangers = unmetTerms(scope, scene);
@@ -75,14 +75,6 @@ export function roll(scope: Scope, scene: Scene, found: Finding[], hasBaseline: 
     ],
     unseen,
   };
-}
-
-/** A database that gives cycle times at all means something by leaving one out, unless the call names that very message. */
-function isOnEvents(definition: Definition, { catalog, terms }: Scope): boolean {
-  const isNamed = filterTerms(terms.filter).included.some((term) =>
-    [definition.name, definition.bareName, arbId(definition.key)].includes(term)
-  );
-  return !isNamed && catalog.definitions.some(({ alias, cycleMs }) => alias === definition.alias && cycleMs);
 }
 
 /** The selectors of the filter that match neither a frame nor a message of a database. */

@@ -9,7 +9,7 @@ import { selectorOf } from "../../catalog/diagnostic_selection.ts";
 import { MessageFilter } from "../../catalog/message_filter.ts";
 import { findDefinitions, senderTest } from "../../catalog/search.ts";
 import { Failure, quote } from "../../common/failure.ts";
-import { filterTerms } from "../../contract/selector.ts";
+import { filterTerms, parseIdRange, parseRawSelector } from "../../contract/selector.ts";
 import { isAnswer } from "../../dbc/model.ts";
 import { ECU_COUNT, FIRST_REQUEST_ID, isConventionalRequest } from "../../protocols/diagnostics/addressing.ts";
 import { isTransport } from "../../protocols/j1939/transfer.ts";
@@ -66,6 +66,20 @@ export class Scope {
       return { isWatched: isNamed || isOnWantedId && isDecoded, hasCodes: !prefix && (isNamed || isOnWantedId) };
     });
 
+  /** A database that gives cycle times at all means something by leaving one out, unless the call names that very message. */
+  isOnEvents({ name, bareName, key, alias, cycleMs }: Definition): boolean {
+    const isNamed = filterTerms(this.terms.filter).included.some((term) => [name, bareName, arbId(key)].includes(term));
+    return !cycleMs && !isNamed && this.catalog.definitions.some((one) => one.alias === alias && one.cycleMs);
+  }
+
+  /** Whether the call expects this very message, as against a range of IDs that happens to hold it. */
+  #isDemanded(key: FrameKey, definition?: Definition): boolean {
+    if (definition) return this.isAsked && !this.isOnEvents(definition);
+    return filterTerms(this.terms.filter).included.some((term) =>
+      !parseIdRange(term) && parseRawSelector(term) === key
+    );
+  }
+
   /** How findings name a message. */
   readonly labelOf = (key: FrameKey): string => {
     const selector = isDiagnostic(key) ? selectorOf(key) : undefined;
@@ -86,6 +100,8 @@ export class Scope {
       definition,
       protection: definition && this.terms.protections.find(({ ids }) => isMatch(ids, key)),
       isWanted: wanted !== undefined,
+      isOnEvents: definition && this.isOnEvents(definition),
+      isDemanded: wanted !== undefined && this.#isDemanded(key, definition),
       isCarrier: !definition?.cycleMs &&
         (isTransport(key) || isConventionalDiagnostic(key) || !!definition && isAnswer(definition)),
     };

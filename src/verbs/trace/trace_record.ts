@@ -104,9 +104,10 @@ function recording(recorder: Recorder, job: Job, jobs: Jobs): Work {
   if (endsAt < Infinity) sleep(endsAt - now() + 2, job.signal).then(() => job.stop(timeIsUp), () => {});
   let last: TraceState | undefined;
   const finished = aborted(job.signal).then(async (): Promise<Account> => {
+    const heardUntil = Math.min(now(), bus.closedAt);
     // This collects the last frames and holes. After a disconnect the bus thread has handed them over already.
     if (!job.halted.aborted) await bus.snapshot(true);
-    last = await recorder.stop();
+    last = await recorder.stop(heardUntil);
     if (job.signal.reason === timeIsUp) jobs.lastTrace = traceResult(last, bus.holes);
     const { reason } = job.signal.reason;
     return {

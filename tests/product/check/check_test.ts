@@ -103,3 +103,32 @@ testWith(
     assert.match(bench.read("good.html"), /<title>[^<]*: passed</);
   },
 );
+
+Deno.test("a lone sender that dies fails in its recording as it does live, and a rotated one that lacks an end cannot pass", async () => {
+  await using bench = new Bench();
+  const { call, status } = await bench.connected("virtual");
+  const asked = { filter: "0x123", include_tx: true };
+  const hasStopped = ({ findings }) =>
+    findings.some(({ kind, severity }) => kind === "stopped" && severity === "fault");
+  for (const where of [{ path: "run.asc" }, { path: "night", rotate: "1s" }]) {
+    await call("trace_start", where);
+    await call("message_send", { target: "0x123", data: "01", periodicity: 20 });
+    await status("some frames", ({ schedules }) => schedules[0].sent > (where.rotate ? 110 : 30));
+    await call("message_stop", { target: "0x123" });
+    await until("the silence to show", async () => {
+      const { findings } = await call("message_check", asked);
+      return findings.some(({ kind, from_s, to_s }) => kind === "stopped" && to_s - from_s > 0.4);
+    });
+    await call("trace_stop");
+    assert.ok(hasStopped(await call("message_check", { ...asked, trace: where.path })), where.path);
+  }
+  const files = [...Deno.readDirSync(bench.path("night"))].map(({ name }) => name).filter((name) =>
+    /\.asc$/.test(name)
+  );
+  for (const name of [files.sort()[0], files.at(-1)]) {
+    Deno.renameSync(bench.path(`night/${name}`), bench.path(name));
+    const result = await call("message_check", { ...asked, trace: "night" });
+    assert.deepEqual([result.passed, result.warnings.some((text) => /hole|lost/.test(text))], [false, true]);
+    Deno.renameSync(bench.path(name), bench.path(`night/${name}`));
+  }
+});

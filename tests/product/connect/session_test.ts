@@ -133,7 +133,7 @@ testWith(["Unix"], "SIGTERM finalises the trace and is no death", async () => {
   await call("message_send", { target: "0x123", data: "AA" });
   Deno.kill(daemon, "SIGTERM");
   await until("the daemon exits", () => !isRunning(daemon));
-  assert.match(bench.read("run.asc"), /123 +Tx +d 1 AA\nEnd TriggerBlock\n$/);
+  assert.match(bench.read("run.asc"), /123 +Tx +d 1 AA\n\/\/ recording ended at [\d.]+\nEnd TriggerBlock\n$/);
   assert.deepEqual(await call("status"), { state: "disconnected" });
 });
 

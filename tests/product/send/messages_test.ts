@@ -191,7 +191,7 @@ Deno.test("a trace starts once, is flushed while it runs, and ends on stop or di
   assert.equal(bench.read("run.asc"), saved);
   await call("trace_start", { path: "run.asc", overwrite: true });
   assert.equal((await call("disconnect")).trace.frames, 0);
-  assert.match(bench.read("run.asc"), /Start of measurement\nEnd TriggerBlock\n$/);
+  assert.match(bench.read("run.asc"), /Start of measurement\n\/\/ recording ended at [\d.]+\nEnd TriggerBlock\n$/);
 });
 
 Deno.test("no reply to default arguments passes 24,000 characters, and paging reaches everything", async () => {

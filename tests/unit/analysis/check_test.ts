@@ -5,7 +5,6 @@ import {
   changed,
   FAULTS,
   machine,
-  MACHINE_DBC,
   RECORDERS,
   summed,
   tellsOf,
@@ -20,26 +19,9 @@ import { CHECKSUM_TYPES, CHECKSUMS, protect } from "../../../src/can/protection.
 import { parseArgv } from "../../../src/contract/grammar.ts";
 import { parseInput } from "../../../src/contract/validation.ts";
 import { asking } from "../../support/asking.ts";
+import { ALWAYS, checkFile, checking, faultsOf, gone, outcome, withByte } from "../../support/checking.ts";
 
 const ALL = [0x100, 0x110, 0x200, 0x210, 0x300, 0x310, 0x320, 0x400];
-const ALWAYS = [0, Infinity];
-const gone = () => [];
-const withByte = (byte, value) => (frame) => ({ ...frame, data: frame.data.with(byte, value) });
-const checkFile = (trace, input) => asking(trace).ask("message_check", input);
-
-function checking() {
-  const bench = new Bench();
-  return {
-    bench,
-    dbc: [{ alias: "m", path: bench.write("m.dbc", MACHINE_DBC) }],
-    check: (frames, input, stamp) => checkFile(bench.write("run.log", candumpOf(frames, stamp)), input),
-    [Symbol.asyncDispose]: () => bench[Symbol.asyncDispose](),
-  };
-}
-
-const outcome = ({ passed, inconclusive }) => inconclusive ? "inconclusive" : passed;
-const brief = ({ kind, arb_ids, signal }) => [kind, ...arb_ids, signal].filter(Boolean).join(" ");
-const faultsOf = ({ findings }) => findings.filter(({ severity }) => severity === "fault").map(brief);
 
 Deno.test("a healthy bus passes, and each fault is one finding, however the recorder stamps its frames", async () => {
   await using all = checking();

@@ -25,6 +25,7 @@ export function discardingOutput(): TraceOutput {
     lost: ignore,
     warnings: new Warnings(),
     hasTimes: true,
+    statedListening: {},
     interfaces: new Map(),
     unreadErrorDetail: 0,
   };

@@ -120,9 +120,10 @@ export class FileEvidence implements Evidence {
   async warnings(): Promise<string[]> {
     const { source, input: { from, to = -Infinity } } = this;
     source.checkSpan(from, this.#to);
+    const ends = source.listening.to === undefined ? "The trace ends" : "The trace's last frame is";
     return [
       ...await poorFitsOfFile(this.catalog, source),
-      ...to > source.endsAt && source.endsAt > -Infinity ? [`The trace ends at ${seconds(source.endsAt)}s.`] : [],
+      ...to > source.endsAt && source.endsAt > -Infinity ? [`${ends} at ${seconds(source.endsAt)}s.`] : [],
       ...this.#lateStart ? [this.#lateStart] : [],
       ...source.skippedWholes > 0
         ? [`${source.skippedWholes} messages that the recorder joined from several frames were left out.`]
