@@ -6,6 +6,7 @@ import { quantile, reportRatio } from "../measure.ts";
 
 const IMAGE_BYTES = 256 << 10;
 const ROUNDS = 3;
+const CONNECT_WITHIN_MS = 300_000;
 
 /** Both clients flash the same bootloader, which is on the kernel's ISO-TP, across the two emulated controllers. */
 export async function flash(): Promise<void> {
@@ -26,7 +27,8 @@ export async function flash(): Promise<void> {
   // No session is open yet, since one would take the processor to record the peer's frames.
   for (let round = 0; round < ROUNDS; round++) peers.push(await timed(() => output(program, "can0", path)));
   const gapless = await timed(() => output(program, "can0", path, "no-gap"));
-  await bench.json("connect", "can0");
+  // On a busy host, a daemon whose modules Deno has not yet cached can take longer to start than a client waits.
+  await until("the session is open", async () => (await bench.cli("connect", "can0")).code === 0, CONNECT_WITHIN_MS);
   const ours: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     // The flash's own time leaves out starting Deno for the call, which takes seconds under emulation.

@@ -1,3 +1,4 @@
+import { removeAt } from "../../common/arrays.ts";
 import { now } from "../../common/clock.ts";
 import { type Frame, type FrameEvent, type FrameKey, keyOf, payloadLength } from "../../can/frame.ts";
 
@@ -84,10 +85,12 @@ export class Deliveries implements DeliveryListener {
     // The bus works again, so overdue frames have left or were lost. Kept, they would take the echoes of newer ones.
     if (this.stuck) this.#outstanding = this.#outstanding.filter(({ outcome }) => outcome);
     const key = keyOf(echo);
-    const index = this.#outstanding.findIndex((entry) => entry.key === key && samePayload(entry.frame, echo));
-    if (index < 0) return;
-    const [{ outcome, sentAt }] = this.#outstanding.splice(index, 1);
-    outcome?.confirmed(echo, echo.time - sentAt);
+    for (let index = 0; index < this.#outstanding.length; index++) {
+      const entry = this.#outstanding[index];
+      if (entry.key !== key || !samePayload(entry.frame, echo)) continue;
+      removeAt(this.#outstanding, index);
+      return entry.outcome?.confirmed(echo, echo.time - entry.sentAt);
+    }
   }
 
   refused(cause: string): void {

@@ -173,7 +173,7 @@ class BusLoop {
     this.#supervisor.act(time);
     if (this.#transmitter.hasTransfers) {
       this.#transmitter.hearFlowControl(more === true ? this.link.lastTime : time);
-      this.#attend(false);
+      this.#attend(false, time);
     }
     // Publishing wakes the main thread, which an answer need not wait for.
     if (this.#transmitter.cues.release()) {
@@ -199,6 +199,11 @@ class BusLoop {
     const receiveAt = gathering ? this.#gatherUntil : adapter.dueAt ?? Infinity;
     const choresAt = Math.min(receiveAt, this.#inspectAt, adapter.survivesPauses ? Infinity : time + HEARTBEAT_MS);
     const sendAt = Math.min(this.#transmitter.dueAt, this.#supervisor.dueAt);
+    // A transfer that has room for more frames has nothing to wait for, and their echoes will need reading.
+    if (sendAt <= time && this.#transmitter.hasTransfers) {
+      this.#readable = true;
+      return;
+    }
     const yieldMs = gathering && this.guards.isArmed ? 0 : YIELD_TO_SEND_MS;
     const wakeAt = sendAt < choresAt + yieldMs ? sendAt : choresAt;
     this.#readable = this.waiter.wait(gathering ? undefined : adapter.handle, wakeAt - now()) || gathering;
@@ -274,10 +279,10 @@ class BusLoop {
   }
 
   /** Stops frames from gathering, since an echo or an answer is awaited. */
-  #attend(readsAtOnce: boolean): void {
+  #attend(readsAtOnce: boolean, time: number = now()): void {
     this.#gatherUntil = 0;
     this.#readable ||= readsAtOnce;
-    this.#attentiveUntil = now() + ATTENTIVE_MS;
+    this.#attentiveUntil = time + ATTENTIVE_MS;
   }
 
   #readNext(): void {

@@ -57,9 +57,13 @@ export class Transfer implements Outcome {
   /** Hands over the frames that are due, but never so many that a stop would have to wait. */
   service(): void {
     const { outlet } = this.parts;
+    // Reading the clock can be a system call. Frames that the wire paces and the adapter stamps share one reading.
+    const sharesTime = outlet.link.adapter?.echoes && PACE[outlet.link.info.proof] === 0;
+    let time = 0;
     for (let count = 0; count < WINDOW && !this.hasEnded; count++) {
-      const time = now();
       const dueAt = this.#nextFrameAt;
+      if (dueAt === Infinity) return;
+      if (count === 0 || !sharesTime) time = now();
       if (time < dueAt) return;
       if (!outlet.link.adapter || time > Math.max(dueAt, this.#movedAt) + CONFIRM_WITHIN_MS) {
         return this.end(notSent(outlet.obstacle));

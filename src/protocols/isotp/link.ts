@@ -35,15 +35,22 @@ export function room({ txAddress }: LinkOptions, frameLength: number): number {
   return frameLength - (txAddress === undefined ? 0 : 1);
 }
 
-/** A frame's payload: the address, the protocol bytes, and padding. */
-export function wrap({ padding, txAddress }: LinkOptions, header: number[], data: ArrayLike<number> = []): Uint8Array {
-  const start = txAddress === undefined ? header : [txAddress, ...header];
-  const used = start.length + data.length;
-  const frame = new Uint8Array(Math.max(FD_LENGTHS[dlcFor(used)], padding === undefined ? 0 : 8)).fill(
-    padding ?? DEFAULT_PADDING,
-  );
-  frame.set(start);
-  frame.set(data, start.length);
+/** A frame's payload: the address, the header, `count` bytes of the message from `offset` on, and padding. */
+export function wrap(
+  { padding, txAddress }: LinkOptions,
+  header: number[],
+  message: ArrayLike<number> = [],
+  offset = 0,
+  count: number = message.length,
+): Uint8Array {
+  const used = (txAddress === undefined ? 0 : 1) + header.length + count;
+  const frame = new Uint8Array(Math.max(FD_LENGTHS[dlcFor(used)], padding === undefined ? 0 : 8));
+  // For so few bytes, loops cost far less than `subarray`, `set` and `fill`.
+  let at = 0;
+  if (txAddress !== undefined) frame[at++] = txAddress;
+  for (let index = 0; index < header.length; index++) frame[at++] = header[index];
+  for (let index = 0; index < count; index++) frame[at++] = message[offset + index];
+  while (at < frame.length) frame[at++] = padding ?? DEFAULT_PADDING;
   return frame;
 }
 

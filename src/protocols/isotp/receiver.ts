@@ -60,9 +60,7 @@ export class IsoTpReceiver {
 
   /** The error for reaching `deadline`. */
   timedOut(): Failure {
-    const { offset, message } = this.#transfer!;
-    const cause =
-      `ISO-TP: no consecutive frame came within ${FRAME_TIMEOUT_MS} ms, after ${offset} of ${message.length} bytes.`;
+    const cause = `ISO-TP: no consecutive frame came within ${FRAME_TIMEOUT_MS} ms, ${placeIn(this.#transfer!)}.`;
     return new Failure("timeout", cause, "Try again, perhaps with {{.block_size}} or {{.st_min}}.");
   }
 
@@ -88,19 +86,18 @@ export class IsoTpReceiver {
   #consecutive(bytes: Uint8Array): Reception {
     const transfer = this.#transfer!;
     const { message, offset, sequence, frameRoom } = transfer;
-    const place = `after ${offset} of ${message.length} bytes`;
     if ((bytes[0] & 15) !== (sequence & 15)) {
       return {
         failure: protocolFailure(
-          `a consecutive frame has the sequence number ${bytes[0] & 15}, not ${sequence & 15}, ${place}`,
+          `a consecutive frame has the sequence number ${bytes[0] & 15}, not ${sequence & 15}, ${placeIn(transfer)}`,
         ),
       };
     }
     const expected = Math.min(frameRoom - 1, message.length - offset);
     if (bytes.length - 1 < expected || bytes.length > frameRoom) {
-      return { failure: protocolFailure(`a consecutive frame has the wrong length, ${place}`) };
+      return { failure: protocolFailure(`a consecutive frame has the wrong length, ${placeIn(transfer)}`) };
     }
-    message.set(bytes.subarray(1, 1 + expected), offset);
+    for (let index = 0; index < expected; index++) message[offset + index] = bytes[1 + index];
     transfer.offset += expected;
     if (transfer.offset === message.length) return { message };
     transfer.sequence++;
@@ -110,6 +107,10 @@ export class IsoTpReceiver {
   #flowControl(status: number): Uint8Array {
     return wrap(this.options, [FLOW_CONTROL << 4 | status, this.options.blockSize, this.options.stMin]);
   }
+}
+
+function placeIn({ offset, message }: Transfer): string {
+  return `after ${offset} of ${message.length} bytes`;
 }
 
 function single(bytes: Uint8Array, frameLength: number): Reception {

@@ -43,13 +43,11 @@ export class IsoTpSender {
   /** While sending: the next frame. Call `sent` once it is on the wire. */
   nextFrame(): Uint8Array {
     const header = this.#header();
-    const data = this.message.subarray(
-      this.#offset,
-      this.#offset + room(this.link, this.link.frameLength) - header.length,
-    );
-    this.#offset += data.length;
+    const offset = this.#offset;
+    const count = Math.min(room(this.link, this.link.frameLength) - header.length, this.message.length - offset);
+    this.#offset += count;
     this.#sequence++;
-    return wrap(this.link, header, data);
+    return wrap(this.link, header, this.message, offset, count);
   }
 
   sent(time: number): void {

@@ -1,3 +1,4 @@
+import { removeAt } from "../../../common/arrays.ts";
 import { now } from "../../../common/clock.ts";
 import type { BusEvents } from "../../adapter.ts";
 import { type Frame, type FrameKey, keyOf, TX } from "../../../can/frame.ts";
@@ -76,7 +77,7 @@ export class ReplyOrder {
 
   forget(awaited?: Awaited): void {
     const index = awaited ? this.#awaited.indexOf(awaited) : -1;
-    if (index >= 0) this.#awaited.splice(index, 1);
+    if (index >= 0) removeAt(this.#awaited, index);
     this.#release(-Infinity);
   }
 
@@ -101,7 +102,7 @@ export class ReplyOrder {
       const awaited = this.#awaited[index];
       if (awaited.key !== key) continue;
       if (found) {
-        this.#awaited.splice(this.#awaited.indexOf(found), 1);
+        removeAt(this.#awaited, this.#awaited.indexOf(found));
         index--;
       }
       found = awaited;

@@ -127,13 +127,14 @@ class SocketCan implements Adapter {
 
   send(frame: Frame, since: number): boolean {
     const { id, flags, len, data } = frame;
-    this.#outgoing.fill(0);
+    const outgoing = this.#outgoing;
+    const size = flags & FD ? CANFD_MTU : CAN_MTU;
     this.#outgoingId[0] = id | (flags & EXTENDED ? CAN_EFF_FLAG : 0) | (flags & REMOTE ? CAN_RTR_FLAG : 0);
-    this.#outgoing[4] = len;
-    this.#outgoing[5] = flags & BRS ? CANFD_BRS : 0;
-    this.#outgoing.set(data, 8);
+    outgoing[4] = len;
+    outgoing[5] = flags & BRS ? CANFD_BRS : 0;
+    for (let index = 0; index < size - 8; index++) outgoing[8 + index] = index < data.length ? data[index] : 0;
     try {
-      const taken = this.socket.send(this.#outgoing, flags & FD ? CANFD_MTU : CAN_MTU);
+      const taken = this.socket.send(outgoing, size);
       if (taken) this.#order.expect(frame, since);
       return taken;
     } catch (thrown) {
