@@ -1,6 +1,6 @@
 // Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
 // Arguments pick among host, install, clients, uml and qemu. With CI set, a skipped test counts as a failure.
-// The install routes and the real MCP clients download much, so they run only in CI or by name.
+// All but the first download much or take minutes, so they run only in CI or by name.
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { bundleForGuest, guestCommand } from "./guests.ts";
@@ -35,19 +35,19 @@ async function runSuite([program, ...args]: string[], shownAfter?: Promise<void>
 const named = Deno.args.filter((word) => !word.startsWith("-"));
 const wanted = (suite: string): boolean => named.length === 0 || named.includes(suite);
 
-function mayDownloadFor(suite: string): boolean {
+function isAskedFor(suite: string, folder = suite): boolean {
   if (named.includes(suite) || wanted(suite) && Deno.env.get("CI")) return true;
-  if (wanted(suite)) console.log(`Skipped tests/${suite}: it runs in CI, or by "npm test -- ${suite}".`);
+  if (wanted(suite)) console.log(`Skipped tests/${folder}: it runs in CI, or by "npm test -- ${suite}".`);
   return false;
 }
 
 if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
-if (mayDownloadFor("install")) await runSuite([...DENO_TEST, "tests/install"]);
-if (mayDownloadFor("clients")) {
+if (isAskedFor("install")) await runSuite([...DENO_TEST, "tests/install"]);
+if (isAskedFor("clients")) {
   await runSuite([...await clientsCommand() ?? [], ...DENO_TEST, "--parallel", "tests/clients"]);
 }
 const guestSuites: string[][] = [];
-for (const guest of (["uml", "qemu"] as const).filter(wanted)) {
+for (const guest of (["uml", "qemu"] as const).filter((guest) => isAskedFor(guest, `kernel/${guest}`))) {
   const folder = `tests/kernel/${guest}`;
   const command = await guestCommand(guest);
   if (!command) console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);

@@ -9,7 +9,8 @@ import { joinedCursor } from "../protocols/joined_cursor.ts";
 import { type CursorOptions, Extent, FileCursor, type Landmark } from "./file_cursor.ts";
 import { ScanFilter } from "./scan_filter.ts";
 import type { TraceSet } from "./set/trace_set.ts";
-import { type Listening, namesManyFiles, type TraceCursor, type TraceFacts } from "./trace_reading.ts";
+import { namesManyFiles, type TraceCursor, type TraceFacts } from "./trace_reading.ts";
+import type { Listening } from "./read/format.ts";
 
 /** Long enough to reach into a hole, and too short to show in any result. */
 const INSTANT_MS = 1e-4;

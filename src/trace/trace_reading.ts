@@ -4,12 +4,7 @@ import type { Hole } from "../can/holes.ts";
 import type { Warnings } from "../common/warnings.ts";
 import type { Extent } from "./file_cursor.ts";
 import type { Unwanted } from "./read/unwanted.ts";
-
-/** When the recorder began and ceased to listen, each only if the trace says so. */
-export interface Listening {
-  from?: number;
-  to?: number;
-}
+import type { Listening } from "./read/format.ts";
 
 /** What a trace says of itself, as far as it has been read. */
 export interface TraceFacts {

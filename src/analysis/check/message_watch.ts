@@ -9,9 +9,8 @@ import { MessageStats } from "../message_stats.ts";
 import { rawField } from "../operand.ts";
 import { type Beat, beatBeside, learnBeat } from "./beat.ts";
 import { Block } from "./block.ts";
-import { ChecksumWatch } from "./checksum_watch.ts";
-import { CounterWatch } from "./counter_watch.ts";
-import type { Habits } from "./habits.ts";
+import { type ChecksumRule, ChecksumWatch } from "./checksum_watch.ts";
+import { type CounterRule, CounterWatch } from "./counter_watch.ts";
 import { isQuantity, Probe } from "./probes.ts";
 import { learnChecksum, learnCounters } from "./protection_rules.ts";
 import { Stretches } from "./stretches.ts";
@@ -52,6 +51,16 @@ export interface Subject {
   isPolled?: boolean;
   /** It is a list, whose length and bytes follow no habit. */
   hasOpenForm?: boolean;
+}
+
+/** What a good run proves of a message. Another run is held to it, even if its own frames would teach nothing. */
+export interface Habits {
+  /** Only if the message kept it from the first moment to the last, or nearly. */
+  beat?: Beat;
+  /** Of a cyclic message: for how long it was away at the start and at the end, or 0. */
+  absences?: { before: number; after: number };
+  counters: CounterRule[];
+  checksum?: ChecksumRule;
 }
 
 export interface WatchOptions {

@@ -2,8 +2,8 @@ import { overlaps } from "../../can/bit_field.ts";
 import { type FrameKey, isDiagnostic } from "../../can/frame.ts";
 import { keyOfTopic, type Topic, topicNumber, topicOf } from "../../can/topic.ts";
 import type { Finding, Span } from "./finding.ts";
-import { type Habits, habitsOf } from "./habits.ts";
-import type { MessageWatch } from "./message_watch.ts";
+import { habitsOf } from "./habits.ts";
+import type { Habits, MessageWatch } from "./message_watch.ts";
 import type { JudgedScene, Scene } from "./scene.ts";
 import type { Behaviour } from "./value_watch.ts";
 

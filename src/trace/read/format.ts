@@ -2,9 +2,14 @@ import type { FrameEvent } from "../../can/frame.ts";
 import type { Hole } from "../../can/holes.ts";
 import type { KeyCache } from "../../can/key_cache.ts";
 import type { Warnings } from "../../common/warnings.ts";
-import type { Listening } from "../trace_reading.ts";
 import type { Interfaces } from "./interfaces.ts";
 import type { Unwanted } from "./unwanted.ts";
+
+/** When the recorder began and ceased to listen, each only if the trace says so. */
+export interface Listening {
+  from?: number;
+  to?: number;
+}
 
 /** With a channel, a loss lies between two frames of that channel. */
 export interface LossDetail extends Pick<Hole, "channel" | "mayBeLonger"> {

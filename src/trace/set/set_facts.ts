@@ -1,9 +1,10 @@
 import type { Hole } from "../../can/holes.ts";
 import { Warnings } from "../../common/warnings.ts";
 import { ClockSteps } from "../read/clock_steps.ts";
-import type { Listening, TraceFacts } from "../trace_reading.ts";
+import type { TraceFacts } from "../trace_reading.ts";
 import type { MemberReading } from "./member_reading.ts";
 import type { TraceSet } from "./trace_set.ts";
+import type { Listening } from "../read/format.ts";
 
 /** Where a file's frames are among all. Merged with others, they are only known to come after `base`. */
 interface Numbering {

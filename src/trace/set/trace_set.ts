@@ -3,7 +3,7 @@ import type { Hole } from "../../can/holes.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { Failure, invalid, listSome } from "../../common/failure.ts";
 import { type CursorOptions, toNanos } from "../file_cursor.ts";
-import type { Listening } from "../trace_reading.ts";
+import type { Listening } from "../read/format.ts";
 import { type Candidate, candidatesInZip, candidatesOnDisk } from "./candidates.ts";
 import { lanesOf, type Stretch } from "./lanes.ts";
 import { searchOf } from "./listing.ts";

@@ -127,9 +127,9 @@ async function reportInterruptedFlash(dispatcher: Dispatcher, json: boolean): Pr
 
 async function runView(endpoint: Endpoint, input: Record<string, unknown>, json: boolean): Promise<0> {
   const { serveView } = await import("../web/mod.ts");
-  const dispatcher = new Dispatcher(endpoint, () => ({ frontEnd: "view", pid: Deno.pid }));
+  const newDispatcher = (): Dispatcher => new Dispatcher(endpoint, () => ({ frontEnd: "view", pid: Deno.pid }));
   const announce = (url: string): void => void print(json ? { url } : `${url}\n`);
-  await interruptible((signal) => serveView(dispatcher, endpoint.session, input, announce, signal));
+  await interruptible((signal) => serveView(newDispatcher, endpoint.session, input, announce, signal));
   return 0;
 }
 

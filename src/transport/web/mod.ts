@@ -13,15 +13,16 @@ type ViewInput = Partial<Recording> & { port?: number };
 
 /** Serves the page until the signal is aborted. `announce` is given its address. */
 export async function serveView(
-  dispatcher: Dispatcher,
+  newDispatcher: () => Dispatcher,
   session: string,
   { port = 0, ...file }: ViewInput,
   announce: (url: string) => void,
   signal: AbortSignal,
 ): Promise<void> {
+  const dispatcher = newDispatcher();
   const reader = new Reader(dispatcher, await recordingOf(dispatcher, file));
   if (reader.recording) await tryReading(reader, signal);
-  const site = new Site(reader, await loadAssets(), {
+  const site = new Site(reader, newDispatcher(), await loadAssets(), {
     session,
     trace: reader.recording?.trace,
     channel: reader.recording?.channel,

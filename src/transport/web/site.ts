@@ -4,6 +4,7 @@ import { errorResult } from "../../contract/spelling.ts";
 import type { Assets } from "./bundle_assets.ts";
 import type { About, Answer, Call, Line } from "./protocol.ts";
 import type { Reader } from "./reader.ts";
+import type { Dispatcher } from "../../client/dispatcher.ts";
 
 export const LOOPBACK = "127.0.0.1";
 
@@ -26,7 +27,8 @@ const encoder = new TextEncoder();
 export class Site {
   readonly #prefix = `/${crypto.getRandomValues(new Uint8Array(TOKEN_BYTES)).toHex()}/`;
 
-  constructor(readonly reader: Reader, readonly assets: Assets, readonly about: About) {}
+  /** `stopper` is not the reader's dispatcher, whose calls would wait behind a stop until its safe state had been sent. */
+  constructor(readonly reader: Reader, readonly stopper: Dispatcher, readonly assets: Assets, readonly about: About) {}
 
   address(port: number): string {
     return `http://${LOOPBACK}:${port}${this.#prefix}`;
@@ -75,7 +77,7 @@ export class Site {
     }
     if (route !== "POST stop" || reader.recording) throw new Failure("not_found", "There is no such page.");
     // It has no signal: a stop goes on even if the page that asked has gone.
-    const answer = await answerOf(reader.dispatcher.call("message_stop", { all: true }));
+    const answer = await answerOf(this.stopper.call("message_stop", { all: true }));
     return json({ ...answer, unix_ms: Date.now() });
   }
 

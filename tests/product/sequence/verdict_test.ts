@@ -33,7 +33,7 @@ testWith(["Unix", "python3"], "A run passes only if every job that it began did 
 
   await t.step("a looping playback's file is deleted, or replaced", async () => {
     for (
-      const [mishap, reason] of [[Deno.removeSync, undefined], [
+      const [mishap, reason] of [[Deno.removeSync, "no_such_file"], [
         () => bench.write("p.log", logOf(["200#EE", "200#02"])),
         "file_changed",
       ]]

@@ -175,7 +175,11 @@ testWith(["Unix"], "After the emergency stop no shared client sends, until share
   assert.deepEqual(await client.send("100#01"), []);
   assert.equal((await call("message_stop", { target: "0x100" })).warnings.length, 2);
   assert.deepEqual(await client.send("100#02", "101#02"), ["stopped"]);
-  assert.deepEqual(await (await shareClient(bench, share)).send("100#03"), []);
+  // A client that comes just after a stop may have been waiting since before it, and is refused too.
+  await until(
+    "a new client may send",
+    async () => (await (await shareClient(bench, share)).send("100#03")).length === 0,
+  );
   assert.deepEqual((await call("message_stop", { all: true })).ended, ["share"]);
   for (const one of [client, await shareClient(bench, share)]) {
     assert.deepEqual(await one.send("101#04"), ["emergency_stop"]);

@@ -110,6 +110,11 @@ async function liveSteps(t, bench, browser) {
     await agent.call("message_send", { ...command, periodicity: undefined });
     await until("the report to go", async () => (await texts("#stopped")).length === 0);
     await sees("#sending li", /0x100Single framemcp:tests/);
+    await agent.call("sequence_run", { script: "sleep 1ms" });
+    await sees("#verdict", /^passed$/);
+    await agent.call("sequence_run", { script: "message wait 0x7FF --timeout 1ms", name: "other" });
+    await sees("#verdict", /^not passed$/);
+    await sees("#steps li", /othernot passed/);
   });
 
   await t.step("it plots a polled value and a formula, lists frames and findings, and keeps its picks", async () => {
@@ -121,7 +126,7 @@ async function liveSteps(t, bench, browser) {
     await sees("#frames .joined", /0x7E8rx.*engine_speed \d/);
     await sees("#frames tr", /0x180rx.*InverterStatus/);
     await click("summary", /Findings/);
-    await sees("#check-verdict", /fault|inconclusive/);
+    await sees("#check-verdict", /(fault|inconclusive).* up to [\d:]+$/);
     await until("the address", () => page.url().includes("Twice"));
     await page.reload();
     await sees(".legend li", /obd:0x0C@0x7E8.engine_speed[\d.]+ rpm/);
@@ -140,18 +145,20 @@ async function liveSteps(t, bench, browser) {
   });
 
   await t.step("it shows the safe state of a stop, and a trip until that is reset", async () => {
-    const guarded = async (startup) => {
+    const guarded = async (startup, duration) => {
       const guard = `[guard.quiet]\nselect = "0x7AA"\nsilent = "1s"\nstartup = "${startup}"`;
-      const text = `adapter = "sim"\n[safe_state]\nsend = ["InverterCommand Enable=OFF TargetSpeed=0"]\n${guard}`;
+      const text =
+        `adapter = "sim"\n[safe_state]\nsend = ["InverterCommand Enable=OFF TargetSpeed=0"]\nduration = "${duration}"\n${guard}`;
       await agent.call("disconnect");
       agent.daemon = (await agent.call("connect", { bench: bench.write("b.toml", text) })).status.pid;
       await agent.call("message_send", command);
     };
-    await guarded("10m");
+    await guarded("10m", "3.5s");
     await sees("#sending li", /0x100/);
     await page.click("#stop");
+    await sees("#stopped", /safe state is going out/);
     await sees("#stopped", /safe state .* 0x100/);
-    await guarded("10ms");
+    await guarded("10ms", "100ms");
     await sees("#trouble", /guard quiet tripped/);
     await sees("#guards li", /^quiettripped/);
     await page.waitForSelector(".marks .bad");
@@ -299,6 +306,7 @@ async function evidenceSteps(t, bench, browser) {
 
   await t.step("a click on a finding plots it, zooms to it, and shows the frames and exchanges there", async () => {
     await sees(".flagged .head", /^0x003CH 1/);
+    await sees("#check-verdict", /fault.* on channel 1$/);
     await click(".finding", /^dropout0x003/);
     await sees(".legend li", /^0x003\.\w+ on channel 1\d/);
     await sees(".time", /values at 4\.000 s/);
@@ -334,6 +342,8 @@ async function evidenceSteps(t, bench, browser) {
     await click(".signal", /^Level7/);
     await sees(".legend li", /Fast.Level on channel 27 /);
     await sees(".legend li", /Amount on channel 13×/);
+    await page.type(".formula", "Twice=2*Level\n");
+    await sees(".legend li", /^Twice=2\*Level on channel 214×$/);
     await page.select("#channel", "1");
     for (const words of ["pgn:65267", "lorry load"]) {
       await page.click("#search", { count: 3 });

@@ -172,7 +172,14 @@ Deno.test("every sample gives the same frames when it arrives a few bytes at a t
     for (const size of [1, 2, 7]) {
       const frames = [];
       const emit = (frame) => frame.flags & ERROR || frames.push(describe(frame));
-      const output = { emit, hole() {}, lost() {}, warnings: new Warnings(), interfaces: new Map() };
+      const output = {
+        emit,
+        hole() {},
+        lost() {},
+        warnings: new Warnings(),
+        interfaces: new Map(),
+        statedListening: {},
+      };
       const { reader, unplaced } = await recognise(bytes, name, output, new ReadAs());
       if (unplaced) unplaced.reserved = await plainChannels([stream]);
       for (let at = 0; at < stream.length; at += size) {

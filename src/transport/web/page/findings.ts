@@ -25,16 +25,17 @@ export class Findings {
 
   constructor(readonly chart: Chart, readonly picks: Picks, readonly entries: () => Entry[]) {}
 
-  /** `originOf` gives the chart's time for a finding's time 0. */
+  /** `originOf` gives the chart's time for a finding's time 0, and `scope` the words that limit the verdict to what was checked. */
   async check(
     args: Record<string, unknown>,
     originOf: (check: Check) => number,
+    scope: () => string,
     control?: Control,
   ): Promise<Finding[]> {
     this.clear("Checking…");
     const { result, error } = await read("message_check", { ...args, limit: MAX_FINDINGS }, control);
     if (error) this.clear(failureText(error));
-    else this.#show(result, originOf(result));
+    else this.#show(result, originOf(result), scope());
     return result?.findings ?? [];
   }
 
@@ -44,11 +45,11 @@ export class Findings {
     this.chart.mark("findings", []);
   }
 
-  #show(check: Check, origin: number): void {
+  #show(check: Check, origin: number, scope: string): void {
     const { findings, total, passed, faults, warnings = [] } = check;
-    if (passed) showVerdict("no fault found", "good");
-    else if (faults > 0) showVerdict(`${countText(faults)} ${faults === 1 ? "fault" : "faults"}`, "bad");
-    else showVerdict("inconclusive", "warn");
+    if (passed) showVerdict(`no fault found ${scope}`, "good");
+    else if (faults > 0) showVerdict(`${countText(faults)} ${faults === 1 ? "fault" : "faults"} ${scope}`, "bad");
+    else showVerdict(`inconclusive ${scope}`, "warn");
     const marks = findings.map((finding): Mark => {
       const span: Span = [origin + finding.from_s, origin + finding.to_s];
       return { span, text: finding.text, tone: toneOf(finding), open: () => this.#open(finding, span) };
@@ -112,7 +113,7 @@ function toneOf({ severity }: Finding): Tone {
 
 function showVerdict(text: string, tone: Tone): void {
   const badge = byId("check-verdict");
-  setText(badge, text);
+  setText(badge, text.trim());
   badge.className = `badge ${tone}`;
   badge.hidden = text === "";
 }

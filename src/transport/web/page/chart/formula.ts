@@ -1,6 +1,6 @@
 import { element } from "../dom.ts";
 import type { Entry } from "../messages/entry.ts";
-import type { Picks } from "./picks.ts";
+import { channelText, type Picks } from "./picks.ts";
 
 const EXAMPLE = "Power=Voltage*Current";
 
@@ -9,8 +9,8 @@ export function formulaField(picks: Picks, entries: () => Entry[]): HTMLInputEle
   const field = element("input", "formula");
   Object.assign(field, { placeholder: EXAMPLE, ariaLabel: "Plot a formula", autocomplete: "off", spellcheck: false });
   field.oninput = () => field.setCustomValidity("");
-  field.onkeydown = ({ key }) => {
-    if (key !== "Enter") return;
+  field.onkeydown = (event) => {
+    if (event.key !== "Enter") return;
     const [, name = "Formula", expression] = /^\s*(?:([A-Za-z_]\w*)\s*=(?!=))?(.*)$/.exec(field.value)!;
     const owner = messageNamedIn(expression, entries());
     if (!owner) {
@@ -18,8 +18,11 @@ export function formulaField(picks: Picks, entries: () => Entry[]): HTMLInputEle
       return void field.reportValidity();
     }
     const formula = `${name}=${expression.trim()}`;
-    picks.remove(`let ${name}`);
-    picks.toggle({ key: `let ${name}`, signal: name, name: formula, formula, selection: owner.selection });
+    const { selection } = owner;
+    const place = channelText(selection);
+    const key = `let ${name}${place}`;
+    picks.remove(key);
+    picks.toggle({ key, signal: name, name: formula + place, formula, selection });
     field.value = "";
   };
   return field;

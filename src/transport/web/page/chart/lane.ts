@@ -102,7 +102,12 @@ export class Lane {
       const nothing = label === undefined ? "–" : `last: ${label}`;
       setText(
         this.#readouts[index],
-        value === undefined ? nothing : rough + valueText(value, curve.unit, curve.labels?.[value]),
+        value === undefined ? nothing : rough +
+          valueText(
+            Number.isInteger(value) ? value : Number(value.toPrecision(9)),
+            curve.unit,
+            curve.labels?.[value],
+          ),
       );
     });
   }

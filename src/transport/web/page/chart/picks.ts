@@ -8,6 +8,10 @@ export interface Selection {
   channel?: number;
 }
 
+export function channelText({ channel }: Selection): string {
+  return channel === undefined ? "" : ` on channel ${channel}`;
+}
+
 /** A signal that can be plotted. */
 export interface Plottable {
   /** Tells it from every other. */

@@ -5,6 +5,9 @@ import { bytesOf, clockText, countText, failureText, phrase } from "../format.ts
 
 type Status = Output<"status">;
 type Sequence = NonNullable<Status["sequence"]>;
+type Brief = NonNullable<Status["sequences"]>[number];
+
+const MARKS: Record<string, string> = { busy: "▸", good: "✓", bad: "✕" };
 
 /** A single frame is listed for this long after it was sent. */
 const RECENT_MS = 60_000;
@@ -107,20 +110,21 @@ function sendingItem(title: Child[], by: string, facts: string, fault: string | 
   return element("li", "", head, element("div", "facts quiet", facts), fault && element("div", "fault", fault));
 }
 
-/** The run that is going on, or the last. */
-export function showSequence(sequence?: Sequence): void {
-  byId("sequence").hidden = !sequence;
-  if (!sequence) return;
-  const { steps, steps_done, steps_total, steps_omitted, running, line, step, duration_ms = 0, warnings = [] } =
-    sequence;
-  const [verdict, tone] = verdictOf(sequence);
+/** The steps of the unnamed run, and a line for each named one. The badge is that of whichever is running, or ended last. */
+export function showSequences({ sequence, sequences = [] }: Status): void {
+  const [newest] = sequences;
+  byId("sequence").hidden = !sequence && !newest;
+  const named = [...Map.groupBy(sequences.filter(({ name }) => name !== undefined), ({ name }) => name).values()];
+  const [verdict, tone] = newest?.name === undefined ? verdictOf(sequence) : briefVerdictOf(newest);
   const isNews = byId("verdict").textContent !== verdict;
   setText(byId("verdict"), verdict);
   byId("verdict").className = `badge ${tone}`;
+  const { steps_done = 0, steps_total = 0, duration_ms = 0 } = (newest?.name === undefined ? sequence : newest) ?? {};
   setText(
     byId("progress"),
-    phrase([`${countText(steps_done)} of ${countText(steps_total)} steps`, formatDuration(duration_ms)]),
+    phrase([newest?.name, `${countText(steps_done)} of ${countText(steps_total)} steps`, formatDuration(duration_ms)]),
   );
+  const { steps = [], steps_omitted, running, line, step, warnings = [], report_error } = sequence ?? {};
   const list = byId("steps");
   const followsEnd = list.scrollTop + list.clientHeight >= list.scrollHeight - 4;
   setChildren(list, [
@@ -131,12 +135,26 @@ export function showSequence(sequence?: Sequence): void {
       doneItem(one),
     ]),
     running && stepItem("running", "▸", line!, step ?? "", "running"),
-    ...[...warnings, sequence.report_error].map((warning) => warning && element("li", "fault", warning)),
+    ...[...warnings, report_error].map((warning) => warning && element("li", "fault", warning)),
+    named.length > 0 && element("li", "test", "Named runs"),
+    ...named.map(([latest]) => briefItem(latest)),
   ]);
   if (followsEnd || isNews) list.scrollTop = list.scrollHeight;
 }
 
-function verdictOf({ running, passed, steps }: Sequence): [string, string] {
+function briefVerdictOf({ running, passed }: Brief): [string, string] {
+  if (running) return ["running", "busy"];
+  return passed ? ["passed", "good"] : ["not passed", "bad"];
+}
+
+function briefItem(run: Brief): HTMLElement {
+  const [verdict, tone] = briefVerdictOf(run);
+  return stepItem(tone, MARKS[tone], run.line, run.name!, verdict, run.failure);
+}
+
+function verdictOf(sequence?: Sequence): [string, string] {
+  if (!sequence) return ["", ""];
+  const { running, passed, steps } = sequence;
   if (running) return ["running", "busy"];
   if (passed) return ["passed", "good"];
   const failures = steps.filter(({ ok }) => !ok);
@@ -155,12 +173,19 @@ function doneItem(
     : stepItem("bad", "✕", line, text, "failed", remark);
 }
 
-function stepItem(tone: string, mark: string, line: number, text: string, aside: string, remark = ""): HTMLElement {
+function stepItem(
+  tone: string,
+  mark: string,
+  line: number | undefined,
+  text: string,
+  aside: string,
+  remark = "",
+): HTMLElement {
   return element(
     "li",
     `step ${tone}`,
     element("span", "mark", mark),
-    element("span", "line quiet", String(line)),
+    element("span", "line quiet", String(line ?? "")),
     // A word to an element, or lines would break between a flag and its dashes.
     element("code", "", ...text.split(/( )/).map((word) => word === " " ? word : element("span", "", word))),
     element("span", "quiet", aside),

@@ -3,11 +3,11 @@ import { read, SERVER_LOST } from "../api.ts";
 import { Picks } from "../chart/picks.ts";
 import { clockText, countText, failureText, phrase } from "../format.ts";
 import { type Figure, markLost, showBanner, showFigures, showState, showSubject } from "../header.ts";
-import { showSending, showSequence } from "./activity.ts";
+import { showSending, showSequences } from "./activity.ts";
 import { LiveChart } from "./live_chart.ts";
 import { LiveMessages } from "./live_messages.ts";
 import { poll } from "./poll.ts";
-import { reviewStop } from "./stop.ts";
+import { forgetConfirmedStop, reviewStop } from "./stop.ts";
 import { formulaField } from "../chart/formula.ts";
 import { byId } from "../dom.ts";
 import { Findings } from "../findings.ts";
@@ -49,9 +49,11 @@ export class LiveView {
 
   start(): void {
     const check = (): Promise<unknown> =>
-      this.#findings.check({}, ({ start_unix_ms }) => start_unix_ms! / 1000).catch(() =>
-        this.#findings.clear(SERVER_LOST)
-      );
+      this.#findings.check(
+        {},
+        ({ start_unix_ms }) => start_unix_ms! / 1000,
+        () => `up to ${clockText(Date.now() / 1000)}`,
+      ).catch(() => this.#findings.clear(SERVER_LOST));
     const panel = byId<HTMLDetailsElement>("findings-panel");
     panel.ontoggle = () => panel.open && check();
     byId("check").onclick = check;
@@ -101,7 +103,7 @@ export class LiveView {
 
   #showWork(status: Status): void {
     showSending(status);
-    showSequence(status.sequence);
+    showSequences(status);
     this.#guards.show(status.guards);
   }
 
@@ -114,6 +116,7 @@ export class LiveView {
     const since = this.#liveAt && `Not live: what is shown is from ${clockText(this.#liveAt)}.`;
     clearTimeout(this.#watchdog);
     markLost(true);
+    if (state !== "no session") forgetConfirmedStop();
     showState(state, "bad");
     showBanner("trouble", phrase([since, cause], " "));
     this.#plots.isFed = false;

@@ -8,6 +8,8 @@ import { showBanner, type Tone } from "../header.ts";
 
 /** After this long without an answer, the person must hear that they should try something else. */
 const PATIENCE_MS = 1500;
+/** The answer comes only after the safe state, which may last this long. */
+const LONGEST_SAFE_STATE_MS = 5000;
 const OTHER_WAYS = "Run `agent-can message stop --all`, or cut the power.";
 const PRESSED_AGAIN = " Pressed again at ";
 
@@ -26,6 +28,7 @@ interface Report {
 let presses = 0;
 let report: Report | undefined;
 let latest: Output<"status"> | undefined;
+let latestAskedAt = -Infinity;
 
 /** The button is never disabled: a stop may be tried in any state, and again. */
 export function armStop(): void {
@@ -40,12 +43,16 @@ export function armStop(): void {
     };
     const answer = stopAll();
     tell({ ...earlier, text: earlier?.text ?? "Stopping…", tone: earlier?.tone ?? "warn" });
-    const timer = setTimeout(() => tell(unconfirmed(time, " yet")), PATIENCE_MS);
+    const pressedAt = performance.now();
+    const timer = setInterval(() => {
+      const text = "Sending has ended, and the safe state is going out…";
+      tell(isInSafeState(pressedAt) ? { text, tone: "warn" } : unconfirmed(time, " yet"));
+    }, PATIENCE_MS);
     const outcome = await answer.then(
       (given) => outcomeOf(given, time, earlier),
       () => unconfirmed(time, "", SERVER_LOST),
     );
-    clearTimeout(timer);
+    clearInterval(timer);
     tell(outcome);
   };
 }
@@ -53,6 +60,7 @@ export function armStop(): void {
 /** "Stopped" must not stay on the screen once anything has been sent again, nor any report in a new session. */
 export function reviewStop(status: Output<"status">, askedAt: number): void {
   latest = status;
+  latestAskedAt = askedAt;
   if (!report) return;
   const { pid, counters, last_sent } = status;
   const isLater = askedAt > (report.confirmedAt ?? Infinity);
@@ -61,6 +69,21 @@ export function reviewStop(status: Output<"status">, askedAt: number): void {
   if (pid === report.pid && !(isLater && (hasSent || isSending(status)))) return;
   report = undefined;
   showBanner("stopped", "");
+}
+
+/** With no contact, nothing would take "Stopped" away when sending begins again. */
+export function forgetConfirmedStop(): void {
+  if (report?.confirmedAt === undefined) return;
+  report = undefined;
+  showBanner("stopped", "");
+}
+
+/** Whether the daemon has just shown that its sending has ended, so that only the safe state can be holding up its answer. */
+function isInSafeState(pressedAt: number): boolean {
+  const time = performance.now();
+  const isFresh = latestAskedAt > Math.max(pressedAt, time - PATIENCE_MS);
+  const isInTime = time < pressedAt + LONGEST_SAFE_STATE_MS + PATIENCE_MS;
+  return isFresh && isInTime && latest?.safe_state !== undefined && !isSending(latest);
 }
 
 function isSending({ schedules = [], polls = [], playback, sequences = [] }: Output<"status">): boolean {
@@ -74,6 +97,8 @@ function outcomeOf({ result, error, unix_ms }: StopReply, time: string, earlier?
   if (error) return unconfirmed(time, "", failureText(error));
   const { stopped, ended = [], safe_state = [], safe_state_unsent, warnings = [] } = result;
   if (safe_state_unsent) return { text: `At ${time}: ${warnings.join(" ")}`, tone: "bad" };
+  // A request can be held up on its way, so the time of the press proves nothing.
+  const doneAt = clockText(unix_ms / 1000);
   const what = listSome([...ended.map((work) => `the ${work}`), ...stopped]);
   const confirmed = { confirmedAt: performance.now(), lastSentMs: unix_ms };
   // A second press must not take away what the first one stopped.
@@ -82,7 +107,7 @@ function outcomeOf({ result, error, unix_ms }: StopReply, time: string, earlier?
     return { text: `${first}${PRESSED_AGAIN}${time}: nothing more was running.`, tone: earlier.tone, ...confirmed };
   }
   const safe = safe_state.length > 0 && `The safe state was sent on ${listSome(safe_state)}.`;
-  const text = phrase([`Stopped at ${time}: ${what || "nothing was running"}.`, safe, ...warnings], " ");
+  const text = phrase([`Stopped at ${doneAt}: ${what || "nothing was running"}.`, safe, ...warnings], " ");
   return { text, tone: warnings.length > 0 ? "warn" : "", ...confirmed };
 }
 

@@ -1,4 +1,4 @@
-import type { Plottable, Selection } from "../chart/picks.ts";
+import { channelText, type Plottable, type Selection } from "../chart/picks.ts";
 import { parseRawSelector } from "../../../../contract/selector.ts";
 import { hexDigits } from "../../../../common/hex.ts";
 import { GROUPS } from "../../../../protocols/j1939/groups.ts";
@@ -94,11 +94,11 @@ export function byteSignals(length: number): SignalFacts[] {
 }
 
 export function plottable({ selection, title, arbId, needsId }: Entry, { name, unit, labels }: SignalFacts): Plottable {
-  const { select, source, channel } = selection;
+  const { select, source } = selection;
   const sender = source === undefined ? "" : `@${source}`;
   const signal = `${needsId ? arbId : select + sender}.${name}`;
   const shown = `${select.includes("@") ? select : title || arbId}${needsId ? ` ${arbId}` : sender}.${name}`;
-  const place = channel === undefined ? "" : ` on channel ${channel}`;
+  const place = channelText(selection);
   return { key: signal + place, signal, name: shown + place, selection, unit, labels };
 }
 

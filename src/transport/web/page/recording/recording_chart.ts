@@ -108,7 +108,7 @@ export class RecordingChart {
   /** One pass over the file serves a channel's signals. A formula's names depend on its message, so it has its own. */
   async #fetch(picks: Pick[], span: Span, control: Control): Promise<[Pick, Fetched][]> {
     const all: [Pick, Fetched][] = [];
-    for (const group of Map.groupBy(picks, ({ formula, selection }) => formula ?? selection.channel).values()) {
+    for (const group of Map.groupBy(picks, ({ formula, selection }) => `${formula} ${selection.channel}`).values()) {
       all.push(...await this.#fetchTogether(group, span, control));
     }
     return all;

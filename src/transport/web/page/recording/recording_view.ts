@@ -109,7 +109,13 @@ export class RecordingView {
       this.#showRows(summary, channel);
       const framesPerS = summary.frames / Math.max(summary.duration_s, 0.001);
       if (summary.messages.length > 0) this.#frames.cover({ extent, framesPerS, channel });
-      this.#showRows(summary, channel, await this.#findings.check({ channel }, () => 0, { signal }));
+      this.#showRows(
+        summary,
+        channel,
+        await this.#findings.check({ channel }, () => 0, () => channel === undefined ? "" : `on channel ${channel}`, {
+          signal,
+        }),
+      );
     } catch {
       if (!signal.aborted) lose();
     }
