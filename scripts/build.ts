@@ -7,6 +7,10 @@ import { withoutBuilderPaths } from "./reproducible.ts";
 const root = fileURLToPath(new URL("..", import.meta.url));
 const dist = `${root}dist`;
 
+/** The bundler puts this in a chunk that every thread loads, where it would bring in Deno's Node layer: 20 ms of each call. */
+const EAGER_REQUIRE =
+  /^import \{ createRequire as (\w+) \} from "node:module";\nvar __require = \1\(import\.meta\.url\);/m;
+
 async function bundle(...args: string[]): Promise<void> {
   const { success, stderr } = await new Deno.Command(Deno.execPath(), {
     args: ["bundle", "--quiet", ...args],
@@ -44,7 +48,8 @@ const assetsLiteral = JSON.stringify(JSON.stringify(assets));
 withConstants(chunks).forEach((chunk, name) => {
   // Deno reads, before it runs anything, every chunk that a plain import("…") could reach. This keeps it from seeing them.
   const code = chunk.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))")
-    .replace(/ from "[^"]*\/sdk\.ts";/g, ' from "./sdk.js";');
+    .replace(/ from "[^"]*\/sdk\.ts";/g, ' from "./sdk.js";')
+    .replace(EAGER_REQUIRE, "var __require = (name) => process.getBuiltinModule(name);");
   Deno.writeTextFileSync(
     `${dist}/${name}`,
     code.replace("+UNBUNDLED", `+${digest}`).replace('"UNBUNDLED ASSETS"', () => assetsLiteral),

@@ -41,25 +41,28 @@ function isAskedFor(suite: string, folder = suite): boolean {
   return false;
 }
 
-if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
-if (isAskedFor("install")) await runSuite([...DENO_TEST, "tests/install"]);
-if (isAskedFor("clients")) {
-  await runSuite([...await clientsCommand() ?? [], ...DENO_TEST, "--parallel", "tests/clients"]);
-}
-const guestSuites: string[][] = [];
-for (const guest of (["uml", "qemu"] as const).filter((guest) => isAskedFor(guest, `kernel/${guest}`))) {
+async function guestSuite(guest: "uml" | "qemu"): Promise<string[] | false> {
   const folder = `tests/kernel/${guest}`;
+  if (!isAskedFor(guest, `kernel/${guest}`)) return false;
   const command = await guestCommand(guest);
-  if (!command) console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);
-  if (!command) guestSuites.push([...DENO_TEST, folder]);
-  else {
-    const files = [...Deno.readDirSync(folder)].map(({ name }) => `${folder}/${name}`).sort();
-    const bundle = await bundleForGuest(guest, files);
-    guestSuites.push([...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", bundle]);
+  if (!command) {
+    console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);
+    return [...DENO_TEST, folder];
   }
+  const files = [...Deno.readDirSync(folder)].map(({ name }) => `${folder}/${name}`).sort();
+  return [...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", await bundleForGuest(guest, files)];
 }
-// The guests share nothing, and each mostly waits or keeps one processor busy.
-await guestSuites.reduce((earlier, suite) => runSuite(suite, earlier), Promise.resolve());
+
+if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
+const uml = await guestSuite("uml");
+const qemu = await guestSuite("qemu");
+const clients = isAskedFor("clients") && [...await clientsCommand() ?? [], ...DENO_TEST, "--parallel", "tests/clients"];
+const others = [uml, isAskedFor("install") && [...DENO_TEST, "tests/install"], clients];
+// The QEMU guest takes as long as all the rest, and keeps about one processor busy, so they run beside it.
+const inTurn = (async (): Promise<void> => {
+  for (const suite of others) if (suite) await runSuite(suite);
+})();
+await Promise.all([inTurn, qemu && runSuite(qemu, inTurn)]);
 
 const strict = Boolean(Deno.env.get("CI")) && !Deno.args.includes("--allow-skips");
 const failed = totals.failed + (strict ? totals.skipped : 0);

@@ -97,7 +97,7 @@ export function runDemo(dispatcherFor: (endpoint: Endpoint, baseFolder: () => st
         }
         const result = await call;
         seq = (result as { frame?: { seq?: number } }).frame?.seq;
-        write(`${renderResult(verb, result)}\n`);
+        write(`${await renderResult(verb, result)}\n`);
         if (VERBS[verb].succeeded?.(result) === false) {
           throw new Failure("timeout", "The simulated bench did not respond.", "Is this machine overloaded?");
         }

@@ -116,7 +116,7 @@ async function runVerb(
     if (isFlash && thrown instanceof Interrupted) await reportInterruptedFlash(dispatcher, json);
     throw thrown;
   });
-  print(json ? result : renderResult(verb, result));
+  print(json ? result : await renderResult(verb, result));
   return VERBS[verb].succeeded?.(result) === false ? FAILED : 0;
 }
 

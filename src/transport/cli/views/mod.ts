@@ -3,17 +3,9 @@ import type { Output, VerbName } from "../../../contract/registry.ts";
 import { formatDuration } from "../../../common/units.ts";
 import { phrase, plural, table } from "../layout.ts";
 import { paint } from "../terminal.ts";
-import { sdoLines } from "./canopen.ts";
 import { checkLines } from "./check.ts";
-import { dbcCheckLines, dbcEditLines } from "./dbc.ts";
-import { decodeLines } from "./decode.ts";
-import { diagnosticLines } from "./diagnostics.ts";
-import { discoverLines } from "./discover.ts";
 import { expectationLines } from "./expectation.ts";
-import { findingLines } from "./findings.ts";
 import { flashLines } from "./flash.ts";
-import { historyLines } from "./history.ts";
-import { j1939Lines } from "./j1939.ts";
 import {
   addressedId,
   formatText,
@@ -23,15 +15,14 @@ import {
   traceText,
   uncountedText,
 } from "./parts.ts";
-import { scanLines } from "./scan.ts";
-import { schemaLines } from "./schema.ts";
 import { safeStateLines, sendLines, stopLines } from "./sending.ts";
 import { sequenceLines } from "./sequence.ts";
 import { statusLines } from "./status.ts";
 import { playLines } from "./playback.ts";
 import { waitLines } from "./wait.ts";
 
-const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
+/** The larger ones are loaded when they are needed, since start-up is most of a call. */
+const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] | Promise<string[]> } = {
   adapters_list: ({ adapters }) => table(adapters.map(({ name, description }) => [name, description])),
   connect: ({ already_connected, status, check }) =>
     check ? checkLines(check) : [...already_connected ? ["Already connected."] : [], ...statusLines(status)],
@@ -43,7 +34,7 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
     ...trace ? savedLines(trace).concat(trace.warnings?.map(warningLine) ?? []) : [],
   ],
   status: statusLines,
-  schema: schemaLines,
+  schema: async (result) => (await import("./schema.ts")).schemaLines(result),
   message_list: (result) => {
     const rows = result.messages.map((one) => [
       addressedId(one.arb_id, one.ext_address),
@@ -79,25 +70,25 @@ const VIEWS: { [Name in VerbName]: (result: Output<Name>) => string[] } = {
     ...signals_absent ? [paint("yellow", `In no frame: ${signals_absent.join(", ")}`)] : [],
   ],
   message_wait: waitLines,
-  message_check: findingLines,
+  message_check: async (result) => (await import("./findings.ts")).findingLines(result),
   message_send: sendLines,
   message_stop: (result) => [...stopLines(result), ...safeStateLines(result.safe_state)],
-  signal_history: historyLines,
-  signal_discover: discoverLines,
-  diag_request: diagnosticLines,
-  diag_scan: scanLines,
+  signal_history: async (result) => (await import("./history.ts")).historyLines(result),
+  signal_discover: async (result) => (await import("./discover.ts")).discoverLines(result),
+  diag_request: async (result) => (await import("./diagnostics.ts")).diagnosticLines(result),
+  diag_scan: async (result) => (await import("./scan.ts")).scanLines(result),
   diag_flash: flashLines,
-  j1939_request: j1939Lines,
-  sdo_request: sdoLines,
+  j1939_request: async (result) => (await import("./j1939.ts")).j1939Lines(result),
+  sdo_request: async (result) => (await import("./canopen.ts")).sdoLines(result),
   trace_start: (
     { path, history_ms },
   ) => [`Recording to ${path}${history_ms ? `, from ${formatDuration(history_ms)} ago` : ""}`],
   trace_stop: savedLines,
-  trace_decode: decodeLines,
+  trace_decode: async (result) => (await import("./decode.ts")).decodeLines(result),
   trace_play: playLines,
   sequence_run: sequenceLines,
-  dbc_check: dbcCheckLines,
-  dbc_edit: dbcEditLines,
+  dbc_check: async (result) => (await import("./dbc.ts")).dbcCheckLines(result),
+  dbc_edit: async (result) => (await import("./dbc.ts")).dbcEditLines(result),
 };
 
 /** Fields whose line breaks are our own. */
@@ -112,10 +103,12 @@ function warningLine(warning: string): string {
 }
 
 /** A result as text for a person or an agent at a shell. */
-export function renderResult<Name extends VerbName>(verb: Name, result: Output<Name>): string {
+export async function renderResult<Name extends VerbName>(verb: Name, result: Output<Name>): Promise<string> {
   const safe = sanitised(result);
   const { warnings = [] } = safe as { warnings?: string[] };
-  return `${[...VIEWS[verb](safe), ...expectationLines(safe as object), ...warnings.map(warningLine)].join("\n")}\n`;
+  return `${
+    [...await VIEWS[verb](safe), ...expectationLines(safe as object), ...warnings.map(warningLine)].join("\n")
+  }\n`;
 }
 
 /** A copy in which every string and key is printable, so that no view has to remember to make it so. */
