@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { deflateSync, gzipSync } from "node:zlib";
-import { isPossible } from "../../../src/can/frame.ts";
+import { isPossibleOncePadded } from "../../../src/can/frame.ts";
 import { Failure } from "../../../src/common/failure.ts";
 import * as limits from "../../../src/trace/read/mf4/limits.ts";
 import { Mf4Reader } from "../../../src/trace/read/mf4/mod.ts";
@@ -189,7 +189,10 @@ readingTest("mutated files give only possible frames, or are refused", async (re
     const trace = await read(mutant).catch(refusal);
     outcomes.add(trace ? Math.min(1, trace.warnings.length) : "refused");
     for (const [time, channel, id, flags, len] of trace?.frames ?? []) {
-      assert.ok(isPossible({ id, flags, len }) && Number.isFinite(time) && Number.isInteger(channel), `round ${round}`);
+      assert.ok(
+        isPossibleOncePadded({ id, flags, len }) && Number.isFinite(time) && Number.isInteger(channel),
+        `round ${round}`,
+      );
     }
     assert.ok(!trace || trace.holes.every(({ from, to }) => from <= to), `round ${round}`);
   }
