@@ -45,11 +45,15 @@ export async function output(...argv) {
   return stdout;
 }
 
+// An emulated guest on a busy host can take longer over one call than the minute that the SDK allows.
+const CALL_OPTIONS = Deno.env.has("AGENT_CAN_TEST_GUEST") ? { timeout: 240_000 } : {};
+
 function oldClient(info, capabilities, answers) {
   const client = new Client(info, { capabilities });
   const schemas = { "elicitation/create": ElicitRequestSchema, "roots/list": ListRootsRequestSchema };
   for (const [method, answer] of Object.entries(answers)) client.setRequestHandler(schemas[method], answer);
-  const raw = (name, args = {}, options) => client.callTool({ name, arguments: args }, undefined, options);
+  const raw = (name, args = {}, options) =>
+    client.callTool({ name, arguments: args }, undefined, { ...CALL_OPTIONS, ...options });
   return { client, Transport: StdioClientTransport, raw };
 }
 
