@@ -6,6 +6,19 @@ import { dialShare, shareClient, startShare } from "../../../scripts/harness/sha
 import { whilePaused } from "../../support/guarantees.ts";
 import { socketcandRig } from "../../support/rigs.ts";
 
+/** The ECU says that its first answer is pending, and never gives it. */
+async function beginStalledFlash(rig, call, wire) {
+  rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
+  await call("diag_flash", {
+    target: "0x7E0",
+    path: "app.bin",
+    address: "0x8000",
+    allow_write: true,
+    background: true,
+  });
+  await until("the flash has begun", () => wire().length > 0);
+}
+
 const BENCH_FILE = `[dbc]
 sim = "builtin:sim"
 [allow_range]
@@ -265,15 +278,7 @@ testWith(
     await rig.inject("7E9#027E00");
 
     bench.write("app.bin", "firmware");
-    rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
-    await call("diag_flash", {
-      target: "0x7E0",
-      path: "app.bin",
-      address: "0x8000",
-      allow_write: true,
-      background: true,
-    });
-    await until("the flash has begun", () => wire().length > 0);
+    await beginStalledFlash(rig, call, wire);
     assert.deepEqual(await client.send("7E0#021101", "7DF#021101"), ["busy", "busy"]);
     await rig.inject("7E8#037F1022");
     await status("the flash has ended", ({ jobs }) => jobs.every(({ kind }) => kind === "share"));
@@ -505,15 +510,7 @@ testWith(["Unix"], "during a flash, no sender can arm a guard", async () => {
   const client = await shareClient(bench, await startShare(bench, "--allow-tx", "0x100..0x101"));
   bench.write("app.bin", "firmware");
   bench.write("drive.log", `(0.0) can0 ${DRIVE}\n`);
-  rig.replyTo = (text) => text.startsWith("7E0#021003") && "7E8#037F1078";
-  await call("diag_flash", {
-    target: "0x7E0",
-    path: "app.bin",
-    address: "0x8000",
-    allow_write: true,
-    background: true,
-  });
-  await until("the flash has begun", () => wire().length > 0);
+  await beginStalledFlash(rig, call, wire);
   assert.deepEqual(await client.send(DRIVE, "101#01"), ["busy"]);
   const drive = { target: "0x100", data: "0100E803" };
   const senders = [
