@@ -8,7 +8,7 @@ import {
   Server,
   serveStdio,
 } from "./sdk.ts";
-import { within } from "../../common/async.ts";
+import { nextTurn, within } from "../../common/async.ts";
 import { Failure, quote } from "../../common/failure.ts";
 import { didYouMean } from "../../common/nearest.ts";
 import { VERSION } from "../../common/program.ts";
@@ -114,8 +114,7 @@ class McpFrontEnd {
   /** Waits, briefly, for the calls under way. */
   async settled(): Promise<void> {
     // The SDK starts a handler, and sends its answer, some turns of the event loop later.
-    const turn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
-    await within(DRAIN_MS, turn().then(() => Promise.allSettled(this.#underWay)).then(turn));
+    await within(DRAIN_MS, nextTurn().then(() => Promise.allSettled(this.#underWay)).then(nextTurn));
   }
 
   #serveTools(server: Server, conversations: Conversations): void {

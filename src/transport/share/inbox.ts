@@ -1,5 +1,6 @@
 // What a client writes carries no time, and may lie in the system's buffers for long: behind a backlog, or while this
 // process is suspended. All that is sure is that it was written after those buffers were last seen empty.
+import { nextTurn } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 
 export const LOOK_EVERY_MS = 20;
@@ -25,7 +26,7 @@ export interface Source {
 }
 
 /** Knows when a socket or a listener last had nothing for us, by how long its reader has been waiting. */
-export class Vigil {
+class Vigil {
   constructor(public emptyAt: number = now()) {}
 
   async over<T>(waiting: Promise<T>): Promise<T> {
@@ -46,8 +47,30 @@ export class Vigil {
   }
 }
 
+/** Accepts connections. Each was made after the `emptyAt` that stands when it is handed over. */
+export class Doorway extends Vigil {
+  constructor(readonly listener: Deno.TcpListener) {
+    super();
+  }
+
+  /**
+   * Looks alone would prove nothing while clients keep coming. But an accept that follows another asks the system at
+   * once, so if it has brought nobody a few turns later, nobody was waiting.
+   */
+  async accept(): Promise<Deno.TcpConn> {
+    const beganAt = now();
+    const accepting = this.over(this.listener.accept());
+    for (let turn = 0; turn < LOOKS_IN_DOUBT; turn++) {
+      if (await Promise.race([accepting, nextTurn()])) return accepting;
+    }
+    this.emptyAt = Math.max(this.emptyAt, beganAt);
+    return accepting;
+  }
+}
+
 export class SocketSource extends Vigil implements Source {
-  #wasShort = false;
+  /** No backlog can have built up behind a first read that is short. */
+  #wasShort = true;
   /** What the last read proves. It counts only for what later reads bring. */
   #drainedAt = -Infinity;
 

@@ -11,7 +11,7 @@ import { REMOTE } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { causeOf, Failure, quote } from "../../common/failure.ts";
 import type { DaemonLink } from "./daemon_link.ts";
-import { Inbox, SocketSource, Vigil } from "./inbox.ts";
+import { Doorway, Inbox, SocketSource } from "./inbox.ts";
 import { Outbox } from "./outbox.ts";
 import { descriptorOf, LOOPBACK, programHolding, socketBetween, type SocketRow } from "./peers.ts";
 import { type Dialect, SharedClient, timeOfAsking } from "./shared_client.ts";
@@ -61,11 +61,11 @@ export class SocketcandServer {
   ) {}
 
   async serve(): Promise<void> {
-    const vigil = new Vigil();
+    const doorway = new Doorway(this.listener);
     while (!this.#isClosed) {
       // Running out of descriptors passes once other clients leave.
-      const socket = await vigil.over(this.listener.accept()).catch(() => sleep(50));
-      if (socket) this.#serveOne(new Connection(socket, this, vigil.emptyAt));
+      const socket = await doorway.accept().catch(() => sleep(50));
+      if (socket) this.#serveOne(new Connection(socket, this, doorway.emptyAt));
     }
   }
 

@@ -49,6 +49,12 @@ async function onRig(bench, benchFile) {
   return { ...agent, rig, clients, logged, wire: () => rig.seen.splice(0) };
 }
 
+/** A client that connects, sends one frame and leaves. Gives the reasons of any refusals. */
+async function visit(bench, share, text) {
+  const client = await shareClient(bench, share);
+  return client.send(text).finally(client.close);
+}
+
 async function readUntil(terminal, wanted) {
   let heard = "";
   for (const buffer = new Uint8Array(1 << 16); !heard.includes(wanted);) {
@@ -189,10 +195,7 @@ testWith(["Unix"], "After the emergency stop no shared client sends, until share
   assert.equal((await call("message_stop", { target: "0x100" })).warnings.length, 2);
   assert.deepEqual(await client.send("100#02", "101#02"), ["stopped"]);
   // A client that comes just after a stop may have been waiting since before it, and is refused too.
-  await until(
-    "a new client may send",
-    async () => (await (await shareClient(bench, share)).send("100#03")).length === 0,
-  );
+  await until("a new client may send", async () => (await visit(bench, share, "100#03")).length === 0);
   assert.deepEqual((await call("message_stop", { all: true })).ended, ["share"]);
   for (const one of [client, await shareClient(bench, share)]) {
     assert.deepEqual(await one.send("101#04"), ["emergency_stop"]);
@@ -418,16 +421,16 @@ testWith(
     const client = await shareClient(bench, share);
     for (const pid of [agent.daemon, share.child.pid]) {
       using terminal = Deno.openSync(share.pty, { read: true, write: true });
-      const newcomer = await whilePaused({ daemon: pid }, async () => {
+      const newcomers = await whilePaused({ daemon: pid }, async () => {
         // Far more than one read takes.
         client.post(...Array(8000).fill("100#01"));
         terminal.writeSync(new TextEncoder().encode("O\rt100103\rC\r"));
-        const newcomer = await dialShare(bench, share);
-        await newcomer.write("< open can0 >< rawmode >< send 100 1 04 >");
+        const newcomers = await Promise.all(Array.from({ length: 8 }, () => dialShare(bench, share)));
+        for (const one of newcomers) await one.write("< open can0 >< rawmode >< send 100 1 04 >");
         await after(1300);
-        return newcomer;
+        return newcomers;
       });
-      await until("the newcomer is refused", () => newcomer.heard.includes("< refused not_sent >"));
+      await until("each newcomer is refused", () => newcomers.every(({ heard }) => heard.includes("refused not_sent")));
       await readUntil(terminal, "\x07");
       await client.send();
       await until("fresh ones go out", async () => (await client.send("100#02")).length === 0);
@@ -435,6 +438,22 @@ testWith(
     }
   },
 );
+
+testWith(["Unix"], "clients that come in quick succession are not taken for ones that were held up", async () => {
+  await using bench = new Bench();
+  const { call, wire } = await onRig(bench);
+  const share = await startShare(bench, "--allow-tx", "0x100");
+  const knocking = setInterval(() => dialShare(bench, share).then(({ close }) => close(), () => {}), 25);
+  try {
+    await visit(bench, share, "100#01");
+    await call("message_stop", { target: "0x100" });
+    await after(1300);
+    await until("a new client may send", async () => (await visit(bench, share, "100#02")).length === 0);
+  } finally {
+    clearInterval(knocking);
+  }
+  assert.equal(wire().at(-1), "100#02");
+});
 
 testWith(["Unix"], "a stop of an ID bars the clients that were still waiting to open the bus", async () => {
   await using bench = new Bench();
