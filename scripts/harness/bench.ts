@@ -1,9 +1,6 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { delimiter, join } from "node:path";
-import { Client } from "@modelcontextprotocol/sdk/client/index.js";
-import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import { ElicitRequestSchema, ListRootsRequestSchema } from "@modelcontextprotocol/sdk/types.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -44,33 +41,6 @@ export async function output(...argv) {
   assert.equal(code, 0, `${argv.join(" ")}: ${stdout}${stderr}`);
   return stdout;
 }
-
-// An emulated guest on a busy host can take longer over one call than the minute that the SDK allows.
-const CALL_OPTIONS = Deno.env.has("AGENT_CAN_TEST_GUEST") ? { timeout: 240_000 } : {};
-
-function oldClient(info, capabilities, answers) {
-  const client = new Client(info, { capabilities });
-  const schemas = { "elicitation/create": ElicitRequestSchema, "roots/list": ListRootsRequestSchema };
-  for (const [method, answer] of Object.entries(answers)) client.setRequestHandler(schemas[method], answer);
-  const raw = (name, args = {}, options) =>
-    client.callTool({ name, arguments: args }, undefined, { ...CALL_OPTIONS, ...options });
-  return { client, Transport: StdioClientTransport, raw };
-}
-
-async function currentClient(mode, info, capabilities, answers) {
-  const { Client } = await import("@modelcontextprotocol/client");
-  const { StdioClientTransport: Transport } = await import("@modelcontextprotocol/client/stdio");
-  const client = new Client(info, { capabilities, versionNegotiation: { mode } });
-  for (const [method, answer] of Object.entries(answers)) client.setRequestHandler(method, answer);
-  return { client, Transport, raw: (name, args = {}, options) => client.callTool({ name, arguments: args }, options) };
-}
-
-/** The SDK's clients: the old package, and the current one with a handshake and with revision 2026-07-28. */
-export const SDKS = {
-  "1.x": oldClient,
-  legacy: (...parts) => currentClient("legacy", ...parts),
-  modern: (...parts) => currentClient("auto", ...parts),
-};
 
 /** A private folder and home. Disposing of it ends whatever was started through it. */
 export class Bench {
@@ -173,6 +143,8 @@ export class Bench {
    */
   async mcp(flags = [], options = {}) {
     const { capabilities = {}, answers = {}, cwd = this.folder, sdk = "1.x", name = "tests", version = "1" } = options;
+    // Loading the SDK takes longer than most unit tests do.
+    const { SDKS } = await import("./mcp_clients.ts");
     const { client, Transport, raw } = await SDKS[sdk]({ name, version }, capabilities, answers);
     const transport = new Transport({
       command: this.program[0],

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
-import { Bench, fixture, SDKS, until } from "../../../scripts/harness/bench.ts";
+import { Bench, fixture, until } from "../../../scripts/harness/bench.ts";
+import { SDKS } from "../../../scripts/harness/mcp_clients.ts";
 
 const YES = { action: "accept", content: { allow: true } };
 const dbc = [`car=${fixture("car.dbc")}`];
