@@ -44,6 +44,12 @@ export interface Opening {
   latches: LatchPaths;
 }
 
+/** What a session needs of a `share` that serves it. */
+interface SessionShare {
+  status(): NonNullable<Output<"status">["shares"]>[number];
+  close(): Promise<void>;
+}
+
 /** The one live bus of a daemon, and all the state that belongs to it. */
 export class Session {
   readonly settings: Settings;
@@ -58,7 +64,7 @@ export class Session {
   readonly requests: RequestQueue = new RequestQueue();
   readonly #frameMask = new FrameMask();
   /** The `share` commands that serve it. */
-  readonly shares: Set<{ status(): NonNullable<Output<"status">["shares"]>[number] }> = new Set();
+  readonly shares: Set<SessionShare> = new Set();
   readonly #ending = new AbortController();
   readonly #filesInUse: Deno.FsFile[];
   readonly #indexTimer: ReturnType<typeof setInterval>;
@@ -133,7 +139,8 @@ export class Session {
     clearInterval(this.#indexTimer);
     const outcome = await this.#lastStop(stopping);
     const senders = this.jobs.all.filter(({ kind }) => JOB_TRAITS[kind].sends);
-    await within(WIND_UP_MS, Promise.all(senders.map(({ finished }) => finished)));
+    const accounts = [...senders.map(({ finished }) => finished), ...this.shares.values().map((one) => one.close())];
+    await within(WIND_UP_MS, Promise.all(accounts));
     // The bus is let go first, so that nothing is sent while a trace is being finished.
     await this.bus.close();
     await this.events.latched;

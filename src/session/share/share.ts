@@ -38,6 +38,7 @@ export class Share implements Membership {
   readonly #departures = new Set<Promise<Departure>>();
   readonly #expiryTimer?: ReturnType<typeof setInterval>;
   readonly #closed = new AbortController();
+  #closing?: Promise<void>;
 
   constructor(readonly session: Session, readonly settings: StepOf<"open">, caller: Caller) {
     const { catalog, jobs, stops, events, shares, policy } = session;
@@ -138,9 +139,12 @@ export class Share implements Membership {
     return this.#dismiss(this.#member(misses.client));
   }
 
-  /** Also for a `share` that has died. */
-  async close(): Promise<void> {
-    if (this.#closed.signal.aborted) return;
+  /** Also for a `share` that has died, and as the session ends. Resolves once each client's counts are in the audit log. */
+  close(): Promise<void> {
+    return this.#closing ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
     const cause = new Failure("denied", "The share has ended.", undefined, { reason: "cancelled" });
     this.#closed.abort(cause);
     this.#job?.stop(cause);
@@ -208,6 +212,7 @@ export class Share implements Membership {
   #member(client: number): Member {
     const member = this.#members.get(client);
     if (member) return member;
+    this.session.ended.throwIfAborted();
     throw new Failure("not_found", `The share has no client ${client}.`);
   }
 

@@ -455,6 +455,18 @@ testWith(["Unix"], "clients that come in quick succession are not taken for ones
   assert.equal(wire().at(-1), "100#02");
 });
 
+testWith(["Unix"], "the audit log has each client's counts, though the session ends while share is hung", async () => {
+  await using bench = new Bench();
+  const { call, logged } = await onRig(bench);
+  const share = await startShare(bench, "--allow-tx", "0x100");
+  await (await shareClient(bench, share)).send("100#01", "100#02", "101#03");
+  const { frames, refused } = await whilePaused({ daemon: share.child.pid }, async () => {
+    await call("disconnect");
+    return logged("share_leave");
+  });
+  assert.deepEqual([frames, refused, (await share.status).code], [2, 1, 1]);
+});
+
 testWith(["Unix"], "a stop of an ID bars the clients that were still waiting to open the bus", async () => {
   await using bench = new Bench();
   const { call, status, wire } = await onRig(bench, BENCH_FILE.replace("30ms", "1s"));
