@@ -443,15 +443,11 @@ testWith(["Unix"], "clients that come in quick succession are not taken for ones
   await using bench = new Bench();
   const { call, wire } = await onRig(bench);
   const share = await startShare(bench, "--allow-tx", "0x100");
-  const knocking = setInterval(() => dialShare(bench, share).then(({ close }) => close(), () => {}), 25);
-  try {
-    await visit(bench, share, "100#01");
-    await call("message_stop", { target: "0x100" });
-    await after(1300);
-    await until("a new client may send", async () => (await visit(bench, share, "100#02")).length === 0);
-  } finally {
-    clearInterval(knocking);
-  }
+  await visit(bench, share, "100#01");
+  await call("message_stop", { target: "0x100" });
+  // A frame is stale after a second, so they must keep coming for longer than that.
+  for (const end = performance.now() + 1300; performance.now() < end;) await visit(bench, share, "100#01");
+  await until("a new client may send", async () => (await visit(bench, share, "100#02")).length === 0);
   assert.equal(wire().at(-1), "100#02");
 });
 
