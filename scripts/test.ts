@@ -1,6 +1,6 @@
 // Runs the tests on this machine, then those that need a kernel with CAN, each in the guest that it is written for.
 // Arguments pick among host, install, clients, uml and qemu. With CI set, a skipped test counts as a failure.
-// All but the first download much or take minutes, so they run only in CI or by name.
+// The suites download much or take minutes, so they run only in CI or by name. Otherwise only the quicker part of host runs.
 import { fileURLToPath } from "node:url";
 import { stripVTControlCharacters } from "node:util";
 import { bundleForGuest, guestCommand } from "./guests.ts";
@@ -14,6 +14,8 @@ if (!Deno.env.has("DENO_JOBS")) Deno.env.set("DENO_JOBS", String(navigator.hardw
 if (!Deno.env.has("WITH_CAN_TIMEOUT")) Deno.env.set("WITH_CAN_TIMEOUT", "1200");
 
 const DENO_TEST = [Deno.execPath(), "test", "-A", "--no-check", "--quiet"];
+/** These repeat their checks for every adapter, disturbance or limit, which takes minutes. */
+const EXHAUSTIVE = ["product/adapters", "product/daemon/faults_test.ts", "product/disturbances_test.ts"];
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
 /** Its output is held back until `shownAfter`, so that two suites which run side by side can each be read. */
@@ -35,15 +37,17 @@ async function runSuite([program, ...args]: string[], shownAfter?: Promise<void>
 const named = Deno.args.filter((word) => !word.startsWith("-"));
 const wanted = (suite: string): boolean => named.length === 0 || named.includes(suite);
 
-function isAskedFor(suite: string, folder = suite): boolean {
+function isAskedFor(suite: string, folders = [suite]): boolean {
   if (named.includes(suite) || wanted(suite) && Deno.env.get("CI")) return true;
-  if (wanted(suite)) console.log(`Skipped tests/${folder}: it runs in CI, or by "npm test -- ${suite}".`);
+  for (const folder of wanted(suite) ? folders : []) {
+    console.log(`Skipped tests/${folder}: it runs in CI, or by "npm test -- ${suite}".`);
+  }
   return false;
 }
 
 async function guestSuite(guest: "uml" | "qemu"): Promise<string[] | false> {
   const folder = `tests/kernel/${guest}`;
-  if (!isAskedFor(guest, `kernel/${guest}`)) return false;
+  if (!isAskedFor(guest, [`kernel/${guest}`])) return false;
   const command = await guestCommand(guest);
   if (!command) {
     console.log(`Skipped ${folder}: its guest cannot boot here. .ci/run installs what it needs.`);
@@ -53,7 +57,10 @@ async function guestSuite(guest: "uml" | "qemu"): Promise<string[] | false> {
   return [...command, "AGENT_CAN_TEST_GUEST=1", ...DENO_TEST, "--no-config", await bundleForGuest(guest, files)];
 }
 
-if (wanted("host")) await runSuite([...DENO_TEST, "--parallel", "tests/unit", "tests/product"]);
+if (wanted("host")) {
+  const ignored = isAskedFor("host", EXHAUSTIVE) ? [] : [`--ignore=${EXHAUSTIVE.map((path) => `tests/${path}`)}`];
+  await runSuite([...DENO_TEST, "--parallel", ...ignored, "tests/unit", "tests/product"]);
+}
 const uml = await guestSuite("uml");
 const qemu = await guestSuite("qemu");
 const clients = isAskedFor("clients") && [...await clientsCommand() ?? [], ...DENO_TEST, "--parallel", "tests/clients"];
