@@ -40,7 +40,7 @@ export class FileSource implements FrameSource {
   readonly #extent = new Extent();
   /** The holes in which frames were lost, as against those of broken transfers. */
   readonly #losses = new Holes();
-  /** Of the holes in which frames were lost, the one that ends last. */
+  /** Of those, the one that ends last. */
   #lastLoss?: Hole;
   /** The last scan's. */
   #filter!: ScanFilter;
@@ -95,9 +95,9 @@ export class FileSource implements FrameSource {
 
   /** What the trace says of the silence before its first frame and after its last. Call it after a scan. */
   get listening(): Listening {
-    const { from, to = NaN } = this.file.listening;
+    const { from, to = NaN, isUnfinished } = this.file.listening;
     const isEndKnown = this.hasEnded && !this.#lostEnd && to >= this.lastTime - ROUNDING_MS;
-    return { from, to: isEndKnown ? Math.max(to, this.lastTime) : undefined };
+    return { from, to: isEndKnown ? Math.max(to, this.lastTime) : undefined, isUnfinished };
   }
 
   get hasLosses(): boolean {
@@ -232,7 +232,7 @@ export class FileSource implements FrameSource {
     const inner = { ...hole, from: hole.from + SAME_TIME_MS, to: hole.to - SAME_TIME_MS / 2 };
     this.holes.add(inner);
     this.#losses.add(inner);
-    if (hole.kind === "loss" && hole.to > (this.#lastLoss?.to ?? -Infinity)) this.#lastLoss = hole;
+    if (hole.to > (this.#lastLoss?.to ?? -Infinity)) this.#lastLoss = hole;
     this.options.onHole?.(hole);
   }
 }

@@ -46,6 +46,11 @@ export function isManifest(name: string): boolean {
   return name.endsWith(ENDING);
 }
 
+/** What the manifests of one session's recordings in one folder have in common. */
+export function recorderOf(manifest: string): string {
+  return manifest.replace(/-\d{8}T\d{6}Z(_\d+)?\.recording\.jsonl$/, "");
+}
+
 /** `number` counts from 1. */
 export function recordedName(stem: string, number: number, ending: string): string {
   return `${stem}-${String(number).padStart(NUMBER_DIGITS, "0")}.${ending}`;

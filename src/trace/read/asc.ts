@@ -91,6 +91,7 @@ export class AscReader extends TextReader {
   override finish(): void {
     super.finish();
     if (this.#inBlock) {
+      this.output.statedListening.isUnfinished = true;
       this.output.warnings.addUrgent('there is no "End TriggerBlock": the recording is still running, or was cut off');
     }
   }

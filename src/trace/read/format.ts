@@ -9,6 +9,8 @@ import type { Unwanted } from "./unwanted.ts";
 export interface Listening {
   from?: number;
   to?: number;
+  /** The recording is still running, or was cut off, so it is known to have gone on after its last frame. */
+  isUnfinished?: boolean;
 }
 
 /** With a channel, a loss lies between two frames of that channel. */

@@ -6,32 +6,38 @@ const MAX_LANES = 32;
 /** Headers round a file's start to the millisecond, so files that follow each other may seem to overlap by this much. */
 const ROUNDING_MS = 1;
 
-export interface Stretch {
-  name: string;
-  /** Equal for files that are likely to come from one recorder. */
-  family: string;
+export interface Period {
   first: number;
   last: number;
 }
 
+export interface Stretch {
+  name: string;
+  /** Equal for files that are likely to come from one recorder. */
+  family: string;
+  /** The time in which its recorder wrote no other file. It holds the file's frames, and may hold silence around them. */
+  claim: Period;
+}
+
 /** Whether `later`, which begins no earlier, begins once `earlier` is over. */
-export function follows(earlier: Stretch, later: Stretch): boolean {
+export function follows(earlier: Period, later: Period): boolean {
   const shorter = Math.min(earlier.last - earlier.first, later.last - later.first);
   return earlier.last - later.first <= Math.min(ROUNDING_MS, shorter / 2) && later.first > earlier.first;
 }
 
-/** `files` are in order of their first frames, and so is each lane. The lanes are in order of their names. */
+/** Each lane is in order of time, and the lanes are in order of their names. */
 export function lanesOf<T extends Stretch>(path: string, files: T[]): T[][] {
   const checked = (lanes: T[][]): T[][] => {
     if (lanes.length <= MAX_LANES) return lanes;
     const cause = `Over ${MAX_LANES} files of ${path} overlap in time, and each would be a channel.`;
     throw new Failure("limit", cause, "Pick fewer with a glob.");
   };
+  const inOrder = files.toSorted((a, b) => a.claim.first - b.claim.first);
   // A recorder's files stay together first, so that a gap among them is never filled from another bus.
-  const chains = [...Map.groupBy(files, ({ family }) => family).values()].flatMap((family) =>
+  const chains = [...Map.groupBy(inOrder, ({ family }) => family).values()].flatMap((family) =>
     family.reduce((lanes: T[][], file) => checked(place([file], lanes)), [])
   );
-  const lanes = chains.sort(([a], [b]) => a.first - b.first)
+  const lanes = chains.sort(([a], [b]) => a.claim.first - b.claim.first)
     .reduce((lanes: T[][], chain) => checked(place(chain, lanes)), []);
   return lanes.sort(([a], [b]) => a.name < b.name ? -1 : 1);
 }
@@ -48,7 +54,8 @@ function place<T extends Stretch>(chain: T[], lanes: T[][]): T[][] {
 
 function hasRoom(lane: Stretch[], file: Stretch): boolean {
   const at = placeIn(lane, file);
-  return (at === 0 || follows(lane[at - 1], file)) && (at === lane.length || follows(file, lane[at]));
+  const isClearBefore = at === 0 || follows(lane[at - 1].claim, file.claim);
+  return isClearBefore && (at === lane.length || follows(file.claim, lane[at].claim));
 }
 
 function placeIn(lane: Stretch[], file: Stretch): number {
@@ -56,7 +63,7 @@ function placeIn(lane: Stretch[], file: Stretch): number {
   let high = lane.length;
   while (low < high) {
     const middle = low + high >> 1;
-    if (lane[middle].first <= file.first) low = middle + 1;
+    if (lane[middle].claim.first <= file.claim.first) low = middle + 1;
     else high = middle;
   }
   return low;

@@ -3,6 +3,7 @@ import { Failure } from "../../common/failure.ts";
 import { type CursorOptions, Extent, FileCursor } from "../file_cursor.ts";
 import { endingOf, TRACE_FORMATS, writtenTraceFor } from "../formats.ts";
 import type { RecordedFile } from "../manifest.ts";
+import type { Listening } from "../read/format.ts";
 import type { Candidate } from "./candidates.ts";
 
 /** All that is needed to place a file among others, and to tell whether a span needs it. Times are on its own clock. */
@@ -18,6 +19,7 @@ export interface Outline {
   interfaces: [channel: number, name: string][];
   /** Its holes may reach beyond its frames. */
   hasHoles: boolean;
+  listening: Listening;
 }
 
 /** Why a file is passed over. A file that is not even named like a trace needs no cause. */
@@ -32,7 +34,12 @@ export function recordedOutline({ name, size }: Candidate, entry: RecordedFile):
   if (!format || entry.bytes !== size || entry.frames === undefined) return undefined;
   const { start_unix_ms: startUnixMs, frames, first_ms: firstMs = 0, last_ms: lastMs = 0 } = entry;
   const hasHoles = entry.has_holes === true;
-  return { format, startUnixMs, hasTimes: true, frames, firstMs, lastMs, channels: [1], interfaces: [], hasHoles };
+  const facts = { format, startUnixMs, hasTimes: true, frames, firstMs, lastMs, hasHoles };
+  return { ...facts, channels: [1], interfaces: [], listening: recordedListening(entry) };
+}
+
+export function recordedListening({ end_ms, frames }: RecordedFile): Listening {
+  return { from: 0, to: end_ms, isUnfinished: frames === undefined };
 }
 
 /** Reads the whole file, wanting none of its frames. */
@@ -53,7 +60,7 @@ export async function readOutline(
     );
     cursor.unwanted.addAllStandard();
     await cursor.read((frame) => cursor.unwanted.add(keyOf(frame)), { covers: () => false });
-    const { format, startUnixMs, hasTimes, interfaces } = cursor.file;
+    const { format, startUnixMs, hasTimes, interfaces, listening } = cursor.file;
     const isTimed = extent.firstTime < Infinity;
     return {
       format,
@@ -65,6 +72,7 @@ export async function readOutline(
       channels: [...extent.channels].sort((a, b) => a - b),
       interfaces: [...interfaces],
       hasHoles,
+      listening,
     };
   } catch (thrown) {
     signal?.throwIfAborted();

@@ -43,7 +43,7 @@ export class SetCursor implements TraceCursor {
     readonly extent: Extent,
     readonly onHole: (hole: Hole) => void,
   ) {
-    this.file = new SetFacts(set);
+    this.file = new SetFacts(set, options.channel);
     this.size = set.members.reduce((sum, { candidate }) => sum + candidate.size, 0);
     extent.firstTime = Math.min(extent.firstTime, set.firstTime);
     extent.lastTime = Math.max(extent.lastTime, set.lastTime);

@@ -37,11 +37,11 @@ export class SetFacts implements TraceFacts {
     },
   };
 
-  constructor(set: TraceSet) {
+  constructor(set: TraceSet, channel?: number) {
     this.format = set.format;
     this.startUnixMs = set.startUnixMs;
     this.hasTimes = set.hasTimes;
-    this.listening = set.listening;
+    this.listening = set.listeningOf(channel);
     this.interfaces = set.interfaces;
     this.files = set.members.length;
     this.breaks = set.members.filter(({ previous, joinsPrevious }) => previous && !joinsPrevious).length;

@@ -5,7 +5,7 @@ import type { CursorOptions } from "../file_cursor.ts";
 import { writtenTraceFor } from "../formats.ts";
 import { isManifest, manifestFor, parseManifest, type RecordedFile } from "../manifest.ts";
 import type { Candidate } from "./candidates.ts";
-import { type Outline, readOutline, recordedOutline } from "./outline.ts";
+import { type Outline, readOutline, recordedListening, recordedOutline } from "./outline.ts";
 import { OutlineCache } from "./outline_cache.ts";
 
 const MAX_MANIFEST_BYTES = 64 << 20;
@@ -96,5 +96,6 @@ function asRecorded(outline: Outline, recorded: SurveyedFile["recorded"]): Outli
   if (!recorded) return outline;
   const startUnixMs = recorded.entry.start_unix_ms;
   const shift = recorded.isDatedLocally ? 0 : (outline.startUnixMs ?? startUnixMs) - startUnixMs;
-  return { ...outline, startUnixMs, firstMs: outline.firstMs + shift, lastMs: outline.lastMs + shift };
+  const listening = recordedListening(recorded.entry);
+  return { ...outline, startUnixMs, listening, firstMs: outline.firstMs + shift, lastMs: outline.lastMs + shift };
 }

@@ -2,11 +2,12 @@
 import type { Hole } from "../../can/holes.ts";
 import { roundToMicros } from "../../common/clock.ts";
 import { Failure, invalid, listSome } from "../../common/failure.ts";
-import { type CursorOptions, toNanos } from "../file_cursor.ts";
+import type { CursorOptions } from "../file_cursor.ts";
 import type { Listening } from "../read/format.ts";
 import { type Candidate, candidatesInZip, candidatesOnDisk } from "./candidates.ts";
-import { lanesOf, type Stretch } from "./lanes.ts";
+import { lanesOf } from "./lanes.ts";
 import { searchOf } from "./listing.ts";
+import { type PlacedFile, placeFiles } from "./placing.ts";
 import { survey, type SurveyedFile } from "./survey.ts";
 
 /** September 2001. A recorder that counts from its own start, or whose clock was never set, gives an earlier date. */
@@ -14,8 +15,8 @@ const EARLIEST_UNIX_MS = 1e12;
 /** The least that a hole is long, also between files whose times touch. */
 const NARROWEST_MS = 2e-3;
 
-/** A file in its place. `first` and `last` are the times of its frames on the set's clock. */
-export interface Member extends SurveyedFile, Stretch {
+/** A file in its lane. */
+export interface Member extends PlacedFile {
   /** The set's channel for each of the file's own that it renumbers. */
   channels: Map<number, number>;
   /** The channels that its holes concern, if other files have others. */
@@ -27,7 +28,7 @@ export interface Member extends SurveyedFile, Stretch {
 }
 
 export class TraceSet {
-  /** In order of their first frames. */
+  /** The files that have frames, in order of their first ones. */
   readonly members: Member[];
   /** Where no file tells what was on the bus, in order of their starts. */
   readonly gaps: Hole[] = [];
@@ -38,8 +39,7 @@ export class TraceSet {
   readonly interfaces: Map<number, string> = new Map();
   readonly format: string;
   readonly hasTimes: boolean;
-  /** Known from a manifest, and only where no files overlap. */
-  readonly listening: Listening;
+  readonly #listening = new Map<number | undefined, Listening>();
 
   static async open(path: string, options: CursorOptions): Promise<TraceSet> {
     const search = await searchOf(path);
@@ -52,32 +52,35 @@ export class TraceSet {
   }
 
   private constructor(readonly path: string, files: SurveyedFile[], readonly warnings: string[]) {
-    const withFrames = files.filter(({ outline }) => outline.frames > 0);
-    const empty = files.filter(({ outline }) => outline.frames === 0).map(({ candidate }) => candidate.name);
-    if (empty.length > 0) warnings.push(`no frames are in ${listSome(empty, 8)}`);
+    const withFrames = files.filter(hasFrames);
+    const empty = files.filter((file) => !hasFrames(file));
+    const names = empty.map(({ candidate }) => candidate.name);
+    if (empty.length > 0) warnings.push(`no frames are in ${listSome(names, 8)}`);
     if (withFrames.length > 1) refuseUndated(path, withFrames);
-    const starts = withFrames.map(({ outline }) => outline.startUnixMs);
+    const isOnWallClock = withFrames.every(isDated);
+    const { silent = [], blank = [] } = Object.groupBy(
+      empty,
+      (file) => isOnWallClock && isSilent(file) ? "silent" : "blank",
+    );
+    const starts = [...withFrames, ...silent].map(({ outline }) => outline.startUnixMs);
     this.startUnixMs = starts.length > 0 ? starts.reduce((a, b) => Math.min(a!, b!)) : undefined;
     this.format = [...new Set(files.map(({ outline }) => outline.format))].sort().join("+");
     this.hasTimes = withFrames.every(({ outline }) => outline.hasTimes);
-    this.members = withFrames.map((file) => this.#placed(file))
-      .sort((a, b) => a.first - b.first || (a.name < b.name ? -1 : 1));
+    const placed = placeFiles([...withFrames, ...silent], (start) => this.shiftFor(start))
+      .map((file): Member => ({ ...file, channels: new Map(), joinsPrevious: false }));
+    this.members = placed.filter(hasFrames);
     this.firstTime = this.members[0]?.first ?? Infinity;
     this.lastTime = this.members.reduce((last, member) => Math.max(last, member.last), -Infinity);
-    const lanes = lanesOf(path, this.members);
+    const lanes = lanesOf(path, placed);
     const told = lanes.map((lane) => this.#addLane(lane, lanes.length > 1));
     if (lanes.length > 1) warnings.unshift(...inFours(told).map((some) => `files overlap in time, so ${some}`));
+    for (const file of blank) if (file.outline.hasHoles) this.#addGapOfDamaged(file, isOnWallClock);
     this.gaps.sort((a, b) => a.from - b.from);
-    this.listening = lanes.length === 1 ? this.#listeningOf(lanes[0]) : {};
   }
 
-  #listeningOf(lane: Member[]): Listening {
-    const first = lane[0].recorded?.entry;
-    const last = lane.at(-1)!.recorded?.entry;
-    return {
-      from: first && this.shiftFor(first.start_unix_ms),
-      to: last?.end_ms === undefined ? undefined : this.shiftFor(last.start_unix_ms) + last.end_ms,
-    };
+  /** Of the recorder that has this channel. Without one it is known only where no files overlap. */
+  listeningOf(channel?: number): Listening {
+    return this.#listening.get(channel) ?? {};
   }
 
   /** What to add to the times of a file that starts then. */
@@ -85,18 +88,10 @@ export class TraceSet {
     return roundToMicros(startUnixMs - (this.startUnixMs ?? 0));
   }
 
-  #placed(file: SurveyedFile): Member {
-    const { candidate: { name }, outline, recorded } = file;
-    const shift = this.shiftFor(outline.startUnixMs);
-    const family = recorded?.recording ?? `${name.replace(/\d+/g, "0")} ${outline.interfaces.flat()}`;
-    const first = toNanos(outline.firstMs + shift);
-    const last = toNanos(outline.lastMs + shift);
-    return { ...file, name, family, first, last, channels: new Map(), joinsPrevious: false };
-  }
-
   /** A lane keeps its own channel numbers unless an earlier lane has them. Returns a phrase that says which it got. */
   #addLane(lane: Member[], isOneOfSeveral: boolean): string {
-    const own = [...new Set(lane.flatMap(({ outline }) => outline.channels))].sort((a, b) => a - b);
+    const heard = new Set(lane.flatMap(({ outline }) => outline.channels));
+    const own = heard.size > 0 ? [...heard].sort((a, b) => a - b) : [1];
     const channels = new Map<number, number>();
     const kept = own.filter((channel) => !this.channels.has(channel));
     for (const channel of kept) this.channels.add(channel);
@@ -107,9 +102,10 @@ export class TraceSet {
     }
     const numbers = own.map((channel) => channels.get(channel) ?? channel);
     const laneChannels = isOneOfSeveral ? numbers : undefined;
-    for (const [index, member] of lane.entries()) {
-      const previous = lane[index - 1];
-      Object.assign(member, { channels, laneChannels, previous, next: lane[index + 1] });
+    const members = lane.filter(hasFrames);
+    for (const [index, member] of members.entries()) {
+      const previous = members[index - 1];
+      Object.assign(member, { channels, laneChannels, previous, next: members[index + 1] });
       member.joinsPrevious = previous !== undefined && joins(previous, member);
       this.#addGapsOf(member);
       this.warnings.push(...edgeWarnings(member));
@@ -118,19 +114,24 @@ export class TraceSet {
         if (!channels.has(channel) && !isTaken) this.interfaces.getOrInsert(channel, name);
       }
     }
+    this.#addGapsOfSilent(lane, laneChannels);
+    this.#addGapsAround(lane, laneChannels);
+    const listening = { ...lane.at(-1)!.listening, from: lane[0].listening.from };
+    for (const channel of laneChannels ?? [undefined, ...numbers]) this.#listening.set(channel, listening);
     const others = lane.length > 1 ? ` and ${lane.length - 1} more` : "";
     return `channel ${numbers.join(", ")} is ${lane[0].name}${others}`;
   }
 
+  /** Without `channels` it concerns them all. */
+  #addGap(from: number, to: number, cause: string, channels?: number[]): void {
+    const hole: Hole = { kind: "loss", from: Math.min(from, to - NARROWEST_MS), to, cause, marked: true };
+    this.gaps.push(...channels?.map((channel) => ({ ...hole, channel })) ?? [hole]);
+  }
+
   #addGapsOf(member: Member): void {
     const { name, first, last, previous, next, outline, recorded, laneChannels } = member;
-    const add = (from: number, to: number, cause: string): void => {
-      const hole: Hole = { kind: "loss", from: Math.min(from, to - NARROWEST_MS), to, cause, marked: true };
-      this.gaps.push(...laneChannels?.map((channel) => ({ ...hole, channel })) ?? [hole]);
-    };
-    if (previous && !member.joinsPrevious) {
-      add(previous.last, first, `${previous.name} and ${name} are not known to join.`);
-    }
+    const add = (from: number, to: number, cause: string): void => this.#addGap(from, to, cause, laneChannels);
+    if (previous && !member.joinsPrevious) add(previous.last, first, unjoined(previous, member));
     if (isAltered(member)) {
       const cause = recorded!.entry.spoiled
         ? `${name} was changed while it was being recorded.`
@@ -143,11 +144,59 @@ export class TraceSet {
       add(Math.min(0, first), first + NARROWEST_MS, `${before.file} is missing.`);
     }
     if (!next && after) add(last, Infinity, `${after.file} is missing, or has no frames.`);
-    const start = Math.min(first, this.shiftFor(outline.startUnixMs));
-    const setStart = Math.min(0, this.firstTime);
-    if (!previous && start > setStart) add(setStart, start, `${name} begins later than another file.`);
-    if (!next && last < this.lastTime) add(last, this.lastTime, `${name} ends earlier than another file.`);
   }
+
+  /** A recording of silence is never read, so the holes in it and on either side of it are told here. */
+  #addGapsOfSilent(lane: Member[], channels?: number[]): void {
+    for (const [index, file] of lane.entries()) {
+      const previous = lane[index - 1];
+      if (previous && !(hasFrames(previous) && hasFrames(file))) {
+        const from = hasFrames(previous) ? previous.last : previous.listening.to ?? previous.last;
+        this.#addGap(from, file.first + NARROWEST_MS, unjoined(previous, file), channels);
+      }
+      if (!hasFrames(file) && file.outline.hasHoles) {
+        this.#addGap(file.first, file.claim.last, `Frames may be missing in ${file.name}.`, channels);
+      }
+    }
+  }
+
+  /** The time in which other files have frames, and this lane's recorder was not listening. */
+  #addGapsAround(lane: Member[], channels?: number[]): void {
+    const [head] = lane;
+    const tail = lane.at(-1)!;
+    const start = Math.min(head.first, this.shiftFor(head.outline.startUnixMs));
+    const setStart = Math.min(0, this.firstTime);
+    if (start > setStart) this.#addGap(setStart, start, `${head.name} begins later than another file.`, channels);
+    const end = Math.max(tail.last, tail.listening.to ?? -Infinity);
+    if (end < this.lastTime) this.#addGap(end, this.lastTime, `${tail.name} ends earlier than another file.`, channels);
+  }
+
+  /** Nothing shows how long the file was, or on which bus. With no date, it is taken for the last. */
+  #addGapOfDamaged(file: SurveyedFile, isOnWallClock: boolean): void {
+    const start = isOnWallClock && isDated(file) ? this.shiftFor(file.outline.startUnixMs) : Infinity;
+    const next = this.members.find(({ first }) => first > start)?.first ?? Infinity;
+    const cause = `${file.candidate.name} is cut off or damaged, and none of its frames can be read.`;
+    this.#addGap(Math.min(start, Math.max(0, this.lastTime)), next + NARROWEST_MS, cause);
+  }
+}
+
+function hasFrames({ outline }: SurveyedFile): boolean {
+  return outline.frames > 0;
+}
+
+function isDated({ outline: { hasTimes, startUnixMs = 0 } }: SurveyedFile): boolean {
+  return hasTimes && startUnixMs >= EARLIEST_UNIX_MS;
+}
+
+/** Whether a file with no frames is a whole recording of a bus on which none came. */
+function isSilent(file: SurveyedFile): boolean {
+  const { recorded, outline: { listening } } = file;
+  if (!recorded) return isDated(file) && listening.to !== undefined;
+  return !isAltered(file) && recorded.entry.follows === undefined && !recorded.after;
+}
+
+function unjoined(earlier: Member, later: Member): string {
+  return `${earlier.name} and ${later.name} are not known to join.`;
 }
 
 /** A recording that has lost its start to `keep`, or has no proper end, covers less time than its user may think. */
@@ -170,14 +219,12 @@ function joins(earlier: Member, later: Member): boolean {
   return after.entry.follows === before.entry.file && isWhole && !isAltered(later);
 }
 
-function isAltered({ recorded, outline }: Member): boolean {
+function isAltered({ recorded, outline }: SurveyedFile): boolean {
   return recorded?.entry.spoiled === true || (recorded?.entry.frames ?? outline.frames) !== outline.frames;
 }
 
 function refuseUndated(path: string, files: SurveyedFile[]): void {
-  const undated = files.filter(({ outline: { hasTimes, startUnixMs = 0 } }) =>
-    !hasTimes || startUnixMs < EARLIEST_UNIX_MS
-  );
+  const undated = files.filter((file) => !isDated(file));
   if (undated.length === 0) return;
   const names = listSome(undated.map(({ candidate }) => candidate.name), 8);
   throw invalid(

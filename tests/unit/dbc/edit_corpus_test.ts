@@ -195,8 +195,8 @@ testWith(
     const wrong = doubts.filter(({ kind, edit, unedited }, index) => {
       const theirs = originals[index];
       if (kind === "messageAdded") return true;
-      // These two are judged by what they carry along, which canmatrix must have read in the first place.
-      if (/^(rename|messageId)$/.test(kind)) {
+      // These are judged by what they carry along or change, which canmatrix must have read in the first place.
+      if (/^(rename|messageId|label)$/.test(kind)) {
         return agrees({ kind, edit: { signal: edit.signal }, ours: unedited }, theirs);
       }
       return theirs && (!edit.signal || edit.signal in theirs.signals);

@@ -4,11 +4,14 @@ import { gzipSync } from "node:zlib";
 import { WHOLE } from "../../../src/can/frame.ts";
 import { FileSource } from "../../../src/trace/file_source.ts";
 import { manifestText } from "../../../src/trace/manifest.ts";
+import { ascWriter } from "../../../src/trace/write/asc.ts";
 import { Bench, fixture } from "../../../scripts/harness/bench.ts";
+import { writeTrace } from "../../../scripts/harness/files.ts";
 import { CORPUS, testWith } from "../../../scripts/harness/needs.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { zipOf } from "../../../scripts/harness/zip.ts";
 import { asking } from "../../support/asking.ts";
+import { checkFile, outcome } from "../../support/checking.ts";
 
 const START_MS = 1.7e12;
 const line = (ms, frame = "100#00", bus = "can0") => `(${((START_MS + ms) / 1000).toFixed(6)}) ${bus} ${frame}\n`;
@@ -286,4 +289,77 @@ Deno.test("a recording's first or last file that is lost, emptied or replaced is
   await assert.rejects(absence({ "z.log.gz": gzipSync(every10ms(400, 900)).subarray(0, 15) }), {
     code: "invalid_argument",
   });
+});
+
+/** A finished ASC recording of this many milliseconds, with a frame at each of the times. */
+function ascOf(startMs, times, endMs) {
+  const writer = ascWriter(START_MS + startMs);
+  const frames = times.map((time) => ({ time, channel: 1, id: 0x100, flags: 0, len: 1, data: Uint8Array.of(0) }));
+  const text = new TextDecoder().decode(writeTrace(writer, frames));
+  return text.replace("End TriggerBlock", `// recording ended at ${(endMs / 1000).toFixed(6)}\nEnd TriggerBlock`);
+}
+
+const beats = (from, to) => Array.from({ length: (to - from) / 10 }, (_, index) => from + 10 * index);
+const checkOf = async (trace, more) => outcome(await checkFile(trace, { filter: "0x100", ...more }));
+
+Deno.test("a file gives the same verdict alone, in a folder and in a zip, whatever its start and end", async () => {
+  await using bench = new Bench();
+  const cases = [
+    [ascOf(0, beats(0, 2000), 2000), true],
+    [ascOf(0, beats(0, 2000), 5000), false],
+    [ascOf(0, beats(3000, 5000), 5000), false],
+    [ascOf(0, beats(0, 2000), 2000).replace(/\/\/ recording ended[^]*/, ""), "inconclusive"],
+    [every10ms(0, 2000) + line(60_000), "inconclusive"],
+  ];
+  for (const [index, [text, expected]] of cases.entries()) {
+    const files = { "run.txt": text };
+    const ways = [
+      bench.write("run.txt", text),
+      folderOf(bench, `f${index}`, files),
+      bench.write("z.zip", zipOf(files)),
+    ];
+    for (const trace of ways) assert.equal(await checkOf(trace), expected, `${index}: ${trace}`);
+  }
+});
+
+Deno.test("a recording of silence keeps its channel, and spoils a question about the folder that it is in", async () => {
+  await using bench = new Bench();
+  const busy = ascOf(50, beats(0, 2000), 2000);
+  const rotated = (entry, text = "") => ({
+    "a-000001.log": text,
+    "a.recording.jsonl": manifestText([{ file: "a-000001.log", start_unix_ms: START_MS, ...entry }]),
+  });
+  const quietSides = [
+    { "a.asc": ascOf(0, [], 2100) },
+    { "a.asc": ascOf(0, [1], 2100).replace(" 100 ", " 111 ") },
+    rotated({ bytes: 0, frames: 0, end_ms: 2100 }),
+    rotated({}),
+    rotated({}, line(1, "111#00")),
+  ];
+  for (const [index, quiet] of quietSides.entries()) {
+    const folder = folderOf(bench, `gateway${index}`, { ...quiet, "b.asc": busy });
+    const seen = (channel) => asking(folder).outcome({ select: "0x100", channel });
+    assert.deepEqual([await seen(1) === true, await seen(2), await checkOf(folder, { channel: 1 }) === true], [
+      false,
+      true,
+      false,
+    ], `${index}`);
+  }
+  for (const startMs of [-9000, 9000]) {
+    const folder = folderOf(bench, `night${startMs}`, { "a.asc": ascOf(startMs, [], 4000), "b.asc": busy });
+    assert.notEqual(await checkOf(folder), true);
+    assert.equal(await asking(folder).outcome({ select: "0x200", absent: true }), "inconclusive");
+  }
+});
+
+Deno.test("a damaged file of which no frame can be read is a hole in its folder", async () => {
+  await using bench = new Bench();
+  for (const startMs of [-5000, 2000]) {
+    const whole = bench.path(`${startMs}.blf`);
+    await asking(bench.write("b.log", every10ms(startMs, startMs + 1000))).decode({ out: whole });
+    const cut = Deno.readFileSync(whole).subarray(0, 190);
+    const folder = folderOf(bench, `card${startMs}`, { "a.log": every10ms(0, 2000), "b.blf": cut });
+    assert.equal(await checkOf(folder), "inconclusive");
+    assert.equal(await asking(folder).outcome({ select: "0x200", absent: true }), "inconclusive");
+  }
 });

@@ -73,7 +73,12 @@ export function plainName(name: string): string {
 
 /** Nothing unless the names include an ID and data. `overrides` go by plain name. */
 export function findColumns(names: string[], overrides: Record<string, keyof Row> = {}): Columns | undefined {
-  const meanings = names.map(meaningOf);
+  // A tool's table is recognised by its plain names, so those must also find its columns, whatever else is in a name.
+  const isKnown = (stem: string): boolean => PARTS.has(stem) || Object.hasOwn(overrides, stem);
+  const meanings = names.map((name) => {
+    const meaning = meaningOf(name);
+    return !isKnown(meaning.stem) && isKnown(plainName(name)) ? { ...meaning, stem: plainName(name) } : meaning;
+  });
   const parts = new Map<keyof Row, number>();
   const ranked = meanings.flatMap(({ stem }, column) => PARTS.has(stem) ? [{ ...PARTS.get(stem)!, stem, column }] : []);
   for (const { part, stem, column } of ranked.sort((a, b) => a.rank - b.rank)) {
