@@ -58,14 +58,21 @@ export function* compare(sides: Sides): Work<Finding[]> {
   }];
 }
 
-function excused(finding: Finding, { good, scene }: Sides): Finding {
+function excused(finding: Finding, { own, good, scene }: Sides): Finding {
   const { kind, keys, signal, identity, isFault } = finding;
-  const isShared = good.findings.some((one) =>
+  const isAlike = (one: Finding): boolean =>
     one.kind === kind && one.signal === signal && one.identity === identity && (one.isFault || !isFault) &&
-    keys.every((key) => one.keys.includes(key)) && isNoWorse(finding, one)
-  );
+    keys.every((key) => one.keys.includes(key));
+  const usual = good.findings.filter(isAlike);
+  // One fault of the baseline does not excuse any number of its like, but a longer run may have more.
+  const allowed = 2 * amountOf(usual) * Math.max(1, lengthOf(own.span) / lengthOf(good.span) || 1);
+  const isShared = usual.some((one) => isNoWorse(finding, one)) && amountOf(own.findings.filter(isAlike)) <= allowed;
   if (!isShared || scene.isAsked && isFault) return finding;
   return { ...finding, isFault: false, weight: finding.weight / 4, text: `${finding.text} The baseline has the same.` };
+}
+
+function amountOf(findings: Finding[]): number {
+  return findings.reduce((total, { count = 1 }) => total + count, 0);
 }
 
 function isNoWorse(finding: Finding, usual: Finding): boolean {

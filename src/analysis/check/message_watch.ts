@@ -2,7 +2,7 @@ import { type BitField, overlaps } from "../../can/bit_field.ts";
 import { dlcFor, FD_LENGTHS, type FrameKey, isDiagnostic } from "../../can/frame.ts";
 import type { Protection } from "../../can/protection.ts";
 import { expectedLength } from "../../dbc/length.ts";
-import type { Message, Signal } from "../../dbc/model.ts";
+import { isBlock, isConditional, type Message, type Signal } from "../../dbc/model.ts";
 import { spread } from "../discovery/rows.ts";
 import type { Work } from "../discovery/work.ts";
 import { MessageStats } from "../message_stats.ts";
@@ -261,13 +261,16 @@ export class MessageWatch {
   }
 
   #noteLength(row: number, time: number, len: number, expected: number): void {
-    const { definition } = this.subject;
-    // CAN FD pads a frame to its next length, and a message that was joined from several frames has the length that it needs.
+    const { definition, isDemanded, hasOpenForm } = this.subject;
+    // CAN FD pads a frame to its next length. A message that was joined from several frames has the length that it needs,
+    // but if the call asks for it, that must be enough for its signals.
     const isPadded = len > expected && len === (FD_LENGTHS[dlcFor(expected)] ?? len);
     const isJoined = definition ? definition.j1939 && (definition.len > 8 || len > 8) && !definition.fd : false;
     const isFilled = definition?.container !== undefined && len > expected;
+    const lacksSignal = isDemanded && !hasOpenForm &&
+      definition?.signals.some((signal) => !isBlock(signal) && !isConditional(signal) && signal.field.byteEnd > len);
     if (
-      isPadded || isJoined || isFilled || definition?.fast ||
+      isPadded || (isJoined || definition?.fast) && !lacksSignal || isFilled ||
       isDiagnostic(this.key) && (len > expected || definition?.answer?.isLengthOpen)
     ) return;
     this.wrongLengths.add(this.#checked + row, time, () => ({ len, expected }));

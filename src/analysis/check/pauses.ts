@@ -15,6 +15,8 @@ const LOSSY_MESSAGES = 5;
 const LOSSY_SHARE = 0.3;
 /** With fewer frames than these for each gap, a message may be sent on events and only look cyclic. */
 const FRAMES_PER_GAP = 10;
+/** A gap of more slots than these is a pause, and no pattern in which a message leaves some of its slots empty. */
+const MOST_EMPTY_SLOTS = 10;
 /** Even such a recorder is not taken to lose this many cycles in a row. */
 const LONGEST_LOSS_CYCLES = 100;
 /** The messages of one node stop, and come back, within this much of each other besides their periods. */
@@ -221,8 +223,9 @@ function habitFinding(watch: MessageWatch, gaps: Pause[]): Finding {
   const { beat, missingFrames, gaps: times } = watch.timing!;
   const longest = gaps.reduce((a, b) => b.longestMs > a.longestMs ? b : a);
   // Messages that share an ID, or are sent on events, leave slots empty by design.
+  const lapses = longest.frames > MOST_EMPTY_SLOTS ? times : missingFrames;
   const isMeantToBeSteady = watch.counters.length > 0 ||
-    watch.timing!.hurries < HABIT_GAPS && watch.stats.count > FRAMES_PER_GAP * missingFrames;
+    watch.timing!.hurries < HABIT_GAPS && watch.stats.count > FRAMES_PER_GAP * lapses;
   const isFault = gaps.some(isSerious) && (!!watch.subject.definition?.cycleMs || isMeantToBeSteady);
   return {
     kind: "dropout",

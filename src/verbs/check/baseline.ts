@@ -21,6 +21,7 @@ export function fileSetting(evidence: FileEvidence, rates: Setting["rates"] = {}
     rates,
     beginsAt: () => Math.min(source.listening.from ?? Infinity, source.firstTime),
     endsAt: () => source.listening.to,
+    isUnfinished: () => source.listening.isUnfinished,
     async span(windowMs): Promise<Asked> {
       const span = await evidence.span(windowMs);
       const end = windowMs === undefined ? undefined : source.listening.to;

@@ -20,6 +20,8 @@ export interface Setting {
   beginsAt(): number;
   /** When a recording ended, if it says so. It is known only after a scan. */
   endsAt?(): number | undefined;
+  /** Whether a recording is known to have gone on after its last frame, for a time that it does not say. */
+  isUnfinished?(): boolean | undefined;
   /** The last `windowMs` of what there is to check, or all of it. */
   span(windowMs?: number): Promise<Asked>;
 }

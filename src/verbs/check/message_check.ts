@@ -20,6 +20,8 @@ import type { Scope } from "./scope.ts";
 import { callThatShows } from "./showing.ts";
 
 const MOST_IDS_LISTED = 64;
+const UNFINISHED = "The recording is not finished, and has no other messages, so these may all have stopped. " +
+  "Stop the recording first, or check only a span of it.";
 
 type Result = Output<"message_check">;
 
@@ -59,6 +61,7 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
   const shared = watches.filter(({ key }) => (scope.definitionsOf(key)?.length ?? 0) > 1).map(({ label }) => label);
   const isEndUnknown = isFile && scope.isAsked && input.to === undefined && setting.endsAt?.() === undefined &&
     watches.length > 0 && watches.length === survey.watches.length;
+  if (isEndUnknown && setting.isUnfinished?.()) doubts.push(UNFINISHED);
   const rest = {
     faults,
     checked: {
@@ -74,7 +77,7 @@ export async function messageCheck(input: Input<"message_check">, check: Check):
     report: report?.path,
     warnings: someWarnings(
       ...doubts,
-      isEndUnknown &&
+      isEndUnknown && !setting.isUnfinished?.() &&
         "The trace does not say when it ended, and has no other messages. So if these all stopped at its end, that is not seen.",
       sent.length > 0 &&
         `Frames that this side sent itself were not checked: ${

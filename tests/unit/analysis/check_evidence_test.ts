@@ -148,3 +148,33 @@ Deno.test("NaN is outside any limits, and J1939's value for an error is reported
   assert.deepEqual(await found(0xfe, { sender: "Engine" }), ["range fault"]);
   assert.deepEqual(await found(0xff, { sender: "Engine" }), []);
 });
+
+Deno.test("one dropout in the baseline excuses its like, but not many of them", async () => {
+  await using all = checking();
+  const { check, bench, dbc } = all;
+  const gapsAt = (...starts) => starts.reduce((some, ms) => changed(some, 0x300, [ms, ms + 600], gone), frames);
+  const baseline = goodIn(bench, gapsAt(2000));
+  assert.deepEqual(faultsOf(await check(gapsAt(3000), { baseline, dbc })), []);
+  for (const starts of [[1000, 3000, 5000], [1000, 3000, 5000, 6500]]) {
+    for (const input of [{ baseline }, {}]) assert.equal(outcome(await check(gapsAt(...starts), input)), false);
+  }
+});
+
+Deno.test("a long J1939 message that was asked for must be long enough for its signals", async () => {
+  await using all = checking();
+  const { bench } = all;
+  const text = (start) =>
+    `BO_ 2566841088 EC1: 14 Engine\n SG_ Last : ${start}|16@1+ (1,0) [0|0] "" X\nBA_ "ProtocolType" "J1939";\n` +
+    'BA_ "GenMsgCycleTime" BO_ 2566841088 1000;';
+  const packets = ["1CECFF00#200A0002FFE3FE00", "1CEBFF00#01C0120000000000", "1CEBFF00#02000000FFFFFFFF"];
+  const lines = Array.from(
+    { length: 60 },
+    (_, n) => `(${(Math.floor(n / 3) + n % 3 / 20).toFixed(6)}) can0 ${packets[n % 3]}\n`,
+  );
+  const check = async (start, more) => {
+    const dbc = [{ alias: "j", path: bench.write(`${start}.dbc`, text(start)) }];
+    return outcome(await checkFile(bench.write("j.log", lines.join("")), { dbc, ...more }));
+  };
+  const asked = { sender: "Engine" };
+  assert.deepEqual([await check(64, asked), await check(96, asked), await check(96)], [true, false, true]);
+});
