@@ -7,6 +7,9 @@ import type { JobKind } from "../contract/verb.ts";
 /** A run keeps this many failures and warnings of the jobs that it began. */
 const MAX_KEPT = 20;
 
+/** At the end of a test or a run, what is this near to its own end is waited for. */
+export const NEARLY_DONE_MS = 500;
+
 /** What a job has done, so far or in the end. */
 export interface Account {
   /** Frames that the adapter has confirmed. */
@@ -24,6 +27,8 @@ export interface Work {
   readonly finished: Promise<Account>;
   /** If `thorough`, it first waits to learn what became of the frames that are on their way. */
   account?(thorough: boolean): Promise<Account>;
+  /** For a job that only asks: resolves once the question that is under way has been answered, or has failed. */
+  settle?(): Promise<void>;
   /** Its part of `status`, also after its end. */
   status?(): Promise<Partial<Output<"status">>>;
   /** For a run: its entry in the `sequences` of `status`. */

@@ -62,9 +62,12 @@ export function busyFailure(kind: JobKind, path?: string): Failure | undefined {
   return words && new Failure("session_conflict", ...words, { reason: "busy" });
 }
 
-/** A run's own stop leaves its blocks watching, or its later steps would pass with nothing to object to them. */
+/**
+ * A run's own stop leaves its blocks watching, or its later steps would pass with nothing to object to them.
+ * A request that is under way beside that stop is a block's too.
+ */
 function isOwnBlock({ kind, owner }: Job, { run }: Caller): boolean {
-  return kind === "on_block" && run !== undefined && owner?.number === run;
+  return (kind === "on_block" || kind === "request") && run !== undefined && owner?.number === run;
 }
 
 /** The one table of all that goes on by itself. Every stop, `status` and a run's verdict go through it. */

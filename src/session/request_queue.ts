@@ -1,5 +1,6 @@
 import { unlessAborted } from "../common/async.ts";
 import { type Addressing, interfere } from "../protocols/diagnostics/addressing.ts";
+import { AbandonedRequests } from "./abandoned_requests.ts";
 import { Outsiders } from "./outsiders.ts";
 
 /** What a request needs to itself: the IDs of a diagnostic request, or the name of anything else, such as one node's SDOs. */
@@ -21,6 +22,7 @@ function cross({ lane: a }: Entry, { lane: b }: Entry): boolean {
 /** Lets requests on the same lane take turns, and all others run side by side. */
 export class RequestQueue {
   readonly outsiders: Outsiders = new Outsiders();
+  readonly abandoned: AbandonedRequests = new AbandonedRequests();
   readonly #waiting = new Set<Entry>();
   readonly #running = new Set<Entry>();
   #arrivals = 0;

@@ -1,3 +1,4 @@
+import type { FrameKey } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure } from "../../common/failure.ts";
@@ -15,7 +16,9 @@ export interface Asking<Result> {
   retryMs?: number;
   purpose?: Purpose;
   /** Called when an attempt has its turn, just before its first frame. */
-  onTurn?(): void;
+  onTurn?(exchange: DiagExchange): void;
+  /** Called when an attempt has met silence or "busy", and another is to follow. */
+  onRetry?(): void;
 }
 
 export interface Asked<Result> {
@@ -29,29 +32,47 @@ export interface Asked<Result> {
 export async function ask<Result>(
   call: ExchangeCall,
   plan: DiagRequest,
-  { conclude, retryMs = 0, purpose, onTurn }: Asking<Result>,
+  { conclude, retryMs = 0, purpose, onTurn, onRetry }: Asking<Result>,
 ): Promise<Asked<Result>> {
   let firstTurnAt: number | undefined;
   const remainingMs = (): number => (firstTurnAt ?? -Infinity) + retryMs - now();
+  /** The ECUs that have answered any attempt, if only with "busy". */
+  const heard = new Set<FrameKey>();
+  let followsSilence = false;
   for (let attempts = 1;; attempts++) {
     const exchange = new DiagExchange(call, plan, purpose);
+    exchange.followsSilence = followsSilence;
+    let lacksOne = false;
     const converse = async (): Promise<void> => {
       firstTurnAt ??= now();
-      onTurn?.();
-      await exchange.send();
-      await exchange.receive();
+      onTurn?.(exchange);
+      await exchange.converse();
+      lacksOne = noteSilent(exchange, heard);
     };
     try {
       const result = await exchange.run(plan.addressing, converse, () => conclude(exchange));
-      if (remainingMs() <= 0 || !isSilentOrBusy(exchange)) return { result, exchange, attempts };
+      if (remainingMs() <= 0 || !lacksOne && !isSilentOrBusy(exchange)) return { result, exchange, attempts };
     } catch (thrown) {
       if (!isSilence(thrown)) throw thrown;
       if (remainingMs() <= 0) {
         throw attempts === 1 ? thrown : thrown.with({ message: `${thrown.message} It was tried ${attempts} times.` });
       }
     }
+    followsSilence ||= lacksOne || exchange.answers.length === 0;
+    onRetry?.();
     await sleep(Math.min(RETRY_PAUSE_MS, remainingMs()), exchange.context.signal);
   }
+}
+
+/** Fails each ECU that has answered an earlier attempt of a request to all, and not this one. True if there is one. */
+function noteSilent({ answers, failures, plan }: DiagExchange, heard: Set<FrameKey>): boolean {
+  const answered = new Set(answers.map(({ key }) => key));
+  const silent = answered.size > 0 && !suppressesResponse(plan.request) ? [...heard.difference(answered)] : [];
+  for (const key of answered) heard.add(key);
+  for (const key of silent) {
+    failures.getOrInsert(key, new Failure("timeout", "It answered an earlier attempt, and not the last."));
+  }
+  return silent.length > 0;
 }
 
 function isSilentOrBusy({ answers, plan }: DiagExchange): boolean {

@@ -127,7 +127,7 @@ export class Conversation {
     const exchange = new DiagExchange(this.call, plan, this.purpose);
     return exchange.run(
       this.#ownLane,
-      () => exchange.send().then(() => exchange.receive()),
+      () => exchange.converse(),
       () => this.#refuseSilence(exchange, needsAnswer),
     ).then(() => exchange);
   }

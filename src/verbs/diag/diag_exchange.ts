@@ -57,6 +57,8 @@ export interface Answer {
   key: FrameKey;
   message: Uint8Array;
   elapsedMs: number;
+  /** The same request was made just before and not answered, so this may have taken longer than `elapsedMs`. */
+  mayBeOlder?: boolean;
 }
 
 export function frameOf({ flags }: Pick<DiagRequest, "flags">, key: FrameKey, payload: Uint8Array): Frame {
@@ -86,6 +88,10 @@ export function purposeOf(plan: DiagRequest): Purpose {
 interface Responder {
   receiver: IsoTpReceiver;
   pendingUntil?: number;
+  /** The answers that may be to abandoned requests. An ECU answers in order, so ours would come after them. */
+  doubtful: { answer: Answer; rival: Uint8Array }[];
+  /** Until when ours may still come after those. */
+  awaitedUntil?: number;
   done?: boolean;
 }
 
@@ -100,6 +106,11 @@ export class DiagExchange extends Exchange {
   /** When the request's last frame went out, and the number of its first. */
   sentAt = 0;
   sentSeq = 0;
+  /** It repeats an attempt that met silence. */
+  followsSilence = false;
+  /** The ring's head just before the request. */
+  #before = 0;
+  #isBegun = false;
 
   constructor(call: ExchangeCall, readonly plan: DiagRequest, purpose: Purpose = purposeOf(plan)) {
     super(call, purpose);
@@ -110,11 +121,23 @@ export class DiagExchange extends Exchange {
     return this.#responders.values().some(({ pendingUntil }) => pendingUntil !== undefined);
   }
 
-  async send(): Promise<void> {
+  async converse(): Promise<void> {
+    try {
+      await this.#send();
+      await this.#receive();
+    } finally {
+      if (this.context.signal.aborted) this.#abandon();
+    }
+  }
+
+  async #send(): Promise<void> {
     const { request, link, addressing, frameGapMs } = this.plan;
     const sender = new IsoTpSender(request, link);
     const first = frameOf(this.plan, addressing.request, sender.nextFrame());
     this.skipToNow();
+    this.context.signal.throwIfAborted();
+    this.#before = this.session.bus.ring.head;
+    this.#isBegun = true;
     const { time, seq } = await this.transmit(first);
     this.sentAt = time;
     this.sentSeq = seq;
@@ -130,12 +153,14 @@ export class DiagExchange extends Exchange {
   }
 
   /** Collects the one ECU's answer, or for a functional request all that come in time. */
-  async receive(): Promise<void> {
+  async #receive(): Promise<void> {
     const { addressing, timeoutMs, pendingLimitMs, listenMs } = this.plan;
     while (addressing.functional || !this.#responders.get(addressing.reply)?.done) {
       const deadline = Math.max(
         this.sentAt + (listenMs?.(new Set(this.answers.map(({ key }) => key))) ?? timeoutMs),
-        ...this.#unfinished().map(([, { receiver, pendingUntil }]) => receiver.deadline ?? pendingUntil ?? 0),
+        ...this.#unfinished().map(([, { receiver, pendingUntil = 0, awaitedUntil = 0 }]) =>
+          receiver.deadline ?? Math.max(pendingUntil, awaitedUntil)
+        ),
       );
       const cutoff = Math.min(deadline, this.sentAt + timeoutMs + pendingLimitMs);
       const frame = await this.next(addressing.isReply, cutoff);
@@ -150,7 +175,7 @@ export class DiagExchange extends Exchange {
 
   async #take(frame: FrameEvent): Promise<void> {
     const key = keyOf(frame);
-    const responder = this.#responders.get(key) ?? { receiver: new IsoTpReceiver(this.plan.link) };
+    const responder = this.#responders.get(key) ?? { receiver: new IsoTpReceiver(this.plan.link), doubtful: [] };
     this.#responders.set(key, responder);
     if (responder.done) return;
     const { flowControl, message, failure } = responder.receiver.accept(
@@ -166,17 +191,43 @@ export class DiagExchange extends Exchange {
     if (!answers(this.plan.request, message) && !this.plan.described?.accepts(message)) {
       if (this.unrelated.length < MAX_UNRELATED) this.unrelated.push(answer);
     } else if (message[0] === NEGATIVE_RESPONSE && message[2] === RESPONSE_PENDING) {
-      const { timeoutMs, pendingExtensionMs = 0 } = this.plan;
-      responder.pendingUntil = frame.time + Math.max(P2_STAR_MS, pendingExtensionMs, timeoutMs);
+      responder.pendingUntil = frame.time + this.#pendingMs;
       this.context.progress({
         done: answer.elapsedMs,
         total: this.plan.timeoutMs + this.plan.pendingLimitMs,
         message: `${arbId(key)}: response pending`,
       });
-    } else {
-      responder.done = true;
-      this.answers.push(answer);
+    } else this.#takeAnswer(responder, answer, frame.time);
+  }
+
+  #takeAnswer(responder: Responder, answer: Answer, time: number): void {
+    const { plan: { request, timeoutMs }, session: { requests, bus } } = this;
+    const rivals = requests.abandoned.rivalsFor(answer.key, answer.message, bus.ring, this.#before, this.sentAt);
+    // Any answer to the very same read is as good as its own.
+    const others = rivals.filter((rival) => !onlyReads(request) || rival.request.toHex() !== request.toHex());
+    const rival = others.at(responder.doubtful.length)?.request;
+    if (rival) {
+      responder.doubtful.push({ answer, rival });
+      responder.awaitedUntil = time + timeoutMs;
+      responder.pendingUntil = undefined;
+      return;
     }
+    responder.done = true;
+    this.answers.push({ ...answer, mayBeOlder: this.followsSilence || rivals.length > others.length });
+  }
+
+  get #pendingMs(): number {
+    const { timeoutMs, pendingExtensionMs = 0 } = this.plan;
+    return Math.max(P2_STAR_MS, pendingExtensionMs, timeoutMs);
+  }
+
+  /** A frame that was handed over as the stop came may have gone out too. */
+  #abandon(): void {
+    if (!this.#isBegun) return;
+    const { request, addressing, link, timeoutMs, pendingLimitMs } = this.plan;
+    const dueAt = (this.sentAt || now()) + timeoutMs;
+    const times = { dueAt, pendingMs: this.#pendingMs, lastAt: dueAt + pendingLimitMs };
+    this.session.requests.abandoned.add({ request, addressing, link, after: this.#before, ...times });
   }
 
   /** A functional request's flow control goes to each ECU's own ID, which the policy may refuse. Returns that refusal. */
@@ -187,7 +238,7 @@ export class DiagExchange extends Exchange {
 
   #giveUp(atLimit: boolean): void {
     const waited = formatDuration(Math.round(now() - this.sentAt));
-    for (const [key, { receiver, pendingUntil }] of this.#unfinished()) {
+    for (const [key, { receiver, pendingUntil, doubtful }] of this.#unfinished()) {
       const hint = atLimit ? "Raise {{.pending_timeout}}." : "Try again, or raise {{.timeout}}.";
       if (receiver.deadline && !atLimit) this.failures.set(key, receiver.timedOut());
       else if (receiver.deadline) {
@@ -197,7 +248,18 @@ export class DiagExchange extends Exchange {
           key,
           new Failure("timeout", `The ECU said response pending (0x78), but had not answered after ${waited}.`, hint),
         );
-      }
+      } else if (doubtful.length > 0) this.failures.set(key, ambiguous(doubtful.at(-1)!));
     }
   }
+}
+
+function ambiguous({ answer, rival }: Responder["doubtful"][number]): Failure {
+  // Three bytes hold a refusal's code, and little of a seed.
+  const start = toHex(answer.message.subarray(0, answer.message[0] === NEGATIVE_RESPONSE ? 3 : 2));
+  return new Failure(
+    "timeout",
+    `An answer that began ${start} came, but it may be to an earlier ${describeRequest(rival)} that was cut short.`,
+    "The ECU may have acted on either request, so repeat this one only if that is safe.",
+    { reason: "inconclusive" },
+  );
 }

@@ -15,12 +15,14 @@ import type { Answer } from "./diag_exchange.ts";
 type Interpreted = Answer & Interpretation;
 type Named = AnswerValue<Interpreted>;
 
+const UNTIMED = "The answer may be to an earlier attempt that met silence, so how long it took is not known.";
+
 const COMMON: Named[] = [
   { name: "positive", type: "flag", read: ({ positive }) => positive },
   { name: "nrc", read: nrcOf },
   { name: "ascii", type: "text", read: ({ ascii }) => ascii },
   { name: "dtc_count", read: (answer) => answer.decoded?.dtc_count ?? codesOf(answer)?.length },
-  { name: "elapsed_ms", read: ({ elapsedMs }) => roundToMicros(elapsedMs) },
+  { name: "elapsed_ms", read: ({ elapsedMs, mayBeOlder }) => mayBeOlder ? undefined : roundToMicros(elapsedMs) },
 ];
 const OF_SESSION_CONTROL: Named[] = [
   { name: "session", type: "text", read: ({ decoded }) => decoded?.session },
@@ -45,7 +47,8 @@ export function diagExpectation(
     const label = arbId(answer.key);
     const accepted = described?.accepts(answer.message) && { positive: true };
     const finding = apply({ ...answer, ...meaning, ...accepted });
-    const doubt = meaning.warning ?? described?.doubt(answer);
+    const isUntimed = finding.lacking.includes("elapsed_ms");
+    const doubt = meaning.warning ?? described?.doubt(answer) ?? (isUntimed ? UNTIMED : undefined);
     return { ...finding, label, doubts: doubt ? [`${label}: ${doubt}`] : [] };
   };
 }

@@ -57,7 +57,7 @@ export function planDiagRequest(input: Input<"diag_request">, call: Call): Plan<
   const conclude = (exchange: DiagExchange): Result =>
     expectation ? judgedResultOf(exchange, budget, expectation) : resultOf(exchange, budget);
   const objection = (result: Result): Failure | undefined => judgeDiagRequest(result, input).failure;
-  const poll = periodMs && { request: plan, periodMs, durationMs, retryMs, conclude, objection };
+  const poll = periodMs && { request: plan, periodMs, durationMs, retryMs, expect: input.expect, conclude, objection };
   const purpose = poll ? pollPurpose(poll) : purposeOf(plan);
   const unlocking = input.unlock === undefined ? undefined : planUnlock(input.unlock, input, plan, call);
   return {

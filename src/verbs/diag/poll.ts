@@ -1,5 +1,5 @@
 import { arbId, type FrameKey } from "../../can/frame.ts";
-import { sleep, unlessAborted } from "../../common/async.ts";
+import { sleep, unlessAborted, within } from "../../common/async.ts";
 import { now } from "../../common/clock.ts";
 import { Failure, shorten } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
@@ -7,7 +7,7 @@ import { formatDuration } from "../../common/units.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import type { ExchangeCall } from "../../session/exchange.ts";
-import type { Account, Job, Work } from "../../session/job.ts";
+import { type Account, type Job, NEARLY_DONE_MS, type Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
 import { describeCaller, SendCounts } from "../../session/transmit_gate.ts";
 import { ask, type Asked } from "./ask.ts";
@@ -28,6 +28,8 @@ export interface PollPlan {
   periodMs: number;
   durationMs?: number;
   retryMs?: number;
+  /** The text of the condition that each answer must meet. */
+  expect?: string;
   conclude(exchange: DiagExchange): Result;
   /** Why the result would fail as a step, if it would. */
   objection(result: Result): Failure | undefined;
@@ -59,6 +61,9 @@ export class Poll implements Work {
   readonly #slots: number;
   #nextSlot = 1;
   #underWay?: Promise<void>;
+  /** Of the request that is under way: the attempt that has had its turn, and whether one has failed. */
+  #open: { exchange?: DiagExchange; isRetried?: boolean } = {};
+  #unjudged?: string;
   /** The listening for late answers to the last request, which ends when the next one has its turn. */
   #late = { until: Infinity, done: Promise.resolve() };
   /** The call's own result tells of the first request, so these are of the later ones. */
@@ -82,7 +87,8 @@ export class Poll implements Work {
     this.#counts.sent++;
     this.#lastFailure = this.#count(first);
     // Only a stop ends it with an exception.
-    this.finished = this.#repeat().catch(() => {}).then(() => this.#late.done).then(() => this.#windUp());
+    this.finished = this.#repeat().catch(() => {}).then(() => this.#judgeInterrupted()).then(() => this.#late.done)
+      .then(() => this.#windUp());
   }
 
   status(): Promise<Pick<Output<"status">, "polls">> {
@@ -101,12 +107,14 @@ export class Poll implements Work {
   }
 
   async account(thorough: boolean): Promise<Account> {
-    const { owner, signal } = this.job;
-    if (thorough) {
-      const judged = Promise.resolve(this.#underWay).then(() => this.#late.done);
-      await unlessAborted(judged, owner?.signal ?? signal).catch(() => {});
-    }
+    if (thorough) await within(NEARLY_DONE_MS, this.settle());
     return { shortfall: this.#shortfall() };
+  }
+
+  async settle(): Promise<void> {
+    const { owner, signal } = this.job;
+    const judged = Promise.resolve(this.#underWay).then(() => this.#late.done);
+    await unlessAborted(judged, owner?.signal ?? signal).catch(() => {});
   }
 
   /** The time since the first request, in slots. */
@@ -150,15 +158,17 @@ export class Poll implements Work {
     };
     watch();
     let hadTurn = false;
-    const onTurn = (): void => {
+    const onTurn = (exchange: DiagExchange): void => {
       clearTimeout(timer);
       if (now() >= this.#endsAt) runOut();
       job.signal.throwIfAborted();
       if (!hadTurn) this.#counts.sent++;
       hadTurn = true;
+      this.#open.exchange = exchange;
       this.#late.until = Math.min(this.#late.until, now());
     };
-    const asking = { conclude, onTurn, retryMs: Math.min(retryMs, remainingMs) };
+    const onRetry = (): void => void (this.#open = { isRetried: true });
+    const asking = { conclude, onTurn, onRetry, retryMs: Math.min(retryMs, remainingMs) };
     const failure = await ask(this.#call, hurried(request, Math.min(P2_MS, periodMs / 2), this.#responders), asking)
       .then((asked) => this.#count(asked), (thrown) => this.#countFailure(Failure.from(thrown)));
     clearTimeout(timer);
@@ -166,12 +176,49 @@ export class Poll implements Work {
     this.#lastFailure = failure ?? this.#lastFailure;
   }
 
-  #count({ result, exchange }: Asked<Result>): Failure | undefined {
-    const answered = new Set(exchange.answers.map(({ key }) => key));
+  /** A stop must not hide a request's fate from the run that began the poll. It sends nothing, and only listens. */
+  async #judgeInterrupted(): Promise<void> {
+    const { job: { owner }, plan: { request: { request }, conclude, objection } } = this;
+    const { exchange, isRetried } = this.#open;
+    if (!owner || owner.signal.aborted) return;
+    if (!exchange?.sentSeq || suppressesResponse(request)) {
+      const cause = "It was stopped while it was still trying to get an answer.";
+      if (isRetried) this.#noteFailure(new Failure("timeout", cause, undefined, { reason: "inconclusive" }));
+      return;
+    }
+    const answered = (): Set<FrameKey> => new Set(exchange.answers.map(({ key }) => key));
+    const heard = answered();
+    const until = (): number => answered().union(exchange.failures).isSupersetOf(this.#responders) ? 0 : Infinity;
+    try {
+      await overhearLateAnswers(exchange, owner.signal, until, (key) => key !== undefined && heard.add(key));
+      // The rest of a long answer needs flow control, and a pending one may take minutes.
+      if (!isRetried && heard.isSupersetOf(this.#responders) && heard.size > answered().size) {
+        this.#unjudged = `${this.#title} was stopped before its last answer was whole, so that one was not judged.`;
+      } else this.#noteFailure(objection(conclude(exchange)) ?? this.#lapseIn(answered()));
+    } catch (thrown) {
+      if (!owner.signal.aborted && !this.session.ended.aborted) this.#noteFailure(Failure.from(thrown));
+    }
+  }
+
+  #noteFailure(failure?: Failure): void {
+    if (!failure) return;
+    this.#counts.failed++;
+    this.#firstFailure ??= failure;
+    this.#lastFailure = failure;
+  }
+
+  /** An ECU that has answered before must answer again. */
+  #lapseIn(answered: Set<FrameKey>): Failure | undefined {
     const [silent] = suppressesResponse(this.plan.request.request) ? [] : this.#responders.difference(answered);
+    return silent === undefined ? undefined : new Failure("timeout", `${arbId(silent)} did not answer.`);
+  }
+
+  #count({ result, exchange }: Asked<Result>): Failure | undefined {
+    this.#open = {};
+    const answered = new Set(exchange.answers.map(({ key }) => key));
+    const lapse = this.#lapseIn(answered);
     for (const key of answered) this.#responders.add(key);
     if (answered.size > 0) this.#counts.answered++;
-    const lapse = silent === undefined ? undefined : new Failure("timeout", `${arbId(silent)} did not answer.`);
     const failure = this.plan.objection(result) ?? lapse;
     if (failure) this.#counts.failed++;
     if (exchange.plan.addressing.functional || answered.size === 0) this.#judgeLateAnswers(exchange, !!failure);
@@ -183,9 +230,7 @@ export class Poll implements Work {
     const fail = (failure?: Failure): void => {
       if (!failure || hasFailed || this.job.signal.aborted) return;
       hasFailed = true;
-      this.#counts.failed++;
-      this.#firstFailure ??= failure;
-      this.#lastFailure = failure;
+      this.#noteFailure(failure);
     };
     const judge = (key?: FrameKey): void => {
       if (key !== undefined) this.#responders.add(key);
@@ -201,6 +246,7 @@ export class Poll implements Work {
     // The gate may know of a stop before the table of jobs does.
     if (failure.reason === "emergency_stop" || failure.reason === "stopped") this.job.stop(failure);
     if (this.job.signal.aborted) return undefined;
+    this.#open = {};
     this.#counts.failed++;
     return failure;
   }
@@ -214,10 +260,11 @@ export class Poll implements Work {
     this.#skipTo(Math.floor(this.#position));
     session.audit(job.caller, "poll_end", { arb_id: arbId(addressing.request), ...this.#counts });
     const { sent, missed } = this.#counts;
-    const account = { frames: this.#call.sent.frames, shortfall: this.#shortfall() };
+    const warnings = this.#unjudged ? [this.#unjudged] : [];
+    const account = { frames: this.#call.sent.frames, shortfall: this.#shortfall(), warnings };
     if (missed === 0) return account;
     const cause = `${this.#title} missed ${missed} of ${sent + missed} slots of ${formatDuration(periodMs)}.`;
-    if (missed <= sent || missed * periodMs < LAPSE_MS) return { ...account, warnings: [cause] };
+    if (missed <= sent || missed * periodMs < LAPSE_MS) return { ...account, warnings: [...warnings, cause] };
     const hint = "The ECU, or other requests to it, took too long. Give a longer {{.periodicity}}.";
     account.shortfall ??= new Failure("timeout", cause, hint, { reason: "slots_missed" });
     return account;

@@ -1,7 +1,7 @@
 import { hasSafeState } from "../../bus/rules/rules.ts";
 import { arbId } from "../../can/frame.ts";
 import { now } from "../../common/clock.ts";
-import { Failure } from "../../common/failure.ts";
+import { Failure, quote } from "../../common/failure.ts";
 import { toHex } from "../../common/hex.ts";
 import { formatDuration } from "../../common/units.ts";
 import type { Output } from "../../contract/registry.ts";
@@ -72,7 +72,11 @@ export async function startPoll(plan: PollPlan, call: Call): Promise<Result> {
       old.stop(new Failure("denied", "A new poll took its place."));
     }
     job.adopt(new Poll(job, session, plan, first, startedAt));
-    return { ...result, periodicity: periodMs, duration: durationMs, replaced: replaced.length > 0 };
+    const { expect = plan.expect } = (replaced[0]?.work as Poll | undefined)?.plan ?? {};
+    const dropped = expect !== plan.expect &&
+      `The poll that this one replaces expected ${quote(expect!)}. That is no longer tested.`;
+    const warnings = someWarnings(...result.warnings ?? [], dropped);
+    return { ...result, periodicity: periodMs, duration: durationMs, replaced: replaced.length > 0, warnings };
   } finally {
     if (!job.work) job.end();
   }

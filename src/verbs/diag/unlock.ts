@@ -35,14 +35,18 @@ export async function unlock(conversation: Conversation, level: number, program:
   const known = rejected.getOrInsert(conversation.call.session, []);
   const attempt = [conversation.link.addressing.reply, level, seed.toHex(), key.toHex()].join();
   if (known.includes(attempt)) {
-    throw keyRejected("The ECU has rejected this key for this seed before, so it was not sent.");
+    throw keyRejected(
+      "The ECU has been sent this key for this seed before, and did not accept it. It was not sent again.",
+    );
   }
   try {
     await conversation.ask(Uint8Array.of(SECURITY_ACCESS, level + 1, ...key));
   } catch (thrown) {
-    if (!(thrown instanceof Refused) || KEY_NOT_TRIED.includes(thrown.nrc)) throw thrown;
-    if (known.push(attempt) > MAX_REMEMBERED) known.shift();
-    throw keyRejected(thrown.message);
+    const isRejected = thrown instanceof Refused && !KEY_NOT_TRIED.includes(thrown.nrc);
+    // An answer that never came may have been a rejection.
+    const mayBeRejected = isRejected || Failure.from(thrown).code === "timeout";
+    if (mayBeRejected && known.push(attempt) > MAX_REMEMBERED) known.shift();
+    throw isRejected ? keyRejected(thrown.message) : thrown;
   }
 }
 

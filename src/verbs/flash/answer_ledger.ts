@@ -23,6 +23,8 @@ export interface Question {
   hasResult?: boolean;
   /** That result says whether the image is good. */
   isCheck?: boolean;
+  /** Throws if a positive answer, which came after it was given up on, reports a failure. */
+  judgeLate?(start: Uint8Array): void;
 }
 
 interface Entry extends Question {
@@ -123,6 +125,7 @@ export class AnswerLedger {
     const awaited = fitting.find(({ isOutstanding }) => isOutstanding);
     if (awaited) {
       awaited.isOutstanding = isPending(start);
+      if (isPositive(start)) awaited.judgeLate?.(start);
       return;
     }
     const entry = fitting.at(-1);

@@ -2,6 +2,7 @@ import { arbId, type FrameKey, keyOf } from "../../can/frame.ts";
 import { Failure, type FailureData, invalid, quote } from "../../common/failure.ts";
 import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
+import { addressText } from "../../protocols/firmware/image.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
 import { admitted } from "../../session/admission.ts";
 import { requestSends } from "../../session/exchange.ts";
@@ -124,8 +125,9 @@ function keysOf({ link, functional, keepsAllAlive }: FlashLink, { steps }: Prepa
 
 function purposeOf(path: string, { bytes, sha256, segments }: PreparedFlash, target: string, key: FrameKey): Purpose {
   const ecu = target.toUpperCase() === arbId(key).toUpperCase() ? arbId(key) : `${target} (${arbId(key)})`;
+  const image = `${bytes} bytes from ${addressText(segments[0].address)}, SHA-256 ${sha256}`;
   return {
-    text: `erasing the ECU ${ecu} and flashing it with ${path} (${bytes} bytes, SHA-256 ${sha256})`,
+    text: `erasing the ECU ${ecu} and flashing it with ${path} (${image})`,
     isRequest: true,
     isFlash: true,
     lifts: "allow_write",

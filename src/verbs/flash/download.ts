@@ -72,7 +72,11 @@ export class Download {
   async #request(step: Request): Promise<void> {
     const { conversation, options } = this;
     const { request, busy } = step;
-    const question = { ...step, hasResult: hasResult(step), isCheck: isCheck(step) };
+    const judgeLate = (answer: Uint8Array): void => {
+      const status = answer.subarray(echoLength(request));
+      if (!isExpected(step, status)) throw badStatus(step, status);
+    };
+    const question = { ...step, hasResult: hasResult(step), isCheck: isCheck(step), judgeLate };
     const { pendingLimitMs } = conversation.link;
     for (const deadline = now() + pendingLimitMs;; await conversation.pause(BUSY_PAUSE_MS)) {
       const answer = await this.#ledger.account(question, () => conversation.ask(request, this.#asking(step)));

@@ -9,6 +9,7 @@ import type { Session } from "../../session/session.ts";
 import { type EcuLink, KEEP_ALIVE_MS } from "../diag/conversation.ts";
 import { requestFrom } from "../diag/diag_request.ts";
 import type { Call } from "../shared/plan.ts";
+import { testerPresentOn } from "./keep_alive.ts";
 
 /** Nothing is repeated, so giving up early costs the whole flash. Erasing may take minutes. */
 const TIMEOUT_MS = 5000;
@@ -55,7 +56,7 @@ export function flashLinkOf(target: string, { session, caller }: Call): FlashLin
   const chosen = named === undefined || named === "none" ? undefined : catalog.select(named).key;
   const request = named === undefined ? usual : chosen;
   if (request === undefined) return { ...common, keepsAllAlive: false };
-  const keepsAllAlive = keepAliveMs > 0 && !gate.limits.refusal(request, caller);
+  const keepsAllAlive = keepAliveMs > 0 && !gate.limits.refusalOf({ frame: testerPresentOn(request, link) }, caller);
   return { ...common, functional: { ...addressing, request }, keepsAllAlive };
 }
 

@@ -1,12 +1,16 @@
-import { plainFrame } from "../../can/plain_frame.ts";
+import { type PlainFrame, plainFrame } from "../../can/plain_frame.ts";
 import type { FrameKey } from "../../can/frame.ts";
 import { sleep } from "../../common/async.ts";
 import { Failure } from "../../common/failure.ts";
 import { IsoTpSender } from "../../protocols/isotp/sender.ts";
-import type { Conversation } from "../diag/conversation.ts";
+import type { Conversation, EcuLink } from "../diag/conversation.ts";
 import { frameOf } from "../diag/diag_exchange.ts";
 
 const SILENT_TESTER_PRESENT = Uint8Array.of(0x3e, 0x80);
+
+export function testerPresentOn(key: FrameKey, link: EcuLink): PlainFrame {
+  return plainFrame(frameOf(link, key, new IsoTpSender(SILENT_TESTER_PRESENT, link.link).nextFrame()));
+}
 
 /** Sends a tester-present on the functional ID, where it cannot break into a long request, until `work` is done. */
 export async function keepingAllAlive(
@@ -15,7 +19,7 @@ export async function keepingAllAlive(
   periodMs: number,
   work: () => Promise<void>,
 ): Promise<void> {
-  const frame = plainFrame(frameOf(link, key, new IsoTpSender(SILENT_TESTER_PRESENT, link.link).nextFrame()));
+  const frame = testerPresentOn(key, link);
   const done = new AbortController();
   const repeat = async (): Promise<never> => {
     while (true) {

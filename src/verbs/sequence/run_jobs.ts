@@ -1,15 +1,13 @@
 import type { FrameKey } from "../../can/frame.ts";
-import { sleep } from "../../common/async.ts";
+import { sleep, within } from "../../common/async.ts";
 import { Failure } from "../../common/failure.ts";
 import type { JobKind } from "../../contract/verb.ts";
-import type { Account, Job } from "../../session/job.ts";
+import { type Account, type Job, NEARLY_DONE_MS } from "../../session/job.ts";
 import { JOB_TRAITS } from "../../session/jobs.ts";
 import { busLost, type Session } from "../../session/session.ts";
 import type { LastWord } from "./last_word.ts";
 
 const WATCH_EVERY_MS = 200;
-/** At the run's end, what is this near to its own end is waited for. */
-const NEARLY_DONE_MS = 500;
 /** How long past its time something is waited for, before it counts as unfinished. */
 const OVERDUE_MS = 1000;
 const POLL_MS = 5;
@@ -99,7 +97,8 @@ export class RunJobs {
     const senders = this.#owned.filter(({ keys }) => keys.has(key));
     const whole = senders.filter(({ kind }) => !JOB_TRAITS[kind].isDivisible);
     for (const job of whole) job.stop(displaced());
-    await Promise.all(whole.map(({ finished }) => finished));
+    // A poll that has been stopped may go on listening, which is no reason to hold the command back.
+    await Promise.all(whole.filter(({ work }) => !work?.settle).map(({ finished }) => finished));
     if (!endsSchedule || senders.length === whole.length) return;
     for (const { keys } of senders) keys.delete(key);
     await this.session.bus.stop({ key, owner: this.run.number });
@@ -133,13 +132,18 @@ export class RunJobs {
     const unfinished = run.halted.aborted ? [] : await this.#accounts(false);
     this.#watching.abort();
     const cause = new Failure("denied", "The run has ended.", undefined, { reason: "unfinished" });
+    const finish = async (job: Job): Promise<void> => {
+      // A poll's last request may take long, and no command goes on meanwhile.
+      if (mayLinger && job.work?.settle) await job.work.settle();
+      job.stop(cause);
+      await job.finished;
+    };
     // The senders go first, so that a trace has their last frames.
     for (const sends of [true, false]) {
       const ending = this.#owned.filter(({ kind }) =>
         JOB_TRAITS[kind].sends === sends && (sends || !kept.includes(kind))
       );
-      for (const job of ending) job.stop(cause);
-      await Promise.all(ending.map(({ finished }) => finished));
+      await Promise.all(ending.map(finish));
     }
     if (!run.halted.aborted) await this.#accounts(true);
     return [...this.#cutShort, ...unfinished].map(({ what }) => what);
@@ -167,7 +171,10 @@ export class RunJobs {
   async #accounts(thorough: boolean): Promise<Unfinished[]> {
     const accounts = this.#owned.map(async (job) => {
       // The last account of a job that is ending comes by itself.
-      if (job.signal.aborted) return thorough ? job.finished.then(() => []) : [];
+      if (job.signal.aborted) {
+        if (thorough) await (job.work?.settle ? within(NEARLY_DONE_MS, job.finished) : job.finished);
+        return [];
+      }
       const { shortfall, unfinished = [] }: Account =
         await job.work?.account?.(thorough).catch((thrown) => ({ shortfall: Failure.from(thrown) })) ?? {};
       if (shortfall && !this.#blamed.has(job)) {

@@ -237,3 +237,83 @@ Deno.test("a run's poll judges every answer within its timeout, also one that co
     assert.equal((await call("sequence_run", { script: `${poll}\nsleep 450ms` })).passed, passed, late);
   }
 });
+
+/** The first wait matches the poll's first request. */
+const ASKED_AGAIN = "repeat 2\nmessage wait 0x7E0 --include-tx --timeout 50s\nend";
+const outcomeOf = ({ passed, steps }) => passed || steps.filter(({ ok }) => !ok).map(({ error }) => error.reason)[0];
+
+Deno.test("a script's stop of its poll hides neither a bad answer nor a dead ECU", async () => {
+  await using bench = new Bench();
+  const { rig, call, willReply } = await scripted(bench);
+  const poll = "diag request 0x7E0 010C --periodicity 300ms --expect 'engine_speed < 2000'";
+  const asksAgain = `${ASKED_AGAIN}\nsleep 20ms`;
+  for (const stop of ["0x7E0", "--all"]) {
+    const script = (more) => `${poll} ${more}\n${asksAgain}\nmessage stop ${stop}\nmessage send 0x1 00`;
+    for (const [late, passed] of [[ANSWER, true], ["7E8#04410CFFFF", false]]) {
+      willReply(ANSWER, undefined);
+      const result = call("sequence_run", { script: script("--timeout 50s") });
+      await until("the poll is stopped", () => rig.seen.includes("001#00"));
+      await rig.inject(late);
+      assert.deepEqual([(await result).passed, rig.seen], [passed, [ASKS_SPEED, ASKS_SPEED, "001#00"]], late);
+    }
+    for (const more of ["--timeout 400ms", "--timeout 400ms --retry 1m\nsleep 800ms"]) {
+      willReply(ANSWER, undefined);
+      assert.notEqual(outcomeOf(await call("sequence_run", { script: script(more) })), true, more);
+    }
+  }
+});
+
+Deno.test("finally does not wait for a poll's slow request, which is judged afterwards", async () => {
+  await using bench = new Bench();
+  const { rig, call, willReply } = await scripted(bench);
+  const script = "diag request 0x7E0 010C --periodicity 300ms --timeout 50s\n" +
+    `${ASKED_AGAIN}\nfinally\nmessage send 0x1 00`;
+  for (const [late, outcome] of [[ANSWER, true], ["7E8#037F0122", "negative_response"]]) {
+    willReply(ANSWER, undefined, ANSWER);
+    const result = call("sequence_run", { script });
+    await until("finally has sent", () => rig.seen.includes("001#00"));
+    await rig.inject(late);
+    const { passed, steps } = await result;
+    // On a slow machine the wait for the answer may itself cost too many slots.
+    assert.ok([outcome, "slots_missed"].includes(outcomeOf({ passed, steps })), JSON.stringify(steps));
+  }
+});
+
+Deno.test("the answer to a request that was cut short never passes for the next one's", async () => {
+  await using bench = new Bench();
+  const { rig, call, raw } = await scripted(bench);
+  const write = (value) => ({ target: "0x7E0", data: `2E4010${value}`, allow_write: true });
+  const after = async (first, second, replies) => {
+    rig.seen.length = 0;
+    const cut = raw("diag_request", { ...first, timeout: "3s" });
+    await until("the first is sent", () => rig.seen.length === 1);
+    await call("message_stop", { all: true });
+    await cut;
+    const next = raw("diag_request", { timeout: "1s", ...second });
+    await until("the second is sent", () => rig.seen.length === 2);
+    for (const reply of replies) await rig.inject(reply);
+    const { error, met, inconclusive } = JSON.parse((await next).content[0].text);
+    return error?.reason ?? (inconclusive ? "inconclusive" : met);
+  };
+  const [taken, refused] = ["7E8#036E4010", "7E8#037F2E31"];
+  const positive = { ...write("FF"), expect: "positive" };
+  assert.equal(await after(write("01"), positive, [taken, refused]), false);
+  assert.equal(await after(write("01"), positive, [refused, taken]), true);
+  assert.equal(await after(write("01"), positive, [taken]), "inconclusive");
+  assert.equal(await after(SPEED, { ...SPEED, expect: "positive" }, [ANSWER]), true);
+  assert.equal(await after(SPEED, { ...SPEED, expect: "elapsed_ms < 9000" }, [ANSWER]), "inconclusive");
+});
+
+Deno.test("a retry neither times an earlier attempt's answer, nor forgets an ECU that was busy", async () => {
+  await using bench = new Bench();
+  const { rig, call, willReply } = await scripted(bench);
+  const timed = { ...SPEED, timeout: 300, retry: "50s", expect: "elapsed_ms < 9000" };
+  willReply(undefined, ANSWER);
+  assert.ok((await call("diag_request", timed)).inconclusive);
+  willReply(BUSY, ANSWER);
+  assert.ok((await call("diag_request", { ...timed, timeout: "50s" })).met);
+  rig.seen.length = 0;
+  rig.replyTo = () => (rig.seen.length === 1 && rig.inject("7E9#037F0121"), ANSWER);
+  const all = { target: "0x7DF", data: "010C", timeout: 400, retry: 900, expect: "positive" };
+  assert.equal((await call("diag_request", all)).met, false);
+});

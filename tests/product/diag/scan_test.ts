@@ -83,6 +83,14 @@ Deno.test("A scan never sends on an ID that is in use, is an ordinary message, o
   });
 });
 
+Deno.test("a scan skips an ID whose bytes are limited, and does not break off there", async () => {
+  await using bench = new Bench();
+  const rig = socketcandRig(bench);
+  const { call } = await bench.connected(rig.adapter, { ...rig.args, allow_range: ["0x711.byte1=0..1"] });
+  const { skipped } = await call("diag_scan", { ...QUICK, range: "0x710..0x712", allow_write: true });
+  assert.deepEqual([idsOn(rig), skipped], [["710", "712"], [{ arb_id: "0x711", reason: "policy" }]]);
+});
+
 Deno.test("a scan traces a late answer to its probe, and takes neither a stray nor a cyclic answer for an ECU", async () => {
   await using bench = new Bench();
   const rig = socketcandRig(bench);

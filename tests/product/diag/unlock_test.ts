@@ -52,6 +52,13 @@ testWith(["Unix"], "A rejected key is not sent again, and the audit log has neit
       assert.deepEqual([failure.reason, made()], [reason, isSent ? `2711 2712${nrc}` : "2711"]);
     }
   }
+  bench.write("key.sh", "echo 99");
+  ecu.answer = (request) => request.startsWith("2712") ? [] : usual(request);
+  await fails("timeout", "diag_request", WRITE);
+  assert.deepEqual([(await fails("denied", "diag_request", WRITE)).reason, made()], [
+    "key_rejected",
+    "2711 271299 2711",
+  ]);
   await call("sequence_run", { script: "diag request e 22F190 --unlock 17 --allow-write" });
   await call("disconnect");
   assert.doesNotMatch(

@@ -72,6 +72,14 @@ testWith(["Unix"], "the bounds of every name of an ECU, and allow_range, hold be
   assert.ok((await call("diag_flash", { ...FLASH, target: "sized", path: "fine.hex" })).flashed);
 });
 
+testWith(["Unix"], "a tester-present that allow_range would refuse goes to the ECU's own ID", async () => {
+  await using bench = new Bench();
+  const recipes = { slow: 'keep_alive = "100ms"\ncheck = ["sleep 400ms"]' };
+  const { flash, ecu } = await flashing(bench, recipes, '[allow_range]\n"0x7DF.byte1" = [1, 10]');
+  assert.equal((await flash("slow"))[0], true);
+  assert.deepEqual([...new Set(ecu.requests.filter((request) => /^\*?3E/.test(request)))], ["3E00"]);
+});
+
 testWith(["Unix"], "no missing, late or doubled answer passes a check", async () => {
   await using bench = new Bench();
   const { flash, later, ecu } = await flashing(bench, {
@@ -79,6 +87,7 @@ testWith(["Unix"], "no missing, late or doubled answer passes a check", async ()
     all: 'before = ["85 82 functional"]',
     kwp: 'check = ["31 C5"]',
     optional: 'check = ["31 01 0202 optional", "31 01 0202 {image_crc}"]',
+    late: 'check = ["31 01 0202 optional", "sleep 1s"]',
     each: 'check = ["31 01 0202 {crc}"]',
   });
   const [good, bad] = ["7101020200", "7101020201"];
@@ -88,6 +97,7 @@ testWith(["Unix"], "no missing, late or doubled answer passes a check", async ()
     ["kwp", { "31C5": [] }, "unchecked", "timeout"],
     ["optional", { 31010202: (n) => n === 1 ? later(1100, good) : later(400, bad) }, "unchecked", "bad_status"],
     ["optional", { 31010202: (n) => n === 1 ? [] : good }, "unchecked", "timeout"],
+    ["late", { 31010202: () => later(1100, bad) }, "unchecked", "bad_status"],
     // The first answer comes again after the second request, and ahead of the true answer to that.
     ["each", { 31010202: (n) => n === 1 ? good : (later(100, bad), good) }, "unchecked", "inconclusive"],
   ];

@@ -55,6 +55,8 @@ export class Exclusions {
     const { session: { gate, latest, jobs }, caller } = this.call;
     if (gate.limits.refusal(key, caller)) return "policy";
     if (this.#isOrdinary(key)) return "ordinary_message";
+    // A limit on its bytes could refuse a probe or a question halfway through the scan.
+    if (gate.limits.rangesFor(caller).some(({ ids }) => isMatch(ids, key))) return "policy";
     const seen = latest.get(key);
     const isOurs = jobs.all.some(({ kind, keys, claims }) =>
       !JOB_TRAITS[kind].takesTurns && (keys.has(key) || claims.has(key))
