@@ -1,6 +1,7 @@
 import { parseCondition } from "../../analysis/condition.ts";
 import type { Operand } from "../../analysis/operand.ts";
 import type { FrameKey } from "../../can/frame.ts";
+import { Failure } from "../../common/failure.ts";
 import { formatDuration } from "../../common/units.ts";
 import { physicalValue, readRaw } from "../../dbc/decode.ts";
 import { labelOf } from "../../dbc/labels.ts";
@@ -52,7 +53,11 @@ export class Guard {
     if (!where) return;
     const feed = { label, covers: () => true };
     const operands = names.map((name, index) => ({ name, feed, signal: this.#signals[index], latched: false, index }));
-    const { test } = parseCondition(where.text, (name) => operands[names.indexOf(name)]);
+    const { test } = parseCondition(where.text, (name) => {
+      if (names.includes(name)) return operands[names.indexOf(name)];
+      // The parser tries each word as a name first, and only after a failure as a number or a sum.
+      throw new Failure("not_found", `The guard has no signal ${name}.`);
+    });
     let current: Sender["raws"];
     const read = (operand: Operand): Raw | undefined => current[(operand as typeof operands[number]).index];
     this.#test = (raws) => {

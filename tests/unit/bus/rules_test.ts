@@ -150,6 +150,8 @@ Deno.test("a guard trips on its condition, after its hold, on silence, and when 
       ["refused", hot, {}],
       ["refused", hot, { [-1]: warm }],
       [7, hot, { [-2]: warm, [-1]: cool, 7: warm }],
+      ...["abs(Heat) > 80", "Heat*2 > 160", "Heat-10 > 70", "80 < Heat", "Heat > 40 + 40", "-Heat < -80"]
+        .map((where) => [7, `select = "Plain"\nwhere = "${where}"`, { [-1]: cool, 3: cool, 7: warm }]),
       [999, hot, { [-1]: cool }],
       [7, hot, { [-1]: cool, 7: frame(1, "0000") }],
       [70, `${hot}\nhold = 50`, { [-1]: cool, 5: warm, 10: cool, 20: warm, 60: warm }],
