@@ -1,6 +1,6 @@
 import { MAX_PAGE } from "../contract/arguments.ts";
 import { type CallContext, type Caller, stampCall } from "../contract/caller.ts";
-import { type Input, jobStartedBy, type Output, runsOnFiles, type VerbName, VERBS } from "../contract/registry.ts";
+import { type Input, type Output, runsOnFiles, type VerbName, VERBS } from "../contract/registry.ts";
 import { mapPaths, parseInput } from "../contract/validation.ts";
 import { type Endpoint, endpointFor, expandHome, IS_WINDOWS, workingFolder } from "../ipc/endpoint.ts";
 import { emergencyStop } from "../ipc/emergency_stop.ts";
@@ -59,6 +59,18 @@ export class Dispatcher {
     context: CallContext,
     connect: Control["connect"],
   ): Promise<unknown> {
+    const call = (): Promise<unknown> => this.#route(verb, input, context, connect);
+    if (input.report === undefined || !input.overwrite || input.stop || input.dry_run) return call();
+    const { withFailedReport } = await import("./stale_report.ts");
+    return withFailedReport(verb, input, context, call);
+  }
+
+  async #route(
+    verb: VerbName,
+    input: Record<string, unknown>,
+    context: CallContext,
+    connect: Control["connect"],
+  ): Promise<unknown> {
     if (verb === "message_stop" && input.all) return emergencyStop(this.#session, input.everywhere === true, context);
     const status = (): Promise<Output<"status">> => this.call("status", { limit: 1 }, context);
     if (runsOnFiles(verb, input)) {
@@ -71,11 +83,7 @@ export class Dispatcher {
       return connectInFolder(input, await this.#folderIfAny(), connect);
     }
     const hasBench = verb === "sequence_run" && input.bench !== undefined && !input.stop;
-    const call = (): Promise<unknown> =>
-      hasBench ? this.#runOnBench(input, context, connect) : this.#session.call(verb, input, context);
-    if (!jobStartedBy(verb, input) || input.report === undefined || !input.overwrite) return call();
-    const { withFailedReport } = await import("./stale_report.ts");
-    return withFailedReport(verb, input, context, call);
+    return hasBench ? this.#runOnBench(input, context, connect) : this.#session.call(verb, input, context);
   }
 
   /** A dry run with no session gets a daemon of its own, which opens no adapter and which no other client can find. */

@@ -268,7 +268,7 @@ class Parser {
     const takeSteps = async (): Promise<void> => {
       block.steps = await this.#block(line, 1);
     };
-    await this.#inside("on", () => this.variables.binding("N", COUNT_MARK, takeSteps));
+    await this.#inside("on", () => this.variables.builtIn("N", COUNT_MARK, takeSteps));
     this.#add({ ...placeOf(line), text, times: this.#times, verb: "on", block });
   }
 

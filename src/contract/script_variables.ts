@@ -12,6 +12,7 @@ export class Variables {
   readonly bound: { name: string; value: string }[] = [];
   readonly #given = new Map<string, string>();
   readonly #used = new Set<string>();
+  #ambiguous?: string;
   readonly #grown = { lines: 0, characters: 0 };
 
   /** `set` is `NAME=value`. */
@@ -31,6 +32,13 @@ export class Variables {
   async binding(name: string, value: string, work: () => Promise<void>): Promise<void> {
     this.bound.push({ name, value });
     await work().finally(() => this.bound.pop());
+  }
+
+  /** As `binding`, for a name that the script did not choose, and that may so clash with one that it did. */
+  async builtIn(name: string, value: string, work: () => Promise<void>): Promise<void> {
+    const clashes = this.#given.has(name) || this.bound.some((one) => one.name === name);
+    this.#ambiguous = clashes ? name : undefined;
+    await this.binding(name, value, work).finally(() => this.#ambiguous = undefined);
   }
 
   expand(text: string, leniently = false): string {
@@ -55,6 +63,11 @@ export class Variables {
   }
 
   #valueOf(name: string): string | undefined {
+    if (name === this.#ambiguous) {
+      const cause =
+        `In an on block, $${name} counts the times that it has run, but a for or {{.set}} gives ${name} too.`;
+      throw new UsageFailure(cause, "Give that one another name.");
+    }
     const binding = this.bound.findLast((one) => one.name === name);
     if (binding) return binding.value;
     this.#used.add(name);

@@ -70,6 +70,7 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
       const rivalBefore = rival();
       const receipt = await gate.send(order, call, purpose);
       const { replaced, startsInMs } = receipt;
+      const isPlayed = call.session.jobs.running("playback")?.keys.has(key);
       return {
         frame: shown(receipt.frame, receipt.unixMs, receipt.seq),
         proof: receipt.proof,
@@ -81,6 +82,7 @@ export async function planSend(input: SendInput, call: Call): Promise<Plan<Resul
           rivalBefore,
           ...replaced ? overwriteWarnings(replaced, order, message ?? catalog.describing(key)[0]) : [],
           ...receiptWarnings(receipt, input),
+          isPlayed && `A playback sends ${arbId(key)} too, and may undo this frame. Stop it first.`,
         ),
       };
     },

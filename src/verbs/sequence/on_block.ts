@@ -50,7 +50,7 @@ export class RunningBlock implements Work {
   readonly #context: StepContext;
   readonly #answer?: Step;
   readonly #readsOfFrame: Set<Step>;
-  /** It has a wait or an `expect`, so the run's verdict rests on its seeing and serving every occasion. */
+  /** It has a wait, a traffic check or an `expect`, so the run's verdict rests on its seeing and serving every occasion. */
   readonly #isChecking: boolean;
   /** The first step for the next occasion. */
   #ready?: ReadyAnswer;
@@ -67,7 +67,7 @@ export class RunningBlock implements Work {
   ) {
     this.#context = { session, verbs, caller: job.caller };
     this.#isChecking = commandsIn(block.steps).some(({ verb, input }) =>
-      verb === "message_wait" || input.expect !== undefined
+      verb === "message_wait" || verb === "message_check" || input.expect !== undefined
     );
     this.#answer = answerOf(block, session.catalog);
     this.#readsOfFrame = readsOfFrame(block, session.catalog);

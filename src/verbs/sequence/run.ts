@@ -4,6 +4,7 @@ import type { Output } from "../../contract/registry.ts";
 import { MAX_RUN_MS } from "../../contract/script_model.ts";
 import type { Account, Job, Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
+import { unsentWarnings } from "../../session/stop_result.ts";
 import type { OtherVerbs } from "../shared/plan.ts";
 import { isHtml, type Report, writeReport } from "../shared/report.ts";
 import { RunLog } from "./run_log.ts";
@@ -21,6 +22,8 @@ export interface RunOptions extends Findings {
   title: string;
   report?: Report;
   keepGoing: boolean;
+  /** The session was opened for this run, and ends with it. */
+  endsSession?: boolean;
   /** The values that it was given, each as `NAME=value`. */
   set?: string[];
 }
@@ -80,6 +83,7 @@ export class Run implements Work {
 
   async #run(): Promise<Account> {
     await timeLimited(this.job.signal, MAX_RUN_MS, (signal) => this.#runScripts(signal));
+    if (this.options.endsSession) await this.#leaveSafe();
     this.#endedAt = now();
     await this.#report().catch((thrown) => {
       this.#reportError = `${Failure.from(thrown).message} Any file at that path is not this run's report.`;
@@ -103,6 +107,14 @@ export class Run implements Work {
       if (!log.hasFailedBy(cause)) log.addAtEnd(cause);
       return;
     }
+  }
+
+  /** The disconnect would send the safe state too, but too late for the verdict and the report to tell if it failed. */
+  async #leaveSafe(): Promise<void> {
+    const cause = this.job.halted.aborted ? undefined : "The run that opened the session has ended.";
+    const [alarm] = await this.options.session.bus.safeState(cause)
+      .then(unsentWarnings, (thrown) => [Failure.from(thrown).message]);
+    if (alarm) this.log.addAtEnd(new Failure("adapter_error", alarm, undefined, { reason: "not_sent" }));
   }
 
   async #report(): Promise<void> {

@@ -4,11 +4,12 @@ import { Failure, invalid, listSome } from "../../common/failure.ts";
 import { writeWhole } from "../../common/files.ts";
 import { offload } from "../../common/work.ts";
 import type { Input, Output } from "../../contract/registry.ts";
-import { placeText } from "../../contract/script_model.ts";
+import { commandsIn, placeText } from "../../contract/script_model.ts";
 import { pathsOf } from "../../contract/validation.ts";
 import type { Job } from "../../session/job.ts";
 import type { Call, Plan } from "../shared/plan.ts";
 import { reportOf, scriptName } from "../shared/report.ts";
+import { isReportOrAbsent, writeUnfinished } from "../shared/failed_report.ts";
 import { someWarnings } from "../shared/results.ts";
 import { Run } from "./run.ts";
 import { RunLog } from "./run_log.ts";
@@ -43,10 +44,13 @@ export async function planSequence(input: RunInput, call: Call): Promise<Plan<Re
       claim(job!, findings.keys, call);
       job!.asks = findings.requestKeys;
       await save(input);
+      await failStepReports(suite);
       call.signal.throwIfAborted();
       const steps = suite.scripts.reduce((sum, { steps }) => sum + steps.length, 0);
       session.audit(caller, "sequence", { path, name, steps });
-      const options = { ...findings, session, verbs, title: scriptName(path ?? out), report, keepGoing, set };
+      const endsSession = caller.ownsSession && !input.background;
+      const title = scriptName(path ?? out);
+      const options = { ...findings, session, verbs, title, report, keepGoing, set, endsSession };
       const run = job!.adopt(new Run(job!, suite, options));
       if (!input.background) await follow(run, call);
       return { ...run.result(), out };
@@ -57,6 +61,15 @@ export async function planSequence(input: RunInput, call: Call): Promise<Plan<Re
 async function save({ script = "", out, overwrite = false }: RunInput): Promise<void> {
   const bytes = new TextEncoder().encode(script.endsWith("\n") ? script : `${script}\n`);
   if (out !== undefined) await writeWhole(out, overwrite, (write) => write(bytes));
+}
+
+/** The run may end before it reaches a step that writes a report. */
+async function failStepReports({ scripts }: Suite): Promise<void> {
+  const steps = scripts.flatMap(({ main, finally: last }) => [...commandsIn(main), ...commandsIn(last)]);
+  const reports = steps.flatMap(({ input }) => (input.overwrite ? reportOf(input) : undefined) ?? []);
+  for (const report of new Map(reports.map((one) => [one.path, one])).values()) {
+    if (await isReportOrAbsent(report.path)) await writeUnfinished(report, "message check");
+  }
 }
 
 /** Two runs that sent on one ID would each spoil what the other proves. */

@@ -12,6 +12,11 @@ const PAST_MS = 100;
 
 type WaitInput = Partial<Input<"message_wait">>;
 
+/** The same for the passes of a `repeat`, and for those of a `for` whose value the wait does not use. */
+function claimOf({ file, line, input }: Step): string {
+  return JSON.stringify([file, line, input]);
+}
+
 /**
  * Where each wait of a run starts: at the last thing sent or stopped, or at the last match if that is later.
  * A test is not proved by what happened well before it began.
@@ -22,7 +27,7 @@ export class WaitOrigins {
   /** When the current test began, and whether the script had slept since its origin by then. */
   #test?: { start: Origin; followsSleep: boolean };
   /** Where each absence ended, so that a repeat of it does not prove the same stretch again. */
-  readonly #absences = new Map<Step, Origin>();
+  readonly #absences = new Map<string, Origin>();
 
   /** The steps of an `on` block begin with an origin: what set it off. */
   constructor(readonly ring: Ring, origin?: Origin) {
@@ -39,7 +44,7 @@ export class WaitOrigins {
 
   of(step: Step): Origin | undefined {
     const { within, absent } = step.input as WaitInput;
-    const resumed = this.#absences.get(step);
+    const resumed = absent ? this.#absences.get(claimOf(step)) : undefined;
     const origin = resumed && resumed.time > (this.#origin?.time ?? -Infinity) ? resumed : this.#origin;
     // A deadline keeps its origin, and an absence would only get easier.
     const mayMove = within === undefined && !absent;
@@ -72,7 +77,7 @@ export class WaitOrigins {
     if (absent && after === undefined) {
       const time = Math.min(now(), (this.of(step) ?? before).time + (within ?? Infinity));
       const end = { seq: this.ring.firstSince(time) - 1, time };
-      this.#absences.set(step, end);
+      this.#absences.set(claimOf(step), end);
       return end;
     }
     const match = absent ? undefined : this.#at(frame?.seq);

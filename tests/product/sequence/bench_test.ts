@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { Bench, isRunning, ROOT, until } from "../../../scripts/harness/bench.ts";
+import { socketcandRig } from "../../support/rigs.ts";
 
 Deno.test("the manual's example suite passes by the commands of its CI recipe, which leave no session", async () => {
   await using bench = new Bench();
@@ -108,4 +109,17 @@ Deno.test("a computed value is held to the bench's range when it is known, and n
   const script = `message wait InverterStatus\n${send(150)}\n${send(250)}`;
   const { steps, frames_sent } = await call("sequence_run", { script, bench: file });
   assert.deepEqual([steps.map(({ error }) => error?.code), frames_sent], [[undefined, undefined, "denied"], 1]);
+});
+
+Deno.test("a run that brought its own session fails, also in its report, if the safe state cannot be sent", async () => {
+  await using bench = new Bench();
+  const rig = socketcandRig(bench);
+  const file = bench.write("b.toml", `adapter = "${rig.adapter}"\nbitrate = "1M"\n[safe_state]\nsend = ["0x100 00"]`);
+  const script = bench.write("a.seq", "test drives\nmessage send 0x100 01");
+  const run = () => bench.cli("sequence", "run", script, "--bench", file, "--report", "r.xml", "--overwrite", "--json");
+  assert.deepEqual([(await run()).code, rig.seen], [0, ["100#01", "100#00"]]);
+  rig.replyTo = (text) => void (text === "100#00" && rig.unplug());
+  const { code, stdout } = await run();
+  assert.deepEqual([code, JSON.parse(stdout).steps.at(-1).error.reason], [1, "not_sent"]);
+  assert.match(bench.read("r.xml"), /failures="1"/);
 });

@@ -153,6 +153,20 @@ Deno.test("A block that checks something can't tell once it has missed a time or
   assert.deepEqual(reasonsOf(sequence), ["inconclusive"]);
 });
 
+Deno.test("a traffic check in a block counts as a check, and the script's own stop spares a block's request", async () => {
+  await using bench = new Bench();
+  const { run, rig, on } = await echoed(bench, { dbc: ["sim=builtin:sim"] });
+  const unheard = await run(["on InverterStatus\nmessage check --window 1s\nend", "sleep 300ms"]);
+  assert.deepEqual(reasonsOf(unheard), ["inconclusive"]);
+  const asking = "on 0x101\ndiag request 0x7E0 22F190 --timeout 50s\nmessage send 0x300 01\nend";
+  const sent = (id) => `message wait ${id} --include-tx --timeout 50s`;
+  const steps = [ping("01"), sent("0x7E0"), "message stop --all", "message send 0x301 01", sent("0x300")];
+  const result = run([asking, ...steps]);
+  await until("it has stopped all", () => on("301").length > 0);
+  await rig.inject("7E8#0462F19001");
+  assert.deepEqual(reasonsOf(await result), []);
+});
+
 Deno.test("a read at the top of a block judges the frame that set it off, and not a later one", async () => {
   await using bench = new Bench();
   const { run } = await echoed(bench);

@@ -157,6 +157,28 @@ Deno.test("a test is not proved by frames from before it began", async () => {
   assert.deepEqual([ok, warnings.length], [true, 1]);
 });
 
+Deno.test("the passes of a for do not all prove the same absence", async () => {
+  await using bench = new Bench();
+  const { call } = await bench.connected("virtual");
+  const script = "message send 0x1 00\nfor X in 1 2 3\ntest $X\nmessage wait 0x2 --absent --within 200ms\nend";
+  const { passed, duration_ms } = await call("sequence_run", { script });
+  assert.ok(passed && duration_ms >= 590, `${duration_ms}`);
+});
+
+Deno.test("a check's passing report does not outlive a check that fails to run, as a call or as a step", async () => {
+  await using bench = new Bench();
+  const { call, fails } = await bench.connected("virtual");
+  const mishaps = [
+    () => fails("io_error", "message_check", { trace: "none.log", report: "r.xml", overwrite: true }),
+    () => call("sequence_run", { script: "message read 0x1\nmessage check --report r.xml --overwrite" }),
+  ];
+  for (const mishap of mishaps) {
+    bench.write("r.xml", '<testsuites name="agent-can" failures="0"/>');
+    await mishap();
+    assert.match(bench.read("r.xml"), /failures="1"/);
+  }
+});
+
 testWith(["Unix"], "An earlier run's passing report never stands for a run that did not pass.", async () => {
   await using bench = new Bench();
   const agent = await bench.connected("virtual");

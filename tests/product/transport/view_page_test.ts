@@ -115,6 +115,7 @@ async function liveSteps(t, bench, browser) {
     await agent.call("sequence_run", { script: "message wait 0x7FF --timeout 1ms", name: "other" });
     await sees("#verdict", /^not passed$/);
     await sees("#steps li", /othernot passed/);
+    await sees("#steps li", /^✓The run with no namepassed/);
   });
 
   await t.step("it plots a polled value and a formula, lists frames and findings, and keeps its picks", async () => {

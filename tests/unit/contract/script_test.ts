@@ -181,6 +181,12 @@ Deno.test("a step above the first test of a for belongs to that test, and not to
   assert.deepEqual(steps.map(({ input }) => input.duration), [1000, 1, 1, 2000, 1, 1]);
 });
 
+Deno.test("an on block's $N is refused where the script has an N of its own", async () => {
+  const lines = (data) => ["for N in 5", "on 0x1", `message send 0x2 ${data}`, "end", "end"];
+  await assert.rejects(course(lines("0$N")), { code: "invalid_argument", line: 3 });
+  await assert.doesNotReject(course(lines("00")));
+});
+
 Deno.test("a line where it cannot stand is refused with its number", async () => {
   const misplaced = [
     ["on 0x1", "test a", "sleep 1s", "end"],

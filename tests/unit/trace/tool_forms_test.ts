@@ -58,6 +58,14 @@ linesTest("canAnalyser's ports are channels, and its relative times are gaps whe
   assert.deepEqual((await file("rel", "0.000", "0.100", "0.150")).times, [0, 100, 150]);
 });
 
+linesTest("a known table's column is found by the name that the table was recognised by", async (read) => {
+  const { frames } = await read(
+    '"Time";"Identifier (hex)";"Format";"\ufffdFlags";"Data (hex)"',
+    '"0:0:2.000";"123";"Ext";"Rtr";"Remote request  DLC = 2"',
+  );
+  assert.deepEqual(frames, ["123# x remote"]);
+});
+
 linesTest("overruns in MiniMon's header make all of its time a hole, also in an export", async (read, bench) => {
   const { frames, holes } = await read(
     "Overruns: 3",

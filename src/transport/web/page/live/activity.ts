@@ -7,7 +7,7 @@ type Status = Output<"status">;
 type Sequence = NonNullable<Status["sequence"]>;
 type Brief = NonNullable<Status["sequences"]>[number];
 
-const MARKS: Record<string, string> = { busy: "▸", good: "✓", bad: "✕" };
+const MARKS: Record<string, string> = { busy: "▸", good: "✓", bad: "✕", warn: "?" };
 
 /** A single frame is listed for this long after it was sent. */
 const RECENT_MS = 60_000;
@@ -127,7 +127,11 @@ export function showSequences({ sequence, sequences = [] }: Status): void {
   const { steps = [], steps_omitted, running, line, step, warnings = [], report_error } = sequence ?? {};
   const list = byId("steps");
   const followsEnd = list.scrollTop + list.clientHeight >= list.scrollHeight - 4;
+  const [ownVerdict, ownTone] = verdictOf(sequence);
   setChildren(list, [
+    // The badge is another run's, so these steps need a verdict of their own.
+    sequence && newest?.name !== undefined &&
+    stepItem(ownTone, MARKS[ownTone], undefined, "The run with no name", ownVerdict),
     steps_omitted !== undefined &&
     element("li", "quiet", `${countText(steps_omitted)} steps in the middle are left out.`),
     ...steps.flatMap((one, index) => [
