@@ -17,8 +17,8 @@ export async function withFailedReport<T>(
   { caller, signal }: CallContext,
   call: () => Promise<T>,
 ): Promise<T> {
+  if (!await isReportOrAbsent(input.report!)) return call();
   const report = reportOf(input)!;
-  if (!await isReportOrAbsent(report.path)) return call();
   // Only the report's own path is admitted here, so that a refusal of the script's still ends up in it.
   await checkFiles([{ path: report.path, written: true }], true, caller.ceiling, () => []);
   await refuseReplacedInputs(pathsOf(verb, input as Input<VerbName>), () => []);

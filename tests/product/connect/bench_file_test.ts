@@ -243,7 +243,7 @@ Deno.test("a confined server runs a script on its guarded bench in one call, unl
   assert.equal(refusal.reason, "emergency_stop");
   assert.ok(!bench.audit().some(({ event }) => event === "send"));
   assert.equal((await call("sequence_run", run)).passed, true);
-  assert.deepEqual(bench.audit().at(-1).safe_state, ["0x100"]);
+  assert.deepEqual(bench.audit().flatMap(({ safe_state = [] }) => safe_state), ["0x100"]);
 });
 
 testWith(
