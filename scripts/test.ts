@@ -59,7 +59,8 @@ async function guestSuite(guest: "uml" | "qemu"): Promise<string[] | false> {
 
 if (wanted("host")) {
   const ignored = isAskedFor("host", EXHAUSTIVE) ? [] : [`--ignore=${EXHAUSTIVE.map((path) => `tests/${path}`)}`];
-  await runSuite([...DENO_TEST, "--parallel", ...ignored, "tests/unit", "tests/product"]);
+  // Deno applies --ignore only to the first folder.
+  await runSuite([...DENO_TEST, "--parallel", ...ignored, "tests/product", "tests/unit"]);
 }
 const uml = await guestSuite("uml");
 const qemu = await guestSuite("qemu");
