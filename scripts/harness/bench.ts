@@ -144,7 +144,7 @@ export class Bench {
   async mcp(flags = [], options = {}) {
     const { capabilities = {}, answers = {}, cwd = this.folder, sdk = "1.x", name = "tests", version = "1" } = options;
     // Loading the SDK takes longer than most unit tests do.
-    const { SDKS } = await import("./mcp_clients.ts");
+    const { SDKS, usualTools } = await import("./mcp_clients.ts");
     const { client, Transport, raw } = await SDKS[sdk]({ name, version }, capabilities, answers);
     const transport = new Transport({
       command: this.program[0],
@@ -154,7 +154,8 @@ export class Bench {
     });
     await client.connect(transport);
     this.cleanups.push(() => client.close());
-    const { tools } = await client.listTools();
+    const isUsual = flags.length + Object.keys(options).length === 0 && this.program === PROGRAM;
+    const { tools } = await (isUsual ? usualTools(client) : client.listTools());
     const call = async (name, args, options) => {
       const { isError, content, structuredContent } = await raw(name, args, options);
       assert.ok(!isError, `${name}: ${content[0].text}`);

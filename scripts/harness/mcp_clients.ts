@@ -40,3 +40,15 @@ export const SDKS = {
   legacy: (...parts) => currentClient("legacy", ...parts),
   modern: (...parts) => currentClient("auto", ...parts),
 };
+
+let usualList;
+
+/**
+ * The tools of a server with no flags, for the old SDK's client, which then checks results against them. Listing them
+ * is a quarter of a server's start, so it is done once for each test file.
+ */
+export async function usualTools(client) {
+  usualList ??= await client.listTools();
+  client.cacheToolMetadata(usualList.tools);
+  return usualList;
+}
