@@ -9,9 +9,12 @@ const launcher = join(root, "scripts", "launch.mjs");
 const deno = findDeno();
 // In a clone, the launcher is a tracked file.
 const isInstalled = basename(dirname(root)) === "node_modules";
-if (process.platform !== "win32" && isInstalled && deno && /^[\w@+./-]+$/.test(relative(root, deno))) {
+const isPlain = (path) => /^[\w@+./-]+$/.test(path);
+if (process.platform !== "win32" && isInstalled && deno && isPlain(relative(root, deno))) {
+  // Running readlink costs a millisecond, so it is only for a package that has been moved, or whose path is odd.
+  const known = isPlain(launcher) ? `launcher=${launcher}; [ "$launcher" -ef "$0" ] || ` : "";
   // To Node, the second line is a string and a comment. A shell never gets past it.
-  const start = `#!/bin/sh\n":" //; deno=${relative(root, deno)}; ` +
+  const start = `#!/bin/sh\n":" //; deno=${relative(root, deno)}; ${known}` +
     'launcher=$(readlink -f -- "$0" 2>/dev/null) && . "${launcher%/*}/launch.sh"; exec node "$0" "$@"\n';
   try {
     const body = readFileSync(launcher, "utf8").replace(/^#!.*\n(":".*\n)?/, "");
