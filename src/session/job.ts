@@ -7,8 +7,8 @@ import type { JobKind } from "../contract/verb.ts";
 /** A run keeps this many failures and warnings of the jobs that it began. */
 const MAX_KEPT = 20;
 
-/** At the end of a test or a run, what is this near to its own end is waited for. */
-export const NEARLY_DONE_MS = 500;
+/** How long the end of a test waits for a poll's answer. Commands go on meanwhile, so a slower one is judged later. */
+export const ANSWER_GRACE_MS = 100;
 
 /** What a job has done, so far or in the end. */
 export interface Account {

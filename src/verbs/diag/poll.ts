@@ -7,7 +7,7 @@ import { formatDuration } from "../../common/units.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import type { ExchangeCall } from "../../session/exchange.ts";
-import { type Account, type Job, NEARLY_DONE_MS, type Work } from "../../session/job.ts";
+import { type Account, ANSWER_GRACE_MS, type Job, type Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
 import { describeCaller, SendCounts } from "../../session/transmit_gate.ts";
 import { ask, type Asked } from "./ask.ts";
@@ -107,7 +107,7 @@ export class Poll implements Work {
   }
 
   async account(thorough: boolean): Promise<Account> {
-    if (thorough) await within(NEARLY_DONE_MS, this.settle());
+    if (thorough) await within(ANSWER_GRACE_MS, this.settle());
     return { shortfall: this.#shortfall() };
   }
 

@@ -2,12 +2,14 @@ import type { FrameKey } from "../../can/frame.ts";
 import { sleep, within } from "../../common/async.ts";
 import { Failure } from "../../common/failure.ts";
 import type { JobKind } from "../../contract/verb.ts";
-import { type Account, type Job, NEARLY_DONE_MS } from "../../session/job.ts";
+import { type Account, ANSWER_GRACE_MS, type Job } from "../../session/job.ts";
 import { JOB_TRAITS } from "../../session/jobs.ts";
 import { busLost, type Session } from "../../session/session.ts";
 import type { LastWord } from "./last_word.ts";
 
 const WATCH_EVERY_MS = 200;
+/** At the run's end, what is this near to its own end is waited for. */
+const NEARLY_DONE_MS = 500;
 /** How long past its time something is waited for, before it counts as unfinished. */
 const OVERDUE_MS = 1000;
 const POLL_MS = 5;
@@ -172,7 +174,7 @@ export class RunJobs {
     const accounts = this.#owned.map(async (job) => {
       // The last account of a job that is ending comes by itself.
       if (job.signal.aborted) {
-        if (thorough) await (job.work?.settle ? within(NEARLY_DONE_MS, job.finished) : job.finished);
+        if (thorough) await (job.work?.settle ? within(ANSWER_GRACE_MS, job.finished) : job.finished);
         return [];
       }
       const { shortfall, unfinished = [] }: Account =
