@@ -8,6 +8,7 @@ import { causeOf, Failure } from "../common/failure.ts";
 import { fileFailure } from "../common/files.ts";
 import { recordedAs } from "../trace/formats.ts";
 import { lossShownBy } from "../trace/hole_marks.ts";
+import { MAX_BACKDATING_MS } from "../trace/read/format.ts";
 import type { TraceWriter } from "../trace/write/format.ts";
 import { LineBuffer } from "../trace/write/line_buffer.ts";
 import { Rotation, type RotationRules } from "./rotation.ts";
@@ -144,7 +145,9 @@ export class Recorder {
     this.#reached = this.startedAt;
     // Frames still gathering in the kernel are older than this call, and no trace should start below zero.
     const before = this.#next > 1 && ring.read(this.#next - 1, this.#frame) ? this.#frame.time : -Infinity;
-    const startUnixMs = Math.floor(Math.max(before, this.startedAt - (historyMs > 0 ? 0 : 50)) + this.#wallOffset);
+    const startUnixMs = Math.floor(
+      Math.max(before, this.startedAt - (historyMs > 0 ? 0 : MAX_BACKDATING_MS)) + this.#wallOffset,
+    );
     this.#part = new Part(sink, startUnixMs, this.#wallOffset);
     this.#unwritten = this.#plainText(this.#part.writer.header);
     this.#finished = this.#record();

@@ -5,6 +5,9 @@ import type { Warnings } from "../../common/warnings.ts";
 import type { Interfaces } from "./interfaces.ts";
 import type { Unwanted } from "./unwanted.ts";
 
+/** A recording made here may state a start this much before its true one, to take in frames that were on their way. */
+export const MAX_BACKDATING_MS = 50;
+
 /** When the recorder began and ceased to listen, each only if the trace says so. */
 export interface Listening {
   from?: number;

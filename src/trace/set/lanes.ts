@@ -44,9 +44,12 @@ export function lanesOf<T extends Stretch>(path: string, files: T[]): T[][] {
 
 /** Puts a chain of files into the lane, of those with room for it, whose names are most like its own. */
 function place<T extends Stretch>(chain: T[], lanes: T[][]): T[][] {
-  const likeness = (lane: T[]): number => sharedStart(lane.at(-1)!.name, chain[0].name);
+  const [{ name }] = chain;
+  // A bus may be named anywhere in a path, as in mon/engine.asc and tue/engine.asc.
+  const sharedWords = (lane: T[]): number => wordsOf(lane.at(-1)!.name).intersection(wordsOf(name)).size;
+  const likeness = (lane: T[]): number => sharedStart(lane.at(-1)!.name, name);
   const [lane] = lanes.filter((lane) => chain.every((file) => hasRoom(lane, file)))
-    .sort((a, b) => likeness(b) - likeness(a));
+    .sort((a, b) => sharedWords(b) - sharedWords(a) || likeness(b) - likeness(a));
   if (!lane) return [...lanes, chain];
   for (const file of chain) lane.splice(placeIn(lane, file), 0, file);
   return lanes;
@@ -67,6 +70,11 @@ function placeIn(lane: Stretch[], file: Stretch): number {
     else high = middle;
   }
   return low;
+}
+
+/** Those that begin with a letter, since numbers only count files or tell the time. */
+function wordsOf(name: string): Set<string> {
+  return new Set(name.match(/(?<![\p{L}\d])\p{L}[\p{L}\d]*/gu));
 }
 
 function sharedStart(a: string, b: string): number {

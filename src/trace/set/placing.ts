@@ -1,9 +1,12 @@
 // Where each file of a set lies on the set's clock: its frames, and the silence that its recorder heard around them.
 import { toNanos } from "../file_cursor.ts";
 import { recorderOf } from "../manifest.ts";
-import type { Listening } from "../read/format.ts";
+import { type Listening, MAX_BACKDATING_MS } from "../read/format.ts";
 import type { Period, Stretch } from "./lanes.ts";
 import type { SurveyedFile } from "./survey.ts";
+
+/** One recording may seem to begin this long before the one before it has ended. */
+const UNSURE_MS = MAX_BACKDATING_MS + 2;
 
 /** `first` and `last` are the times of its frames. If it has none, both are its start. */
 export interface PlacedFile extends SurveyedFile, Stretch, Period {
@@ -31,7 +34,12 @@ function place(file: SurveyedFile, shift: number): PlacedFile {
   // Other tools' split files may all state the start of the first, so a start counts only beside an end.
   const { from = first, to = last } = listening.to === undefined && !recorded ? {} : listening;
   const family = recorded?.recording ?? `${name.replace(/\d+/g, "0")} ${outline.interfaces.flat()}`;
-  const claim = { first: Math.min(from, first), last: Math.max(to, last) };
+  const heard = { first: from + UNSURE_MS, last: to - UNSURE_MS };
+  // Nothing shows how long a silent recording went on that is not finished.
+  const until = listening.isUnfinished && !recorded ? Infinity : heard.last;
+  const claim = outline.frames > 0
+    ? { first: Math.min(heard.first, first), last: Math.max(heard.last, last) }
+    : { first: heard.first, last: Math.max(heard.first, until) };
   return { ...file, name, family, first, last, listening, claim };
 }
 

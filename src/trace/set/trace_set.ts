@@ -155,7 +155,7 @@ export class TraceSet {
         this.#addGap(from, file.first + NARROWEST_MS, unjoined(previous, file), channels);
       }
       if (!hasFrames(file) && file.outline.hasHoles) {
-        this.#addGap(file.first, file.claim.last, `Frames may be missing in ${file.name}.`, channels);
+        this.#addGap(file.first, file.listening.to ?? Infinity, `Frames may be missing in ${file.name}.`, channels);
       }
     }
   }
@@ -188,10 +188,10 @@ function isDated({ outline: { hasTimes, startUnixMs = 0 } }: SurveyedFile): bool
   return hasTimes && startUnixMs >= EARLIEST_UNIX_MS;
 }
 
-/** Whether a file with no frames is a whole recording of a bus on which none came. */
+/** Whether a file with no frames is a recording of a bus on which none came. */
 function isSilent(file: SurveyedFile): boolean {
   const { recorded, outline: { listening } } = file;
-  if (!recorded) return isDated(file) && listening.to !== undefined;
+  if (!recorded) return isDated(file) && (listening.to !== undefined || !!listening.isUnfinished);
   return !isAltered(file) && recorded.entry.follows === undefined && !recorded.after;
 }
 

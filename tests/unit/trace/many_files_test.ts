@@ -332,6 +332,7 @@ Deno.test("a recording of silence keeps its channel, and spoils a question about
   const quietSides = [
     { "a.asc": ascOf(0, [], 2100) },
     { "a.asc": ascOf(0, [1], 2100).replace(" 100 ", " 111 ") },
+    { "a.asc": ascOf(0, [], 2100).replace(/\/\/ recording ended[^]*/, "") },
     rotated({ bytes: 0, frames: 0, end_ms: 2100 }),
     rotated({}),
     rotated({}, line(1, "111#00")),
@@ -362,4 +363,18 @@ Deno.test("a damaged file of which no frame can be read is a hole in its folder"
     assert.equal(await checkOf(folder), "inconclusive");
     assert.equal(await asking(folder).outcome({ select: "0x200", absent: true }), "inconclusive");
   }
+});
+
+Deno.test("recordings that follow each other stay on one channel, and on that of their own bus", async () => {
+  await using bench = new Bench();
+  // Each states a start before the end of the one before it, as the recorder's do.
+  const runs = Object.fromEntries([0, 1, 2].map((n) => [`r${n}.asc`, ascOf(1000 * n, beats(50, 1000), 1045)]));
+  assert.deepEqual((await read(folderOf(bench, "runs", runs))).source.channels, [1]);
+  const days = {
+    "mon/body.log": every10ms(0, 1000, "111#00"),
+    "mon/engine.log": every10ms(5, 1005),
+    "tue/engine.log": every10ms(5000, 6000),
+  };
+  const { frames } = await read(folderOf(bench, "days", days));
+  assert.deepEqual([...new Set(frames.map(({ channel, id }) => `${channel} ${id.toString(16)}`))], ["1 111", "2 100"]);
 });
