@@ -64,9 +64,11 @@ function excused(finding: Finding, { own, good, scene }: Sides): Finding {
     one.kind === kind && one.signal === signal && one.identity === identity && (one.isFault || !isFault) &&
     keys.every((key) => one.keys.includes(key));
   const usual = good.findings.filter(isAlike);
-  // One fault of the baseline does not excuse any number of its like, but a longer run may have more.
-  const allowed = 2 * amountOf(usual) * Math.max(1, lengthOf(own.span) / lengthOf(good.span) || 1);
-  const isShared = usual.some((one) => isNoWorse(finding, one)) && amountOf(own.findings.filter(isAlike)) <= allowed;
+  const here = own.findings.filter(isAlike);
+  // One fault of the baseline does not excuse any number of its like. Those that recur are compared by their rate.
+  const isRecurring = here.length > 1 || identity === "habit";
+  const isCommoner = amountOf(here) * lengthOf(good.span) > 2 * amountOf(usual) * lengthOf(own.span);
+  const isShared = usual.some((one) => isNoWorse(finding, one)) && !(isRecurring && isCommoner);
   if (!isShared || scene.isAsked && isFault) return finding;
   return { ...finding, isFault: false, weight: finding.weight / 4, text: `${finding.text} The baseline has the same.` };
 }

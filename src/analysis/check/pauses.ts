@@ -100,6 +100,11 @@ function standsOut(pause: Pause, gaps: Pause[]): boolean {
   return pause.type === "gap" && pause.longestMs > 2 * lengths[HABIT_GAPS - 1];
 }
 
+/** Whether its database or a baseline says that it keeps a cycle. */
+function isKnownSteady({ subject }: MessageWatch): boolean {
+  return !!subject.definition?.cycleMs || subject.usual?.beat !== undefined;
+}
+
 /** A single missing frame is a fault only against a database's cycle time. */
 function isSerious({ watch, type, frames, longestMs, periodMs }: Pause): boolean {
   const isPromised = !!watch.subject.definition?.cycleMs;
@@ -129,7 +134,7 @@ function dropout(pause: Pause, isLossy: boolean): Finding {
   const { watch, from, to, frames, longestMs, periodMs, type } = pause;
   const { gaps } = watch.timing!;
   const isExcused = isLossy && frames < LONGEST_LOSS_CYCLES;
-  const isUnsure = !watch.subject.definition?.cycleMs && gaps > 1 && watch.stats.count < FRAMES_PER_GAP * gaps;
+  const isUnsure = !isKnownSteady(watch) && gaps > 1 && watch.stats.count < FRAMES_PER_GAP * gaps;
   const what = type === "late"
     ? "and then sent its frames in a burst"
     : `and ${counted(frames, "frame")} ${frames === 1 ? "is" : "are"} missing`;
@@ -226,7 +231,7 @@ function habitFinding(watch: MessageWatch, gaps: Pause[]): Finding {
   const lapses = longest.frames > MOST_EMPTY_SLOTS ? times : missingFrames;
   const isMeantToBeSteady = watch.counters.length > 0 ||
     watch.timing!.hurries < HABIT_GAPS && watch.stats.count > FRAMES_PER_GAP * lapses;
-  const isFault = gaps.some(isSerious) && (!!watch.subject.definition?.cycleMs || isMeantToBeSteady);
+  const isFault = gaps.some(isSerious) && (isKnownSteady(watch) || isMeantToBeSteady);
   return {
     kind: "dropout",
     isFault,

@@ -11,6 +11,7 @@ export class Coverage {
   #firstAt = Infinity;
   #lastAt = -Infinity;
   #longestGapMs = 0;
+  #tooShort = 0;
 
   constructor(readonly operand: Operand) {
     this.#rhythm = new Rhythm({ cycleMs: operand.feed.message?.cycleMs });
@@ -20,7 +21,10 @@ export class Coverage {
   take(frame: FrameEvent, from: number): void {
     if (frame.flags & STRAY_TIME || !belongsTo(frame, this.operand.feed)) return;
     this.#rhythm.beat(frame.time);
-    if (rawIn(frame, this.operand.signal) === undefined) return;
+    if (rawIn(frame, this.operand.signal) === undefined) {
+      if (frame.time >= from && !isConditional(this.operand.signal)) this.#tooShort++;
+      return;
+    }
     if (this.#firstAt === Infinity) this.#firstAt = frame.time;
     else this.#longestGapMs = Math.max(this.#longestGapMs, frame.time - Math.max(this.#lastAt, from));
     this.#lastAt = frame.time;
@@ -30,6 +34,7 @@ export class Coverage {
   doubt(from: number, to: number): string | undefined {
     const { name, feed, signal } = this.operand;
     if (this.#firstAt === Infinity) return `No frame gave a value for ${name}.`;
+    if (this.#tooShort > 0) return `${this.#tooShort} frames were too short to hold ${name}.`;
     const rounds = isConditional(signal) ? branchCount(feed.message) : 1;
     const silences = [
       { ms: this.#firstAt - from, when: "at the start" },

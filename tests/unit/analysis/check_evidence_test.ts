@@ -160,6 +160,18 @@ Deno.test("one dropout in the baseline excuses its like, but not many of them", 
   }
 });
 
+Deno.test("recurring dropouts are held to the baseline's rate, and to a cycle that the baseline keeps", async () => {
+  await using all = checking();
+  const { check, bench } = all;
+  const gapped = (some, count, everyMs, forMs) =>
+    Array.from({ length: count }, (_, n) => 1000 + n * everyMs)
+      .reduce((rest, ms) => changed(rest, 0x300, [ms, ms + forMs], gone), some);
+  const long = goodIn(bench, gapped(machine({ ms: 60_000 }), 5, 11_000, 300));
+  assert.ok(faultsOf(await check(gapped(frames, 5, 1300, 300), { baseline: long })).includes("dropout 0x300"));
+  const riddled = gapped(frames, 20, 330, 160);
+  assert.ok(faultsOf(await check(riddled, { baseline: goodIn(bench) })).includes("dropout 0x300"));
+});
+
 Deno.test("a long J1939 message that was asked for must be long enough for its signals", async () => {
   await using all = checking();
   const { bench } = all;

@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
+import { Bench } from "../../../scripts/harness/bench.ts";
 import { seeded } from "../../../scripts/harness/random.ts";
 import { Thinner } from "../../../src/analysis/series.ts";
 import { SignalStats } from "../../../src/analysis/signal_stats.ts";
 import { parseDbc } from "../../../src/dbc/database.ts";
+import { asking } from "../../support/asking.ts";
 
 const [message] = parseDbc(`BO_ 1 M: 1 A
  SG_ State : 0|8@1+ (1,0) [0|0] "" A
@@ -46,4 +48,15 @@ Deno.test("a thinned series of any size has only true samples, from the first to
     const highest = (list) => Math.max(...list.map(([, value]) => value));
     if (count >= 4) assert.equal(highest(points), highest(samples));
   }
+});
+
+Deno.test("a statistic proves nothing if a frame was too short to hold its signal", async () => {
+  await using bench = new Bench();
+  const judged = async (odd) => {
+    const lines = Array.from({ length: 20 }, (_, n) => `(${(n / 10).toFixed(6)}) can0 100#${n === 9 ? odd : "0001"}\n`);
+    const question = { select: "0x100", expect: "max(byte1) < 5" };
+    const { met, inconclusive } = await asking(bench.write("a.log", lines.join(""))).ask("signal_history", question);
+    return inconclusive ? "inconclusive" : met;
+  };
+  assert.deepEqual([await judged("0002"), await judged("0009"), await judged("00")], [true, false, "inconclusive"]);
 });
