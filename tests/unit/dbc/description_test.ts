@@ -54,6 +54,16 @@ Deno.test("an ODX's numbers, bit fields, BCD and text are read and written", asy
   ]]]);
 });
 
+Deno.test("a stretch that an ODX forbids in physical values cannot be written", async () => {
+  const scale =
+    '<SCALE-CONSTR VALIDITY="NOT-VALID"><LOWER-LIMIT>15</LOWER-LIMIT><UPPER-LIMIT>16</UPPER-LIMIT></SCALE-CONSTR>';
+  const constraint = `<PHYS-CONSTR><SCALE-CONSTRS>${scale}</SCALE-CONSTRS></PHYS-CONSTR>`;
+  const { ask } = await load(edited(ODX, ['<UNIT-REF ID-REF="Volt"/>', `$&${constraint}`]));
+  const write = (Voltage) => ask("Setup_Write", { ...SETUP, Voltage }).slice(6, 8);
+  assert.deepEqual([14.9, 16.1].map(write), ["9F", "AB"]);
+  for (const volts of [15, 15.5, 16]) assert.throws(() => write(volts), { code: "out_of_range" });
+});
+
 Deno.test("a write needs every value, and takes only what the description allows", async () => {
   const { ask } = await load(ODX);
   const refused = {

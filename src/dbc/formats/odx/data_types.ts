@@ -140,8 +140,8 @@ function convert(coded: NumberType, category: string, property: Element): Number
     scale,
   ): LabelSpan => [...spanOf(scale), scale.at("COMPU-CONST", "VT")!.text]);
   const constraint = property.child("INTERNAL-CONSTR");
-  const invalid = constraint?.all("SCALE-CONSTR").filter((one) => (one.attribute("VALIDITY") ?? "VALID") !== "VALID") ??
-    [];
+  const physical = property.child("PHYS-CONSTR");
+  const invalid = invalidScales(constraint);
   const remarks = invalid.flatMap((one): LabelSpan[] => {
     const text = one.textOf("SHORT-LABEL");
     return text ? [[...spanOf(one), text]] : [];
@@ -154,12 +154,13 @@ function convert(coded: NumberType, category: string, property: Element): Number
   const limits = [
     constraint ? limitsOf(constraint) : {},
     formulas.length === 1 && texts.length === 0 ? limitsOf(formulas[0]) : {},
-    rawLimits(property.child("PHYS-CONSTR"), factor, offset),
+    rawLimits(() => physical && limitsOf(physical), factor, offset),
   ];
   const ends = (end: keyof Limits): Raw[] => limits.flatMap((one) => one[end] ?? []).sort((a, b) => a < b ? -1 : 1);
   const type = { ...coded, factor, offset, low: ends("low").at(-1), high: ends("high").at(0) };
   const barred = [
     ...invalid.map((one) => spanOf(one).map(Number) as Span),
+    ...invalidScales(physical).flatMap((one) => rawSpans(one, factor, offset)),
     ...domain.length > 0 && isWhole ? outside(domain) : [],
   ].filter(([low]) => low < Number.MAX_SAFE_INTEGER);
   return { ...type, barred, table: labels.length > 0 ? new SpanTable(labels) : undefined };
@@ -171,8 +172,22 @@ function spanOf(scale: Element, isFormula = false): [Raw, Raw] {
   return [low, high ?? (isFormula || scale.child("UPPER-LIMIT") ? Number.MAX_VALUE : low)];
 }
 
-function rawLimits(physical: Element | undefined, factor: number, offset: number): Limits {
-  const limits = physical && factor !== 0 ? attempt(() => limitsOf(physical), () => {}) : undefined;
+function invalidScales(constraint?: Element): Element[] {
+  return constraint?.all("SCALE-CONSTR").filter((one) => (one.attribute("VALIDITY") ?? "VALID") !== "VALID") ?? [];
+}
+
+/** The raw values of a scale whose limits are physical; none if those are not numbers. */
+function rawSpans(scale: Element, factor: number, offset: number): Span[] {
+  const physical = (): Limits => {
+    const [low, high] = spanOf(scale);
+    return { low, high };
+  };
+  const { low, high } = rawLimits(physical, factor, offset);
+  return low === undefined ? [] : [[Number(low), Number(high)]];
+}
+
+function rawLimits(physical: () => Limits | undefined, factor: number, offset: number): Limits {
+  const limits = factor !== 0 ? attempt(physical, () => {}) : undefined;
   const raw = (value?: Raw): number | undefined =>
     value === undefined ? value : Number(((Number(value) - offset) / factor).toPrecision(15));
   const [low, high] = [limits?.low, limits?.high].map(raw);
