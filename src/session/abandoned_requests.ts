@@ -30,6 +30,11 @@ export class AbandonedRequests {
     this.#kept = [...this.#kept.filter(({ lastAt }) => lastAt > now()).slice(1 - MAX_KEPT), request];
   }
 
+  /** What has come for it up to the frame `after` may have been another request's answer. */
+  reopen(request: AbandonedRequest, after: number, dueAt: number): void {
+    Object.assign(request, { after, dueAt });
+  }
+
   /** Those that `message` from this ECU could answer, and that it had yet to answer at the frame `seq`, sent at `time`. */
   rivalsFor(key: FrameKey, message: Uint8Array, ring: Ring, seq: number, time: number): AbandonedRequest[] {
     return this.#kept.filter((one) =>

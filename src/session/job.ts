@@ -7,9 +7,6 @@ import type { JobKind } from "../contract/verb.ts";
 /** A run keeps this many failures and warnings of the jobs that it began. */
 const MAX_KEPT = 20;
 
-/** How long the end of a test waits for a poll's answer. Commands go on meanwhile, so a slower one is judged later. */
-export const ANSWER_GRACE_MS = 100;
-
 /** What a job has done, so far or in the end. */
 export interface Account {
   /** Frames that the adapter has confirmed. */
@@ -29,6 +26,8 @@ export interface Work {
   account?(thorough: boolean): Promise<Account>;
   /** For a job that only asks: resolves once the question that is under way has been answered, or has failed. */
   settle?(): Promise<void>;
+  /** For such a job: stops it as soon as that question is out of the way, so that the answer is neither lost nor cut into. */
+  drain?(cause: Failure): void;
   /** Its part of `status`, also after its end. */
   status?(): Promise<Partial<Output<"status">>>;
   /** For a run: its entry in the `sequences` of `status`. */
@@ -83,6 +82,12 @@ export class Job {
 
   stop(cause: Failure): void {
     this.#stop.abort(cause);
+  }
+
+  /** A stop by the run that began it, which lets a poll finish the request that is under way. */
+  stopGently(cause: Failure): void {
+    if (this.work?.drain) this.work.drain(cause);
+    else this.stop(cause);
   }
 
   halt(cause: Failure): void {

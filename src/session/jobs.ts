@@ -133,6 +133,7 @@ export class Jobs {
     const senders = this.all.filter((job) => JOB_TRAITS[job.kind].sends && job !== spared && !isOwnBlock(job, caller));
     for (const job of senders) {
       if (spared && job.owner === spared && JOB_TRAITS[job.kind].isDivisible) job.keys.clear();
+      else if (spared && job.owner === spared && job.work?.drain) job.stopGently(cause);
       else job.halt(cause);
     }
     return senders;
@@ -144,6 +145,7 @@ export class Jobs {
     const senders = this.all.filter((job) => job.keys.has(key) && !isOwnBlock(job, caller));
     for (const job of senders) {
       if (JOB_TRAITS[job.kind].isDivisible) job.keys.delete(key);
+      else if (job.owner && job.owner === this.runOf(caller)) job.stopGently(cause);
       else job.stop(cause);
     }
     return senders;

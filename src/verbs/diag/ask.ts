@@ -16,7 +16,7 @@ export interface Asking<Result> {
   retryMs?: number;
   purpose?: Purpose;
   /** Called when an attempt has its turn, just before its first frame. */
-  onTurn?(exchange: DiagExchange): void;
+  onTurn?(): void;
   /** Called when an attempt has met silence or "busy", and another is to follow. */
   onRetry?(): void;
 }
@@ -36,7 +36,7 @@ export async function ask<Result>(
 ): Promise<Asked<Result>> {
   let firstTurnAt: number | undefined;
   const remainingMs = (): number => (firstTurnAt ?? -Infinity) + retryMs - now();
-  /** The ECUs that have answered any attempt, if only with "busy". */
+  /** The ECUs that have answered any attempt, if only with "busy" or "pending". */
   const heard = new Set<FrameKey>();
   let followsSilence = false;
   for (let attempts = 1;; attempts++) {
@@ -45,7 +45,7 @@ export async function ask<Result>(
     let lacksOne = false;
     const converse = async (): Promise<void> => {
       firstTurnAt ??= now();
-      onTurn?.(exchange);
+      onTurn?.();
       await exchange.converse();
       lacksOne = noteSilent(exchange, heard);
     };
@@ -68,7 +68,7 @@ export async function ask<Result>(
 function noteSilent({ answers, failures, plan }: DiagExchange, heard: Set<FrameKey>): boolean {
   const answered = new Set(answers.map(({ key }) => key));
   const silent = answered.size > 0 && !suppressesResponse(plan.request) ? [...heard.difference(answered)] : [];
-  for (const key of answered) heard.add(key);
+  for (const key of [...answered, ...failures.keys()]) heard.add(key);
   for (const key of silent) {
     failures.getOrInsert(key, new Failure("timeout", "It answered an earlier attempt, and not the last."));
   }

@@ -26,6 +26,7 @@ import {
   RESPONSE_PENDING,
 } from "../../protocols/diagnostics/services.ts";
 import type { DescribedAnswers } from "../shared/described_answers.ts";
+import type { AbandonedRequest } from "../../session/abandoned_requests.ts";
 import { requestWithoutKey } from "../../session/key_mask.ts";
 import type { Purpose } from "../../session/transmit_gate.ts";
 import { Exchange, type ExchangeCall } from "../../session/exchange.ts";
@@ -84,12 +85,17 @@ export function purposeOf(plan: DiagRequest): Purpose {
   };
 }
 
+interface Doubt {
+  answer: Answer;
+  rival: AbandonedRequest;
+}
+
 /** One ECU's part in an exchange. */
 interface Responder {
   receiver: IsoTpReceiver;
   pendingUntil?: number;
   /** The answers that may be to abandoned requests. An ECU answers in order, so ours would come after them. */
-  doubtful: { answer: Answer; rival: Uint8Array }[];
+  doubtful: Doubt[];
   /** Until when ours may still come after those. */
   awaitedUntil?: number;
   done?: boolean;
@@ -201,19 +207,26 @@ export class DiagExchange extends Exchange {
   }
 
   #takeAnswer(responder: Responder, answer: Answer, time: number): void {
-    const { plan: { request, timeoutMs }, session: { requests, bus } } = this;
+    const { session: { requests, bus } } = this;
     const rivals = requests.abandoned.rivalsFor(answer.key, answer.message, bus.ring, this.#before, this.sentAt);
-    // Any answer to the very same read is as good as its own.
-    const others = rivals.filter((rival) => !onlyReads(request) || rival.request.toHex() !== request.toHex());
-    const rival = others.at(responder.doubtful.length)?.request;
+    const rival = rivals.at(responder.doubtful.length);
     if (rival) {
       responder.doubtful.push({ answer, rival });
-      responder.awaitedUntil = time + timeoutMs;
+      responder.awaitedUntil = time + this.plan.timeoutMs;
       responder.pendingUntil = undefined;
       return;
     }
     responder.done = true;
-    this.answers.push({ ...answer, mayBeOlder: this.followsSilence || rivals.length > others.length });
+    this.answers.push({ ...answer, mayBeOlder: this.followsSilence });
+  }
+
+  /** No further answer has come, so the last doubtful one may be either request's, and the other's may still be owed. */
+  #settleDoubt({ answer, rival }: Doubt): void {
+    const { plan: { request, timeoutMs }, session: { requests, bus } } = this;
+    const isSameRead = onlyReads(request) && rival.request.toHex() === request.toHex();
+    if (isSameRead) return void this.answers.push({ ...answer, mayBeOlder: true });
+    this.failures.set(answer.key, ambiguous(answer, rival));
+    requests.abandoned.reopen(rival, bus.ring.head, now() + Math.max(timeoutMs, this.#pendingMs));
   }
 
   get #pendingMs(): number {
@@ -248,17 +261,19 @@ export class DiagExchange extends Exchange {
           key,
           new Failure("timeout", `The ECU said response pending (0x78), but had not answered after ${waited}.`, hint),
         );
-      } else if (doubtful.length > 0) this.failures.set(key, ambiguous(doubtful.at(-1)!));
+      } else if (doubtful.length > 0) this.#settleDoubt(doubtful.at(-1)!);
     }
   }
 }
 
-function ambiguous({ answer, rival }: Responder["doubtful"][number]): Failure {
+function ambiguous(answer: Answer, rival: AbandonedRequest): Failure {
   // Three bytes hold a refusal's code, and little of a seed.
   const start = toHex(answer.message.subarray(0, answer.message[0] === NEGATIVE_RESPONSE ? 3 : 2));
   return new Failure(
     "timeout",
-    `An answer that began ${start} came, but it may be to an earlier ${describeRequest(rival)} that was cut short.`,
+    `An answer that began ${start} came, but it may be to an earlier ${
+      describeRequest(rival.request)
+    } that was cut short.`,
     "The ECU may have acted on either request, so repeat this one only if that is safe.",
     { reason: "inconclusive" },
   );

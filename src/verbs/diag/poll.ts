@@ -7,7 +7,7 @@ import { formatDuration } from "../../common/units.ts";
 import type { Output } from "../../contract/registry.ts";
 import { spell } from "../../contract/spelling.ts";
 import type { ExchangeCall } from "../../session/exchange.ts";
-import { type Account, ANSWER_GRACE_MS, type Job, type Work } from "../../session/job.ts";
+import type { Account, Job, Work } from "../../session/job.ts";
 import type { Session } from "../../session/session.ts";
 import { describeCaller, SendCounts } from "../../session/transmit_gate.ts";
 import { ask, type Asked } from "./ask.ts";
@@ -17,6 +17,8 @@ import { P2_MS, suppressesResponse } from "../../protocols/diagnostics/services.
 
 /** A poll that left out most of its slots, and at least this much time, fails the run that began it. */
 const LAPSE_MS = 1000;
+/** How long the end of a test waits for a poll's answer. Commands go on meanwhile, so a slower one is judged later. */
+const ANSWER_GRACE_MS = 100;
 /** How often a request that waits for its turn looks at what is left of the duration. */
 const WATCH_EVERY_MS = 1000;
 
@@ -61,9 +63,10 @@ export class Poll implements Work {
   readonly #slots: number;
   #nextSlot = 1;
   #underWay?: Promise<void>;
-  /** Of the request that is under way: the attempt that has had its turn, and whether one has failed. */
-  #open: { exchange?: DiagExchange; isRetried?: boolean } = {};
-  #unjudged?: string;
+  /** Of the request that is under way: whether an attempt has its turn now, and whether an earlier one has failed. */
+  #open: { isAsking?: boolean; isRetried?: boolean } = {};
+  /** Why it is to stop once that attempt is over. */
+  #drainedBy?: Failure;
   /** The listening for late answers to the last request, which ends when the next one has its turn. */
   #late = { until: Infinity, done: Promise.resolve() };
   /** The call's own result tells of the first request, so these are of the later ones. */
@@ -111,6 +114,11 @@ export class Poll implements Work {
     return { shortfall: this.#shortfall() };
   }
 
+  drain(cause: Failure): void {
+    if (this.#open.isAsking) this.#drainedBy = cause;
+    else this.job.stop(cause);
+  }
+
   async settle(): Promise<void> {
     const { owner, signal } = this.job;
     const judged = Promise.resolve(this.#underWay).then(() => this.#late.done);
@@ -134,6 +142,7 @@ export class Poll implements Work {
       this.#nextSlot++;
       await (this.#underWay = this.#request());
       this.#underWay = undefined;
+      if (this.#drainedBy) return this.job.stop(this.#drainedBy);
     }
   }
 
@@ -158,16 +167,19 @@ export class Poll implements Work {
     };
     watch();
     let hadTurn = false;
-    const onTurn = (exchange: DiagExchange): void => {
+    const onTurn = (): void => {
       clearTimeout(timer);
       if (now() >= this.#endsAt) runOut();
       job.signal.throwIfAborted();
       if (!hadTurn) this.#counts.sent++;
       hadTurn = true;
-      this.#open.exchange = exchange;
+      this.#open.isAsking = true;
       this.#late.until = Math.min(this.#late.until, now());
     };
-    const onRetry = (): void => void (this.#open = { isRetried: true });
+    const onRetry = (): void => {
+      this.#open = { isRetried: true };
+      if (this.#drainedBy) job.stop(this.#drainedBy);
+    };
     const asking = { conclude, onTurn, onRetry, retryMs: Math.min(retryMs, remainingMs) };
     const failure = await ask(this.#call, hurried(request, Math.min(P2_MS, periodMs / 2), this.#responders), asking)
       .then((asked) => this.#count(asked), (thrown) => this.#countFailure(Failure.from(thrown)));
@@ -176,28 +188,14 @@ export class Poll implements Work {
     this.#lastFailure = failure ?? this.#lastFailure;
   }
 
-  /** A stop must not hide a request's fate from the run that began the poll. It sends nothing, and only listens. */
-  async #judgeInterrupted(): Promise<void> {
-    const { job: { owner }, plan: { request: { request }, conclude, objection } } = this;
-    const { exchange, isRetried } = this.#open;
-    if (!owner || owner.signal.aborted) return;
-    if (!exchange?.sentSeq || suppressesResponse(request)) {
-      const cause = "It was stopped while it was still trying to get an answer.";
-      if (isRetried) this.#noteFailure(new Failure("timeout", cause, undefined, { reason: "inconclusive" }));
-      return;
-    }
-    const answered = (): Set<FrameKey> => new Set(exchange.answers.map(({ key }) => key));
-    const heard = answered();
-    const until = (): number => answered().union(exchange.failures).isSupersetOf(this.#responders) ? 0 : Infinity;
-    try {
-      await overhearLateAnswers(exchange, owner.signal, until, (key) => key !== undefined && heard.add(key));
-      // The rest of a long answer needs flow control, and a pending one may take minutes.
-      if (!isRetried && heard.isSupersetOf(this.#responders) && heard.size > answered().size) {
-        this.#unjudged = `${this.#title} was stopped before its last answer was whole, so that one was not judged.`;
-      } else this.#noteFailure(objection(conclude(exchange)) ?? this.#lapseIn(answered()));
-    } catch (thrown) {
-      if (!owner.signal.aborted && !this.session.ended.aborted) this.#noteFailure(Failure.from(thrown));
-    }
+  /** A stop must not hide a request's fate from the run that began the poll. */
+  #judgeInterrupted(): void {
+    const { owner, halted } = this.job;
+    const { isAsking, isRetried } = this.#open;
+    const isOwed = isRetried || isAsking && !suppressesResponse(this.plan.request.request);
+    if (!isOwed || !owner || owner.signal.aborted || halted.aborted) return;
+    const cause = "It was stopped while it was still waiting for an answer.";
+    this.#noteFailure(new Failure("timeout", cause, undefined, { reason: "inconclusive" }));
   }
 
   #noteFailure(failure?: Failure): void {
@@ -260,11 +258,10 @@ export class Poll implements Work {
     this.#skipTo(Math.floor(this.#position));
     session.audit(job.caller, "poll_end", { arb_id: arbId(addressing.request), ...this.#counts });
     const { sent, missed } = this.#counts;
-    const warnings = this.#unjudged ? [this.#unjudged] : [];
-    const account = { frames: this.#call.sent.frames, shortfall: this.#shortfall(), warnings };
+    const account = { frames: this.#call.sent.frames, shortfall: this.#shortfall() };
     if (missed === 0) return account;
     const cause = `${this.#title} missed ${missed} of ${sent + missed} slots of ${formatDuration(periodMs)}.`;
-    if (missed <= sent || missed * periodMs < LAPSE_MS) return { ...account, warnings: [...warnings, cause] };
+    if (missed <= sent || missed * periodMs < LAPSE_MS) return { ...account, warnings: [cause] };
     const hint = "The ECU, or other requests to it, took too long. Give a longer {{.periodicity}}.";
     account.shortfall ??= new Failure("timeout", cause, hint, { reason: "slots_missed" });
     return account;

@@ -69,7 +69,7 @@ export async function startPoll(plan: PollPlan, call: Call): Promise<Result> {
     const replaced = others().filter(({ name, work }) => name === job.name && work);
     for (const old of replaced) {
       jobs.noteInterference(caller, old, `took over the run's poll of ${arbId(request.addressing.request)}`);
-      old.stop(new Failure("denied", "A new poll took its place."));
+      old.stopGently(new Failure("denied", "A new poll took its place."));
     }
     job.adopt(new Poll(job, session, plan, first, startedAt));
     const { expect = plan.expect } = (replaced[0]?.work as Poll | undefined)?.plan ?? {};

@@ -22,8 +22,7 @@ export interface RunOptions extends Findings {
   title: string;
   report?: Report;
   keepGoing: boolean;
-  /** The session was opened for this run, and ends with it. */
-  endsSession?: boolean;
+  endsSession: RunContext["endsSession"];
   /** The values that it was given, each as `NAME=value`. */
   set?: string[];
 }
@@ -39,14 +38,14 @@ export class Run implements Work {
   #reportError?: string;
 
   constructor(readonly job: Job, readonly suite: Suite, readonly options: RunOptions) {
-    const { session, verbs, report, blockKeys, keepGoing } = options;
+    const { session, verbs, report, blockKeys, keepGoing, endsSession } = options;
     this.#charts = report && isHtml(report) ? new TestCharts(session) : undefined;
     this.log = new RunLog(suite, {
       keepsSteps: report !== undefined,
       onDecided: (tally) => this.#charts?.record(tally),
     });
     const caller = { ...job.caller, run: job.number };
-    this.#context = { session, verbs, caller, job, log: this.log, blockKeys, keepGoing };
+    this.#context = { session, verbs, caller, job, log: this.log, blockKeys, keepGoing, endsSession };
     this.finished = this.#run();
   }
 

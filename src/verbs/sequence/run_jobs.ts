@@ -2,7 +2,7 @@ import type { FrameKey } from "../../can/frame.ts";
 import { sleep, within } from "../../common/async.ts";
 import { Failure } from "../../common/failure.ts";
 import type { JobKind } from "../../contract/verb.ts";
-import { type Account, ANSWER_GRACE_MS, type Job } from "../../session/job.ts";
+import type { Account, Job } from "../../session/job.ts";
 import { JOB_TRAITS } from "../../session/jobs.ts";
 import { busLost, type Session } from "../../session/session.ts";
 import type { LastWord } from "./last_word.ts";
@@ -79,7 +79,7 @@ export class RunJobs {
       job.kind === "poll" ? !polled.has(job.name) : JOB_TRAITS[job.kind].busy && !jobs.has(job)
     );
     const cause = new Failure("denied", "The test that began it has failed.", undefined, { reason: "stopped" });
-    for (const job of begun) job.stop(cause);
+    for (const job of begun) job.halt(cause);
     await Promise.all(begun.map(({ finished }) => finished));
   }
 
@@ -98,9 +98,9 @@ export class RunJobs {
     this.#commandedInFinally.add(key);
     const senders = this.#owned.filter(({ keys }) => keys.has(key));
     const whole = senders.filter(({ kind }) => !JOB_TRAITS[kind].isDivisible);
-    for (const job of whole) job.stop(displaced());
-    // A poll that has been stopped may go on listening, which is no reason to hold the command back.
-    await Promise.all(whole.filter(({ work }) => !work?.settle).map(({ finished }) => finished));
+    for (const job of whole) job.stopGently(displaced());
+    // A poll may still be waiting for an answer, which is no reason to hold the command back.
+    await Promise.all(whole.filter(({ signal }) => signal.aborted).map(({ finished }) => finished));
     if (!endsSchedule || senders.length === whole.length) return;
     for (const { keys } of senders) keys.delete(key);
     await this.session.bus.stop({ key, owner: this.run.number });
@@ -128,15 +128,14 @@ export class RunJobs {
   }
 
   /** Ends them, but for those of the kinds in `kept` that send nothing. Returns what was cut short. */
-  async end(kept: JobKind[], mayLinger: boolean): Promise<string[]> {
+  async end(kept: JobKind[], mayLinger: boolean, isSafeStateWaiting: boolean): Promise<string[]> {
     const { run } = this;
     if (mayLinger) await this.#await(({ remainingMs }) => remainingMs <= NEARLY_DONE_MS, run.halted).catch(() => {});
     const unfinished = run.halted.aborted ? [] : await this.#accounts(false);
     this.#watching.abort();
     const cause = new Failure("denied", "The run has ended.", undefined, { reason: "unfinished" });
     const finish = async (job: Job): Promise<void> => {
-      // A poll's last request may take long, and no command goes on meanwhile.
-      if (mayLinger && job.work?.settle) await job.work.settle();
+      if (mayLinger && job.work?.settle) await this.#letAnswer(job, cause, isSafeStateWaiting);
       job.stop(cause);
       await job.finished;
     };
@@ -149,6 +148,13 @@ export class RunJobs {
     }
     if (!run.halted.aborted) await this.#accounts(true);
     return [...this.#cutShort, ...unfinished].map(({ what }) => what);
+  }
+
+  /** A poll's last request may take long. No command goes on meanwhile, but a machine may hold its last one. */
+  async #letAnswer(job: Job, cause: Failure, isSafeStateWaiting: boolean): Promise<void> {
+    await within(NEARLY_DONE_MS, job.work!.settle!());
+    job.stopGently(cause);
+    if (!isSafeStateWaiting) await job.work!.settle!();
   }
 
   get #owned(): Job[] {
@@ -173,10 +179,7 @@ export class RunJobs {
   async #accounts(thorough: boolean): Promise<Unfinished[]> {
     const accounts = this.#owned.map(async (job) => {
       // The last account of a job that is ending comes by itself.
-      if (job.signal.aborted) {
-        if (thorough) await (job.work?.settle ? within(ANSWER_GRACE_MS, job.finished) : job.finished);
-        return [];
-      }
+      if (job.signal.aborted) return thorough ? job.finished.then(() => []) : [];
       const { shortfall, unfinished = [] }: Account =
         await job.work?.account?.(thorough).catch((thrown) => ({ shortfall: Failure.from(thrown) })) ?? {};
       if (shortfall && !this.#blamed.has(job)) {

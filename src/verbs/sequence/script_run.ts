@@ -30,6 +30,8 @@ export interface RunContext extends StepContext {
   log: RunLog;
   blockKeys: Findings["blockKeys"];
   keepGoing: boolean;
+  /** The session was opened for this run, and ends with it in the safe state. */
+  endsSession?: boolean;
 }
 
 /** One script of a run, from its first step to the end of all that it has begun. */
@@ -205,10 +207,11 @@ export class ScriptRun {
 
   /** Ends the script's jobs, and fails the run unless each did all that it was told. */
   async #windUp(leftRunning: JobKind[]): Promise<void> {
-    const { job, log, session } = this.context;
+    const { job, log, session, endsSession } = this.context;
     const hasFailed = this.#hasFailed;
     if (!hasFailed) { for (const block of this.#blocks.values()) block.close(); }
-    const cutShort = await this.#jobs.end(leftRunning, !hasFailed && !job.halted.aborted);
+    const isSafeStateWaiting = !!endsSession && session.policy.rules.safeState !== undefined;
+    const cutShort = await this.#jobs.end(leftRunning, !hasFailed && !job.halted.aborted, isSafeStateWaiting);
     await session.stops.allHeard();
     const failures = [...job.halted.aborted ? [Failure.from(job.halted.reason)] : [], ...job.reported.failures];
     if (cutShort.length > 0) {

@@ -263,6 +263,24 @@ Deno.test("a script's stop of its poll hides neither a bad answer nor a dead ECU
   }
 });
 
+Deno.test("a script's stop lets its poll finish a long answer, which is judged and not cut into", async () => {
+  await using bench = new Bench();
+  const { rig, call } = await scripted(bench);
+  const script = "diag request 0x7E0 22F190 --periodicity 300ms --timeout 50s --expect 'len == 7 or byte9 == 1'\n" +
+    `${ASKED_AGAIN}\nmessage stop 0x7E0\nmessage send 0x1 00\ndiag request 0x7E0 010C --timeout 50s`;
+  const [asked, flowControl] = ["7E0#0322F190CCCCCCCC", "7E0#300000CCCCCCCCCC"];
+  for (const [last, passed] of [["01", true], ["02", false]]) {
+    rig.seen.length = 0;
+    const replies = { [flowControl]: `7E8#21000000${last}`, [ASKS_SPEED]: ANSWER };
+    rig.replyTo = (text) => rig.seen.length === 1 ? "7E8#0762F19000000000" : replies[text];
+    const result = call("sequence_run", { script });
+    await until("the poll is stopped", () => rig.seen.includes("001#00"));
+    await rig.inject("7E8#100A62F190000000");
+    assert.equal((await result).passed, passed);
+    assert.deepEqual(rig.seen.slice(0, 4), [asked, asked, "001#00", flowControl]);
+  }
+});
+
 Deno.test("finally does not wait for a poll's slow request, which is judged afterwards", async () => {
   await using bench = new Bench();
   const { rig, call, willReply } = await scripted(bench);
@@ -281,7 +299,7 @@ Deno.test("finally does not wait for a poll's slow request, which is judged afte
 
 Deno.test("the answer to a request that was cut short never passes for the next one's", async () => {
   await using bench = new Bench();
-  const { rig, call, raw } = await scripted(bench);
+  const { rig, call, raw, fails } = await scripted(bench);
   const write = (value) => ({ target: "0x7E0", data: `2E4010${value}`, allow_write: true });
   const after = async (first, second, replies) => {
     rig.seen.length = 0;
@@ -299,7 +317,11 @@ Deno.test("the answer to a request that was cut short never passes for the next 
   const positive = { ...write("FF"), expect: "positive" };
   assert.equal(await after(write("01"), positive, [taken, refused]), false);
   assert.equal(await after(write("01"), positive, [refused, taken]), true);
-  assert.equal(await after(write("01"), positive, [taken]), "inconclusive");
+  assert.equal(await after(write("01"), positive, ["7E8#037F2E21"]), "inconclusive");
+  rig.replyTo = () => taken;
+  assert.equal((await fails("timeout", "diag_request", { ...positive, timeout: 300 })).reason, "inconclusive");
+  rig.replyTo = undefined;
+  assert.equal(await after(SPEED, { ...SPEED, expect: "engine_speed < 2000" }, [ANSWER, "7E8#04410CFFFF"]), false);
   assert.equal(await after(SPEED, { ...SPEED, expect: "positive" }, [ANSWER]), true);
   assert.equal(await after(SPEED, { ...SPEED, expect: "elapsed_ms < 9000" }, [ANSWER]), "inconclusive");
 });

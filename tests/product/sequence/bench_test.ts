@@ -123,3 +123,13 @@ Deno.test("a run that brought its own session fails, also in its report, if the 
   assert.deepEqual([code, JSON.parse(stdout).steps.at(-1).error.reason], [1, "not_sent"]);
   assert.match(bench.read("r.xml"), /failures="1"/);
 });
+
+Deno.test("a poll that waits for its ECU does not put off the safe state of a run's own session", async () => {
+  await using bench = new Bench();
+  const rig = socketcandRig(bench);
+  const file = bench.write("b.toml", `adapter = "${rig.adapter}"\nbitrate = "1M"\n[safe_state]\nsend = ["0x100 00"]`);
+  rig.replyTo = () => rig.seen.length === 1 && "7E8#04410C1AF8";
+  const script = "diag request 0x7E0 010C --periodicity 20ms --timeout 5m\nmessage send 0x100 01\nsleep 200ms";
+  const { passed } = await (await bench.mcp()).call("sequence_run", { script, bench: file });
+  assert.deepEqual([passed, rig.seen.at(-1)], [false, "100#00"]);
+});
