@@ -60,7 +60,7 @@ export class Poll implements Work {
   readonly #responders = new Set<FrameKey>();
   readonly #counts = { sent: 0, answered: 0, missed: 0, failed: 0 };
   readonly #endsAt: number;
-  readonly #slots: number;
+  #slots: number;
   #nextSlot = 1;
   #underWay?: Promise<void>;
   /** Of the request that is under way: whether an attempt has its turn now, and whether an earlier one has failed. */
@@ -115,8 +115,11 @@ export class Poll implements Work {
   }
 
   drain(cause: Failure): void {
-    if (this.#open.isAsking) this.#drainedBy = cause;
-    else this.job.stop(cause);
+    if (!this.#open.isAsking) return this.job.stop(cause);
+    this.#drainedBy = cause;
+    // No slot after the stop is missed.
+    this.#skipTo(Math.floor(this.#position));
+    this.#slots = this.#nextSlot;
   }
 
   async settle(): Promise<void> {

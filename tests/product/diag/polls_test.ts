@@ -319,7 +319,7 @@ Deno.test("the answer to a request that was cut short never passes for the next 
   assert.equal(await after(write("01"), positive, [refused, taken]), true);
   assert.equal(await after(write("01"), positive, ["7E8#037F2E21"]), "inconclusive");
   rig.replyTo = () => taken;
-  assert.equal((await fails("timeout", "diag_request", { ...positive, timeout: 300 })).reason, "inconclusive");
+  assert.equal((await fails("timeout", "diag_request", positive)).reason, "inconclusive");
   rig.replyTo = undefined;
   assert.equal(await after(SPEED, { ...SPEED, expect: "engine_speed < 2000" }, [ANSWER, "7E8#04410CFFFF"]), false);
   assert.equal(await after(SPEED, { ...SPEED, expect: "positive" }, [ANSWER]), true);
